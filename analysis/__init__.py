@@ -1,0 +1,1 @@
+"""Queueing mathematics: stay distributions, load, peakedness, loss, networks and simulation."""

@@ -1,0 +1,48 @@
+"""Expected beds at coming midnights: the patients now in, given their nights so far, plus those to come.
+
+Several origins, all on one weekday, are forecast at once: past ones calibrate the intervals of the latest.
+"""
+
+import numpy as np
+
+from analysis.arrays import Floats, Ints
+from analysis.nightly import NightlyRoute
+
+_NORMAL_80 = 1.2816
+_PRIOR_ORIGINS = 4
+_PRIOR_ERRORS = 60
+
+
+def still_in(route: NightlyRoute, weekday: int, day: Ints, present: Floats, horizon: int) -> Floats:
+    """Beds by (origin, days ahead, ward) of those `present` by (origin, day of stay in `day`, ward)."""
+    beds, state = [], present.transpose(1, 0, 2)
+    for ahead in range(1, horizon + 1):
+        state = state @ route.step((weekday - day) % 7, day + ahead)
+        beds.append(state.sum(axis=0))
+    return np.stack(beds, axis=1)
+
+
+def to_come(route: NightlyRoute, weekday: int, admissions: Floats) -> Floats:
+    """Beds by (origin, days ahead, ward) of the expected `admissions` by (origin, days ahead)."""
+    horizon = admissions.shape[1]
+    held = np.zeros((horizon, horizon, len(route.wards)))
+    for ahead in range(horizon):
+        held[ahead, ahead:] = route.presence[(weekday + 1 + ahead) % 7, : horizon - ahead]
+    return np.tensordot(admissions, held, axes=1)
+
+
+def interval_80(expected: Floats, past_expected: Floats, past_observed: Floats) -> tuple[Floats, Floats]:
+    """Bounds by days ahead, from the errors of past forecasts by (origin, days ahead); NaN marks one unknown.
+
+    Errors are divided by √expected, scaled for each day ahead, and pooled for their 10th and 90th
+    percentiles. With little history the bounds tend to those of a Poisson census.
+    """
+    errors = (past_observed - past_expected) / np.sqrt(past_expected + 0.25)
+    known = ~np.isnan(errors)
+    scale = np.sqrt((np.nansum(errors**2, axis=0) + _PRIOR_ORIGINS) / (known.sum(axis=0) + _PRIOR_ORIGINS))
+    pooled, bounds = (errors / scale)[known], np.array([-_NORMAL_80, _NORMAL_80])
+    if pooled.size:
+        seen = np.percentile(pooled, [10, 90])
+        bounds = (pooled.size * seen + _PRIOR_ERRORS * bounds) / (pooled.size + _PRIOR_ERRORS)
+    low, high = expected + np.outer(bounds, scale * np.sqrt(expected + 0.25))
+    return low.clip(0, expected), np.maximum(high, expected)
