@@ -1,0 +1,1 @@
+"""Targets, constraints and the optimiser. It sees patients only as footprints."""

@@ -1,0 +1,96 @@
+"""Whether any whole-number schedule keeps the limits, and if none does, which limits clash."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from analysis.arrays import Floats
+from quota.fractional import SolverError
+from quota.integer import Rows, minimise
+from quota.problem import Limit, PlannedType, Problem
+
+_NODES = 20_000
+
+
+@dataclass(frozen=True)
+class Clash:
+    """Limits that cannot all hold with these types' volumes, though they can with any one left out."""
+
+    types: tuple[PlannedType, ...]
+    limits: tuple[Limit, ...]
+
+
+class ImpossiblePlanError(Exception):
+    def __init__(self, clash: Clash) -> None:
+        super().__init__("No whole-number schedule keeps every limit.")
+        self.clash = clash
+
+
+def whole_schedule(problem: Problem, near: Floats | None = None) -> Floats | None:
+    """A schedule that keeps every limit, close to `near` if that is given; None where there is none."""
+    cells = problem.ceiling.size
+    point = np.zeros(cells) if near is None else near.ravel()
+    floor = np.floor(point + 1e-6)
+    # A cell is its floor, plus one patient at the price of rounding up, plus or minus further ones.
+    blocks = sparse.hstack([sparse.eye_array(cells)] * 2 + [-sparse.eye_array(cells)])
+    price = np.concatenate([1 - 2 * (point - floor), np.ones(2 * cells)]) * (near is not None)
+    missing = problem.volumes - problem.totals @ floor
+    outcome = minimise(
+        price,
+        [
+            Rows(problem.totals @ blocks, missing, missing),
+            Rows(problem.usage @ blocks, upper=problem.bounds - problem.usage @ floor),
+        ],
+        np.zeros(3 * cells),
+        np.concatenate([np.ones(cells), np.repeat(problem.volumes, problem.days), floor]),
+        whole=3 * cells,
+        nodes=_NODES,
+        gap=0.2,
+    )
+    if outcome.point is not None:
+        return (floor + blocks @ np.round(outcome.point)).reshape(problem.shape)
+    if not outcome.finished:
+        raise SolverError("The limits leave so little room that no schedule could be found or ruled out.")
+    return None
+
+
+def find_clash(problem: Problem) -> Clash:
+    """Drop limits for as long as the rest of an impossible problem stays impossible."""
+
+    def impossible(limits: list[Limit]) -> bool:
+        return whole_schedule(replace(problem, limits=tuple(limits))) is None
+
+    kept = sorted(problem.limits, key=lambda limit: limit.kind == "closed")
+    size = len(kept)
+    while size > 1:
+        size, start = (size + 1) // 2, 0
+        while start < len(kept):
+            rest = kept[:start] + kept[start + size :]
+            kept, start = (rest, start) if impossible(rest) else (kept, start + size)
+    involved = {key for limit in kept for key in limit.use}
+    return Clash(tuple(planned for planned in problem.types if planned.key in involved), tuple(kept))
+
+
+def loosen_assumptions(problem: Problem) -> Problem:
+    """Raise assumed ward maxima, one patient at a time, until they no longer make the plan impossible.
+
+    Raises `ImpossiblePlanError` where the other limits do so by themselves.
+    """
+    if whole_schedule(problem) is not None:
+        return problem
+    firm = replace(problem, limits=tuple(x for x in problem.limits if not _may_give(x)))
+    if whole_schedule(firm) is None:
+        raise ImpossiblePlanError(find_clash(firm))
+    while whole_schedule(problem) is None:
+        wards = {limit.subject for limit in find_clash(problem).limits if _may_give(limit)}
+        limits = [
+            replace(x, bound=x.bound + 1) if _may_give(x) and x.subject in wards else x
+            for x in problem.limits
+        ]
+        problem = replace(problem, limits=tuple(limits))
+    return problem
+
+
+def _may_give(limit: Limit) -> bool:
+    return limit.assumed and limit.kind == "ward_max"

@@ -1,0 +1,30 @@
+"""What a ward's recent electives imply for a plan that has no settings."""
+
+import math
+
+import numpy as np
+
+from analysis.arrays import Bools, Floats, Ints
+
+RARE_VOLUME = 1.0
+"""A type with fewer admissions a cycle than this is not planned, and stays as background load."""
+_CLOSED_SHARE = 0.05
+_BUSY_PERCENTILE = 95
+
+
+def whole_volumes(volumes: Floats) -> Ints:
+    """Round so that the total is the rounded total: the largest remainders go up."""
+    whole = np.floor(volumes + 1e-9).astype(np.int64)
+    spare = math.floor(volumes.sum() + 0.5) - whole.sum()
+    whole[np.argsort(whole - volumes, kind="stable")[:spare]] += 1
+    return whole
+
+
+def open_weekdays(electives: Floats) -> Bools:
+    """The weekdays that take at least 5% of the ward's electives."""
+    return electives >= _CLOSED_SHARE * electives.sum() - 1e-12
+
+
+def busy_day(daily_electives: Floats) -> int:
+    """The ward's 95th-percentile day, in whole patients."""
+    return math.floor(np.percentile(daily_electives, _BUSY_PERCENTILE) + 1e-9)

@@ -1,0 +1,185 @@
+"""The planning problem of equations 8 to 14, and its matrix form."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from analysis.arrays import Floats
+from analysis.footprint import Footprint
+
+TypeKey = tuple[str, str]
+"""The admitting ward and the patient type."""
+
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class PlannedType:
+    key: TypeKey
+    volume: int
+    """Admissions a cycle (equation 9)."""
+    footprint: Footprint
+    current: Floats
+    """Current admissions by day. Of equally good schedules, the one nearest to this wins."""
+
+
+@dataclass(frozen=True)
+class Ward:
+    name: str
+    background: Floats
+    """The load by day of everyone who is not planned."""
+    target: Floats
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Limit:
+    """On one day, Σ use × admissions is at most `bound`; for the kind `type_min`, at least `bound`."""
+
+    kind: Literal["closed", "type_min", "type_max", "ward_max", "theatre"]
+    subject: str
+    """The type, ward or specialty that the limit is set on."""
+    day: int
+    use: dict[TypeKey, float]
+    bound: float
+    assumed: bool = False
+    """Taken from current practice, not set by the user."""
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.kind == "type_min" else 1
+
+    @property
+    def step(self) -> float:
+        """A relaxation that makes room for one more patient of any type."""
+        return max(self.use.values())
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A schedule is an array by type and day; the matrices act on it flattened."""
+
+    types: tuple[PlannedType, ...]
+    wards: tuple[Ward, ...]
+    limits: tuple[Limit, ...] = ()
+    objective: Literal["squared", "absolute"] = "squared"
+
+    @property
+    def days(self) -> int:
+        return len(self.wards[0].target)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.types), self.days
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return np.array([planned.volume for planned in self.types], float)
+
+    @cached_property
+    def current(self) -> Floats:
+        return np.array([planned.current for planned in self.types], float)
+
+    @cached_property
+    def beds(self) -> Floats:
+        """Beds on each ward and day for one admission of each type and day."""
+        position = {ward.name: index for index, ward in enumerate(self.wards)}
+        beds = np.zeros((len(self.wards), self.days, *self.shape))
+        for index, planned in enumerate(self.types):
+            rows = [position[ward] for ward in planned.footprint.wards]
+            beds[rows, :, index, :] = planned.footprint.beds.transpose(1, 2, 0)
+        return beds.reshape(len(self.wards) * self.days, -1)
+
+    @cached_property
+    def scale(self) -> Floats:
+        """The factor on each ward and day's deviation that gives the ward its weight."""
+        weights = np.repeat([float(ward.weight) for ward in self.wards], self.days)
+        return np.sqrt(weights) if self.objective == "squared" else weights
+
+    @cached_property
+    def effect(self) -> sparse.csr_array:
+        """With `offset`, the weighted deviation from target: effect · x + offset."""
+        return sparse.csr_array(self.scale[:, None] * self.beds)
+
+    @cached_property
+    def offset(self) -> Floats:
+        return self.scale * np.concatenate([ward.background - ward.target for ward in self.wards])
+
+    @cached_property
+    def totals(self) -> sparse.csr_array:
+        """totals · x = volumes."""
+        return sparse.csr_array(sparse.kron(sparse.eye_array(len(self.types)), np.ones((1, self.days))))
+
+    @cached_property
+    def usage(self) -> sparse.csr_array:
+        """usage · x ≤ bounds, one row a limit."""
+        position = {planned.key: index for index, planned in enumerate(self.types)}
+        rows, columns, values = [], [], []
+        for row, limit in enumerate(self.limits):
+            for key, use in limit.use.items():
+                rows.append(row)
+                columns.append(position[key] * self.days + limit.day)
+                values.append(limit.sign * use)
+        shape = len(self.limits), len(self.types) * self.days
+        return sparse.csr_array((values, (rows, columns)), shape=shape, dtype=float)
+
+    @cached_property
+    def bounds(self) -> Floats:
+        return np.array([limit.sign * limit.bound for limit in self.limits], float)
+
+    @cached_property
+    def ceiling(self) -> Floats:
+        """The most of each type and day that its volume, or any one limit, allows."""
+        ceiling = np.repeat(self.volumes, self.days)
+        entries = self.usage.tocoo()
+        upper = entries.data > 0
+        np.minimum.at(ceiling, entries.col[upper], self.bounds[entries.row[upper]] / entries.data[upper])
+        return ceiling
+
+    def deviation(self, schedule: Floats) -> Floats:
+        return self.effect @ schedule.ravel() + self.offset
+
+    def penalty(self, deviation: Floats) -> Floats:
+        return deviation**2 if self.objective == "squared" else np.abs(deviation)
+
+    def cost(self, schedule: Floats) -> float:
+        """Equation 8, summed over wards with their weights."""
+        return float(self.penalty(self.deviation(schedule)).sum())
+
+    def load(self, schedule: Floats) -> Floats:
+        """Equation 10: beds by ward and day."""
+        planned = (self.beds @ schedule.ravel()).reshape(-1, self.days)
+        return planned + np.array([ward.background for ward in self.wards])
+
+    def allows(self, schedule: Floats) -> bool:
+        return bool(
+            (schedule >= -TOLERANCE).all()
+            and np.allclose(schedule.sum(axis=1), self.volumes, rtol=0, atol=TOLERANCE)
+            and (self.usage @ schedule.ravel() <= self.bounds + TOLERANCE).all()
+        )
+
+    def parts(self) -> list["Problem"]:
+        """The problems into which this one falls: they share no ward and no limit."""
+        node = {planned.key: index for index, planned in enumerate(self.types)}
+        ward_node = {ward.name: len(node) + index for index, ward in enumerate(self.wards)}
+        links = [(node[t.key], ward_node[ward]) for t in self.types for ward in t.footprint.wards]
+        links += [(node[next(iter(limit.use))], node[key]) for limit in self.limits for key in limit.use]
+        if not links:
+            return []
+        size = len(node) + len(ward_node)
+        graph = sparse.coo_array((np.ones(len(links)), tuple(zip(*links, strict=True))), shape=(size, size))
+        part_of = connected_components(graph, directed=False)[1].tolist()
+        limit_parts = [part_of[node[next(iter(limit.use))]] for limit in self.limits]
+        return [
+            replace(
+                self,
+                types=tuple(t for t in self.types if part_of[node[t.key]] == part),
+                wards=tuple(w for w in self.wards if part_of[ward_node[w.name]] == part),
+                limits=tuple(x for x, at in zip(self.limits, limit_parts, strict=True) if at == part),
+            )
+            for part in sorted(set(part_of[: len(node)]))
+        ]

@@ -1,0 +1,124 @@
+"""Proves a whole-number schedule best, or finds a better one, by mixed-integer programming (HiGHS).
+
+No bundled solver takes an integer quadratic programme. Around the fractional optimum x* the squared cost is
+f* + g·(x - x*) + Σ rᵢ², with r the change in load along the effect matrix's singular vectors. Tangents bound
+each rᵢ² from below, so the linear programme's optimum bounds the true one, and tangents are added at each
+answer until the two meet. The absolute cost is linear as it stands.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from analysis.arrays import Floats
+from quota.integer import Outcome, Rows, minimise
+from quota.problem import TOLERANCE, Problem
+
+_EQUAL = 1e-7
+_ROUNDS = 30
+_MAGNIFY = 100.0
+"""Costs are scaled up so that the solver's feasibility tolerance lies well below `_EQUAL`."""
+
+
+class Relaxation:
+    """Variables are the admissions x, then r, then a lower bound t on each rᵢ² or |rᵢ|."""
+
+    def __init__(self, problem: Problem, fractional: Floats, incumbent: Floats) -> None:
+        self.problem, centre = problem, fractional.ravel()
+        self.ceiling = np.floor(problem.ceiling + TOLERANCE)
+        effect = problem.effect.toarray()
+        if problem.objective == "squared":
+            _, sizes, directions = np.linalg.svd(effect * (problem.ceiling > 0), full_matrices=False)
+            self.axes = (sizes[:, None] * directions)[sizes > 1e-7]
+            self.shift = -self.axes @ centre
+            self.slope = 2 * effect.T @ problem.deviation(centre)
+            self.constant = problem.cost(centre) - self.slope @ centre
+            reach = np.sqrt(max(problem.cost(incumbent) - problem.cost(centre), 1e-9))
+            points = reach * np.array([-1, -0.75, -0.55, -0.35, -0.15, 0.15, 0.35, 0.55, 0.75, 1])
+            self.cuts = [self._tangent(np.full(len(self.axes), point)) for point in points]
+            self.tighten(incumbent)
+        else:
+            self.axes, self.shift = effect, problem.offset
+            self.slope, self.constant = np.zeros(centre.size), 0.0
+            ones = np.ones(len(effect))
+            self.cuts = [(ones, 0 * ones), (-ones, 0 * ones)]
+
+    @staticmethod
+    def _tangent(points: Floats) -> tuple[Floats, Floats]:
+        return 2 * points, points**2
+
+    def tighten(self, schedule: Floats) -> None:
+        if self.problem.objective == "squared":
+            self.cuts.append(self._tangent(self.axes @ schedule.ravel() + self.shift))
+
+    def solve(self, at_most: float, nodes: int, distance: bool = False) -> Outcome:
+        """Minimise the cost, or the squared distance to current practice, with the cost `at_most` this."""
+        problem, cells, terms = self.problem, self.ceiling.size, len(self.axes)
+        extra = cells if distance else 0
+        each = sparse.eye_array(terms)
+
+        def rows(*blocks: object, height: int) -> sparse.csr_array:
+            widths = cells, terms, terms, extra
+            padded = [*blocks, *[None] * (4 - len(blocks))]
+            return sparse.hstack(
+                [
+                    sparse.csr_array((height, w) if b is None else b)
+                    for b, w in zip(padded, widths, strict=True)
+                ]
+            )
+
+        cost = _MAGNIFY * np.concatenate([self.slope, np.zeros(terms), np.ones(terms), np.zeros(extra)])
+        rules = [
+            Rows(rows(problem.totals, height=len(problem.types)), problem.volumes, problem.volumes),
+            Rows(rows(problem.usage, height=len(problem.limits)), upper=problem.bounds),
+            Rows(rows(-self.axes, each, height=terms), self.shift, self.shift),
+            Rows(sparse.csr_array(cost[None]), upper=_MAGNIFY * (at_most - self.constant)),
+        ]
+        for slopes, heights in self.cuts:
+            tangents = rows(None, sparse.diags_array(slopes), -each, height=terms)
+            rules.append(Rows(_MAGNIFY * tangents, upper=_MAGNIFY * heights))
+        if distance:  # Between whole numbers a square is exactly the highest of its chords.
+            cost = np.concatenate([np.zeros(cells + 2 * terms), np.ones(cells)])
+            for whole in range(int(self.ceiling.max()) + 1):
+                away = whole - problem.current.ravel()
+                rise = 2 * away + 1
+                chords = rows(sparse.diags_array(rise), None, None, -sparse.eye_array(cells), height=cells)
+                rules.append(Rows(chords, upper=rise * whole - away**2))
+        free = np.full(2 * terms + extra, np.inf)
+        lower = np.concatenate([np.zeros(cells), -free[:terms], np.zeros(terms + extra)])
+        return minimise(cost, rules, lower, np.concatenate([self.ceiling, free]), whole=cells, nodes=nodes)
+
+    def schedule(self, point: Floats) -> Floats:
+        return np.round(point[: self.ceiling.size]).reshape(self.problem.shape) + 0.0
+
+    def best(self, incumbent: Floats, nodes: int) -> tuple[Floats, bool]:
+        """The best schedule found within `nodes` branchings, and whether it is proven best."""
+        for _ in range(_ROUNDS):
+            cost = self.problem.cost(incumbent)
+            result = self.solve(cost - 10 * _EQUAL, nodes)
+            if result.point is None:
+                return incumbent, result.finished
+            found = self.schedule(result.point)
+            if self.problem.cost(found) < cost and self.problem.allows(found):
+                incumbent = found
+            if not result.finished:
+                break
+            if self.problem.cost(incumbent) <= result.value / _MAGNIFY + self.constant + 100 * _EQUAL:
+                return incumbent, True
+            self.tighten(found)
+        return incumbent, False
+
+    def nearest_equal(self, best: Floats, nodes: int) -> Floats:
+        """Of the schedules that cost the same as `best`, the one nearest current practice."""
+        problem = self.problem
+        at_most = problem.cost(best) + _EQUAL
+        for _ in range(_ROUNDS):
+            result = self.solve(at_most, nodes, distance=True)
+            if result.point is None:
+                break
+            found = self.schedule(result.point)
+            if ((found - problem.current) ** 2).sum() >= ((best - problem.current) ** 2).sum() - _EQUAL:
+                break
+            if problem.cost(found) <= at_most and problem.allows(found):
+                return found
+            self.tighten(found)
+        return best

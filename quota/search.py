@@ -1,0 +1,118 @@
+"""A deterministic search for a good whole-number schedule: iterated steepest descent.
+
+A move takes one patient to another day, or swaps the days of two patients whose types share a ward or a
+limit. Every schedule visited keeps every volume and limit. The search is bounded by rounds, never by time,
+so its answer does not depend on the machine.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from analysis.arrays import Floats, Ints
+from quota.problem import TOLERANCE, Problem
+
+_PARTNERS = 8
+_GAIN = 1e-10
+_KICK = 3
+
+
+def _partners(problem: Problem) -> list[tuple[int, int]]:
+    """Pairs of types worth swapping: each type with those that share most with it."""
+    types, days = problem.shape
+    beds = (problem.scale[:, None] * problem.beds).reshape(-1, days, types, days).sum(axis=(1, 3))
+    limits = (abs(problem.usage) @ problem.totals.T).toarray() > 0
+    shared = beds.T @ beds
+    closeness = shared + (limits.T @ limits) * (shared.max() + 1)
+    np.fill_diagonal(closeness, 0)
+    nearest = np.argsort(-closeness, axis=1, kind="stable")[:, :_PARTNERS]
+    pairs = {(min(a, b), max(a, b)) for a in range(types) for b in nearest[a].tolist() if closeness[a, b] > 0}
+    return sorted(pairs)
+
+
+def _list_moves(problem: Problem) -> Ints:
+    """Rows of (take, give, take, give) cells. A single move fills its second half with a spare cell."""
+    types, days = problem.shape
+    is_open = (problem.ceiling >= 1 - TOLERANCE).reshape(types, days)
+    other_day = ~np.eye(days, dtype=bool)
+    kind, source, goal = np.nonzero(is_open[:, :, None] & is_open[:, None, :] & other_day)
+    spare = np.full(len(kind), types * days)
+    moves = [np.column_stack([kind * days + source, kind * days + goal, spare, spare])]
+    for a, b in _partners(problem):
+        both = is_open[a] & is_open[b]
+        source, goal = np.nonzero(np.outer(both, both) & other_day)
+        moves.append(
+            np.column_stack([a * days + source, a * days + goal, b * days + goal, b * days + source])
+        )
+    return np.vstack(moves)
+
+
+class _Neighbourhood:
+    """Every move's effect on the deviations and the limits. Schedules here carry the spare cell."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.moves = problem, _list_moves(problem)
+        count, cells = len(self.moves), problem.ceiling.size
+        entries = np.tile([-1.0, 1, -1, 1], count), (np.repeat(np.arange(count), 4), self.moves.ravel())
+        self.steps = sparse.csr_array(entries, shape=(count, cells + 1))[:, :cells]
+        self.effects = sparse.csr_array(self.steps @ problem.effect.T)
+        self.owner = np.repeat(np.arange(count), np.diff(self.effects.indptr))
+        self.sizes = np.bincount(self.owner, self.effects.data**2, minlength=count)
+        self.transposed = sparse.csr_array(problem.effect.T)
+        self.uses = sparse.csr_array(self.steps @ problem.usage.T)
+        self.first_take, self.second_take = self.moves[:, 0].copy(), self.moves[:, 2].copy()
+
+    def changes(self, cells: Floats) -> Floats:
+        """What each move would add to the cost."""
+        deviation = self.problem.deviation(cells[:-1])
+        if self.problem.objective == "squared":
+            return 2 * (self.steps @ (self.transposed @ deviation)) + self.sizes
+        before = deviation[self.effects.indices]
+        return np.bincount(self.owner, np.abs(before + self.effects.data) - np.abs(before), len(self.moves))
+
+    def take_first_allowed(self, cells: Floats, candidates: Ints) -> int | None:
+        candidates = candidates[
+            (cells[self.first_take[candidates]] > 0) & (cells[self.second_take[candidates]] > 0)
+        ]
+        room = self.problem.bounds - self.problem.usage @ cells[:-1] + TOLERANCE
+        for move in candidates.tolist():
+            span = slice(self.uses.indptr[move], self.uses.indptr[move + 1])
+            if (self.uses.data[span] <= room[self.uses.indices[span]]).all():
+                np.add.at(cells, self.moves[move], [-1, 1, -1, 1])
+                return move
+        return None
+
+    def descend(self, cells: Floats) -> None:
+        while True:
+            changes = self.changes(cells)
+            better = np.flatnonzero(changes < -_GAIN)
+            if self.take_first_allowed(cells, better[np.argsort(changes[better], kind="stable")]) is None:
+                return
+
+
+def improve(problem: Problem, start: Floats, rounds: int) -> Floats:
+    """Descend from a feasible schedule; then, `rounds` times, upset a few related types and descend again."""
+    near = _Neighbourhood(problem)
+    if not len(near.moves):
+        return start
+    rng = np.random.default_rng(0)
+    kinds = near.moves[:, [0, 2]] // problem.days
+    moves_of = [np.flatnonzero((kinds == kind).any(axis=1)) for kind in range(len(problem.types))]
+    best = np.append(start.ravel(), 1.0)
+    near.descend(best)
+    best_cost = problem.cost(best[:-1])
+    held, held_cost = best, best_cost
+    # A slightly worse schedule may be held for a while, less so as the rounds run out.
+    warmth = 0.01 * float(np.median(near.changes(best).clip(0)))
+    for number in range(rounds):
+        cells, kind = held.copy(), number % len(problem.types)
+        for _ in range(_KICK):
+            move = near.take_first_allowed(cells, rng.permutation(moves_of[kind]))
+            if move is not None and kinds[move, 1] < len(problem.types):
+                kind = rng.choice(kinds[move])
+        near.descend(cells)
+        cost = problem.cost(cells[:-1])
+        if cost < held_cost + warmth * (1 - number / rounds) * rng.exponential():
+            held, held_cost = cells, cost
+        if cost < best_cost - _GAIN:
+            best, best_cost = cells, cost
+    return best[:-1].reshape(problem.shape)
