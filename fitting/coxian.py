@@ -1,0 +1,109 @@
+"""A mixture of up to three Erlang stays, fitted to nights. Each such mixture is a Coxian distribution.
+
+An Erlang stay of shape k varies less than an exponential, as elective stays often do. With Q the upper
+incomplete gamma ratio and x = k t / m, its excess is E (S - t)⁺ = m Q(k + 1, x) - t Q(k, x), and
+P(nights > i) is the fall in that from i to i + 1. Shapes come from a search over a fixed set of Erlangs;
+EM then fits the weights and means; BIC chooses how many components to keep.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import gammaincc
+
+from analysis.arrays import Floats
+from fitting.sample import Sample
+
+_SHAPES, _MEANS = (
+    grid.ravel() for grid in np.meshgrid([1.0, 2, 3, 5, 8, 14, 30], np.geomspace(0.1, 200, 32))
+)
+_WEIGHTS = np.array([0.02, 0.1, 0.3, 0.6, 0.85])
+_MOST_COMPONENTS = 3
+_EM_STEPS = 5
+_TINY = 1e-280
+
+
+def _staying(shapes: Floats, means: Floats, days: int) -> Floats:
+    """P(nights > i) from i = -1, and its derivative in the log mean, by component."""
+    times = np.arange(days + 1)
+    scaled = (shapes / means)[:, None] * times
+    growth = means[:, None] * gammaincc(shapes[:, None] + 1, scaled)
+    both = np.zeros((2, len(shapes), days + 1))
+    both[0, :, 0] = 1
+    both[..., 1:] = -np.diff([growth - times * gammaincc(shapes[:, None], scaled), growth])
+    return both
+
+
+@cache
+def _candidates(days: int) -> Floats:
+    return _staying(_SHAPES, _MEANS, days)[0]
+
+
+def _of_observations(staying: Floats, sample: Sample) -> Floats:
+    nights = sample.days.astype(np.int64)
+    return np.where(sample.ended, staying[..., nights] - staying[..., nights + 1], staying[..., nights + 1])
+
+
+@dataclass(frozen=True)
+class ErlangMixture:
+    probabilities: Floats
+    shapes: Floats
+    means: Floats
+
+    def log_nights_survival(self, nights: int) -> Floats:
+        """log P(nights > i) for i below `nights`."""
+        return np.log(
+            np.maximum(self.probabilities @ _staying(self.shapes, self.means, nights)[0, :, 1:], _TINY)
+        )
+
+
+def _refine(mixture: ErlangMixture, sample: Sample, longest: float) -> tuple[ErlangMixture, Floats]:
+    """Some EM steps; also gives each observation's likelihood under each component."""
+    probabilities, shapes, means = mixture.probabilities, mixture.shapes, mixture.means
+    for step in range(_EM_STEPS + 1):
+        chances, slopes = _of_observations(_staying(shapes, means, int(sample.days[-1]) + 1), sample)
+        slopes, chances = slopes * (chances > _TINY), np.maximum(chances, _TINY)
+        if step < _EM_STEPS:
+            weights = sample.weights / (probabilities @ chances)
+            members = chances @ weights
+            # The score in the log mean is k (E[length | observation] / m - 1).
+            means = (means * (1 + slopes @ weights / members / shapes).clip(0.2, 5)).clip(0.01, longest)
+            probabilities = np.maximum(probabilities * members / sample.stays, 1e-12)
+    return ErlangMixture(probabilities, shapes, means), chances
+
+
+def fit_erlang_mixture(sample: Sample) -> ErlangMixture:
+    """`sample` is a tallied one of whole nights."""
+    longest = 2 * max(sample.days[-1], sample.weights @ sample.days / sample.ended_stays, 1)
+    usable = longest >= _MEANS
+    table = _of_observations(_candidates(64 * (int(sample.days[-1]) // 64 + 1))[usable], sample).clip(_TINY)
+    shapes, means = _SHAPES[usable], _MEANS[usable]
+
+    def joined(mixture: ErlangMixture, chances: Floats, keep: slice) -> tuple[ErlangMixture, Floats]:
+        """The kept components and the candidate that does most for them."""
+        rest = mixture.probabilities[keep] / mixture.probabilities[keep].sum()
+        mixed = (1 - _WEIGHTS[:, None]) * (rest @ chances[keep]) + _WEIGHTS[:, None] * table[:, None]
+        new, weight = divmod(int(np.argmax(np.log(mixed) @ sample.weights)), len(_WEIGHTS))
+        larger = ErlangMixture(
+            np.append(rest * (1 - _WEIGHTS[weight]), _WEIGHTS[weight]),
+            np.append(mixture.shapes[keep], shapes[new]),
+            np.append(mixture.means[keep], means[new]),
+        )
+        return larger, np.vstack([chances[keep], table[new]])
+
+    def value(fit: tuple[ErlangMixture, Floats]) -> float:
+        return float(np.log(fit[0].probabilities @ fit[1]) @ sample.weights)
+
+    first = np.argmax(np.log(table) @ sample.weights, keepdims=True)
+    best = _refine(ErlangMixture(np.ones(1), shapes[first], means[first]), sample, longest)
+    for components in range(2, _MOST_COMPONENTS + 1):
+        fit = joined(*best, slice(None))
+        for _ in range(components):  # Choose each component again, given the others.
+            fit = joined(*fit, slice(1, None))
+        fit = _refine(fit[0], sample, longest)
+        if value(fit) - value(best) < 1.5 * math.log(max(sample.stays, 2)):
+            break
+        best = fit
+    return best[0]

@@ -1,0 +1,177 @@
+"""P(S > t) = Σ pₖ e^(-t/mₖ), fitted by maximum likelihood.
+
+Phases are added one at a time, starting wherever a new one raises the likelihood or an old one can be split.
+EM moves each start into its basin, and Newton steps accelerate the slow last stretch. All of that runs on
+binned times; the last steps use the exact ones. Nothing is random.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from analysis.arrays import Floats
+from fitting.exponential_likelihood import Likelihood
+from fitting.sample import Sample
+
+MOST_PHASES = 4
+_EM_STEPS = 3
+_NEWTON_STEPS = 200
+_SETTLED = 1e-6
+_NEW_WEIGHTS = np.array([0.3, 0.1, 0.02, 2e-3, 1e-4, 5e-6])
+
+
+@dataclass(frozen=True)
+class HyperexponentialFit:
+    probabilities: Floats
+    means: Floats
+    """Ascending, in the unit of the durations."""
+    log_likelihood: float
+    bic: float
+    converged: bool
+    iterations: int
+
+    @property
+    def phases(self) -> int:
+        return len(self.means)
+
+    @property
+    def mean(self) -> float:
+        return float(self.probabilities @ self.means)
+
+    def log_nights_survival(self, nights: int) -> Floats:
+        """log P(nights > i) = log Σ p (1 - e^-μ)/μ · e^-μi for i below `nights`: the paper's load kernel."""
+        rates = 1 / self.means
+        first = np.log(np.maximum(self.probabilities, 1e-300) * -np.expm1(-rates) / rates)
+        return np.logaddexp.reduce(first[:, None] - np.outer(rates, np.arange(nights)), axis=0)
+
+
+@dataclass(frozen=True)
+class _Summit:
+    point: Floats
+    value: float
+    converged: bool
+    iterations: int
+
+
+@dataclass(frozen=True)
+class _Search:
+    likelihood: Likelihood
+    slowest: float
+    fastest: float
+    """Bounds on the log rates."""
+
+    def inside(self, point: Floats) -> Floats:
+        log_weights, log_rates = point.reshape(2, -1)
+        log_weights = np.maximum(log_weights - log_weights.max(), -40)
+        return np.concatenate([log_weights, log_rates.clip(self.slowest, self.fastest)])
+
+    def climb(self, point: Floats, em_steps: int = _EM_STEPS, settled: float = _SETTLED) -> _Summit:
+        for _ in range(em_steps):
+            point = self.inside(self.likelihood.em_step(point))
+        phases, reach = len(point) // 2, 1.0
+        value, gradient, hessian = self.likelihood.derivatives(point)
+        for iteration in range(_NEWTON_STEPS):
+            free = np.ones(len(point), bool)
+            free[point[:phases].argmax()] = False
+            rates, pull = point[phases:], gradient[phases:]
+            free[phases:] = ~((rates <= self.slowest) & (pull < 0) | (rates >= self.fastest) & (pull > 0))
+            curvatures, axes = np.linalg.eigh(-hessian[free][:, free])
+            slopes = gradient[free] @ axes
+            if (slopes**2 / (np.abs(curvatures) + 1e-7)).sum() < settled or reach < 1e-7:
+                return _Summit(point, value, True, em_steps + iteration)
+            trial = point.copy()
+            trial[free] += axes @ (slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / reach + 1e-12))
+            trial = self.inside(trial)
+            ahead = self.likelihood.derivatives(trial)
+            if ahead[0] <= value:  # An EM step returns a stride along a curved ridge to its crest.
+                trial = self.inside(self.likelihood.em_step(trial))
+                ahead = self.likelihood.derivatives(trial)
+            if ahead[0] > value:
+                point, (value, gradient, hessian), reach = trial, ahead, min(2 * reach, 2.0)
+            else:
+                reach /= 4
+        return _Summit(point, value, False, em_steps + _NEWTON_STEPS)
+
+    def add_phase(self, summit: _Summit, worth: float) -> _Summit | None:
+        """The best fit with one more phase; None where no mixture at all can gain `worth`."""
+        weights = self.likelihood.weights
+        grid = np.linspace(self.slowest, self.fastest, 3 + int(2.5 * (self.fastest - self.slowest)))
+        log_weights, log_rates = summit.point.reshape(2, -1)
+        log_weights = log_weights - np.logaddexp.reduce(log_weights)
+        grid = np.sort(
+            np.concatenate([grid, log_rates - 0.1, log_rates + 0.1]).clip(self.slowest, self.fastest)
+        )
+        ratios = self.likelihood.ratios(summit.point, grid)
+        # The steepest slope toward a single rate bounds what any mixture can gain (Lindsay, 1983).
+        slopes = ratios @ weights - weights.sum()
+        if slopes.max() < worth:
+            return None
+        gains = np.zeros((len(grid), len(_NEW_WEIGHTS)))
+        gains[slopes > 0] = np.log1p(_NEW_WEIGHTS[:, None] * (ratios[slopes > 0, None] - 1)) @ weights
+        best = np.pad(gains.max(axis=1) + 1e-9 * np.tanh(slopes), 1, constant_values=-np.inf)
+        peaks = np.flatnonzero((best[1:-1] > best[:-2]) & (best[1:-1] >= best[2:]) & (slopes > 0))
+        starts = []
+        for peak in peaks[np.argsort(-best[1:][peaks])[:3]]:
+            share = _NEW_WEIGHTS[gains[peak].argmax()]
+            starts.append(np.r_[log_weights + math.log1p(-share), math.log(share), log_rates, grid[peak]])
+        for phase, half in enumerate(np.eye(len(log_rates))):
+            halved = log_weights - math.log(2) * half
+            starts.append(np.r_[halved, halved[phase], log_rates - 0.5 * half, log_rates[phase] + 0.5])
+        return max((self.climb(self.inside(start)) for start in starts), key=lambda found: found.value)
+
+
+def fit_sample(
+    sample: Sample, phases: int | None = None, longest_mean: float | None = None
+) -> HyperexponentialFit:
+    """`longest_mean` bounds the phases: open stays alone can otherwise draw one out without end."""
+    exact = Likelihood.of(sample)
+    longest = max(float(sample.days.max()), exact.instant or 1.0)
+    rough_mean = max(float(sample.weights @ sample.days) / sample.ended_stays, longest * 1e-9)
+    slowest = -math.log(max(longest_mean or 1e6 * longest, 2 * rough_mean))
+    fastest = math.log(100 if exact.instant is None else 10 / max(exact.instant, 1e-12 * longest))
+    slowest = min(slowest, fastest - 1)
+    search = _Search(exact.binned() if len(exact.times) > 100 else exact, slowest, fastest)
+    summit = search.climb(search.inside(np.array([0, -math.log(rough_mean)])), em_steps=1)
+    price = math.log(max(sample.stays, 2))  # BIC's charge for a phase's two parameters, in log-likelihood.
+    for _ in range((phases or MOST_PHASES) - 1):
+        larger = search.add_phase(summit, 1e-5 if phases else price)
+        if larger is None or larger.value - summit.value < (0 if phases else price):
+            break
+        summit = larger
+    iterations = summit.iterations
+    if search.likelihood is not exact:
+        summit = _Search(exact, slowest, fastest).climb(summit.point, em_steps=0, settled=1e-3)
+        iterations += summit.iterations
+    log_weights, log_rates = summit.point.reshape(2, -1)
+    probabilities = np.exp(log_weights - np.logaddexp.reduce(log_weights))
+    # Where further phases add nothing, those asked for share the largest one.
+    copies = np.ones(len(log_rates), int)
+    copies[probabilities.argmax()] += (phases or len(copies)) - len(copies)
+    probabilities, means = np.repeat(probabilities / copies, copies), np.repeat(np.exp(-log_rates), copies)
+    order = np.argsort(means, kind="stable")
+    bic = (2 * len(means) - 1) * price - 2 * summit.value
+    return HyperexponentialFit(
+        probabilities[order], means[order], summit.value, bic, summit.converged, iterations
+    )
+
+
+def fit_hyperexponential(
+    durations: ArrayLike,
+    observed: ArrayLike | None = None,
+    *,
+    phases: int | None = None,
+    weights: ArrayLike | None = None,
+    whole_nights: bool = False,
+) -> HyperexponentialFit:
+    """Fit a mixture of exponentials to stays.
+
+    `observed` is false for a stay that is still open, and so longer than its duration. `phases=None` chooses
+    1 to 4 by BIC. With `whole_nights`, durations count midnights, and admission is at a random time of day.
+    Raises `ValueError` for input that is not a sample of stays.
+    """
+    if phases is not None and (phases < 1 or phases != int(phases)):
+        raise ValueError("phases must be a whole number from 1 up, or None to choose it")
+    sample = Sample.checked(durations, observed, weights, whole_nights)
+    return fit_sample(sample.tallied() if whole_nights else sample, None if phases is None else int(phases))

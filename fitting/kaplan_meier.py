@@ -1,0 +1,51 @@
+"""Mean stay ∫S and Gini 1 - ∫S² / ∫S, from the Kaplan-Meier curve S of the stays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Floats
+from fitting.bootstrap import RESAMPLES, Estimate
+from fitting.sample import Sample
+
+_TAIL_STAYS = 10
+
+
+@dataclass(frozen=True)
+class StaySummary:
+    mean: Estimate
+    gini: Estimate
+
+
+def _time_left(sample: Sample) -> float:
+    """The mean further stay where the curve ends on an open stay: that among the last ten to end."""
+    later = np.cumsum((sample.weights * sample.ended)[::-1])[::-1]
+    first = max(0, int(np.count_nonzero(later >= _TAIL_STAYS)) - 1)
+    return float(sample.weights[first:] @ (sample.days[first:] - sample.days[first]) / later[first])
+
+
+def _mean_and_gini(days: Floats, curves: Floats, time_left: float) -> tuple[Floats, Floats]:
+    """`curves` hold S from each of `days` to the next; after the last comes an exponential tail."""
+    widths, last = np.diff(days), curves[..., -1]
+    mean = days[0] + curves[..., :-1] @ widths + last * time_left
+    squared = days[0] + curves[..., :-1] ** 2 @ widths + last**2 * time_left / 2
+    return mean, np.where(mean > 0, 1 - squared / np.maximum(mean, 1e-300), 0).clip(0, 1)
+
+
+def summarise_stays(sample: Sample) -> StaySummary:
+    """`sample` is tallied. The intervals come from resampling its stays."""
+    from lifelines import KaplanMeierFitter
+
+    # lifelines warns of fractional weights, which affect only its own intervals.
+    whole_weights = np.ceil(sample.weights * 1e6)
+    curve = KaplanMeierFitter().fit(sample.days, sample.ended, weights=whole_weights).survival_function_
+    time_left = _time_left(sample)
+    mean, gini = _mean_and_gini(curve.index.to_numpy(), curve.to_numpy()[:, 0], time_left)
+
+    shares = sample.weights / sample.stays
+    counts = np.random.default_rng(0).multinomial(max(1, round(sample.stays)), shares, RESAMPLES)
+    at_risk = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1]
+    curves = np.cumprod(1 - counts * sample.ended / np.maximum(at_risk, 1), axis=1)
+    curves[(at_risk == 0) | (at_risk == counts) & sample.ended & (counts > 0)] = 0
+    means, ginis = _mean_and_gini(sample.days, curves, time_left)
+    return StaySummary(Estimate.of(float(mean), means), Estimate.of(float(gini), ginis))

@@ -1,0 +1,107 @@
+"""The stay models, each as a hazard by (admission weekday, day of stay), and the choice among them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analysis.arrays import Floats, Ints
+from fitting.coxian import fit_erlang_mixture
+from fitting.hyperexponential import HyperexponentialFit, fit_sample
+from fitting.nights import FOLDS, Nights
+from fitting.weekday_hazard import ward_patterns, weekday_hazard
+
+MODELS = ("exponential", "hyperexponential", "coxian", "empirical", "weekday")
+"""Simplest first."""
+FEWEST_TO_SCORE = 30
+_NOTICEABLE = 1.0
+"""A later model must beat an earlier one by this much held-out log-likelihood in all."""
+
+
+@dataclass(frozen=True)
+class StayChoice:
+    model: str
+    hazard: Floats
+    scores: dict[str, float]
+    """Held-out log-likelihood a stay, for each model that was scored."""
+    misfit: float
+    """The largest distance between the model's P(nights > i) and the Kaplan-Meier curve."""
+    survival: Floats
+    """The model's P(nights > i), for the weekdays on which the group was admitted."""
+
+
+def _hazard_of(log_survival: Floats) -> Floats:
+    hazard = -np.expm1(np.diff(log_survival, prepend=0)).clip(max=0)
+    exact = max(1, int(np.count_nonzero(log_survival > -500)))
+    hazard[exact:] = hazard[exact - 1]
+    return hazard
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The models of one group's nights, each fitted when it is first asked for."""
+
+    nights: Nights
+    pattern: Floats
+
+    def _mixture(self, phases: int | None) -> HyperexponentialFit:
+        return fit_sample(self.nights.sample, phases, longest_mean=self.nights.sample.days[-1])
+
+    @cached_property
+    def hyperexponential(self) -> HyperexponentialFit:
+        return self._mixture(None)
+
+    @cached_property
+    def _coxian(self) -> Floats:
+        return _hazard_of(fit_erlang_mixture(self.nights.sample).log_nights_survival(self.nights.days))
+
+    def hazard(self, model: str) -> Floats:
+        nights = self.nights
+        if model == "weekday":
+            return weekday_hazard(nights, self._coxian, self.pattern)
+        if (
+            model == "empirical"
+        ):  # A quarter of a patient from the Coxian fit carries it past the longest stay.
+            daily = (nights.discharges.sum(axis=0) + self._coxian / 4) / (nights.at_risk.sum(axis=0) + 1 / 4)
+        elif model == "coxian":
+            daily = self._coxian
+        else:
+            fit = self.hyperexponential if model == "hyperexponential" else self._mixture(1)
+            daily = _hazard_of(fit.log_nights_survival(nights.days))
+        return np.tile(daily, (7, 1))
+
+
+def weekday_patterns(groups: Sequence[Nights], ward_of: Ints) -> Floats:
+    """Each group's ward pattern without each fold in turn, then from all the stays: by (group, FOLDS + 1, ...)."""
+    trained = [[nights.split(fold)[0] for nights in groups] for fold in range(FOLDS)]
+    return np.stack([ward_patterns(part, ward_of) for part in [*trained, groups]], axis=1)
+
+
+def held_out_scores(nights: Nights, patterns: Floats) -> dict[str, float]:
+    """Each model's total log-likelihood on the weeks it was not fitted to; empty where there are too few stays."""
+    splits = [nights.split(fold) for fold in range(FOLDS)]
+    if nights.sample.ended_stays < FEWEST_TO_SCORE or min(train.discharges.sum() for train, _ in splits) < 1:
+        return {}
+    scores = dict.fromkeys(MODELS, 0.0)
+    for (train, test), pattern in zip(splits, patterns, strict=False):
+        candidates = Candidates(train, pattern)
+        for model in MODELS:
+            scores[model] += test.log_likelihood(candidates.hazard(model))
+    return scores
+
+
+def best_model(scores: dict[str, float]) -> str:
+    best = MODELS[0]
+    for model in MODELS[1:]:
+        if scores[model] > scores[best] + _NOTICEABLE:
+            best = model
+    return best
+
+
+def describe(candidates: Candidates, model: str, scores: dict[str, float]) -> StayChoice:
+    nights, hazard = candidates.nights, candidates.hazard(model)
+    survival = np.average(np.cumprod(1 - hazard, axis=1), axis=0, weights=nights.at_risk[:, 0])
+    misfit = float(np.abs(survival[: len(nights.survival)] - nights.survival).max())
+    each = {name: score / nights.sample.stays for name, score in scores.items()}
+    return StayChoice(model, hazard, each, misfit, survival)
