@@ -1,0 +1,1 @@
+"""What valid data is: settings, table schemas, expectation suites and errors."""

@@ -1,0 +1,130 @@
+"""The rules under which rows are counted in `quality`."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Rule:
+    action: str
+    meaning: str
+    remedy: str = ""
+    """Given for faults, which are the rows that count toward `max_set_aside`."""
+
+
+def _fault(meaning: str, remedy: str) -> Rule:
+    return Rule("set_aside", meaning, remedy)
+
+
+def _left_out(meaning: str) -> Rule:
+    return Rule("set_aside", meaning)
+
+
+_DATES = "Check the column in [extract.columns], and [extract] date_order."
+_SAME_IDS = "Check that the files cover the same period and write ids alike, leading zeros included."
+
+RULES = {
+    "rows_read": Rule("read", "Rows of records read."),
+    "rows_used": Rule("used", "Rows that are part of a stay."),
+    "title_lines": Rule("skipped", "Lines above the header, or that repeat or underline it."),
+    "empty_lines": Rule("skipped", "Lines with nothing in them."),
+    "footer_lines": Rule("skipped", "Totals and notes below the last record."),
+    "repeated_files": Rule("skipped", "Files whose content had been read before."),
+    "wrong_number_of_fields": _fault(
+        "The row has more or fewer fields than the header.",
+        "Export it again with values quoted, or set [extract] delimiter.",
+    ),
+    "missing_admission": _fault("The start is blank, or a placeholder date.", _DATES),
+    "unreadable_admission": _fault("The start is not a readable date.", _DATES),
+    "unreadable_discharge": _fault("The end is not a readable date.", _DATES),
+    "unreadable_transfer": _fault(
+        "A transfer lacks its ward, or a readable date.", "Check [extract] transfers and date_order."
+    ),
+    "discharge_before_admission": _fault("The end is before the start, by days or by hours.", _DATES),
+    "missing_urgency": _fault("The stay has no urgency.", "Set [extract.defaults] urgency."),
+    "unknown_urgency": _fault(
+        "The urgency code is unknown.",
+        "List each code under [extract.urgency] elective, emergency or ignore.",
+    ),
+    "missing_stay_id": _fault(
+        "A discharge has no stay id to join it by.", "Check [extract.columns] stay_id."
+    ),
+    "id_shared_by_patients": _fault(
+        "One stay id belongs to several patients.",
+        "Map [extract.columns] stay_id to a column unique to a stay.",
+    ),
+    "discharge_without_admission": _fault("No admission has this discharge's stay id.", _SAME_IDS),
+    "transfer_without_admission": _fault("No admission has this transfer's stay id.", _SAME_IDS),
+    "inside_another_stay": _fault(
+        "The stay lies within another of the same patient.",
+        "Map [extract.columns] stay_id if rows are parts of stays, and check patient_id.",
+    ),
+    "open_but_readmitted": _fault(
+        "The stay has no end, yet the patient has since been admitted overnight.",
+        "Supply the missing discharges.",
+    ),
+    "open_too_long": _fault(
+        "The stay has been open for more than `longest_open_days`.",
+        "Supply the missing discharges, or raise [extract] longest_open_days.",
+    ),
+    "stay_too_long": _fault("The stay lasted more than five times `longest_open_days`.", _DATES),
+    "after_as_of": _left_out("It begins after the as-of date."),
+    "filtered_out": _left_out("`keep` or `drop` leaves it out."),
+    "ignored_ward": _left_out("Its ward is one to ignore."),
+    "ignored_urgency": _left_out("Its urgency code is one to ignore."),
+    "cancelled": _left_out("The stay was cancelled."),
+    "repeated_row": _left_out(
+        "Another row has the same stay id and start. A finished row wins, then the last."
+    ),
+    "replaced_by_later_file": _left_out("A later file has a newer version of the stay."),
+    "discharge_marker": _left_out("A row of the transfers has neither ward nor end: it marks the discharge."),
+    "transfer_without_stay_id": _left_out(
+        "A transfer has no stay id, as for a visit that led to no admission."
+    ),
+    "transfer_outside_stay": _left_out(
+        "A transfer ended before the admission, or began after the discharge."
+    ),
+    "part_of_unused_stay": _left_out("The rest of its stay was set aside."),
+    "blank_end_closed": Rule(
+        "corrected", "A spell with no end is followed by another, and ends where that begins."
+    ),
+    "overlapping_spells": Rule(
+        "corrected", "A spell runs into the stay's next. It gives way, and resumes if it outlasts that one."
+    ),
+    "overlapping_stays": Rule(
+        "corrected", "A stay runs into the patient's next, and ends where that begins."
+    ),
+    "transfers_out_of_order": Rule(
+        "corrected",
+        "A transfer is dated before the step before it, or after discharge, and is moved to that date.",
+    ),
+    "stay_id_reused": Rule(
+        "corrected", "A spell begins over a week after the stay's last ended, and starts a new stay."
+    ),
+    "missing_ward": Rule("corrected", 'The ward is blank and has no default, and is called "Unknown".'),
+    "missing_patient_type": Rule(
+        "corrected", 'The type is blank and has no default, and is called "Unknown".'
+    ),
+    "stays": Rule("noted", "Stays, each of one or more spells."),
+    "open_stays": Rule("noted", "Stays not ended by the as-of date. They are kept."),
+    "zero_night_stays": Rule(
+        "noted", "Stays that ended on the day they began. They hold no bed at midnight."
+    ),
+    "look_alike_stays": Rule(
+        "noted", "Stays with the ward, type, urgency and dates of another. All are kept."
+    ),
+    "same_day_readmissions": Rule(
+        "noted", "Stays begun on the day the patient's last ended. They are separate stays."
+    ),
+    "gaps_between_spells": Rule(
+        "noted", "Spells that begin after the stay's last ended. No bed is held between."
+    ),
+    "discharge_ward_differs": Rule(
+        "noted", "Stays discharged from another ward than the last entered, which is used."
+    ),
+    "wards_with_one_admission": Rule("noted", "Wards that admitted a single stay, and may be misspelt."),
+    "before_window": Rule("excluded", "Stays outside the fitting window. They count in the census alone."),
+    "lead_in_days": Rule("excluded", "Days of the window before the records are complete."),
+    "feed_gap_days": Rule("excluded", "Days whose admissions are missing from the feed, or nearly so."),
+    "holiday_days": Rule("excluded", "Public holidays."),
+    "excluded_days": Rule("excluded", "Days in `[fit] exclude`."),
+}

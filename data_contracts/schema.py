@@ -1,0 +1,51 @@
+"""How a table is declared. One declaration gives its types, its suite and its entry in the data dictionary."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+ColumnType = Literal["text", "whole", "number", "date", "timestamp", "boolean"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: ColumnType
+    meaning: str
+    nullable: bool = False
+    least: float | None = None
+    most: float | None = None
+    values: tuple[str, ...] = ()
+    not_below: str | None = None
+    """Another column that this one may not be less than."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    meaning: str
+    key: tuple[Column, ...]
+    """One row for each combination of these."""
+    values: tuple[Column, ...]
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return self.key + self.values
+
+
+def amount(
+    name: str, meaning: str, *, nullable: bool = False, most: float = 1e9, not_below: str | None = None
+) -> Column:
+    """A finite number that is not negative."""
+    return Column(name, "number", meaning, nullable, 0, most, not_below=not_below)
+
+
+def count(name: str, meaning: str, *, nullable: bool = False, not_below: str | None = None) -> Column:
+    return Column(name, "whole", meaning, nullable, 0, not_below=not_below)
+
+
+def interval(name: str, *, nullable: bool = False, most: float = 1e9) -> tuple[Column, Column]:
+    """The columns of a 95% interval around the column `name`."""
+    return (
+        amount(f"{name}_low", f"The lower end of a 95% interval for `{name}`.", nullable=nullable, most=most),
+        amount(f"{name}_high", "Its upper end.", nullable=nullable, most=most, not_below=f"{name}_low"),
+    )

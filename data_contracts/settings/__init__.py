@@ -1,0 +1,101 @@
+"""The settings file, validated. Every key has a default, and an unknown key is an error."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Self, get_args
+
+from pydantic import ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from data_contracts.errors import InputError, suggestion
+from data_contracts.settings.extract import ExtractSettings, StoreSettings
+from data_contracts.settings.planning import (
+    FitSettings,
+    PlanSettings,
+    SimulationSettings,
+    TheatreSettings,
+    TypeSettings,
+    WardSettings,
+)
+from data_contracts.settings.values import Section, name_key
+
+
+class Settings(Section):
+    extract: ExtractSettings = ExtractSettings()
+    store: StoreSettings = StoreSettings()
+    fit: FitSettings = FitSettings()
+    plan: PlanSettings = PlanSettings()
+    wards: dict[str, WardSettings] = {}
+    types: dict[str, TypeSettings] = {}
+    theatres: dict[str, TheatreSettings] = {}
+    simulation: SimulationSettings = SimulationSettings()
+
+    def ward(self, name: str) -> WardSettings:
+        return self.wards.get(name) or WardSettings()
+
+    def patient_type(self, name: str) -> TypeSettings:
+        return self.types.get(name) or TypeSettings()
+
+    def _keys(self) -> Iterator[tuple[str, Any]]:
+        yield "plan.closed_days", self.plan.closed_days
+        for table in ("wards", "types", "theatres"):
+            for name, section in getattr(self, table).items():
+                yield from ((f"{table}.{name}.{key}", value) for key, value in section)
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        cycle = self.plan.cycle_days
+        for key, value in self._keys():
+            if not isinstance(value, list) or key.endswith(".route"):
+                continue
+            if not key.endswith("days") and len(value) not in (7, cycle):
+                lengths = "7" if cycle == 7 else f"7 or {cycle}"
+                raise ValueError(f"{key}: has {len(value)} numbers, and needs {lengths}, Monday first")
+            if key.endswith("days") and any(isinstance(day, int) and not 1 <= day <= cycle for day in value):
+                raise ValueError(f"{key}: cycle days run from 1 to {cycle}")
+        for name, kind in self.types.items():
+            if kind.specialty is not None and kind.specialty not in self.theatres:
+                hint = suggestion(kind.specialty, self.theatres)
+                raise ValueError(f"types.{name}.specialty: there is no [theatres.{kind.specialty}]. {hint}")
+        for table in ("wards", "types"):
+            if len(set(map(name_key, getattr(self, table)))) < len(getattr(self, table)):
+                raise ValueError(f"{table}: two names differ only in case or spaces; keep one")
+        return self
+
+
+def section_in(annotation: Any) -> type[Section] | None:
+    """The section that a field holds, alone or in a list or table."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(section_in, get_args(annotation))), None)
+
+
+def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
+    section: type[Section] = Settings
+    for part in location[:-1]:
+        if part in section.model_fields:
+            section = section_in(section.model_fields[str(part)].annotation) or section
+    return list(section.model_fields)
+
+
+def _explain(error: ErrorDetails) -> str:
+    location = error["loc"]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        return f"{key}: unknown setting. {suggestion(str(location[-1]), _keys_beside(location))}"
+    if error["type"] == "missing":
+        return f"{key}: is missing; add it."
+    if error["type"] == "value_error":
+        text = error["msg"].removeprefix("Value error, ")
+    elif error["type"] == "model_type":
+        text = "should be a table of settings"
+    else:
+        text = f"{error['msg'].removeprefix('Input ')}, but holds {error['input']!r}"
+    return f"{key}: {text}" if key else text
+
+
+def parse_settings(values: Mapping[str, Any], origin: str = "the settings") -> Settings:
+    """Raises `InputError`, naming each key at fault."""
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as failure:
+        raise InputError("\n  ".join([f"Correct {origin}:", *map(_explain, failure.errors())])) from None

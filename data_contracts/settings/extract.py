@@ -1,0 +1,164 @@
+"""`[extract]` and `[store]`: how to read a hospital's records, and where to keep them."""
+
+import codecs
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from data_contracts.settings.values import Codes, Name, Section, Zone, name_key
+
+
+class Columns(Section):
+    stay_id: Name | None = None
+    """The column that identifies a stay. Rows that share one are its ward spells."""
+    patient_id: Name | None = None
+    """The column that identifies a patient, used only to find stays that overlap."""
+    ward: Name | None = None
+    """The column of the ward."""
+    patient_type: Name | None = None
+    """The column of the patient type, or of the code that `[extract.types]` maps to one."""
+    urgency: Name | None = None
+    """The column that tells elective from emergency."""
+    admitted: Name | None = None
+    """The column of the start of the stay or spell."""
+    discharged: Name | None = None
+    """The column of its end, blank while the patient is in."""
+    admitted_time: Name | None = None
+    """The column of the time of admission, where it is apart from the date."""
+    discharged_time: Name | None = None
+    """The column of the time of discharge, likewise."""
+    discharge_ward: Name | None = None
+    """The column of the ward at discharge, used only to count disagreements with the transfers."""
+    cancelled: Name | None = None
+    """The column that marks a cancelled stay."""
+
+
+class TransferColumns(Section):
+    stay_id: Name | None = None
+    """In a table of transfers, the column of the stay id, if it differs from the admissions'."""
+    ward: Name | None = None
+    """The column of the ward entered."""
+    entered: Name | None = None
+    """The column of when it was entered."""
+    left: Name | None = None
+    """The column of when it was left. Without one, that is the next transfer or the discharge."""
+
+
+class TransferPair(Section):
+    at: Name
+    ward: Name
+
+
+class Defaults(Section):
+    ward: Name | None = None
+    """The ward where the column is absent or blank."""
+    patient_type: Name | None = None
+    """The patient type where the column is absent or blank."""
+    urgency: Literal["elective", "emergency"] | None = None
+    """The urgency where the column is absent or blank. An unknown code never takes it."""
+
+
+class UrgencyCodes(Section):
+    elective: Codes = []
+    """Codes that mean elective, beside the usual ones, which these override."""
+    emergency: Codes = []
+    """Codes that mean emergency, or any other admission that cannot be scheduled."""
+    ignore: Codes = []
+    """Codes whose stays are left out."""
+
+    @model_validator(mode="after")
+    def _one_meaning_each(self) -> Self:
+        codes = [
+            code
+            for listed in (self.elective, self.emergency, self.ignore)
+            for code in set(map(name_key, listed))
+        ]
+        if twice := sorted({code for code in codes if codes.count(code) > 1}):
+            raise ValueError(f'"{twice[0]}" is in two lists; keep it in one')
+        return self
+
+
+class WardCodes(Section):
+    rename: dict[str, Name] = {}
+    """Old name to new. Wards given one new name are merged."""
+    ignore: Codes = []
+    """Units whose time is not counted, such as the emergency department or a discharge lounge."""
+
+
+class TypeCodes(Section):
+    codes: Codes = []
+    """Codes that belong to this patient type."""
+    prefixes: Codes = []
+    """Beginnings of such codes. A listed code wins, then the longest prefix."""
+
+
+class ExtractSettings(Section):
+    timezone: Zone | None = None
+    """The site's time zone. Times with an offset, or in UTC, are converted to it."""
+    source_timezone: Zone | None = None
+    """The zone of times that carry no offset, where it is not the site's."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """How to read 01/02/03. Unset, it is decided from the whole file."""
+    selected_by: Literal["admission", "discharge", "presence"] | None = None
+    """Which stays the extract holds: those admitted, discharged, or in a bed at any time in its period."""
+    encoding: str | None = None
+    """The encoding of text files. Unset: UTF-8 or UTF-16, and failing those cp1252."""
+    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    """The field separator. Unset: comma, semicolon, tab or pipe, by the header."""
+    sheet: Name | None = None
+    """The worksheet to read, where several hold records."""
+    query: Name | None = None
+    """A PostgreSQL query to read, in place of files or after them."""
+    database_env: Name = "BEDQUOTA_SOURCE_URL"
+    """The environment variable that holds the connection URL for `query`."""
+    transfers: list[TransferPair] = []
+    """Pairs of columns, `{ at = "...", ward = "..." }`, that give a stay's transfers in order."""
+    keep: dict[str, Codes] = {}
+    """Column to values: only rows with one of the values are used."""
+    drop: dict[str, Codes] = {}
+    """Column to values: rows with one of the values are left out."""
+    cancelled_codes: Codes = ["1", "true", "t", "yes", "y", "x", "cancelled", "canceled", "deleted"]
+    """The values of the `cancelled` column that mark a cancellation."""
+    later_rows: Literal["replace", "add"] | None = None
+    """Whether a later file's rows replace a stay's earlier rows, or add ward spells to them."""
+    other_type: Name | None = None
+    """The type of codes that `[extract.types]` does not map. Unset, each keeps its code as its type."""
+    longest_open_days: int = Field(365, ge=1, le=2000)
+    """An open stay older than this, or a finished one five times as long, is set aside."""
+    max_set_aside: float = Field(0.05, ge=0, le=1)
+    """The share of faulty rows past which the run stops."""
+    private_folder: Path | None = None
+    """Where set-aside rows and working files go. Unset: beside the store, or else `~/.bedquota`."""
+    columns: Columns = Columns()
+    transfer_columns: TransferColumns = TransferColumns()
+    defaults: Defaults = Defaults()
+    urgency: UrgencyCodes = UrgencyCodes()
+    wards: WardCodes = WardCodes()
+    types: dict[str, TypeCodes] = {}
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            b"\0\0\0\0".decode(name)
+        except LookupError:
+            raise ValueError(f'"{name}" is not an encoding; try "utf-8" or "cp1252"') from None
+        return codecs.lookup(name).name
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.source_timezone and not self.timezone:
+            raise ValueError("source_timezone needs timezone, the zone to convert to")
+        for field in ("codes", "prefixes"):
+            listed = [
+                code for rule in self.types.values() for code in set(map(name_key, getattr(rule, field)))
+            ]
+            if twice := sorted({code for code in listed if listed.count(code) > 1}):
+                raise ValueError(f'"{twice[0]}" is in the {field} of two [extract.types]; keep it in one')
+        return self
+
+
+class StoreSettings(Section):
+    path: Path | None = None
+    """The DuckDB file in which extracts accumulate. Unset, each run stands alone."""

@@ -1,0 +1,144 @@
+"""`[fit]`, `[plan]`, `[wards]`, `[types]`, `[theatres]` and `[simulation]`."""
+
+from datetime import date
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from data_contracts.settings.routes import Step, branches
+from data_contracts.settings.values import ByDay, Day, Name, Section, Weekday
+
+
+class Period(Section):
+    first: date
+    last: date
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.last < self.first:
+            raise ValueError("last is before first")
+        return self
+
+    def holds(self, day: date) -> bool:
+        return self.first <= day <= self.last
+
+
+class FitSettings(Section):
+    window_weeks: int = Field(52, ge=1, le=1040)
+    """How many weeks up to the as-of date the models learn from."""
+    stay_model: Literal["auto", "exponential", "hyperexponential", "coxian", "empirical", "weekday"] = "auto"
+    """The model behind the footprints. `auto` chooses for each group; `hyperexponential` is the paper's."""
+    min_stays: int = Field(30, ge=1)
+    """A group with fewer finished stays than this borrows from its type or ward."""
+    holidays: Name | None = None
+    """A country, or country and region (`NL`, `GB-ENG`), whose public holidays are kept out of the rates."""
+    exclude: list[Period] = []
+    """Periods, `{ first = 2020-03-16, last = 2020-06-30 }`, kept out of the rates and the stays."""
+
+    @field_validator("holidays")
+    @classmethod
+    def _known_country(cls, code: str) -> str:
+        import holidays
+
+        country, _, region = code.upper().partition("-")
+        try:
+            holidays.country_holidays(country, subdiv=region or None)
+        except NotImplementedError:
+            raise ValueError(
+                f'"{code}" is not a known country or region; use ISO codes, as in "GB-ENG"'
+            ) from None
+        return code.upper()
+
+
+class PlanSettings(Section):
+    cycle_days: Literal[7, 14, 28] = 7
+    """The length of the planning cycle. Day 1 is a Monday."""
+    objective: Literal["squared", "absolute"] = "squared"
+    """How distance from the target load is counted."""
+    weekend: list[Weekday] = Field(["Sat", "Sun"], max_length=6)
+    """The days to which `weekend_reduction` applies."""
+    closed_days: list[Day] = []
+    """Weekdays or cycle days on which no type is admitted."""
+    quota_ca2: float | None = Field(None, ge=0, le=100)
+    """c_a² of planned types under the quota. Unset: 0 from records, and the type's own `ca2` in a scenario."""
+    safety: float = Field(1.5, ge=0)
+    """β in the square-root staffing rule."""
+    band_beds: float = Field(1.0, ge=0)
+    """How much further from target `quota_low` and `quota_high` may take a ward's worst day."""
+
+
+class WardSettings(Section):
+    beds: int | None = Field(None, ge=1)
+    """Staffed beds. Without it there is no refused fraction or highest load."""
+    max_refused: float = Field(0.05, gt=0, lt=1)
+    """The share of admissions that may find no bed."""
+    weekend_reduction: float = Field(0, ge=0)
+    """How many beds lower the target is at the weekend."""
+    target: ByDay | None = None
+    """The target load day by day, in place of `weekend_reduction`."""
+    weight: float = Field(1, ge=0)
+    """This ward's importance among wards that are planned together."""
+    days: list[Day] | None = None
+    """The days on which it admits electives, for types without `days` of their own."""
+    max_per_day: ByDay | None = None
+    """The most planned admissions a day. Unset, from records: its 95th-percentile day."""
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if self.target is not None and self.weekend_reduction:
+            raise ValueError("give target or weekend_reduction, not both")
+        if isinstance(self.target, dict) and len(self.target) < 7:
+            raise ValueError("target needs all seven weekdays")
+        return self
+
+
+class TypeSettings(Section):
+    volume: int | None = Field(None, ge=0, le=100_000)
+    """Elective admissions a cycle. Unset, from records: the window's mean."""
+    days: list[Day] | None = None
+    """The weekdays or cycle days on which it may be admitted."""
+    min_per_day: ByDay | None = None
+    """The fewest a day. A single number applies to the open days."""
+    max_per_day: ByDay | None = None
+    """The most a day."""
+    specialty: Name | None = None
+    """The `[theatres]` entry whose minutes it uses."""
+    minutes: float | None = Field(None, gt=0)
+    """Theatre minutes a case."""
+    route: list[Step] | None = Field(None, min_length=1)
+    """Typed-in wards and stays. With records, they replace what was learnt of this type."""
+    arrivals: ByDay | None = None
+    """With `route`: admissions a day as they are now."""
+    ca2: float | None = Field(None, ge=0, le=100)
+    """With `route`: c_a². Unset: 0 for a type with `volume`, else 1."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.specialty is None) != (self.minutes is None):
+            raise ValueError("specialty and minutes go together")
+        if self.route is None and (self.arrivals is not None or self.ca2 is not None):
+            raise ValueError("arrivals and ca2 need a route")
+        if self.route is not None:
+            if self.volume is None and self.arrivals is None:
+                raise ValueError("a type with a route needs volume (to be planned), arrivals, or both")
+            if self.volume is None and (idle := self.model_fields_set - {"route", "arrivals", "ca2"}):
+                raise ValueError(f"{min(idle)} applies only to a type with a volume")
+            for index in range(len(self.route)):
+                branches(self.route, index)
+        return self
+
+
+class TheatreSettings(Section):
+    minutes: ByDay
+    """Theatre minutes on each day. A weekday left out of a table has none."""
+
+
+class SimulationSettings(Section):
+    seed: int = Field(1, ge=0)
+    """The seed of `--simulate`."""
+    replications: int = Field(20, ge=2, le=1000)
+    """Independent runs, whose spread gives the confidence intervals."""
+    days: int = Field(7000, ge=28, le=1_000_000)
+    """Days measured in each run."""
+    warm_up_days: int = Field(364, ge=0, le=100_000)
+    """Days before that, in which the wards fill."""

@@ -1,0 +1,84 @@
+"""The kinds of value that settings take."""
+
+import math
+from typing import Annotated, Any
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+
+from data_contracts.errors import suggestion
+
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+def name_key(name: str) -> str:
+    """What two spellings of one ward, type or code have in common."""
+    return " ".join(name.split()).casefold()
+
+
+def _weekday(value: Any) -> str:
+    for short, full in zip(WEEKDAYS, _FULL_NAMES, strict=True):
+        if str(value).strip().lower() in (short.lower(), full):
+            return short
+    raise ValueError(f'"{value}" is not a weekday. {suggestion(str(value), WEEKDAYS)}')
+
+
+def _day(value: Any) -> str | int:
+    return value if type(value) is int else _weekday(value)
+
+
+def _amount(value: Any) -> float:
+    if type(value) not in (int, float) or not math.isfinite(value) or value < 0:
+        raise ValueError(f"must be a number that is not negative, but holds {value!r}")
+    return float(value)
+
+
+def _by_day(value: Any) -> float | list[float] | dict[str, float]:
+    if isinstance(value, dict):
+        return {_weekday(day): _amount(amount) for day, amount in value.items()}
+    return [_amount(amount) for amount in value] if isinstance(value, list | tuple) else _amount(value)
+
+
+def _codes(value: Any) -> Any:
+    return [str(code) for code in (value if isinstance(value, list) else [value])]
+
+
+def _zone(name: str) -> str:
+    if name not in available_timezones():
+        raise ValueError(f'"{name}" is not a time zone. {suggestion(name, available_timezones())}')
+    return name
+
+
+def sums_to_one(probabilities: list[float]) -> list[float]:
+    if abs(sum(probabilities) - 1) > 1e-6:
+        raise ValueError(f"the probabilities sum to {sum(probabilities):g}, and must sum to 1")
+    return probabilities
+
+
+Weekday = Annotated[str, PlainValidator(_weekday)]
+Day = Annotated[str | int, PlainValidator(_day)]
+"""A weekday, or a day of the cycle counted from 1."""
+ByDay = Annotated[float | list[float] | dict[str, float], PlainValidator(_by_day)]
+"""One number for every day, a list for a week or a cycle, or a table by weekday."""
+Codes = Annotated[list[str], BeforeValidator(_codes)]
+Name = Annotated[str, Field(min_length=1)]
+Zone = Annotated[str, AfterValidator(_zone)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Probabilities = Annotated[list[Probability], AfterValidator(sums_to_one)]
+
+
+def on_days(value: float | list[float] | dict[str, float], cycle_days: int, unlisted: float) -> list[float]:
+    """A `ByDay` value for each day of the cycle."""
+    if isinstance(value, dict):
+        value = [value.get(day, unlisted) for day in WEEKDAYS]
+    return value * (cycle_days // len(value)) if isinstance(value, list) else [value] * cycle_days
+
+
+def among_days(days: list[str | int] | list[str], cycle_days: int) -> list[bool]:
+    """For each day of the cycle, whether a list of `Day` values names it."""
+    return [day + 1 in days or WEEKDAYS[day % 7] in days for day in range(cycle_days)]

@@ -1,0 +1,1 @@
+"""Tests the models on a site's own history, each time knowing only what was known then."""

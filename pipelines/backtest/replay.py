@@ -1,0 +1,125 @@
+"""Replays the held-out period with the real elective stays moved onto the quota's days.
+
+Each cycle keeps its real patients, in their real order, shared among the days as the quota is. This is a
+replay and not a trial: it cannot show how staff, theatres or patients would have responded.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from analysis.arrays import Floats
+from data_contracts import tables
+from pipelines.backtest.origins import Origin
+from pipelines.backtest.scores import ALL_WARDS, Truth
+from pipelines.counting.window import daily
+from pipelines.findings import Findings
+from pipelines.frames import Tables, frame
+from pipelines.modelling.demands import recorded_demands
+from pipelines.modelling.history import ward_histories
+from pipelines.planning.plan import make_plan
+from pipelines.workspace import Connection, script, set_variables
+from quota.practice import whole_volumes
+
+REPLAN_DAYS = 84
+_SCENARIOS = ("quota_same_nights", "quota_weekday_stays")
+
+
+@dataclass(frozen=True)
+class PlannedStays:
+    quota: Floats
+    hazard: Floats
+
+
+Planned = dict[tuple[str, str], PlannedStays]
+
+
+def plan_at(origin: Origin) -> Planned:
+    settings, models = origin.settings, origin.models(origin.settings.fit.stay_model)
+    seen = {model.group.patient_type for model in models if model.group.urgency == "elective"}
+    settings = settings.model_copy(
+        update={"types": {n: kind for n, kind in settings.types.items() if n in seen}}
+    )
+    histories = ward_histories(origin.counts, models, settings.extract.selected_by == "discharge")
+    plan = make_plan(recorded_demands(models, settings), settings, histories, Findings())
+    return {
+        demand.key: PlannedStays(quota, model.route.hazard)
+        for demand, quota, model in zip(plan.demands, plan.schedules("whole"), models, strict=True)
+        if demand.volume and quota is not None
+    }
+
+
+def _slots(db: Connection, plans: list[Planned], cycles: int, cycle_days: int) -> pl.DataFrame:
+    admitted = db.execute(
+        "SELECT ward, patient_type, (admitted::DATE - getvariable('first_day')) // getvariable('cycle_days') AS cycle, count(*) "
+        "FROM stays WHERE urgency = 'elective' AND admitted >= getvariable('first_day') GROUP BY ALL"
+    ).fetchall()
+    rows = []
+    for ward, name, cycle, stays in admitted:
+        plan = cycle * cycle_days // REPLAN_DAYS
+        if cycle < cycles and (planned := plans[plan].get((ward, name))):
+            days = np.repeat(
+                np.arange(cycle_days), whole_volumes(stays * planned.quota / planned.quota.sum())
+            )
+            rows += [(ward, name, cycle, place, plan, day) for place, day in enumerate(days.tolist(), 1)]
+    schema = dict.fromkeys(("ward", "patient_type"), pl.String) | dict.fromkeys(
+        ("cycle", "place", "plan", "day"), pl.Int64
+    )
+    return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def _curves(plans: list[Planned]) -> Iterator[pl.DataFrame]:
+    for plan, planned in enumerate(plans):
+        for (ward, name), stays in planned.items():
+            ended = 1 - np.cumprod(1 - stays.hazard, axis=1)
+            chance, (weekday, nights) = np.diff(ended, prepend=0), np.indices(ended.shape)
+            columns = {"weekday": weekday, "nights": nights, "below": ended - chance, "chance": chance}
+            keys = {"plan": plan, "ward": ward, "patient_type": name}
+            yield pl.DataFrame(keys | {column: values.ravel() for column, values in columns.items()})
+
+
+def _measures(truth: Truth, ward: str) -> dict[str, float]:
+    beds = truth.census[ward]
+    return {
+        "swing_beds": float(np.ptp(truth.by_weekday(ward))),
+        "peak_beds": float(np.nanmax(beds)),
+        "busy_beds": float(np.nanpercentile(beds, 95)),
+        "bed_days": float(np.nansum(beds)),
+    }
+
+
+def replay_table(db: Connection, plans: list[Planned], truth: Truth, cycle_days: int) -> Tables:
+    """`spells` must hold the whole period."""
+    days = len(next(iter(truth.census.values())))
+    set_variables(db, first_day=truth.first, cycle_days=cycle_days)
+    if not any(plans):
+        return frame(tables.REPLAY, [])
+    db.register("slots", _slots(db, plans, days // cycle_days, cycle_days).to_arrow())
+    db.register("curves", pl.concat(_curves(plans)).to_arrow())
+    changes = db.sql(script(__package__, "replay")).pl()
+    worlds = {"actual": truth}
+    for scenario in _SCENARIOS:
+        rows_of = changes.filter(scenario=scenario)
+        own = {ward: rows_of if ward == ALL_WARDS else rows_of.filter(ward=ward) for ward in truth.census}
+        moved = {ward: np.cumsum(daily(found, "change", truth.first, days)) for ward, found in own.items()}
+        worlds[scenario] = replace(
+            truth, census={ward: beds + moved[ward] for ward, beds in truth.census.items()}
+        )
+    rows: list[dict[str, Any]] = []
+    for ward in truth.census:
+        actual = _measures(truth, ward)
+        for scenario, world in worlds.items():
+            figures = _measures(world, ward)
+            change = {f"{name}_change": value - actual[name] for name, value in figures.items()}
+            period = {"first_date": truth.first, "last_date": truth.first + timedelta(days - 1)}
+            rows.append(
+                {"ward": ward, "scenario": scenario, "evidence": "replay, not a trial"}
+                | period
+                | figures
+                | change
+            )
+    return frame(tables.REPLAY, rows)

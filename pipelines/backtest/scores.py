@@ -1,0 +1,118 @@
+"""Forecasts and weekly shapes of each model and baseline, against the census that followed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from analysis.arrays import Floats
+from data_contracts import tables
+from pipelines.backtest.origins import Origin
+from pipelines.frames import Tables, frame
+from pipelines.modelling.forecast import HORIZON, Outlook, outlooks
+from pipelines.planning.demand import Group
+
+ALL_WARDS = "All wards"
+BASELINE_WEEKS = {"same_day_last_week": 1, "mean_of_last_six": 6}
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The held-out period, which begins on a Monday."""
+
+    first: date
+    census: dict[str, Floats]
+    """By day, NaN where the records are incomplete."""
+    rates: dict[Group, Floats]
+    """Admissions by weekday."""
+
+    def by_weekday(self, ward: str) -> Floats:
+        beds = self.census[ward]
+        weeks = np.pad(beds, (0, -len(beds) % 7), constant_values=np.nan).reshape(-1, 7)
+        return np.nansum(weeks, axis=0) / np.maximum((~np.isnan(weeks)).sum(axis=0), 1)
+
+
+def with_total(by_ward: dict[str, Any]) -> dict[str, Any]:
+    return by_ward | {ALL_WARDS: reduce(add, by_ward.values())}
+
+
+def _baseline(census: Floats, weeks: int, like: Outlook) -> Outlook:
+    past = census.reshape(-1, 7)[::-1]
+    expected = [
+        np.resize(past[back : back + weeks].mean(axis=0), HORIZON) for back in range(len(like.expected))
+    ]
+    return Outlook(np.array(expected), like.observed)
+
+
+def forecasts(origin: Origin, stay_models: list[str], truth: Truth) -> Iterator[dict[str, Any]]:
+    made = {name: outlooks(origin.counts, origin.models(name), origin.settings) for name in stay_models}
+    census, day = origin.counts.window_census(), origin.counts.window.as_of
+    for name, weeks in BASELINE_WEEKS.items():
+        made[name] = {
+            ward: _baseline(census[ward], weeks, like) for ward, like in made[stay_models[0]].items()
+        }
+    for name, by_ward in made.items():
+        for ward, outlook in with_total(by_ward).items():
+            observed, figures = (
+                truth.census.get(ward, np.array([]))[(day - truth.first).days + 1 :],
+                outlook.published(),
+            )
+            for ahead in np.flatnonzero(~np.isnan(observed[:HORIZON])).tolist():
+                yield {
+                    "ward": ward,
+                    "model": name,
+                    "origin_date": day,
+                    "days_ahead": ahead + 1,
+                    "date": day + timedelta(ahead + 1),
+                    "observed_beds": int(observed[ahead]),
+                    **{column: values[ahead] for column, values in figures.items()},
+                }
+
+
+def shape_errors(origin: Origin, stay_models: list[str], truth: Truth) -> dict[tuple[str, str], float]:
+    """By (ward, model): the footprints of one Sunday, given the admissions of all the weeks that followed."""
+    predicted: dict[str, dict[str, Floats]] = {}
+    census = origin.counts.window_census()
+    for name in stay_models:
+        predicted[name] = {ward: np.zeros(7) for ward in census}
+        for model in origin.models(name):
+            footprint = model.route.footprint(7, 0.0)
+            for ward, load in zip(
+                footprint.wards, footprint.load(truth.rates.get(model.group, np.zeros(7))), strict=True
+            ):
+                predicted[name][ward] += load
+    for name, weeks in (BASELINE_WEEKS | {"historical_mean": origin.counts.window.days}).items():
+        predicted[name] = {ward: beds.reshape(-1, 7)[-weeks:].mean(axis=0) for ward, beds in census.items()}
+    return {
+        (ward, name): float(np.std(load - truth.by_weekday(ward)))
+        for name, loads in predicted.items()
+        for ward, load in with_total(loads).items()
+        if ward in truth.census
+    }
+
+
+def score_tables(rows: list[dict[str, Any]], shapes: dict[tuple[str, str], float]) -> Tables:
+    made = frame(tables.BACKTEST_FORECASTS, rows)
+    error, week_one = (pl.col("expected_beds") - pl.col("observed_beds")).abs(), pl.col("days_ahead") <= 7
+    scores = (
+        made[tables.BACKTEST_FORECASTS.name]
+        .group_by("ward", "model", maintain_order=True)
+        .agg(
+            origins=pl.col("origin_date").n_unique(),
+            mae_days_1_to_7=error.filter(week_one).mean(),
+            mae_days_8_to_14=error.filter(~week_one).mean(),
+            coverage_80=pl.col("observed_beds").is_between(pl.col("low_80"), pl.col("high_80")).mean(),
+        )
+    )
+    found = {(row["ward"], row["model"]): row for row in scores.iter_rows(named=True)}
+    keys = sorted(shapes | found, key=lambda key: (key[0] == ALL_WARDS, key[0]))
+    merged = (
+        {"ward": w, "model": m, "shape_error_beds": shapes.get((w, m))} | found.get((w, m), {})
+        for w, m in keys
+    )
+    return made | frame(tables.BACKTEST, merged)

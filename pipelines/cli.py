@@ -1,0 +1,112 @@
+"""The command line. Heavy libraries are imported by the command that needs them, so that `--help` is quick."""
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from data_contracts.errors import BedquotaError
+from pipelines.failures import without_values
+from pipelines.offline import switch_off_telemetry
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f'"{text}" is not a date; write it as 2019-12-29') from None
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f'"{text}" is not a whole number above 0')
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bedquota",
+        description="Weekday quotas for elective admissions that level a hospital's bed demand.",
+        epilog="Exit status: 0 done, 2 the input or settings are at fault, 1 anything else.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(
+        name: str, purpose: str, extracts: bool = False, out: bool = False
+    ) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        if extracts:
+            added.add_argument(
+                "extracts",
+                nargs="*",
+                metavar="EXTRACT",
+                help="a CSV, Parquet or xlsx file, a folder or a glob",
+            )
+            added.add_argument("--config", metavar="FILE", help="the settings, in TOML")
+            added.add_argument(
+                "--as-of",
+                type=_date,
+                metavar="DATE",
+                help="see nothing after this day (default: the last complete day in the records)",
+            )
+        if out:
+            added.add_argument(
+                "--out", required=True, type=Path, metavar="DIR", help="the folder to publish in"
+            )
+        return added
+
+    demo = command("demo", "make up a hospital's extract and run on it")
+    demo.add_argument(
+        "--out",
+        type=Path,
+        default=Path("demo"),
+        metavar="DIR",
+        help="the folder to publish in (default: demo)",
+    )
+    check = command("check", "read extracts and say what was understood", extracts=True)
+    check.add_argument(
+        "--spells", type=Path, metavar="FILE", help="write the cleaned spells to this CSV file"
+    )
+    run = command("run", "publish the quota and the beds needed, from extracts", extracts=True, out=True)
+    run.add_argument(
+        "--ward",
+        action="append",
+        metavar="NAME",
+        help="plan only this ward, and leave latest alone; may be repeated",
+    )
+    plan = command("plan", "answer a what-if from typed-in parameters", out=True)
+    plan.add_argument("scenario", metavar="SCENARIO", help="settings in TOML, with routes and stays")
+    backtest = command("backtest", "test the models on the site's own history", extracts=True, out=True)
+    backtest.add_argument(
+        "--from", dest="start", type=_date, metavar="DATE", help="learn from nothing before this day"
+    )
+    backtest.add_argument(
+        "--origins",
+        type=_positive,
+        default=26,
+        metavar="N",
+        help="forecast from at most this many Sundays (default: 26)",
+    )
+    for each in (run, plan):
+        each.add_argument("--simulate", action="store_true", help="check the formulas by simulation")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    switch_off_telemetry()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    from pipelines import commands, terminal
+
+    try:
+        with without_values():
+            return getattr(commands, arguments.command)(arguments) or 0
+    except BedquotaError as error:
+        terminal.show_error(error)
+        return error.exit_status
+    except KeyboardInterrupt:
+        return 130

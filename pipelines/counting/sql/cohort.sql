@@ -1,0 +1,25 @@
+-- `recent` is every stay that touches the window. `cohort` is those from which lengths are learnt: the stays
+-- admitted in it; or, where rows were selected by discharge, those discharged in it, which lack no long stay.
+CREATE OR REPLACE TABLE groups AS
+SELECT row_number() OVER (ORDER BY ward, patient_type, urgency) - 1 AS g, *
+FROM (
+    SELECT DISTINCT ward, patient_type, urgency FROM stays
+    WHERE admitted >= getvariable('start') OR discharged IS NULL
+);
+
+CREATE OR REPLACE TABLE recent AS
+SELECT g::INTEGER AS g, stay, has_others, admitted, discharged, admitted::DATE AS began,
+    (coalesce(discharged::DATE, getvariable('as_of')) - began)::INTEGER AS last_day
+FROM stays JOIN groups USING (ward, patient_type, urgency)
+WHERE discharged IS NULL OR discharged >= getvariable('start');
+
+-- Where the records also begin with an empty hospital, a long stay could end on fewer of the window's days.
+CREATE OR REPLACE VIEW cohort AS
+SELECT *, isodow(began) - 1 AS weekday, discharged IS NOT NULL AS ended,
+    coalesce(least(4,
+        (getvariable('as_of') - getvariable('start') + 1)
+        / (getvariable('as_of') - greatest(getvariable('start'), getvariable('empty_on')::DATE + last_day) + 1)
+    ), 1) AS weight
+FROM recent
+WHERE CASE WHEN getvariable('by_discharge') THEN discharged IS NOT NULL ELSE began >= getvariable('start') END
+    AND began NOT IN (SELECT unnest(getvariable('excluded')::DATE[]));

@@ -1,0 +1,1 @@
+"""Extracts to cleaned spells. After this stage no code knows a file's quirks."""

@@ -1,0 +1,41 @@
+"""The last complete day in the records."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from pipelines.workspace import Connection
+
+_STRAY_GAP_DAYS = 14
+_STRAY_SHARE = 0.01
+_USUAL_DAYS = 56
+
+
+def last_complete_day(db: Connection, selected_by: str | None) -> date | None:
+    """The last day with admissions (discharges, if rows were selected by them), or the day before if it is partial.
+
+    A few rows weeks after all the others are bookings or typing errors, and do not count. With timestamps, a
+    day is partial if the records end on it, an hour earlier than nine recent days in ten ended.
+    """
+    defining = "discharged" if selected_by == "discharge" else "admitted"
+    days = db.execute(
+        "SELECT moment::DATE AS day, count(*) FILTER (kind = ?), max(epoch(moment::TIME)) "
+        "FROM (UNPIVOT (SELECT admitted, discharged FROM records WHERE problem IS NULL AND role <> 'transfer') "
+        "ON admitted, discharged INTO NAME kind VALUE moment) GROUP BY day ORDER BY day",
+        [defining],
+    ).fetchall()
+    active = [(day, rows) for day, rows, _ in days if rows]
+    if not active:
+        return None
+    last, later, total = active[-1][0], 0, sum(rows for _, rows in active)
+    usual_gap = float(np.median(np.diff([day.toordinal() for day, _ in active]))) if len(active) > 1 else 0
+    for (before, _), (day, rows) in zip(active[-2::-1], active[::-1], strict=False):
+        later += rows
+        if later > max(1, _STRAY_SHARE * total):
+            break
+        if (day - before).days > _STRAY_GAP_DAYS * usual_gap and total >= 20:
+            last = before
+    ends = {day: seconds for day, _, seconds in days if -_USUAL_DAYS <= (day - last).days <= 1}
+    usual = [seconds for day, seconds in ends.items() if day < last]
+    partial = max(ends) == last and len(usual) >= 7 and ends[last] < np.percentile(usual, 10) - 3600
+    return last - timedelta(1) if partial else last

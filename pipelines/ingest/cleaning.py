@@ -1,0 +1,79 @@
+"""Records to spells as they were known at the end of one day, with every row accounted for."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+
+from data_contracts.errors import InputError
+from data_contracts.rules import RULES
+from data_contracts.settings import Settings
+from pipelines.ingest.codes import Codes, map_codes
+from pipelines.workspace import Connection, one_row, script, set_variables
+
+_SCRIPTS = ("rows", "versions", "pieces", "spells", "stays")
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    as_of: date
+    rows: dict[str, int]
+    """By rule."""
+    codes: Codes
+
+    @property
+    def faults(self) -> dict[str, int]:
+        """Commonest first."""
+        faulty = {rule: rows for rule, rows in self.rows.items() if RULES[rule].remedy}
+        return dict(sorted(faulty.items(), key=lambda item: -item[1]))
+
+
+def clean(db: Connection, settings: Settings, as_of: date) -> Cleaned:
+    """From the view `records`, make `spells`, `stays` and `set_aside`."""
+    set_variables(
+        db,
+        cutoff=datetime.combine(as_of + timedelta(1), time()),
+        longest_open_days=settings.extract.longest_open_days,
+        later_rows_add=settings.extract.later_rows == "add",
+    )
+    codes = map_codes(db, settings)
+    for name in _SCRIPTS:
+        db.execute(script(__package__, name))
+    aside = dict(db.execute("SELECT reason, count(*) FROM set_aside GROUP BY reason").fetchall())
+    notes = dict(db.execute("SELECT rule, n FROM notes WHERE n > 0").fetchall())
+    (read,) = one_row(db, "SELECT count(*) FROM records")
+    # Counted apart from the rows set aside, so that the balance of the two is a check.
+    (used,) = one_row(
+        db,
+        "SELECT (SELECT count(*) FROM live) + (SELECT count(*) FROM spells ANTI JOIN linked USING (row_id))",
+    )
+    rows = {"rows_read": read, "rows_used": used} | aside | notes
+    return Cleaned(as_of, {rule: rows[rule] for rule in RULES if rule in rows}, codes)
+
+
+def refuse_unclear_versions(db: Connection, settings: Settings) -> None:
+    """Stop where files could be read in two ways that give different stays."""
+    if settings.extract.later_rows is not None:
+        return
+    continued, versions = one_row(
+        db,
+        "SELECT count(DISTINCT stay_id) FILTER (r.discharged = l.admitted AND r.admitted < l.admitted "
+        "OR r.discharged IS NULL AND r.admitted < l.admitted AND r.ward <> l.ward), count(DISTINCT stay_id) "
+        "FROM replaced r JOIN (SELECT stay_id, role = 'transfer' AS moved, min(admitted) AS admitted, "
+        "arg_min(ward, admitted) AS ward FROM live GROUP BY ALL) l USING (stay_id, moved)",
+    )
+    if continued >= 3 and continued > 0.1 * versions:
+        raise InputError(
+            f"For {continued} stays, a later file begins where an earlier file's row ends. If such rows are further "
+            'ward spells, set [extract] later_rows = "add"; if they correct the stay, set it to "replace".'
+        )
+    twice, compared = one_row(
+        db,
+        "WITH alike AS (SELECT ward, patient_type, urgency, admitted, count(*) AS n, count(DISTINCT source) AS files "
+        "FROM records WHERE stay_id IS NULL AND patient_id IS NULL AND role = 'stay' AND admitted IS NOT NULL "
+        "AND (SELECT min(source) < max(source) FROM records) GROUP BY ALL) "
+        "SELECT coalesce(sum(n) FILTER (files > 1), 0), coalesce(sum(n), 0) FROM alike",
+    )
+    if twice > 0.1 * compared:
+        raise InputError(
+            "The files overlap, and without a stay id their shared rows would count twice. Map [extract.columns] "
+            'stay_id, or give only the latest file; if they are different patients, set [extract] later_rows = "add".'
+        )

@@ -1,0 +1,108 @@
+"""What each ward, type and urgency code in the records means. Case and spacing never make a difference."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from analysis.nightly import AWAY
+from data_contracts.settings import Settings
+from data_contracts.settings.extract import ExtractSettings
+from data_contracts.settings.values import name_key
+from pipelines.ingest.vocabulary import HL7_CODES, URGENCY_CODES
+from pipelines.workspace import Connection, script, set_variables
+
+UNKNOWN = "Unknown"
+
+
+@dataclass(frozen=True)
+class Codes:
+    urgencies: dict[str, tuple[str, int]]
+    """Each urgency code's meaning (elective, emergency, ignore or unknown) and its rows up to the as-of date."""
+
+    @property
+    def unknown(self) -> dict[str, int]:
+        return {
+            code: rows for code, (meaning, rows) in self.urgencies.items() if meaning == "unknown" and rows
+        }
+
+
+def _key(code: str) -> str:
+    return name_key(unicodedata.normalize("NFC", code))
+
+
+def _spellings(rows: Counter[str], preferred: Iterable[str]) -> dict[str, str]:
+    """For each key the spelling in the settings, or else the commonest."""
+    ranked = [*preferred, *sorted(rows, key=lambda code: (-rows[code], code))]
+    return {_key(code): unicodedata.normalize("NFC", code) for code in reversed(ranked)}
+
+
+def _ward_names(rows: Counter[str], settings: Settings) -> dict[str, str]:
+    rules = settings.extract.wards
+    spelling = _spellings(rows, [*settings.wards, *rules.rename.values()])
+    renamed = {_key(old): _key(new) for old, new in rules.rename.items()}
+    ignored = set(map(_key, rules.ignore))
+    keys = {code: renamed.get(_key(code), _key(code)) for code in rows}
+    return {code: AWAY if {key, _key(code)} & ignored else spelling[key] for code, key in keys.items()}
+
+
+def _type_names(rows: Counter[str], settings: Settings) -> dict[str, str]:
+    rules = settings.extract
+    spelling = _spellings(rows, [*settings.types, *rules.types])
+    listed = {_key(code): name for name, rule in rules.types.items() for code in rule.codes}
+    prefixes = {_key(prefix): name for name, rule in rules.types.items() for prefix in rule.prefixes}
+
+    def name(key: str) -> str:
+        by_prefix = (prefixes[key[:length]] for length in range(len(key), -1, -1) if key[:length] in prefixes)
+        found = listed.get(key) or next(by_prefix, rules.other_type) or key
+        return spelling.get(_key(found), found)
+
+    return {code: name(_key(code)) for code in rows}
+
+
+def urgency_meanings(rows: Counter[str], settings: ExtractSettings) -> dict[str, str]:
+    own = {_key(code): meaning for meaning, codes in settings.urgency for code in codes}
+    seen = {_key(code) for code in +rows} - set(own)
+    is_hl7 = seen <= set(HL7_CODES) and bool(seen & {"c", "r"})
+    known = URGENCY_CODES | (HL7_CODES if is_hl7 else {}) | own
+    return {code: known.get(_key(code), "unknown") for code in rows}
+
+
+def map_codes(db: Connection, settings: Settings) -> Codes:
+    """Make the tables `ward_names`, `patient_type_names` and `urgency_names`, and set the names for blanks."""
+    rows: dict[str, Counter[str]] = {"ward": Counter(), "patient_type": Counter(), "urgency": Counter()}
+    for field, code, count in db.execute(script(__package__, "codes")).fetchall():
+        rows[field][code] += count
+    defaults = settings.extract.defaults
+    names = {
+        "ward": _ward_names(rows["ward"], settings),
+        "patient_type": _type_names(rows["patient_type"], settings),
+        "urgency": urgency_meanings(rows["urgency"], settings.extract),
+    }
+    for field, mapping in names.items():
+        columns = {
+            "code": pa.array(list(mapping), pa.string()),
+            "name": pa.array(list(mapping.values()), pa.string()),
+        }
+        db.execute(f"DROP TABLE IF EXISTS {field}_names")
+        db.from_arrow(pa.table(columns)).create(f"{field}_names")
+    for field, absent, named in (
+        ("ward", "Hospital", settings.wards),
+        ("patient_type", "All", settings.types),
+    ):
+        default = getattr(defaults, field)
+        name = default or (UNKNOWN if rows[field] else absent)
+        spelling = _spellings(Counter(names[field].values()), named).get(_key(name), name)
+        set_variables(
+            db, **{f"blank_{field}": spelling, f"count_blank_{field}": bool(rows[field]) and not default}
+        )
+    set_variables(db, blank_urgency=defaults.urgency or "missing")
+    spelling_of, totals = _spellings(rows["urgency"], []), Counter[str]()
+    for code, count in rows["urgency"].items():
+        totals[spelling_of[_key(code)]] += count
+    meaning = {_key(code): name for code, name in names["urgency"].items()}
+    return Codes(
+        {code: (meaning[_key(code)], totals[code]) for code in sorted(totals, key=lambda c: (-totals[c], c))}
+    )

@@ -1,0 +1,172 @@
+"""Which column of a file is which, and what kind of rows the file holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from data_contracts.errors import InputError, suggestion
+from data_contracts.settings.extract import ExtractSettings
+from pipelines.ingest.vocabulary import COLUMN_NAMES, header_key
+
+Role = Literal["stay", "admission", "discharge", "transfer"]
+_DESCRIPTIVE = ("ward", "patient_type", "urgency")
+_OF_A_DISCHARGE = ("stay_id", "discharged", "discharged_time", "discharge_ward", "cancelled")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Columns are given by position in the header."""
+
+    header: Sequence[str]
+    role: Role
+    fields: dict[str, int]
+    transfers: tuple[tuple[int, int], ...] = ()
+    filters: tuple[tuple[int, list[str], bool], ...] = ()
+    """The column, its values, and whether rows that have one are kept."""
+
+    @property
+    def used(self) -> list[int]:
+        pairs = [column for pair in self.transfers for column in pair]
+        return sorted({*self.fields.values(), *pairs, *(column for column, _, _ in self.filters)})
+
+    def as_discharges(self) -> "Layout":
+        fields = {name: at for name, at in self.fields.items() if name in _OF_A_DISCHARGE}
+        return replace(self, role="discharge", fields=fields, transfers=(), filters=())
+
+
+def expected_names(settings: ExtractSettings) -> set[str]:
+    """The keys of names that mark a row as the header."""
+    named = [name for section in (settings.columns, settings.transfer_columns) for _, name in section if name]
+    return {header_key(name) for name in [*named, *" ".join(COLUMN_NAMES.values()).split()]}
+
+
+class _Header:
+    def __init__(self, file: str, names: Sequence[str], settings: ExtractSettings) -> None:
+        self.file, self.names, self.settings = file, names, settings
+        self.keys = [header_key(name) for name in names]
+
+    def position(self, name: str) -> int | None:
+        found = [at for at, given in enumerate(self.names) if given == name.strip()]
+        found = found or [at for at, key in enumerate(self.keys) if key and key == header_key(name)]
+        if len(found) > 1:
+            raise InputError(f'{self.file} has {len(found)} columns named "{name}". Rename all but one.')
+        return found[0] if found else None
+
+    def missing(self, wanted: str, name: str, remedy: str) -> InputError:
+        listed = ", ".join(filter(None, self.names[:60]))
+        near = suggestion(name, filter(None, self.names))
+        hint = f"{near} " if near.startswith("Did") else ""
+        return InputError(f"{self.file} has no {wanted}. {remedy}", private=f"{hint}Its columns: {listed}")
+
+    def required(self, name: str, key: str) -> int:
+        found = self.position(name)
+        if found is None:
+            raise self.missing(f'column "{name}"', name, f"Correct {key} in the settings.")
+        return found
+
+    def find(self, field: str, named: str | None, usual: bool) -> int | None:
+        """The column the settings name; or else the one called after the field, or by one of its usual names."""
+        candidates = [named] if named else COLUMN_NAMES[field].split() if usual else [field]
+        return next((at for name in candidates if (at := self.position(name)) is not None), None)
+
+    def transfer_layout(self) -> Layout | None:
+        own, columns = self.settings.transfer_columns, self.settings.columns
+        found = {
+            "admitted": self.find("entered", own.entered, True),
+            "discharged": self.find("left", own.left, True),
+            "ward": self.find("ward", own.ward, True),
+            "stay_id": self.find("stay_id", own.stay_id or columns.stay_id, True),
+        }
+        if found["admitted"] is None:
+            return None
+        for key, name in own:
+            if name:
+                self.required(name, f"extract.transfer_columns.{key}")
+        for field in ("stay_id", "ward"):
+            if found[field] is None:
+                raise self.missing(
+                    f"{field} column", field, f"Name it as [extract.transfer_columns] {field}."
+                )
+        return Layout(self.names, "transfer", {field: at for field, at in found.items() if at is not None})
+
+    def stay_fields(self) -> dict[str, int]:
+        """Once the settings name any column, only a field's own name is taken unasked."""
+        columns, defaults = self.settings.columns, self.settings.defaults
+        fields = {}
+        for field, named in columns:
+            usual = not columns.model_fields_set and not getattr(defaults, field, None)
+            at = self.find(field, named, usual or field == "discharge_ward")
+            if at is not None and (named or at not in fields.values()):
+                fields[field] = at
+        for field in ("admitted", "discharged"):  # A lone "admission_time" is a full timestamp.
+            if field not in fields and f"{field}_time" in fields and not getattr(columns, field):
+                fields[field] = fields.pop(f"{field}_time")
+        return fields
+
+
+def find_layout(file: str, names: Sequence[str], settings: ExtractSettings) -> Layout:
+    header, columns = _Header(file, names, settings), settings.columns
+    fields = header.stay_fields()
+    own_entered = settings.transfer_columns.entered
+    is_transfers = "admitted" not in fields or (own_entered and own_entered != columns.admitted)
+    if is_transfers and (transfers := header.transfer_layout()):
+        return transfers
+    if "admitted" not in fields and {"stay_id", "discharged"} <= set(fields):
+        return Layout(names, "stay", fields).as_discharges()
+    if "admitted" not in fields:
+        raise lacking(file, names, settings, "admitted")
+    filters = [
+        (header.required(name, f"extract.{key}"), values, key == "keep")
+        for key in ("keep", "drop")
+        for name, values in getattr(settings, key).items()
+    ]
+    pairs = [
+        (header.required(p.at, "extract.transfers"), header.required(p.ward, "extract.transfers"))
+        for p in settings.transfers
+    ]
+    return Layout(
+        names, "stay" if "discharged" in fields else "admission", fields, tuple(pairs), tuple(filters)
+    )
+
+
+def lacking(file: str, names: Sequence[str], settings: ExtractSettings, field: str) -> InputError:
+    header, named = _Header(file, names, settings), getattr(settings.columns, field)
+    if named:
+        return header.missing(f'column "{named}"', named, f"Correct extract.columns.{field} in the settings.")
+    remedy = f'Name it in the settings as [extract.columns] {field} = "..."'
+    default = ", or set [extract.defaults] urgency" if field == "urgency" else ""
+    return header.missing(
+        f'"{field}" column', field, f"{remedy}{default}; `bedquota init` proposes settings."
+    )
+
+
+def settle_roles(
+    layouts: list[tuple[str, Layout]], settings: ExtractSettings, held: set[str]
+) -> list[Layout]:
+    """Check that the files, with the kinds of row already `held` in the store, make whole stays."""
+    described = {
+        f for _, layout in layouts if layout.role == "admission" for f in _DESCRIPTIVE if f in layout.fields
+    }
+    settled = [
+        layout.as_discharges()
+        if layout.role == "stay" and "stay_id" in layout.fields and described - set(layout.fields)
+        else layout
+        for _, layout in layouts
+    ]
+    roles = held | {layout.role for layout in settled}
+    anywhere = {field for _, layout in layouts if layout.role != "transfer" for field in layout.fields}
+    for (file, _), layout in zip(layouts, settled, strict=True):
+        if layout.role in ("discharge", "transfer"):
+            needed = [] if roles & {"stay", "admission"} else ["admitted"]
+        else:
+            needed = [field for field, name in settings.columns if name and not field.startswith("discharge")]
+            needed += ["discharged_time"] * bool(settings.columns.discharged_time and layout.role == "stay")
+            needed += ["urgency"] * (settings.defaults.urgency is None)
+            needed += ["discharged"] * ("discharge" not in roles)
+            needed += ["stay_id"] * bool(roles & {"discharge", "transfer"})
+            # A column that only some files have would silently split the groups.
+            needed += [f for f in _DESCRIPTIVE if f in anywhere and not getattr(settings.defaults, f)]
+        for field in needed:
+            if field not in layout.fields or layout.role in ("discharge", "transfer"):
+                raise lacking(file, layout.header, settings, field)
+    return settled

@@ -1,0 +1,140 @@
+"""Reads the day and the time of day of a written date. It sees distinct values only, never rows."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from data_contracts.errors import InputError
+
+ORDERS = ("dmy", "mdy", "ymd")
+PLACEHOLDER = date.max
+"""What 9999-12-31, 1900-01-01 and their like are read as."""
+DAY_PATTERN = (
+    r"^(?:\pL{2,9}\.?,? +)?(?:\d{1,4}[-/. ]\d{1,2}[-/. ]\d{1,4}|\d{1,4}(?:st|nd|rd|th)?[-/. ]*\pL{3,}[-/., ]*\d{1,4}"
+    r"|\pL{3,}\.?[-/ ]*\d{1,2}(?:st|nd|rd|th)?[-/, ]+\d{2,4})|^(?:\d{8}|2958465|\d{5}|[012]$)"
+)
+"""For DuckDB: the part of a value that gives the day. The rest gives the time."""
+
+_MONTH_NAMES = (
+    "january januari januar janvier enero|february februari februar février febrero|march maart mrt märz mars marzo"
+    "|april avril abril|may mei mai mayo|june juni juin junio|july juli juillet julio|august augustus août agosto"
+    "|september septembre septiembre|october oktober octobre octubre|november novembre noviembre"
+    "|december dezember décembre diciembre"
+)
+_MONTHS = [names.split() for names in _MONTH_NAMES.split("|")]
+_EXCEL_EPOCH = date(1899, 12, 30)
+_NEVER = {date(2099, 12, 31), date(2999, 12, 31), date(4712, 12, 31)}
+_CLOCK = re.compile(
+    r"(?:[t ,:_@-]|at )*(?:(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d))?)?"
+    r"|(?P<packed>\d{3,4}|\d{6}))? ?(?:(?P<half>[ap])\.?m\.?)? ?"
+    r"(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
+)
+
+
+def _day(year: str, month: int | str, day: str) -> date | None:
+    if len(year) not in (2, 4):
+        return None
+    number = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
+    if number == 0:
+        return PLACEHOLDER
+    try:
+        found = date(number, int(month), int(day))
+    except ValueError:
+        return None
+    if found <= date(1900, 1, 1) or number == 9999 or found in _NEVER:
+        return PLACEHOLDER if found.day in (1, 30, 31) and found.month in (1, 9, 12) else None
+    return found
+
+
+def _month(word: str) -> int | None:
+    found = [
+        number for number, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names)
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def _number_day(digits: str) -> date | None:
+    if len(digits) == 8:
+        return (
+            _day(digits[:4], digits[4:6], digits[6:])
+            if digits[:2] in ("00", "18", "19", "20", "21", "22", "99")
+            else None
+        )
+    serial = int(digits)
+    if serial <= 2 or serial == (date.max - _EXCEL_EPOCH).days:
+        return PLACEHOLDER
+    return _EXCEL_EPOCH + timedelta(serial) if 25_569 <= serial < 73_050 else None
+
+
+def readings(text: str) -> dict[str, date | None]:
+    """The day under each order. Only all-number forms that do not open with the year depend on the order."""
+    numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d]{3,}", text.lower())
+    found = None
+    if len(numbers) == 1:
+        found = _number_day(numbers[0])
+    elif len(numbers) == 2 and words and (month := _month(words[-1])):
+        day, year = numbers if len(numbers[0]) <= 2 else numbers[::-1]
+        found = _day(year, month, day)
+    elif len(numbers) == 3 and len(numbers[0]) > 2:
+        found = _day(*numbers)
+    elif len(numbers) == 3:
+        a, b, c = numbers
+        return {"dmy": _day(c, b, a), "mdy": _day(c, a, b), "ymd": _day(a, b, c) if len(c) <= 2 else None}
+    return dict.fromkeys(ORDERS, found)
+
+
+def possible_orders(file: str, days: Iterable[dict[str, date | None]]) -> list[str]:
+    """The orders that fit a file's days: one if they decide it, and all three if none of them depends on it."""
+    telling = [day for day in days if len(set(day.values())) > 1]
+    if not telling:
+        return list(ORDERS)
+    if all(day["ymd"] for day in telling):
+        # Most two-digit dates can be read year first. Read the wrong way round, they scatter over the years.
+        years = {order: len({found.year for day in telling if (found := day[order])}) for order in ORDERS}
+        if years["ymd"] < max(years["dmy"], years["mdy"]):
+            return ["ymd", "dmy"]
+    day_first = any(day["dmy"] and not day["mdy"] for day in telling)
+    month_first = any(day["mdy"] and not day["dmy"] for day in telling)
+    if day_first and month_first:
+        raise InputError(
+            f"{file} mixes day-first dates (like 25/03) with month-first ones (like 03/25), so a date like 04/03 "
+            'cannot be read. Export it again in one order. If the others are typing errors, set [extract] date_order = "dmy" or "mdy".'
+        )
+    return ["dmy"] if day_first else ["mdy"] if month_first else ["dmy", "mdy"]
+
+
+@dataclass(frozen=True)
+class Clock:
+    seconds: int
+    offset_minutes: int | None = None
+
+
+def read_clock(text: str) -> Clock | None:
+    """What follows the day: nothing, a time of day with or without an offset, or Excel's fraction of a day."""
+    if re.fullmatch(r" ?0?[.,]\d+", text) and (not text.startswith(" ") or len(text) != 5):
+        return Clock(min(86_399, round(86_400 * float(text.replace(",", ".")))))
+    found = _CLOCK.fullmatch(text.lower())
+    if not found:
+        return None
+    packed = (found["packed"] or "").zfill(4).ljust(6, "0")
+    hour, minute, second = (
+        int(found[part] or packed[2 * at : 2 * at + 2])
+        for at, part in enumerate(("hour", "minute", "second"))
+    )
+    if found["hour"] and not found["minute"] and not found["half"] and text.strip().isdecimal():
+        hour, minute = 0, hour  # A time column of numbers, in which 0030 has lost its zeros.
+    if found["half"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (found["half"] == "p")
+    seconds = 3600 * hour + 60 * minute + second
+    if minute > 59 or second > 59 or seconds > 86_400 or int(found["hours"] or 0) > 14:
+        return None
+    offset = (
+        int(f"{found['sign']}1") * (60 * int(found["hours"]) + int(found["minutes"] or 0))
+        if found["sign"]
+        else None
+    )
+    # 24:00 is still that date's midnight census.
+    return Clock(min(seconds, 86_399), 0 if offset is None and found["utc"] else offset)

@@ -1,0 +1,100 @@
+"""A source as rows of text cells: its header, and its records apart from titles, blank lines and footers."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import pyarrow as pa
+
+from pipelines.ingest.vocabulary import header_key
+from pipelines.workspace import Connection
+
+HEADER_WITHIN = 50
+_BATCH = 50_000
+_FOOTER_LINES = 10
+_FOOTER = re.compile(
+    r"\W*(grand |sub)?(totals?|totaal|totale|gesamt|summe|sum|count)\b|\W*\d+ (rows?|records?)\b"
+    r"|\W*(end of|generated|exported|printed|report|source|page|notes?|rows|records|completion time)\b",
+    re.IGNORECASE,
+)
+_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}")
+Row = tuple[int, Sequence[str]]
+"""A line number, and the cells that begin on it."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    name: str
+    header: list[str]
+    load: Callable[[Connection, str, list[int]], Counter[str]]
+    """Makes the named table, of `line`, `broken` and text columns `c<position>`; returns the lines skipped."""
+    remarks: tuple[str, ...] = ()
+
+
+def header_score(cells: Sequence[str], expected: set[str]) -> tuple[int, int]:
+    """Known names, then filled cells: the header is the first row with the highest score."""
+    return len(expected & {header_key(cell) for cell in cells}), sum(1 for cell in cells if cell.strip())
+
+
+def find_header(rows: Iterable[Row], expected: set[str]) -> Row:
+    candidates = list(islice(rows, HEADER_WITHIN))
+    if not candidates:
+        return 0, []
+    line, cells = max(candidates, key=lambda row: header_score(row[1], expected))
+    if not header_score(cells, expected)[0]:
+        widest = max(len(row[1]) for row in candidates)
+        line, cells = next(row for row in candidates if len(row[1]) == widest)
+    return line, [cell.strip(" \t\xa0\ufeff\x1a") for cell in cells]
+
+
+def is_footer(cells: Sequence[str]) -> bool:
+    """A row that opens with a word such as Total, and does not go on like a record (Total hip, ..., a date)."""
+    filled = [cell for cell in cells if cell.strip(" \t\x1a")]
+    if not filled:
+        return True
+    dated = len(filled) > 2 and any(_DATE.search(cell) for cell in filled)
+    return not dated and any(_FOOTER.match(cell) for cell in filled[:2])
+
+
+def _records(rows: Iterable[Row], header: Row, skipped: Counter[str]) -> Iterator[Row]:
+    header_line, names = header
+    held: list[Row] = []
+    for row in rows:
+        line, cells = row
+        text = "".join(cells)
+        if not text or text.isspace():
+            skipped["empty_lines"] += 1
+        elif line <= header_line:
+            skipped["title_lines"] += line < header_line
+        elif not text.strip("-=+ ") or (names[-1] in text and [c.strip(" \ufeff") for c in cells] == names):
+            skipped["title_lines"] += 1
+        else:
+            held.append(row)
+            if len(held) > _BATCH:
+                yield from held[:-_FOOTER_LINES]
+                del held[:-_FOOTER_LINES]
+    for _ in range(_FOOTER_LINES):
+        if held and is_footer(held[-1][1]):
+            skipped["footer_lines"] += 1
+            held.pop()
+    yield from held
+
+
+def load_rows(db: Connection, table: str, rows: Iterable[Row], header: Row, used: list[int]) -> Counter[str]:
+    """A row with too few cells, or filled cells beyond the header, is `broken`: its values may have shifted."""
+    skipped: Counter[str] = Counter()
+    names = header[1]
+    width = max(at for at, name in enumerate(names) if name) + 1
+    schema = pa.schema(
+        [("line", pa.int64()), ("broken", pa.bool_()), *((f"c{at}", pa.string()) for at in used)]
+    )
+    db.from_arrow(schema.empty_table()).create(table)
+    records, blank = _records(rows, header, skipped), [None] * len(names)
+    while batch := list(islice(records, _BATCH)):
+        broken = [len(cells) < width or any(map(str.strip, cells[len(names) :])) for _, cells in batch]
+        whole = [blank if bad else cells for bad, (_, cells) in zip(broken, batch, strict=True)]
+        columns = [[line for line, _ in batch], broken, *([cells[at] for cells in whole] for at in used)]
+        db.from_arrow(pa.table(columns, schema=schema)).insert_into(table)
+    return skipped

@@ -1,0 +1,39 @@
+"""Files, folders and globs, as a list of files in the order in which they are read."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from data_contracts.errors import PassingError
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".psv", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls")
+
+
+def _natural(path: Path) -> list[str | int]:
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path).lower())]
+
+
+def _is_extract(path: Path) -> bool:
+    """Excel's lock files start with ~$."""
+    name = path.name.lower().removesuffix(".gz")
+    return path.is_file() and name.endswith(_SUFFIXES) and not name.startswith((".", "~$"))
+
+
+def find_files(extracts: Sequence[str | Path]) -> list[Path]:
+    """In the order given; within a folder or glob by name, with numbers compared as numbers."""
+    files = []
+    for extract in map(Path, map(os.path.expanduser, extracts)):
+        if extract.is_dir():
+            found = list(filter(_is_extract, extract.iterdir()))
+            absent = f"The folder {extract} holds no CSV, TSV, Parquet or xlsx file."
+        elif not extract.exists() and glob.has_magic(str(extract)):
+            found = list(filter(_is_extract, map(Path, glob.glob(str(extract), recursive=True))))  # noqa: PTH207
+            absent = f"No CSV, TSV, Parquet or xlsx file matches {extract}."
+        else:
+            found, absent = [extract] * extract.is_file(), f"The extract {extract} does not exist."
+        if not found:
+            raise PassingError(f"{absent} Check the path.")
+        files += sorted(found, key=_natural)
+    return files

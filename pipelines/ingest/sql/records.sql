@@ -1,0 +1,45 @@
+-- Records are rows with typed dates and codes as written. They are what the store keeps.
+CREATE TABLE loaded (
+    source INTEGER, line BIGINT, role VARCHAR, problem VARCHAR,
+    stay_id VARCHAR, patient_id VARCHAR, ward VARCHAR, patient_type VARCHAR, urgency VARCHAR,
+    admitted TIMESTAMP, discharged TIMESTAMP, discharge_ward VARCHAR,
+    moves STRUCT(entered TIMESTAMP, ward VARCHAR)[]
+);
+
+-- Most values are already tidy, and the first test spares them the rest.
+CREATE MACRO unless_blank(text) AS CASE WHEN NOT list_contains(getvariable('blanks'), lower(text)) THEN text END;
+CREATE MACRO tidy(text) AS CASE
+    WHEN regexp_full_match(text, '[0-9A-Za-z][!-~]{4,}') THEN text
+    ELSE unless_blank(trim(regexp_replace(text, '[\s\pZ\x{feff}\x{200b}]+', ' ', 'g')))
+END;
+
+-- Spreadsheets keep leading zeros as ="007", and data frames write whole numbers as 7.0.
+CREATE MACRO tidy_code(text) AS CASE
+    WHEN text LIKE '="%"' THEN tidy(text[3:-2])
+    WHEN text LIKE '%.0' AND regexp_full_match(text, '\d+\.0') THEN text[:-3]
+    ELSE tidy(text)
+END;
+
+CREATE MACRO plain_iso(text) AS CASE
+    WHEN regexp_full_match(text, '20[0-8]\d-\d\d-\d\d(?:[ T](?:[01]\d|2[0-3]):\d\d(?::\d\d)?)?')
+    THEN try_cast(text AS TIMESTAMP)
+END;
+CREATE MACRO day_part(text) AS regexp_extract(text, getvariable('day_pattern'));
+CREATE MACRO clock_part(text) AS
+    regexp_replace(substr(text, length(day_part(text)) + 1), '(:\d\d:\d\d|\d{6})[.,:]\d+$|(:\d\d:\d\d)[.,:]\d+', '\1\2');
+
+-- A time cell may carry a date of its own, and a date cell a time of 00:00.
+CREATE MACRO with_time(day, time) AS CASE
+    WHEN tidy(time) IS NULL OR day_part(tidy(day)) = '' THEN day
+    ELSE day_part(tidy(day)) || ' ' || regexp_replace(tidy(time), '^\d+[-/]\d+[-/]\d+[ T]|\.0$', '')
+END;
+
+-- An end is not before its start if it has no time and falls on the same date, or if the clocks went back between.
+CREATE MACRO settled_end(began, ended) AS CASE
+    WHEN ended >= began OR ended::DATE <> began::DATE THEN ended
+    WHEN ended::TIME = TIME '00:00' THEN began
+    WHEN began - ended < INTERVAL 1 HOUR
+        AND epoch(timezone(getvariable('zone'), ended)) - epoch(timezone(getvariable('zone'), began - INTERVAL 1 HOUR)) > 3600
+    THEN began
+    ELSE ended
+END;

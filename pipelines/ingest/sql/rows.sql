@@ -1,0 +1,53 @@
+-- Gives each record its names, and judges the rows that are a whole stay by themselves.
+-- Rows that must be read together with others are `linked`. The ward '' is one to ignore.
+CREATE OR REPLACE TABLE set_aside (row_id BIGINT, reason VARCHAR);
+CREATE OR REPLACE TABLE notes (rule VARCHAR, n BIGINT);
+
+CREATE OR REPLACE MACRO row_id(source, line) AS (source::BIGINT << 36) + line;
+CREATE OR REPLACE MACRO as_known(ended) AS CASE WHEN ended < getvariable('cutoff') THEN ended END;
+CREATE OR REPLACE MACRO row_fault(problem, began, ended) AS CASE
+    WHEN began >= getvariable('cutoff') THEN 'after_as_of'
+    WHEN problem IS NOT NULL THEN problem
+    WHEN began IS NULL THEN 'missing_admission'
+    WHEN settled_end(began, ended) < began THEN 'discharge_before_admission'
+END;
+
+CREATE OR REPLACE TABLE shared_ids AS
+SELECT stay_id FROM records WHERE stay_id IS NOT NULL GROUP BY stay_id HAVING count(*) > 1;
+
+CREATE OR REPLACE VIEW coded AS
+SELECT row_id(source, line) AS row_id, source, role, problem, r.stay_id, patient_id,
+    w.name AS ward, t.name AS patient_type, u.name AS urgency, admitted, discharged, discharge_ward, moves,
+    role IN ('discharge', 'transfer') OR moves IS NOT NULL OR discharge_ward IS NOT NULL
+        OR s.stay_id IS NOT NULL AS is_linked
+FROM records r
+LEFT JOIN ward_names w ON r.ward = w.code
+LEFT JOIN patient_type_names t ON r.patient_type = t.code
+LEFT JOIN urgency_names u ON r.urgency = u.code
+LEFT JOIN shared_ids s ON r.stay_id = s.stay_id;
+
+CREATE OR REPLACE TABLE exceptions AS
+SELECT *, coalesce(row_fault(problem, admitted, discharged), CASE WHEN ward = '' THEN 'ignored_ward' END) AS reason
+FROM coded WHERE is_linked OR reason IS NOT NULL;
+INSERT INTO set_aside SELECT row_id, reason FROM exceptions WHERE NOT is_linked;
+
+CREATE OR REPLACE TABLE linked AS
+SELECT * EXCLUDE (reason, is_linked, moves) REPLACE (coalesce(stay_id, 'row ' || row_id) AS stay_id),
+    stay_id IS NULL AS unnamed, role IN ('stay', 'admission') AS is_parent, moves IS NOT NULL AS has_moves
+FROM exceptions WHERE is_linked;
+CREATE OR REPLACE TABLE moves AS
+SELECT row_id, step, move.entered, w.name AS ward
+FROM (SELECT row_id, unnest(moves) AS move, generate_subscripts(moves, 1) AS step FROM exceptions WHERE is_linked)
+LEFT JOIN ward_names w ON move.ward = w.code
+WHERE move.entered IS NULL OR move.entered < getvariable('cutoff');
+DROP TABLE exceptions;
+
+CREATE OR REPLACE TABLE spells AS
+SELECT row_id, row_id AS stay, 1 AS step, coalesce(stay_id, 'row ' || row_id) AS stay_id, patient_id,
+    coalesce(ward, getvariable('blank_ward')) AS ward,
+    coalesce(patient_type, getvariable('blank_patient_type')) AS patient_type,
+    coalesce(urgency, getvariable('blank_urgency')) AS urgency,
+    admitted, as_known(settled_end(admitted, discharged)) AS discharged,
+    as_known(settled_end(admitted, coded.discharged)) AS stay_discharged, false AS has_others
+FROM coded
+WHERE NOT is_linked AND row_fault(problem, admitted, coded.discharged) IS NULL AND coded.ward IS DISTINCT FROM '';

@@ -1,0 +1,62 @@
+-- Judges whole stays: their urgency, their length, and how they lie among the same patient's others.
+CREATE OR REPLACE VIEW stays AS
+SELECT stay, patient_id, ward, patient_type, urgency, admitted, stay_discharged AS discharged, has_others
+FROM spells WHERE step = 1;
+
+CREATE OR REPLACE TABLE dropped AS
+SELECT stay, CASE
+    WHEN urgency = 'ignore' THEN 'ignored_urgency'
+    WHEN urgency IN ('missing', 'unknown') THEN urgency || '_urgency'
+    WHEN discharged IS NULL AND datediff('day', admitted, getvariable('cutoff')) > getvariable('longest_open_days') THEN 'open_too_long'
+    WHEN datediff('day', admitted, discharged) > 5 * getvariable('longest_open_days') THEN 'stay_too_long'
+END AS reason FROM stays WHERE reason IS NOT NULL;
+
+INSERT INTO dropped SELECT DISTINCT o.stay, 'open_but_readmitted'
+FROM (SELECT * FROM stays ANTI JOIN dropped USING (stay) WHERE discharged IS NULL) o
+JOIN (SELECT * FROM stays ANTI JOIN dropped USING (stay)) later ON o.patient_id = later.patient_id
+WHERE (later.admitted, later.discharged IS NOT NULL, later.stay) > (o.admitted, false, o.stay)
+    AND (later.discharged IS NULL OR later.discharged::DATE > later.admitted::DATE);
+
+-- Only the patients with a stay that touches another need their stays put in order.
+CREATE OR REPLACE TABLE touching AS
+WITH known AS (
+    SELECT stay, patient_id, admitted, coalesce(discharged, 'infinity') AS ended
+    FROM stays ANTI JOIN dropped USING (stay) WHERE patient_id IS NOT NULL
+), patients AS (
+    SELECT hash(patient_id) AS patient FROM known
+    QUALIFY admitted::DATE <= lag(ended) OVER (PARTITION BY hash(patient_id) ORDER BY admitted)
+)
+SELECT *, max(ended) OVER (
+    PARTITION BY patient_id ORDER BY admitted, ended > admitted, ended DESC, stay
+    ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
+) AS busy_until
+FROM known WHERE hash(patient_id) IN (SELECT patient FROM patients);
+
+INSERT INTO dropped SELECT stay, 'inside_another_stay' FROM touching WHERE admitted < busy_until AND ended <= busy_until;
+INSERT INTO notes SELECT 'same_day_readmissions', count(*) FROM touching
+WHERE admitted >= busy_until AND admitted::DATE = busy_until::DATE;
+
+CREATE OR REPLACE TABLE cut_short AS
+SELECT stay, lead(admitted) OVER (PARTITION BY patient_id ORDER BY admitted, ended, stay) AS until
+FROM touching ANTI JOIN dropped USING (stay) QUALIFY until < ended;
+INSERT INTO notes SELECT 'overlapping_stays', count(*) FROM cut_short;
+UPDATE spells SET admitted = least(admitted, until), discharged = least(discharged, until), stay_discharged = until
+FROM cut_short WHERE spells.stay = cut_short.stay;
+
+CREATE OR REPLACE TABLE lost AS
+SELECT DISTINCT row_id, stay_id, reason FROM spells JOIN dropped USING (stay);
+DELETE FROM spells WHERE stay IN (SELECT stay FROM dropped);
+INSERT INTO set_aside SELECT row_id, reason FROM lost;
+INSERT INTO set_aside SELECT row_id, 'part_of_unused_stay' FROM live
+ANTI JOIN spells USING (stay_id);
+
+INSERT INTO notes UNPIVOT (
+    SELECT count(*) AS stays,
+        count(*) FILTER (discharged IS NULL) AS open_stays,
+        count(*) FILTER (discharged::DATE = admitted::DATE) AS zero_night_stays,
+        count(*) - count(DISTINCT hash(ward, patient_type, urgency, admitted, discharged)) AS look_alike_stays,
+        count(*) FILTER (getvariable('count_blank_ward') AND ward = getvariable('blank_ward')) AS missing_ward,
+        count(*) FILTER (getvariable('count_blank_patient_type') AND patient_type = getvariable('blank_patient_type')) AS missing_patient_type
+    FROM stays
+) ON COLUMNS(*);
+INSERT INTO notes SELECT 'wards_with_one_admission', count(*) FROM (SELECT ward FROM stays GROUP BY ward HAVING count(*) = 1);

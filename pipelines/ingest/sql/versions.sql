@@ -1,0 +1,59 @@
+-- Of linked rows, sets aside old versions, cancellations, faults and repeats, and joins discharges to admissions.
+CREATE OR REPLACE VIEW live AS SELECT * FROM linked ANTI JOIN set_aside USING (row_id);
+
+INSERT INTO set_aside SELECT row_id, CASE
+    WHEN admitted >= getvariable('cutoff') OR role = 'discharge' AND discharged >= getvariable('cutoff') THEN 'after_as_of'
+    WHEN problem IS NOT NULL THEN problem
+    WHEN role = 'transfer' THEN 'transfer_without_stay_id' ELSE 'missing_stay_id' END
+FROM live WHERE unnamed AND NOT is_parent;
+
+-- A file of whole stays outranks one of admissions alone; otherwise the later file does.
+CREATE OR REPLACE TABLE replaced AS
+SELECT row_id, stay_id, role = 'transfer' AS moved, ward, admitted, discharged FROM live
+WHERE NOT getvariable('later_rows_add')
+QUALIFY rank() OVER (PARTITION BY stay_id, is_parent, role = 'transfer' ORDER BY role DESC, source DESC) > 1;
+INSERT INTO set_aside SELECT row_id, 'replaced_by_later_file' FROM replaced;
+
+INSERT INTO set_aside SELECT row_id, 'cancelled' FROM live
+WHERE stay_id IN (SELECT stay_id FROM live WHERE is_parent AND problem = 'cancelled');
+
+INSERT INTO set_aside SELECT row_id, 'repeated_row' FROM live WHERE role = 'discharge'
+QUALIFY row_number() OVER (PARTITION BY stay_id ORDER BY discharged IS NULL, row_id DESC) > 1;
+
+UPDATE linked SET discharged = coalesce(d.discharged, linked.discharged),
+    discharge_ward = d.discharge_ward, problem = coalesce(linked.problem, d.problem)
+FROM (
+    SELECT p.row_id, d.discharged, d.discharge_ward, d.problem
+    FROM live p JOIN live d ON p.stay_id = d.stay_id AND d.role = 'discharge' AND d.problem IS DISTINCT FROM 'cancelled'
+    WHERE p.is_parent QUALIFY rank() OVER (PARTITION BY p.stay_id ORDER BY p.admitted DESC) = 1
+) d WHERE linked.row_id = d.row_id;
+
+INSERT INTO set_aside SELECT row_id, CASE
+    WHEN role = 'discharge' THEN CASE
+        WHEN problem = 'cancelled' THEN problem WHEN discharged >= getvariable('cutoff') THEN 'after_as_of' END
+    WHEN role = 'transfer' AND ward IS NULL AND admitted < getvariable('cutoff')
+        THEN CASE WHEN discharged IS NULL THEN 'discharge_marker' ELSE 'unreadable_transfer' END
+    ELSE coalesce(
+        row_fault(problem, admitted, discharged),
+        CASE WHEN row_id IN (SELECT row_id FROM moves WHERE entered IS NULL OR ward IS NULL) THEN 'unreadable_transfer' END
+    )
+END AS reason FROM live WHERE reason IS NOT NULL;
+
+UPDATE linked SET discharged = as_known(settled_end(admitted, discharged))
+WHERE discharged >= getvariable('cutoff') OR discharged < admitted;
+
+INSERT INTO set_aside SELECT row_id, 'id_shared_by_patients' FROM live
+WHERE stay_id IN (SELECT stay_id FROM live GROUP BY stay_id HAVING min(patient_id) <> max(patient_id));
+
+-- With dates alone, spells of no length share a start with the next, and are not repeats of it.
+INSERT INTO set_aside SELECT row_id, 'repeated_row' FROM live WHERE role <> 'discharge'
+QUALIFY row_number() OVER (PARTITION BY stay_id, is_parent, admitted, ward, discharged ORDER BY row_id DESC) > 1
+    OR discharged IS NULL AND row_id < max(row_id) FILTER (discharged IS NOT NULL) OVER (PARTITION BY stay_id, is_parent, admitted, ward);
+INSERT INTO set_aside SELECT row_id, 'repeated_row' FROM live
+WHERE role <> 'discharge' AND (discharged > admitted OR discharged IS NULL AND is_parent)
+QUALIFY row_number() OVER (PARTITION BY stay_id, is_parent, admitted ORDER BY discharged IS NULL, row_id DESC) > 1;
+
+INSERT INTO set_aside SELECT row_id, CASE
+    WHEN stay_id IN (SELECT stay_id FROM linked WHERE is_parent) THEN 'part_of_unused_stay'
+    ELSE role || '_without_admission' END
+FROM live WHERE NOT is_parent AND stay_id NOT IN (SELECT stay_id FROM live WHERE is_parent);

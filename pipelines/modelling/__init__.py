@@ -1,0 +1,1 @@
+"""Counts to fitted groups, their footprints and the forecast."""

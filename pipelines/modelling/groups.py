@@ -1,0 +1,153 @@
+"""Fits every group: its stays, its way through the wards, and its arrivals."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from analysis.nightly import NightlyRoute
+from data_contracts.settings import Settings
+from fitting.arrivals import Arrivals
+from fitting.bootstrap import Estimate
+from fitting.hyperexponential import HyperexponentialFit, fit_sample
+from fitting.kaplan_meier import StaySummary, summarise_stays
+from fitting.nights import Nights
+from fitting.sample import Sample
+from fitting.stay_models import (
+    Candidates,
+    StayChoice,
+    best_model,
+    describe,
+    held_out_scores,
+    weekday_patterns,
+)
+from fitting.transfers import HOME, STILL_IN, Movements, weekday_factors
+from pipelines.counting.stage import Counts
+from pipelines.counting.window import Window, daily
+from pipelines.modelling.borrowing import Stays, borrow
+from pipelines.planning.demand import Group
+
+_WHERE_NOTHING_IS_SCORED = "coxian"
+
+
+@dataclass(frozen=True)
+class GroupModel:
+    group: Group
+    stays: Stays
+    own_stays: int
+    open_stays: int
+    summary: StaySummary
+    phases: HyperexponentialFit
+    choice: StayChoice
+    route: NightlyRoute
+    arrivals: Arrivals
+    ca2: Estimate
+
+
+def by_group(frame: pl.DataFrame, groups: int) -> list[pl.DataFrame]:
+    parts, empty = frame.partition_by("g", as_dict=True), frame.clear()
+    return [parts.get((g,), empty) for g in range(groups)]
+
+
+def nights_of(rows: pl.DataFrame) -> Nights:
+    return Nights.of(*(rows[name].to_numpy() for name in ("fold", "weekday", "last_day", "ended", "weight")))
+
+
+def _own_stays(nights: pl.DataFrame, durations: pl.DataFrame) -> Stays:
+    elapsed = Sample(
+        durations["days"].to_numpy(), durations["ended"].to_numpy(), durations["weight"].to_numpy()
+    )
+    return Stays(nights_of(nights), elapsed, float(nights["timed"].sum()))
+
+
+def _movements(group: Group, stints: pl.DataFrame, present: pl.DataFrame) -> Movements:
+    ward, after, still_in = (stints[name].to_list() for name in ("ward", "after", "open"))
+    now = present.filter(present["origin"] == 0)["ward"].to_list()
+    wards = (group.ward, *sorted({*ward, *after, *now} - {group.ward, None}))
+    position = {name: index for index, name in enumerate(wards)}
+    ends = [
+        STILL_IN if is_open else position.get(name, HOME)
+        for name, is_open in zip(after, still_in, strict=True)
+    ]
+    weekday, first, last, weight = (
+        stints[name].to_numpy() for name in ("weekday", "first", "last", "weight")
+    )
+    return Movements.of(
+        wards,
+        weekday,
+        np.array([position[name] for name in ward], int),
+        first,
+        last,
+        np.array(ends, int),
+        weight,
+    )
+
+
+def _arrivals(
+    group: Group, rows: pl.DataFrame, route: NightlyRoute, window: Window, by_discharge: bool
+) -> Arrivals:
+    """Of rows selected by discharge, only the finished are counted, against the chance of having finished."""
+    exposure = window.usable(group.ward).astype(float)
+    if by_discharge:
+        survival = np.pad(route.presence.sum(axis=-1), ((0, 0), (0, window.days)))
+        day = np.arange(window.days)
+        exposure *= (1 - survival[(window.first.weekday() + day) % 7, day[::-1]]).clip(0)
+    counts = daily(rows, "finished" if by_discharge else "admissions", window.first, window.days)
+    return Arrivals(counts, exposure, window.first.weekday())
+
+
+def _choose(groups: list[Group], scores: list[dict[str, float]], setting: str) -> list[str]:
+    """A group too thin to be scored takes the model that scores best on its ward, or else on the site."""
+    if setting != "auto":
+        return [setting] * len(groups)
+    pooled: dict[str | None, Counter] = defaultdict(Counter)
+    for group, own in zip(groups, scores, strict=True):
+        for key in (group.ward, None):
+            pooled[key].update(own)
+    best = [own or pooled[group.ward] or pooled[None] for group, own in zip(groups, scores, strict=True)]
+    return [best_model(dict(found)) if found else _WHERE_NOTHING_IS_SCORED for found in best]
+
+
+def fit_groups(counts: Counts, settings: Settings) -> list[GroupModel]:
+    groups, fit = counts.groups, settings.fit
+    nights, durations, stints, present = (
+        by_group(frame, len(groups))
+        for frame in (counts.nights, counts.durations, counts.stints, counts.present)
+    )
+    own = list(map(_own_stays, nights, durations))
+    stays = borrow(groups, own, fit.min_stays)
+    ward_of = np.unique([group.ward for group in groups], return_inverse=True)[1]
+    patterns = weekday_patterns([each.nights for each in own], ward_of)
+    scores = [
+        held_out_scores(each.nights, pattern) if fit.stay_model == "auto" and not each.borrowed_from else {}
+        for each, pattern in zip(stays, patterns, strict=True)
+    ]
+    movements = list(map(_movements, groups, stints, present))
+    factors = weekday_factors(movements)
+    admissions = counts.admissions.partition_by(Group._fields, as_dict=True)
+    models = []
+    for g, (group, model) in enumerate(zip(groups, _choose(groups, scores, fit.stay_model), strict=True)):
+        candidates, lengths = Candidates(stays[g].nights, patterns[g, -1]), stays[g].lengths
+        choice = describe(candidates, model, scores[g])
+        route = movements[g].route(choice.hazard, factors if model == "weekday" else None)
+        rows = admissions.get(group, counts.admissions.clear())
+        arrivals = _arrivals(group, rows, route, counts.window, settings.extract.selected_by == "discharge")
+        own_stays = int(nights[g]["stays"].sum())
+        models.append(
+            GroupModel(
+                group=group,
+                stays=stays[g],
+                own_stays=own_stays,
+                open_stays=own_stays - int((nights[g]["stays"] * nights[g]["ended"]).sum()),
+                summary=summarise_stays(lengths),
+                phases=candidates.hyperexponential
+                if lengths.whole_nights
+                else fit_sample(lengths, None, lengths.days[-1]),
+                choice=choice,
+                route=route,
+                arrivals=arrivals,
+                ca2=arrivals.ca2(poisson_share=max(0.0, 1 - own_stays / fit.min_stays)),
+            )
+        )
+    return models

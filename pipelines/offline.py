@@ -1,0 +1,28 @@
+"""Keeps the libraries from calling out. They read these variables when they are imported."""
+
+import os
+
+_NO_TELEMETRY = {
+    "DO_NOT_TRACK": "1",
+    "GX_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+}
+_PREFECT_DEFAULTS = {
+    "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE": "true",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
+    "PREFECT_LOGGING_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
+}
+
+
+def switch_off_telemetry() -> None:
+    os.environ.update(_NO_TELEMETRY)
+
+
+def prepare_prefect() -> None:
+    """Also lets Prefect use its temporary server, and quiets it, unless the environment says otherwise."""
+    switch_off_telemetry()
+    for name, value in _PREFECT_DEFAULTS.items():
+        os.environ.setdefault(name, value)

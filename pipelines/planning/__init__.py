@@ -1,0 +1,1 @@
+"""Footprints to capacity and quota. Records and scenarios share all of it."""

@@ -1,0 +1,48 @@
+"""Says in a planner's words why a plan is impossible."""
+
+from collections import defaultdict
+
+from data_contracts.settings.values import WEEKDAYS
+from quota.feasibility import Clash
+from quota.problem import Limit
+
+_WORDING = {
+    "closed": "{subject} is closed on {days} (days, closed_days)",
+    "type_min": "{subject} needs at least {bound:g} on {days} (types.{subject}.min_per_day)",
+    "type_max": "{subject} takes at most {bound:g} on {days} (types.{subject}.max_per_day)",
+    "ward_max": "{subject} admits at most {bound:g} on {days} (wards.{subject}.max_per_day)",
+    "theatre": "{subject} has {bound:g} theatre minutes on {days} (theatres.{subject}.minutes)",
+}
+
+
+def _headline(clash: Clash, cycle_days: int) -> str:
+    cycle = "a week" if cycle_days == 7 else f"every {cycle_days} days"
+    volumes = {planned.key: planned.volume for planned in clash.types}
+    names = list(dict.fromkeys(name for _, name in volumes))
+    needs, its = (f"{names[0]} needs", "its") if len(names) == 1 else (f"{', '.join(names)} need", "their")
+    total, kinds = sum(volumes.values()), {limit.kind for limit in clash.limits} - {"closed"}
+    bounds = [limit for limit in clash.limits if limit.kind != "closed"]
+    if kinds == {"type_min"} and (least := sum(limit.bound for limit in bounds)) > total:
+        return f"{needs} {total} {cycle}; {its} daily minimums add up to {least:g}."
+    if "type_min" not in kinds and len(names) == 1:
+        allowed = sum(limit.bound // min(limit.use.values()) for limit in bounds)
+        if allowed < total:
+            return f"{needs} {total} {cycle}; its open days allow {allowed:g}."
+    if len(kinds) == 1 and "type_min" not in kinds and len({limit.subject for limit in bounds}) == 1:
+        wanted = sum(volumes[key] * use for key, use in bounds[0].use.items())
+        unit = " theatre minutes" * (kinds == {"theatre"})
+        if wanted > (room := sum(limit.bound for limit in bounds)):
+            return f"{needs} {wanted:g}{unit} {cycle}; {its} open days allow {room:g}."
+    each = ", ".join(f"{name} {volume}" for (_, name), volume in volumes.items())
+    return f"these volumes {cycle} do not fit in whole patients: {each}."
+
+
+def explain_clash(clash: Clash, cycle_days: int) -> str:
+    alike: dict[tuple[str, str, float], list[Limit]] = defaultdict(list)
+    for limit in sorted(clash.limits, key=lambda limit: limit.day):
+        alike[limit.kind, limit.subject, limit.bound].append(limit)
+    lines = [f"The plan is impossible: {_headline(clash, cycle_days)}", "These limits clash:"]
+    for (kind, subject, bound), limits in alike.items():
+        days = ", ".join(WEEKDAYS[x.day % 7] + f" (day {x.day + 1})" * (cycle_days > 7) for x in limits)
+        lines.append("  " + _WORDING[kind].format(subject=subject, bound=bound, days=days))
+    return "\n".join([*lines, "Lower a volume, or relax one of them."])

@@ -1,0 +1,101 @@
+"""The limits on a schedule: those in the settings, and those assumed from current practice."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from data_contracts.settings import Settings
+from data_contracts.settings.values import among_days, on_days
+from pipelines.planning.demand import Demand, WardHistory
+from quota.practice import busy_day, open_weekdays
+from quota.problem import Limit, TypeKey
+
+
+def _open_days(demand: Demand, settings: Settings, history: WardHistory | None) -> tuple[list[bool], bool]:
+    """The days on which a type may come, and whether they are assumed."""
+    cycle_days = settings.plan.cycle_days
+    for days in (
+        settings.patient_type(demand.group.patient_type).days,
+        settings.ward(demand.group.ward).days,
+    ):
+        if days is not None:
+            return among_days(days, cycle_days), False
+    if history is not None and np.nansum(history.electives) > 0:
+        return open_weekdays(np.nanmean(history.electives, axis=0)).tolist() * (cycle_days // 7), True
+    return [not day for day in among_days(settings.plan.weekend, cycle_days)], True
+
+
+def _type_limits(name: str, is_open: dict[TypeKey, list[bool]], settings: Settings) -> Iterator[Limit]:
+    kind, cycle_days, use = settings.patient_type(name), settings.plan.cycle_days, dict.fromkeys(is_open, 1.0)
+    if kind.max_per_day is not None:
+        for day, most in enumerate(on_days(kind.max_per_day, cycle_days, math.inf)):
+            if most < math.inf and any(days[day] for days in is_open.values()):
+                yield Limit("type_max", name, day, use, math.floor(most))
+    if kind.min_per_day is not None:
+        for day, least in enumerate(on_days(kind.min_per_day, cycle_days, 0.0)):
+            applies = any(days[day] for days in is_open.values()) or not isinstance(kind.min_per_day, float)
+            if least and applies:
+                yield Limit("type_min", name, day, use, math.ceil(least))
+
+
+def _ward_limits(
+    ward: str, is_open: dict[TypeKey, list[bool]], settings: Settings, history: WardHistory | None
+) -> Iterator[Limit]:
+    most = given = settings.ward(ward).max_per_day
+    if most is None and history is not None and np.nansum(history.electives) > 0:
+        most = float(busy_day(history.electives[~np.isnan(history.electives)]))
+    if most is not None:
+        for day, bound in enumerate(on_days(most, settings.plan.cycle_days, math.inf)):
+            if bound < math.inf and any(days[day] for days in is_open.values()):
+                yield Limit(
+                    "ward_max",
+                    ward,
+                    day,
+                    dict.fromkeys(is_open, 1.0),
+                    math.floor(bound),
+                    assumed=given is None,
+                )
+
+
+def _theatre_limits(is_open: dict[TypeKey, list[bool]], settings: Settings) -> Iterator[Limit]:
+    for specialty, theatre in settings.theatres.items():
+        kinds = {key: settings.patient_type(key[1]) for key in is_open}
+        use = {
+            key: kind.minutes for key, kind in kinds.items() if kind.specialty == specialty and kind.minutes
+        }
+        for day, minutes in enumerate(on_days(theatre.minutes, settings.plan.cycle_days, 0.0)):
+            if any(is_open[key][day] for key in use):
+                yield Limit("theatre", specialty, day, use, minutes)
+
+
+def find_limits(
+    planned: list[Demand], settings: Settings, histories: Mapping[str, WardHistory]
+) -> list[Limit]:
+    shut = among_days(settings.plan.closed_days, settings.plan.cycle_days)
+    by_type: dict[str, dict[TypeKey, list[bool]]] = defaultdict(dict)
+    by_ward: dict[str, dict[TypeKey, list[bool]]] = defaultdict(dict)
+    everyone, limits = {}, []
+    days_of = {
+        demand.key: _open_days(demand, settings, histories.get(demand.group.ward)) for demand in planned
+    }
+    for (ward, name), (days, _) in days_of.items():
+        is_open = [day and not closed for day, closed in zip(days, shut, strict=True)]
+        everyone[ward, name] = by_type[name][ward, name] = by_ward[ward][ward, name] = is_open
+    # A ward's closed day is one limit on all the types that follow the ward's days.
+    closures: dict[tuple[str, int], dict[TypeKey, float]] = defaultdict(dict)
+    for (ward, name), is_open in everyone.items():
+        own = name if len(by_type[name]) == 1 else f"{name} on {ward}"
+        subject = ward if settings.patient_type(name).days is None else own
+        for day in np.flatnonzero(np.logical_not(is_open)).tolist():
+            closures[subject, day][ward, name] = 1.0
+    for (subject, day), use in closures.items():
+        limits.append(
+            Limit("closed", subject, day, use, 0, assumed=not shut[day] and days_of[next(iter(use))][1])
+        )
+    for name, keys in by_type.items():
+        limits += _type_limits(name, keys, settings)
+    for ward, keys in by_ward.items():
+        limits += _ward_limits(ward, keys, settings, histories.get(ward))
+    return [*limits, *_theatre_limits(everyone, settings)]

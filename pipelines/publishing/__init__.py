@@ -1,0 +1,1 @@
+"""Tables to the files and databases that planners read."""
