@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint install pins
+.PHONY: demo test lint paper install pins
 
 demo: $(READY)
 	$(BIN)/bedquota demo --out demo
@@ -15,6 +15,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+paper: $(READY)
+	$(BIN)/python examples/compare_with_paper.py
 
 install: $(READY)
 

@@ -11,6 +11,10 @@ from analysis.nightly import NightlyRoute
 _NORMAL_80 = 1.2816
 _PRIOR_ORIGINS = 4
 _PRIOR_ERRORS = 60
+_FEWEST_ORIGINS = 6
+_PULL_PRIOR = 30
+_BIAS_HALF_LIFE = 6
+_FITTED_PARAMETERS = 2
 
 
 def still_in(route: NightlyRoute, weekday: int, day: Ints, present: Floats, horizon: int) -> Floats:
@@ -31,6 +35,29 @@ def to_come(route: NightlyRoute, weekday: int, admissions: Floats) -> Floats:
     return np.tensordot(admissions, held, axes=1)
 
 
+def correction(expected: Floats, observed: Floats) -> Floats:
+    """What the errors of past forecasts say should be added to the latest, by days ahead.
+
+    Both arrays are by (origin, days ahead), latest origin first, and NaN marks a census that is not known.
+    The model takes admissions to be blind to occupancy, but a full ward admits fewer and so returns to its
+    usual level sooner. That pull, and any lasting bias, are estimated with priors about 0.
+    """
+    known = ~np.isnan(observed)
+    errors, seen = np.nan_to_num(observed - expected), known.sum(axis=0)
+    if seen.min() < _FEWEST_ORIGINS:
+        return np.zeros(expected.shape[1])
+    unusual = expected - (expected * known).sum(axis=0) / seen
+
+    def nearby(values: Floats) -> Floats:
+        return np.convolve(values.sum(axis=0), np.ones(5), mode="same")
+
+    noise = nearby(errors**2) / nearby(known.astype(float))
+    pull = nearby(unusual * errors) / (nearby(unusual**2 * known) + _PULL_PRIOR * noise + 1e-9)
+    weights = 0.5 ** (np.arange(len(expected))[:, None] / _BIAS_HALF_LIFE) * known
+    bias = (weights * (errors - pull * unusual)).sum(axis=0) / (weights.sum(axis=0) + _BIAS_HALF_LIFE)
+    return pull.clip(-1, 1) * unusual[0] + bias
+
+
 def interval_80(expected: Floats, past_expected: Floats, past_observed: Floats) -> tuple[Floats, Floats]:
     """Bounds by days ahead, from the errors of past forecasts by (origin, days ahead); NaN marks one unknown.
 
@@ -44,5 +71,8 @@ def interval_80(expected: Floats, past_expected: Floats, past_observed: Floats) 
     if pooled.size:
         seen = np.percentile(pooled, [10, 90])
         bounds = (pooled.size * seen + _PRIOR_ERRORS * bounds) / (pooled.size + _PRIOR_ERRORS)
+    # The model was fitted to those same weeks, so its errors on new ones are larger (Akaike's factor).
+    origins = known.sum(axis=0) + _PRIOR_ORIGINS
+    scale *= np.sqrt((origins + _FITTED_PARAMETERS) / (origins - _FITTED_PARAMETERS))
     low, high = expected + np.outer(bounds, scale * np.sqrt(expected + 0.25))
     return low.clip(0, expected), np.maximum(high, expected)

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaincc
 
-from analysis.arrays import Floats
+from analysis.arrays import Bools, Floats
 from fitting.sample import Sample
 
 _SHAPES, _MEANS = (
@@ -22,6 +22,7 @@ _SHAPES, _MEANS = (
 _WEIGHTS = np.array([0.02, 0.1, 0.3, 0.6, 0.85])
 _MOST_COMPONENTS = 3
 _EM_STEPS = 5
+_STAYS_A_SHAPE = 10
 _TINY = 1e-280
 
 
@@ -81,11 +82,16 @@ def fit_erlang_mixture(sample: Sample) -> ErlangMixture:
     table = _of_observations(_candidates(64 * (int(sample.days[-1]) // 64 + 1))[usable], sample).clip(_TINY)
     shapes, means = _SHAPES[usable], _MEANS[usable]
 
+    def supported(weights: Floats) -> Bools:
+        """By (candidate, weight). A narrow component on a few long stays would rule out any longer one."""
+        return shapes[:, None] <= np.maximum(1, weights * sample.ended_stays / _STAYS_A_SHAPE)
+
     def joined(mixture: ErlangMixture, chances: Floats, keep: slice) -> tuple[ErlangMixture, Floats]:
         """The kept components and the candidate that does most for them."""
         rest = mixture.probabilities[keep] / mixture.probabilities[keep].sum()
         mixed = (1 - _WEIGHTS[:, None]) * (rest @ chances[keep]) + _WEIGHTS[:, None] * table[:, None]
-        new, weight = divmod(int(np.argmax(np.log(mixed) @ sample.weights)), len(_WEIGHTS))
+        values = np.where(supported(_WEIGHTS), np.log(mixed) @ sample.weights, -np.inf)
+        new, weight = divmod(int(np.argmax(values)), len(_WEIGHTS))
         larger = ErlangMixture(
             np.append(rest * (1 - _WEIGHTS[weight]), _WEIGHTS[weight]),
             np.append(mixture.shapes[keep], shapes[new]),
@@ -96,7 +102,9 @@ def fit_erlang_mixture(sample: Sample) -> ErlangMixture:
     def value(fit: tuple[ErlangMixture, Floats]) -> float:
         return float(np.log(fit[0].probabilities @ fit[1]) @ sample.weights)
 
-    first = np.argmax(np.log(table) @ sample.weights, keepdims=True)
+    first = np.argmax(
+        np.where(supported(np.ones(1))[:, 0], np.log(table) @ sample.weights, -np.inf), keepdims=True
+    )
     best = _refine(ErlangMixture(np.ones(1), shapes[first], means[first]), sample, longest)
     for components in range(2, _MOST_COMPONENTS + 1):
         fit = joined(*best, slice(None))

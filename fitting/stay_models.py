@@ -17,6 +17,7 @@ MODELS = ("exponential", "hyperexponential", "coxian", "empirical", "weekday")
 FEWEST_TO_SCORE = 30
 _NOTICEABLE = 1.0
 """A later model must beat an earlier one by this much held-out log-likelihood in all."""
+_WARD_EVIDENCE = 5.0
 
 
 @dataclass(frozen=True)
@@ -91,10 +92,12 @@ def held_out_scores(nights: Nights, patterns: Floats) -> dict[str, float]:
     return scores
 
 
-def best_model(scores: dict[str, float]) -> str:
+def best_model(scores: dict[str, float], ward_has_weekday_effect: bool = False) -> str:
+    """Where the ward's groups together show a weekday effect, one group must speak clearly against it."""
+    favoured = scores | {"weekday": scores["weekday"] + _WARD_EVIDENCE * ward_has_weekday_effect}
     best = MODELS[0]
     for model in MODELS[1:]:
-        if scores[model] > scores[best] + _NOTICEABLE:
+        if favoured[model] > favoured[best] + _NOTICEABLE:
             best = model
     return best
 

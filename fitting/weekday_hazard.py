@@ -2,12 +2,15 @@
 
     logit h = the group's own curve by day of stay + the site's, the ward's and the group's weekday terms
 
-Each weekday term is one effect for the weekday and one for the weekday at a stage of the stay. Each has a
-normal prior about 0, so a thin group keeps its ward's pattern and a thin ward the site's. A curve for each
-admission weekday would instead take Monday's case mix for an effect of Monday.
+Each weekday term is one effect for the weekday and one for the weekday at a stage of the stay. All have a
+Student-t prior about 0: most days are alike, a few are very different, and the data say which. So a thin
+group keeps its ward's pattern and a thin ward the site's. A curve for each admission weekday would instead
+take Monday's case mix for an effect of Monday.
 """
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logit
@@ -19,34 +22,49 @@ from fitting.nights import Nights, by_weekday_and_band
 _STAGE = np.searchsorted([0, 1, 2, 3, 4, 7], BAND_STARTS, side="right") - 1
 _WEEKDAY, _BAND = np.indices((7, len(BAND_STARTS)))
 _WEEKDAY_AND_STAGE = 7 * _STAGE[_BAND] + _WEEKDAY
-_SWEEPS = 6
-# Standard deviations of the priors, in log odds.
-_CURVE_SD = 0.7
-_SITE_SDS = 0.5, 0.2
-_WARD_SDS = 0.2, 0.15
-_GROUP_SDS = 0.1, 0.15
+_SWEEPS = 10
+_T_SCALE, _T_DEGREES = 0.05, 2
+"""The prior of a weekday effect, in log odds."""
 
 
-def _backfit(
-    start: Floats, at_risk: Floats, left: Floats, terms: Sequence[tuple[Ints, float]]
-) -> list[Floats]:
-    """Logistic regression, a Newton step on one term at a time. A term is its level in each cell, and its prior."""
-    log_odds = start.ravel().copy()
-    levels = [np.broadcast_to(level, start.shape).ravel() for level, _ in terms]
-    effects = [np.zeros(level.max() + 1) for level in levels]
-    at_risk, left = at_risk.ravel(), left.ravel()
+@dataclass(frozen=True)
+class _Term:
+    level: Ints
+    """Which of its effects applies in each cell."""
+    sd: float
+    """That of a normal prior; for a weekday term, only where the fit starts."""
+    weekday: bool = False
+
+
+def _weekday_terms(owner: Ints | int, sd: float, stage_sd: float) -> list[_Term]:
+    stages = (_WEEKDAY_AND_STAGE.max() + 1) * owner + _WEEKDAY_AND_STAGE
+    return [_Term(7 * owner + _WEEKDAY, sd, True), _Term(stages, stage_sd, True)]
+
+
+def _backfit(start: Floats, at_risk: Floats, left: Floats, terms: Sequence[_Term]) -> list[Floats]:
+    """Logistic regression, by a Newton step on one term at a time. The t prior is a normal one, reweighted."""
+    used = at_risk.ravel() > 0
+    log_odds, at_risk, left = start.ravel()[used], at_risk.ravel()[used], left.ravel()[used]
+    levels = [np.broadcast_to(term.level, start.shape) for term in terms]
+    cells = [level.ravel()[used] for level in levels]
+    effects = [np.zeros(term.level.max() + 1) for term in terms]
+    variances = [np.full(len(effect), term.sd**2) for effect, term in zip(effects, terms, strict=True)]
     for _ in range(_SWEEPS):
-        for level, effect, (_, sd) in zip(levels, effects, terms, strict=True):
+        for term, cell, effect, variance in zip(terms, cells, effects, variances, strict=True):
             chance = expit(log_odds)
-            slope = np.bincount(level, left - at_risk * chance) - effect / sd**2
-            step = (slope / (np.bincount(level, at_risk * chance * (1 - chance)) + 1 / sd**2)).clip(-1.5, 1.5)
+            expected = at_risk * chance
+            information = np.bincount(cell, expected * (1 - chance), len(effect)) + 1 / variance
+            step = (np.bincount(cell, left - expected, len(effect)) - effect / variance) / information
+            step /= np.maximum(np.abs(step), 1)
             effect += step
-            log_odds += step[level]
-    return [effect[level].reshape(start.shape) for level, effect in zip(levels, effects, strict=True)]
+            log_odds += step[cell]
+            if term.weekday:
+                variance[:] = (_T_DEGREES * _T_SCALE**2 + effect**2 + 1 / information) / (_T_DEGREES + 1)
+    return [effect[level] for level, effect in zip(levels, effects, strict=True)]
 
 
-def _log_odds(left: Floats, at_risk: Floats, prior: Floats, strength: float) -> Floats:
-    return logit(((left + strength * prior) / (at_risk + strength)).clip(1e-5, 1 - 1e-5))
+def _log_odds(chance: Floats) -> Floats:
+    return logit(chance.clip(1e-5, 1 - 1e-5))
 
 
 def ward_patterns(groups: Sequence[Nights], ward_of: Ints) -> Floats:
@@ -54,26 +72,21 @@ def ward_patterns(groups: Sequence[Nights], ward_of: Ints) -> Floats:
     at_risk = np.array([by_weekday_and_band(nights.at_risk) for nights in groups])
     left = np.array([by_weekday_and_band(nights.discharges) for nights in groups])
     overall = (left.sum(axis=(1, 2), keepdims=True) + 0.5) / (at_risk.sum(axis=(1, 2), keepdims=True) + 1)
-    curves = _log_odds(left.sum(axis=1, keepdims=True), at_risk.sum(axis=1, keepdims=True), overall, 1)
-    ward, group = ward_of[:, None, None], np.arange(len(groups))[:, None, None]
-    terms = [
-        (_WEEKDAY, _SITE_SDS[0]),
-        (_WEEKDAY_AND_STAGE, _SITE_SDS[1]),
-        (7 * ward + _WEEKDAY, _WARD_SDS[0]),
-        ((_WEEKDAY_AND_STAGE.max() + 1) * ward + _WEEKDAY_AND_STAGE, _WARD_SDS[1]),
-        (len(BAND_STARTS) * group + _BAND, _CURVE_SD),
-    ]
+    curves = _log_odds((left.sum(axis=1, keepdims=True) + overall) / (at_risk.sum(axis=1, keepdims=True) + 1))
+    own_curve = _Term(len(BAND_STARTS) * np.arange(len(groups))[:, None, None] + _BAND, 0.7)
+    terms = [*_weekday_terms(0, 0.5, 0.2), *_weekday_terms(ward_of[:, None, None], 0.2, 0.15), own_curve]
     return np.sum(_backfit(np.broadcast_to(curves, at_risk.shape), at_risk, left, terms)[:-1], axis=0)
 
 
 def weekday_hazard(nights: Nights, smooth: Floats, pattern: Floats) -> Floats:
-    """The hazard by (admission weekday, day of stay), about a `smooth` one by day of stay and the ward's pattern."""
-    bands = band_of(np.arange(nights.days))
+    """The hazard by (admission weekday, day of stay), about a `smooth` one and the ward's `pattern`."""
     at_risk, left = by_weekday_and_band(nights.at_risk), by_weekday_and_band(nights.discharges)
-    prior = smooth[np.minimum(BAND_STARTS, nights.days - 1)]
-    curve = _log_odds(left.sum(axis=0), at_risk.sum(axis=0), prior, 8)
-    terms = [(_WEEKDAY, _GROUP_SDS[0]), (_WEEKDAY_AND_STAGE, _GROUP_SDS[1]), (_BAND, 0.3), (0 * _BAND, 3.0)]
-    start = curve + pattern
-    return expit(start + np.sum(_backfit(start, at_risk, left, terms), axis=0))[
-        calendar_weekdays(nights.days), bands
-    ]
+    expected = by_weekday_and_band(nights.at_risk * smooth).sum(axis=0)
+    curve = _log_odds(expected / (at_risk.sum(axis=0) + 1e-9))
+    # The curve may leave the smooth one by as much as the counts differ from it beyond chance.
+    variance = expected * expit(-curve) + 1e-9
+    excess = ((left.sum(axis=0) - expected) ** 2 - variance) / (variance + 1)
+    curve_sd = math.sqrt(max(excess.sum(), 0) / (variance**2 / (variance + 1)).sum())
+    terms = [_Term(0 * _BAND, 3.0), _Term(_BAND, min(max(curve_sd, 0.1), 3.0)), *_weekday_terms(0, 0.1, 0.15)]
+    shift = pattern + np.sum(_backfit(curve + pattern, at_risk, left, terms), axis=0)
+    return expit(_log_odds(smooth) + shift[calendar_weekdays(nights.days), band_of(np.arange(nights.days))])

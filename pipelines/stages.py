@@ -141,6 +141,8 @@ def run_records(
 
 def run_scenario(run: Run, runner: Runner, simulate: bool) -> None:
     demands = scenario_demands(run.settings)
+    for ward in sorted(set(run.settings.wards).difference(*(demand.footprint.wards for demand in demands))):
+        run.findings.warn("unused_ward", "No route passes through it, so it is not in the tables.", ward)
     with held(run.out, lambda: runner.say(f"Waiting for another run in {run.out}")):
         _describe_demands(run, demands, typed_tables(demands, run.settings))
         _plan_and_publish(run, runner, demands, {}, simulate)

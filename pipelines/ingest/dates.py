@@ -12,7 +12,21 @@ import pyarrow as pa
 from data_contracts.errors import InputError
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.ingest.date_text import ORDERS, Clock, possible_orders, read_clock, readings
-from pipelines.workspace import Connection, literal
+from pipelines.workspace import Connection, literal, one_row
+
+
+def _split(table: str, written: dict[str, str], unusual: set[str]) -> str:
+    """SQL that adds each date's ISO reading, or else its two parts. A step a query keeps the macros small."""
+    names = [name for name in written if name in unusual]
+    for added in (
+        [f"{text} AS {name}_text" for name, text in written.items()],
+        [f"plain_iso({name}_text) AS {name}_iso" for name in written],
+        [f"CASE WHEN {name}_iso IS NULL THEN tidy({name}_text) END AS {name}_rest" for name in names],
+        [f"day_part({name}_rest) AS {name}_day" for name in names],
+        [f"clock_part({name}_rest, {name}_day) AS {name}_clock" for name in names],
+    ):
+        table = f"(SELECT {', '.join(['*', *added])} FROM {table})"
+    return table
 
 
 @dataclass
@@ -23,23 +37,25 @@ class WrittenDates:
     days: dict[str, dict[str, date | None]] = field(default_factory=dict)
     clocks: dict[str, Clock | None] = field(default_factory=dict)
     unusual: set[str] = field(default_factory=set)
-    """The date expressions that have any such value."""
+    """The dates that have any such value."""
     order: str | None = None
     """None where no date depends on it."""
 
-    def survey(self, db: Connection, table: str, written: list[str]) -> None:
-        for text in written:
-            found = db.execute(
-                f"SELECT list(DISTINCT day_part(text)), list(DISTINCT clock_part(text)) "
-                f"FROM (SELECT tidy({text}) AS text FROM {table} WHERE plain_iso({text}) IS NULL) WHERE text IS NOT NULL"
-            ).fetchall()[0]
-            if found[0]:
-                self.unusual.add(text)
-                self.days |= {day: readings(day) for day in found[0]}
-                self.clocks |= {clock: read_clock(clock) for clock in found[1]}
+    def survey(self, db: Connection, table: str, written: dict[str, str]) -> None:
+        for name, text in written.items():
+            parts = _split(table, {name: text}, {name})
+            days, clocks = one_row(
+                db,
+                f"SELECT list(DISTINCT {name}_day), list(DISTINCT {name}_clock) FROM {parts} "
+                f"WHERE {name}_day IS NOT NULL",
+            )
+            if days:
+                self.unusual.add(name)
+                self.days |= {day: readings(day) for day in days}
+                self.clocks |= {clock: read_clock(clock) for clock in clocks}
 
     def register(self, db: Connection, settings: ExtractSettings) -> None:
-        """Make the look-up tables that `timestamp_sql` joins."""
+        """Make the look-up tables that `parsed` joins."""
         offsets = {clock.offset_minutes for clock in self.clocks.values() if clock} - {None}
         if offsets == {0} and not settings.timezone:
             raise InputError(
@@ -55,33 +71,32 @@ class WrittenDates:
         }
         db.register("written_clocks", pa.table(columns))
 
-    def timestamp_sql(self, text: str, alias: str, settings: ExtractSettings) -> tuple[str, str, str]:
-        """SQL for the timestamp, for whether the value is unreadable, and for the joins that both need."""
+    def parsed(self, table: str, written: dict[str, str], settings: ExtractSettings) -> str:
+        """SQL for the table with two more columns for each date: `<name>_at`, and `<name>_unreadable`."""
 
-        def at_site(moment: str) -> str:
-            return f"timezone({literal(settings.timezone)}, {moment})"
+        def at_site(zone: str, moment: str) -> str:
+            return f"timezone({literal(settings.timezone)}, timezone({literal(zone)}, {moment}))"
 
         def naive(moment: str, timed: str) -> str:
-            if not settings.source_timezone:
-                return moment
-            moved = at_site(f"timezone({literal(settings.source_timezone)}, {moment})")
-            return f"CASE WHEN {timed} THEN {moved} ELSE {moment} END"
+            zone = settings.source_timezone
+            return f"CASE WHEN {timed} THEN {at_site(zone, moment)} ELSE {moment} END" if zone else moment
 
-        plain = naive(f"plain_iso({text})", f"strlen({text}) > 10")
-        if text not in self.unusual:
-            return plain, "false", ""
-        day, clock = f"{alias}_day", f"{alias}_clock"
-        wall = f"({day}.day + to_seconds({clock}.seconds))"
-        local = naive(wall, f"{clock}.text <> ''")
-        if settings.timezone:
-            utc = f"timezone('UTC', {wall} - to_minutes({clock}.offset_minutes))"
-            local = f"CASE WHEN {clock}.offset_minutes IS NULL THEN {local} ELSE {at_site(utc)} END"
-        return (
-            f"coalesce({plain}, CASE WHEN {day}.day < DATE '9999-12-31' THEN {local} END)",
-            f"(plain_iso({text}) IS NULL AND tidy({text}) IS NOT NULL AND {wall} IS NULL)",
-            f" LEFT JOIN written_days {day} ON {day}.text = day_part(tidy({text}))"
-            f" LEFT JOIN written_clocks {clock} ON {clock}.text = clock_part(tidy({text}))",
-        )
+        columns, joins = ["parts.*"], []
+        for name in written:
+            moment, unreadable = naive(f"{name}_iso", f"strlen({name}_text) > 10"), "false"
+            if name in self.unusual:
+                day, clock = f"{name}_days", f"{name}_clocks"
+                wall = f"({day}.day + to_seconds({clock}.seconds))"
+                local = naive(wall, f"{clock}.text <> ''")
+                if settings.timezone:
+                    moved = at_site("UTC", f"{wall} - to_minutes({clock}.offset_minutes)")
+                    local = f"CASE WHEN {clock}.offset_minutes IS NULL THEN {local} ELSE {moved} END"
+                moment = f"coalesce({moment}, CASE WHEN {day}.day < DATE '9999-12-31' THEN {local} END)"
+                unreadable = f"{name}_day IS NOT NULL AND {wall} IS NULL"
+                joins.append(f"LEFT JOIN written_days {day} ON {day}.text = {name}_day")
+                joins.append(f"LEFT JOIN written_clocks {clock} ON {clock}.text = {name}_clock")
+            columns += [f"{moment} AS {name}_at", f"{unreadable} AS {name}_unreadable"]
+        return f"(SELECT {', '.join(columns)} FROM {_split(table, written, self.unusual)} parts {' '.join(joins)})"
 
 
 def decide_orders(files: list[WrittenDates], setting: str | None, earlier: set[str]) -> None:

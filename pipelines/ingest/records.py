@@ -16,6 +16,8 @@ from pipelines.ingest.sources import Fingerprint, fingerprint, open_file
 from pipelines.ingest.vocabulary import BLANKS
 from pipelines.workspace import Connection, Workspace, literal, one_row, script, set_variables
 
+_CODES = ("stay_id", "patient_id", "ward", "patient_type", "urgency", "discharge_ward")
+
 
 @dataclass(frozen=True)
 class Source:
@@ -59,40 +61,42 @@ def _is_one_of(column: int, values: list[str]) -> str:
     return f"coalesce(coalesce(lower(tidy_code(c{column})), '') IN ({listed}), false)"
 
 
+def _problem(layout: Layout, settings: ExtractSettings) -> str:
+    """SQL for the first fault of a row that shows without looking at any other."""
+    fields, tests = layout.fields, [("broken", "wrong_number_of_fields")]
+    if "cancelled" in fields:
+        tests.append((_is_one_of(fields["cancelled"], settings.cancelled_codes), "cancelled"))
+    tests += [
+        (f"{'NOT' * keep} {_is_one_of(at, values)}", "filtered_out") for at, values, keep in layout.filters
+    ]
+    dates = {"admitted": "unreadable_admission", "discharged": "unreadable_discharge"}
+    tests += [(f"{name}_unreadable", rule) for name, rule in dates.items() if name in fields]
+    return "CASE " + " ".join(f"WHEN {test} THEN '{rule}'" for test, rule in tests) + " END"
+
+
+def _moves(layout: Layout) -> str:
+    """SQL for the transfers that a row fills in. The ward '' marks one whose date is unreadable."""
+    moves = ", ".join(
+        f"{{entered: move{n}_at, ward: CASE WHEN move{n}_unreadable THEN '' ELSE tidy_code(c{ward}) END}}"
+        for n, (_, ward) in enumerate(layout.transfers)
+    )
+    filled = "lambda move: move.entered IS NOT NULL OR move.ward IS NOT NULL"
+    return f"nullif(list_filter([{moves}], {filled}), [])" if moves else "NULL"
+
+
 def _insert_records(db: Connection, source: Source, dates: WrittenDates, settings: ExtractSettings) -> None:
     layout = source.layout
-    parsed = {
-        name: dates.timestamp_sql(text, name, settings) for name, text in _written_dates(layout).items()
-    }
-    admitted, bad_admitted, _ = parsed.get("admitted", ("NULL", "false", ""))
-    discharged, bad_discharged, _ = parsed.get("discharged", ("NULL", "false", ""))
-    moves = [
-        f"{{entered: {parsed[f'move{number}'][0]}, ward: "
-        f"CASE WHEN {parsed[f'move{number}'][1]} THEN '' ELSE tidy_code(c{ward}) END}}"
-        for number, (_, ward) in enumerate(layout.transfers)
-    ]
-    filled = "lambda move: move.entered IS NOT NULL OR move.ward IS NOT NULL"
-    unwanted = [f"{'NOT' * keep} {_is_one_of(column, values)}" for column, values, keep in layout.filters]
-    cancelled = (
-        _is_one_of(layout.fields["cancelled"], settings.cancelled_codes)
-        if "cancelled" in layout.fields
-        else "false"
+    columns = {"source": str(source.number), "line": "line", "role": literal(layout.role)}
+    columns |= {"problem": _problem(layout, settings), "moves": _moves(layout)}
+    for name, at in layout.fields.items():
+        if name in ("admitted", "discharged"):
+            columns[name] = f"{name}_at"
+        elif name in _CODES:
+            columns[name] = f"tidy_code(c{at})"
+    parsed = dates.parsed(f"raw_{source.number}", _written_dates(layout), settings)
+    db.execute(
+        f"INSERT INTO loaded ({', '.join(columns)}) SELECT {', '.join(columns.values())} FROM {parsed}"
     )
-
-    def code(name: str) -> str:
-        return f"tidy_code(c{layout.fields[name]})" if name in layout.fields else "NULL"
-
-    db.execute(f"""
-        INSERT INTO loaded SELECT
-            {source.number}, line, '{layout.role}',
-            CASE WHEN broken THEN 'wrong_number_of_fields' WHEN {cancelled} THEN 'cancelled'
-                 WHEN {" OR ".join(unwanted) or "false"} THEN 'filtered_out'
-                 WHEN {bad_admitted} THEN 'unreadable_admission' WHEN {bad_discharged} THEN 'unreadable_discharge' END,
-            {", ".join(map(code, ("stay_id", "patient_id", "ward", "patient_type", "urgency")))},
-            ({admitted})::TIMESTAMP, ({discharged})::TIMESTAMP, {code("discharge_ward")},
-            {f"nullif(list_filter([{', '.join(moves)}], {filled}), [])" if moves else "NULL"}
-        FROM raw_{source.number} {"".join(joins for _, _, joins in parsed.values())}
-    """)
 
 
 def _refuse_rounded_ids(db: Connection, sources: list[Source]) -> None:
@@ -133,7 +137,7 @@ def load_records(
     for number, (_, grid), layout, written in zip(numbers, grids, layouts, dates, strict=True):
         loaded.skipped += grid.load(db, f"raw_{number}", layout.used)
         loaded.remarks += grid.remarks
-        written.survey(db, f"raw_{number}", list(_written_dates(layout).values()))
+        written.survey(db, f"raw_{number}", _written_dates(layout))
     decide_orders(dates, settings.date_order, set(earlier.date_orders))
     for number, (mark, _), layout, written in zip(numbers, grids, layouts, dates, strict=True):
         loaded.sources.append(Source(number, mark, layout, written.order))

@@ -3,12 +3,14 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import reduce
+from operator import add
 
 import numpy as np
 import polars as pl
 
 from analysis.arrays import Bools, Floats
-from analysis.forecast import interval_80, still_in, to_come
+from analysis.forecast import correction, interval_80, still_in, to_come
 from analysis.nightly import AWAY
 from data_contracts.settings import Settings
 from pipelines.counting.stage import Counts
@@ -73,6 +75,18 @@ def _present(model: GroupModel, rows: pl.DataFrame, origins: int, weekday: int, 
     return present
 
 
+def _corrected(wards: dict[str, Outlook]) -> dict[str, Outlook]:
+    """Wards lend each other beds, so their corrections are made to add up to the whole site's."""
+    own = {ward: correction(outlook.expected, outlook.observed) for ward, outlook in wards.items()}
+    site = reduce(add, wards.values())
+    rest = (correction(site.expected, site.observed) - sum(own.values())) / site.expected[0].clip(1e-9)
+    result = {}
+    for ward, outlook in wards.items():
+        latest = (outlook.expected[0] * (1 + rest) + own[ward]).clip(0)
+        result[ward] = Outlook(np.vstack([latest, outlook.expected[1:]]), outlook.observed)
+    return result
+
+
 def outlooks(counts: Counts, models: list[GroupModel], settings: Settings) -> dict[str, Outlook]:
     window, weekday = counts.window, counts.window.as_of.weekday()
     missing = missing_inpatients(counts, models) if settings.extract.selected_by == "discharge" else 0.0
@@ -103,4 +117,4 @@ def outlooks(counts: Counts, models: list[GroupModel], settings: Settings) -> di
         result[ward] = Outlook(
             expected[ward], np.where(known, np.pad(census[ward], (0, HORIZON))[target_day], np.nan)
         )
-    return result
+    return _corrected(result)

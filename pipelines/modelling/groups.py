@@ -105,8 +105,13 @@ def _choose(groups: list[Group], scores: list[dict[str, float]], setting: str) -
     for group, own in zip(groups, scores, strict=True):
         for key in (group.ward, None):
             pooled[key].update(own)
-    best = [own or pooled[group.ward] or pooled[None] for group, own in zip(groups, scores, strict=True)]
-    return [best_model(dict(found)) if found else _WHERE_NOTHING_IS_SCORED for found in best]
+    chosen = []
+    for group, own in zip(groups, scores, strict=True):
+        ward = dict(pooled[group.ward] or pooled[None])
+        chosen.append(
+            best_model(own or ward, best_model(ward) == "weekday") if ward else _WHERE_NOTHING_IS_SCORED
+        )
+    return chosen
 
 
 def fit_groups(counts: Counts, settings: Settings) -> list[GroupModel]:

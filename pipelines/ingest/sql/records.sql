@@ -25,8 +25,8 @@ CREATE MACRO plain_iso(text) AS CASE
     THEN try_cast(text AS TIMESTAMP)
 END;
 CREATE MACRO day_part(text) AS regexp_extract(text, getvariable('day_pattern'));
-CREATE MACRO clock_part(text) AS
-    regexp_replace(substr(text, length(day_part(text)) + 1), '(:\d\d:\d\d|\d{6})[.,:]\d+$|(:\d\d:\d\d)[.,:]\d+', '\1\2');
+CREATE MACRO clock_part(text, day) AS
+    regexp_replace(substr(text, length(day) + 1), '(:\d\d:\d\d|\d{6})[.,:]\d+$|(:\d\d:\d\d)[.,:]\d+', '\1\2');
 
 -- A time cell may carry a date of its own, and a date cell a time of 00:00.
 CREATE MACRO with_time(day, time) AS CASE

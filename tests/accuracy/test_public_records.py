@@ -1,0 +1,116 @@
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+
+from pipelines.backtest.command import run_backtest
+from pipelines.findings import Findings
+from pipelines.ingest.stage import ingest
+from pipelines.workspace import open_workspace
+from tests.support import BRISTOL, NEURO, SHARED, as_settings, clean, direct_census, needs_shared, run, warned
+
+pytestmark = needs_shared
+
+
+def test_bristol_gets_26_a_week_and_a_level_load(tmp_path):
+    tables = run(tmp_path, *BRISTOL, as_of=date(2019, 12, 29))
+    by_day = tables["quota"].group_by("cycle_day").agg(pl.sum("quota")).sort("cycle_day")["quota"]
+    assert by_day.sum() == 26 and by_day[5:].sum() == 0 and by_day.max() <= 10
+    assert np.ptp(tables["load"]["current_beds"].to_numpy()) == pytest.approx(6.3, abs=0.4)
+    assert np.ptp(tables["load"]["quota_beds"].to_numpy()) <= 3.8
+    direct = direct_census(BRISTOL[0], "admission_date", "discharge_date", "%Y-%m-%d")
+    assert tables["census"].height == (date(2019, 12, 29) - date(2016, 1, 2)).days + 1
+    assert all(beds == direct.get(day, 0) for day, beds in tables["census"].select("date", "beds").rows())
+    assert warned(tables) == {"volume_shift"}
+
+
+def test_neuro_plans_its_units_together_and_keeps_sunday_open(tmp_path):
+    tables = run(tmp_path, *NEURO)
+    assert tables["optimality"]["problem"].value_counts()["count"].max() >= 4
+    assert (
+        tables["quota"].filter(weekday="Sun")["quota"].sum()
+        > 0
+        == tables["quota"].filter(weekday="Sat")["quota"].sum()
+    )
+    direct = direct_census(NEURO[0], "FECHA_INGRESO", "FECHAALTA", "%d-%m-%Y")
+    assert all(
+        beds == direct.get(day, 0)
+        for day, beds in tables["census"].group_by("date").agg(pl.sum("beds")).rows()
+    )
+    shifted = tables["warnings"].filter(warning="volume_shift")
+    load = (
+        tables["load"]
+        .join(shifted, on="ward", how="anti")
+        .group_by("ward")
+        .agg(pl.mean("current_beds", "observed_beds"))
+    )
+    assert load["current_beds"].to_numpy() == pytest.approx(load["observed_beds"], rel=0.1, abs=0.3)
+    assert "variance_disagrees" in warned(tables)
+    assert "selected_by_discharge" in warned(
+        run(tmp_path, NEURO[0], NEURO[1].read_text().replace('selected_by = "discharge"', ""))
+    )
+
+
+@pytest.mark.parametrize(
+    ("records", "start", "end", "ward", "hyperexponential"),
+    [
+        (BRISTOL, date(2016, 3, 7), date(2020, 1, 26), "Orthopaedics", 1.25),
+        (NEURO, date(2023, 1, 2), date(2023, 10, 29), "All wards", 2.12),
+    ],
+)
+def test_auto_beats_the_paper_and_the_baselines(records, start, end, ward, hyperexponential):
+    """`hyperexponential` is the shape error of one such fit to all of a site's stays."""
+    settings = as_settings(records[1])
+    with open_workspace(settings) as space:
+        ingest(space, [records[0]], settings, end, Findings())
+        tables = run_backtest(space.db, settings, end, start, 22)
+    scores = {row["model"]: row for row in tables["backtest"].filter(ward=ward).iter_rows(named=True)}
+    auto = scores["auto"]
+    assert auto["shape_error_beds"] <= min(
+        hyperexponential / 2, scores["historical_mean"]["shape_error_beds"]
+    )
+    assert auto["mae_days_1_to_7"] < min(
+        scores[name]["mae_days_1_to_7"] for name in ("same_day_last_week", "mean_of_last_six")
+    )
+    assert 0.72 <= auto["coverage_80"] <= 0.88
+    assert tables["replay"].filter(ward=ward, scenario="quota_weekday_stays")["swing_beds_change"].item() < -1
+
+
+@pytest.mark.parametrize(
+    ("files", "settings", "quirks"),
+    [
+        (
+            ["bristol/hip_knee.csv"],
+            BRISTOL[1],
+            {"rows_used": 6964, "zero_night_stays": 212, "look_alike_stays": 1048},
+        ),
+        (
+            ["neuro/discharges.csv"],
+            NEURO[1],
+            {
+                "stays": 3558,
+                "zero_night_stays": 645,
+                "transfers_out_of_order": 6,
+                "discharge_ward_differs": 107,
+                "wards_with_one_admission": 4,
+            },
+        ),
+        (
+            ["mimic4-demo/admissions.csv.gz", "mimic4-demo/transfers.csv.gz"],
+            None,
+            {
+                "rows_read": 1465,
+                "stays": 275,
+                "open_stays": 0,
+                "discharge_marker": 275,
+                "transfer_without_stay_id": 54,
+            },
+        ),
+        (["episodes"], None, {"rows_read": 1579, "missing_admission": 2, "missing_urgency": 8}),
+    ],
+)
+def test_each_set_loads_with_its_quirks_counted(files, settings, quirks):
+    as_of = date(2019, 12, 31) if files == ["episodes"] else date(2300, 1, 1)
+    rows = clean([SHARED / name for name in files], settings, as_of)[1]
+    assert {name: rows.get(name, 0) for name in quirks} == quirks

@@ -1,0 +1,180 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from analysis import stays
+from analysis.routes import Route, route_footprint
+from quota.feasibility import ImpossiblePlanError, whole_schedule
+from quota.fractional import Programme
+from quota.practice import busy_day, open_weekdays, whole_volumes
+from quota.problem import Limit, PlannedType, Problem, Ward
+from quota.proof import Relaxation
+from quota.sensitivity import bandwidth, binding_limits
+from quota.targets import weekend_target
+from quota.whole import optimise
+
+WEEKEND = np.arange(7) >= 5
+
+
+def planned(name, volume, *steps, current=None):
+    footprint = route_footprint(Route.tandem(*((ward, stays.exponential(mean)) for ward, mean in steps)), 7)
+    current = np.where(WEEKEND, 0, volume / 5) if current is None else np.array(current, float)
+    return PlannedType((steps[0][0], name), volume, footprint, current)
+
+
+def problem_of(types, reduction=0, limits=(), objective="squared", weights=None):
+    loads = {}
+    for kind in types:
+        for ward, load in zip(kind.footprint.wards, kind.footprint.beds.mean(axis=(0, 2)), strict=True):
+            loads[ward] = loads.get(ward, 12) + kind.volume * load
+    wards = [
+        Ward(name, np.full(7, 12.0), weekend_target(load, WEEKEND, reduction), (weights or {}).get(name, 1))
+        for name, load in loads.items()
+    ]
+    closed = [Limit("closed", kind.key[1], day, {kind.key: 1}, 0) for kind in types for day in (5, 6)]
+    return Problem(tuple(types), tuple(wards), (*closed, *limits), objective)
+
+
+def every_schedule(problem):
+    """Every weekday schedule that keeps the limits, and its cost, without the problem's own matrices."""
+    options = []
+    for kind in problem.types:
+        picks = itertools.combinations_with_replacement(range(5), kind.volume)
+        options.append(np.array([np.bincount(np.array(pick, int), minlength=7) for pick in picks], np.int8))
+    chosen = np.indices([len(rows) for rows in options]).reshape(len(options), -1)
+    schedules = np.stack([rows[index] for rows, index in zip(options, chosen, strict=True)], axis=1)
+    keys = [kind.key for kind in problem.types]
+    for limit in problem.limits:
+        used = sum(float(use) * schedules[:, keys.index(key), limit.day] for key, use in limit.use.items())
+        schedules = schedules[used >= limit.bound if limit.kind == "type_min" else used <= limit.bound]
+    costs = np.zeros(len(schedules))
+    for ward in problem.wards:
+        away = ward.background - ward.target
+        for index, kind in enumerate(problem.types):
+            if ward.name in kind.footprint.wards:
+                away = (
+                    away + schedules[:, index] @ kind.footprint.beds[:, kind.footprint.wards.index(ward.name)]
+                )
+        costs += ward.weight * (away**2 if problem.objective == "squared" else np.abs(away)).sum(axis=-1)
+    return schedules, costs
+
+
+def random_problem(seed):
+    rng = np.random.default_rng(seed)
+    types = [
+        planned(
+            str(n), int(rng.integers(1, 6)), ("A", rng.uniform(1, 8)), *[("B", rng.uniform(1, 3))] * (n % 2)
+        )
+        for n in range(rng.integers(2, 4))
+    ]
+    minutes, first, last = (
+        {kind.key: rng.choice([60, 90, 150]) for kind in types},
+        types[0].key,
+        types[-1].key,
+    )
+    limits = [
+        Limit("closed", "0", int(rng.integers(5)), {first: 1}, 0),
+        Limit("type_min", "n", int(rng.integers(5)), {last: 1}, 1),
+    ]
+    for day in range(5):
+        limits += [
+            Limit("theatre", "t", day, minutes, rng.choice([120, 200, 300, 400])),
+            Limit("ward_max", "A", day, dict.fromkeys(minutes, 1), rng.integers(2, 5)),
+            Limit("type_max", "0", day, {first: 1}, rng.integers(1, 4)),
+        ]
+    return problem_of(
+        types, rng.integers(4), limits, ["squared", "absolute"][seed % 2], {"B": rng.uniform(0.5, 4)}
+    )
+
+
+@pytest.mark.parametrize(
+    ("reduction", "fractional", "whole"), [(0, 9.8749, 10.0356), (2, 2.5792, 2.8004), (4, 1.9596, 2.0627)]
+)
+def test_table_4_equals_exhaustive_search(reduction, fractional, whole):
+    problem = problem_of([planned("short", 10, ("A", 2)), planned("long", 10, ("A", 6))], reduction)
+    solution, (schedules, costs) = optimise(problem), every_schedule(problem)
+    assert solution.proven
+    assert (solution.whole == schedules[costs.argmin()]).all()
+    assert (solution.bound, solution.cost) == pytest.approx((fractional, whole), abs=2e-4)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_small_problems_equal_exhaustive_search(seed):
+    problem = random_problem(seed)
+    schedules, costs = every_schedule(problem)
+    if not len(schedules):
+        with pytest.raises(ImpossiblePlanError) as raised:
+            optimise(problem)
+        clash = raised.value.clash.limits
+        assert whole_schedule(replace(problem, limits=clash)) is None
+        for left_out in range(len(clash)):
+            assert (
+                whole_schedule(replace(problem, limits=clash[:left_out] + clash[left_out + 1 :])) is not None
+            )
+        return
+    solution = optimise(problem)
+    assert solution.proven and (schedules == solution.whole).all(axis=(1, 2)).any()
+    assert solution.cost == pytest.approx(costs.min(), abs=1e-6)
+    # The proof must reach the optimum by itself, even from the worst schedule.
+    worst = schedules[costs.argmax()].astype(float)
+    found, proven = Relaxation(problem, solution.fractional, worst).best(worst, 20_000)
+    assert proven and problem.cost(found) == pytest.approx(costs.min(), abs=2e-5)
+
+
+@pytest.mark.parametrize("objective", ["squared", "absolute"])
+def test_equal_optima_go_to_the_one_nearest_current_practice(objective):
+    early, late = [4, 1, 0, 0, 0, 0, 0], [0, 0, 0, 1, 4, 0, 0]
+    problem = problem_of(
+        [planned("a", 5, ("A", 3), current=early), planned("b", 5, ("A", 3), current=late)],
+        objective=objective,
+    )
+    solution, (schedules, costs) = optimise(problem), every_schedule(problem)
+    distances = ((schedules - problem.current) ** 2).sum(axis=(1, 2))[costs < costs.min() + 1e-9]
+    assert len(distances) > 1
+    assert ((solution.whole - problem.current) ** 2).sum() == distances.min()
+    assert solution.fractional[0, 4] == pytest.approx(0, abs=1e-3)
+
+
+def test_the_bandwidth_means_what_it_says():
+    problem = problem_of([planned("a", 10, ("A", 2), ("B", 1)), planned("b", 8, ("A", 6))], 2)
+    problem = replace(problem, limits=(*problem.limits, Limit("type_max", "a", 0, {("A", "a"): 1}, 5)))
+    solution = optimise(problem)
+    targets = np.array([ward.target for ward in problem.wards])
+    allowed = np.abs(problem.load(solution.whole) - targets).max(axis=1) + 1
+    low, high = solution.whole.copy(), solution.whole.copy()
+    for kind, source, goal, moved in itertools.product(range(2), range(7), range(7), range(1, 11)):
+        other = solution.whole.copy()
+        other[kind, source] -= moved
+        other[kind, goal] += moved
+        if problem.allows(other) and (np.abs(problem.load(other) - targets).max(axis=1) <= allowed).all():
+            low, high = np.minimum(low, other), np.maximum(high, other)
+    assert (high > low).any()
+    assert np.array_equal(bandwidth(solution, 1), (low, high))
+
+
+def test_a_limits_gain_is_that_of_solving_again_with_it_relaxed():
+    types = [planned("a", 10, ("A", 2)), planned("b", 10, ("A", 6))]
+
+    def capped(monday):
+        return problem_of(types, 4, [Limit("ward_max", "A", 0, {kind.key: 1 for kind in types}, monday)])
+
+    solution = optimise(capped(4))
+    gains = {found.limit.kind: found.gain for found in binding_limits(solution, Programme(capped(4)))}
+    assert gains["ward_max"] == pytest.approx(solution.bound - optimise(capped(5)).bound, abs=1e-4)
+    assert gains["ward_max"] > 1
+
+
+def test_wards_fall_apart_unless_patients_or_limits_join_them():
+    types = [planned("a", 5, ("A", 2), ("B", 2)), planned("c", 5, ("C", 2)), planned("d", 5, ("D", 2))]
+    theatre = Limit("theatre", "t", 0, {("C", "c"): 60, ("D", "d"): 60}, 60)
+    assert [[w.name for w in part.wards] for part in problem_of(types).parts()] == [["A", "B"], ["C"], ["D"]]
+    assert [len(part.types) for part in problem_of(types, limits=[theatre]).parts()] == [1, 2]
+
+
+def test_defaults_from_current_practice():
+    assert whole_volumes(np.array([11.19, 8.96, 1.4, 2.83, 1.75])).tolist() == [11, 9, 1, 3, 2]
+    assert whole_volumes(np.array([1.4, 1.45, 1.4])).tolist() == [1, 2, 1]
+    assert open_weekdays(np.array([30, 20, 20, 15, 5.1, 4.9, 5])).tolist() == [True] * 5 + [False, True]
+    assert busy_day(np.arange(101.0)) == 95

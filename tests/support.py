@@ -1,0 +1,146 @@
+"""Simulated records with known truth, and ways to put them through the product."""
+
+import csv
+import subprocess
+import sys
+import tomllib
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from data_contracts.settings import Settings, parse_settings
+from pipelines.findings import Findings
+from pipelines.ingest.stage import ingest
+from pipelines.publishing.stage import Run
+from pipelines.settings_file import read_settings
+from pipelines.stages import Runner, run_records, run_scenario
+from pipelines.workspace import open_workspace
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared" / "data"
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public records are not in ../shared/data")
+BRISTOL = SHARED / "bristol" / "hip_knee.csv", SHARED / "bristol" / "bedquota.toml"
+NEURO = SHARED / "neuro" / "discharges.csv", SHARED / "neuro" / "bedquota.toml"
+MONDAY = datetime(2021, 1, 4)
+COLUMNS = ["stay_id", "patient_id", "ward", "patient_type", "urgency", "admitted", "discharged"]
+HEADER = ",".join(COLUMNS)
+
+
+def day(number):
+    return (MONDAY + timedelta(number)).date()
+
+
+def as_settings(given):
+    if isinstance(given, str):
+        return parse_settings(tomllib.loads(given))
+    return given if isinstance(given, Settings) else read_settings(given)
+
+
+def arrivals(rng, rates, days, ca2=1.0):
+    """A gamma renewal process on a clock that runs at each weekday's rate. Times are in days."""
+    clock = np.r_[0, np.cumsum(np.resize(rates, days) + 1e-12)]
+    ticks = np.cumsum(rng.gamma(1 / ca2, ca2, int(2 * clock[-1]) + 50))
+    return np.interp(ticks[ticks < clock[-1]], clock, np.arange(days + 1))
+
+
+def stays(admitted, lengths, ward="A", patient_type="all", urgency="emergency", dates_only=False, end=np.inf):
+    """Rows in the standard columns. A stay that lasts past `end` is open."""
+
+    def moments(times):
+        micro = (np.floor(times) if dates_only else times) * 86400
+        return pl.Series(np.datetime64(MONDAY, "us") + micro.astype("timedelta64[s]"))
+
+    names = [f"{ward}-{patient_type}-{urgency}-{number}" for number in range(len(admitted))]
+    frame = pl.DataFrame(
+        {
+            "stay_id": names,
+            "patient_id": [f"p{name}" for name in names],
+            "ward": ward,
+            "patient_type": patient_type,
+            "urgency": urgency,
+            "admitted": moments(admitted),
+            "discharged": moments(admitted + lengths),
+        }
+    )
+    frame = frame.with_columns(pl.when(pl.Series(admitted + lengths < end)).then("discharged"))
+    return frame.with_columns(pl.col("admitted", "discharged").dt.date()) if dates_only else frame
+
+
+def small_hospital(seed=0, weeks=30, wards=("A",), scale=1.0):
+    rng, parts, days = np.random.default_rng(seed), [], 7 * weeks
+    for ward in wards:
+        for name, urgency, rates, mean in (
+            ("hip", "elective", [3, 3, 1, 1, 0.5, 0, 0], 4),
+            ("knee", "elective", [1, 1, 2, 1, 1, 0, 0], 2),
+            ("acute", "emergency", [2] * 7, 4),
+        ):
+            times = arrivals(rng, scale * np.array(rates), days)
+            parts.append(stays(times, rng.gamma(2, mean / 2, len(times)), ward, name, urgency, True, days))
+    return pl.concat(parts).sort("admitted", "stay_id")
+
+
+def save(folder, records, name="extract.csv"):
+    path = Path(folder) / name
+    if isinstance(records, pl.DataFrame):
+        records.write_csv(path, datetime_format="%Y-%m-%d %H:%M:%S")
+    else:
+        path.write_bytes(records if isinstance(records, bytes) else records.encode())
+    return path
+
+
+def read_folder(folder):
+    return {path.stem: pl.read_parquet(path) for path in Path(folder).glob("*.parquet")}
+
+
+def figures(tables, *skipped):
+    return {name: table.drop("run_id") for name, table in tables.items() if name not in skipped}
+
+
+def run(folder, records, settings=None, as_of=None, wards=(), **options):
+    """The stages of `bedquota run`, without Prefect. Returns the published tables."""
+    paths = (
+        records
+        if isinstance(records, list)
+        else [records if isinstance(records, Path) else save(folder, records)]
+    )
+    job = Run("run", as_settings(settings), Path(folder) / "out", tuple(wards))
+    run_records(job, Runner(), paths, as_of, **options)
+    return read_folder(job.folder)
+
+
+def plan(folder, scenario, simulate=False):
+    job = Run("plan", as_settings(scenario), Path(folder) / "out")
+    run_scenario(job, Runner(), simulate)
+    return read_folder(job.folder)
+
+
+def clean(paths, settings=None, as_of=date(2030, 1, 1)):
+    """The spells and the rows by rule."""
+    settings, findings = as_settings(settings), Findings()
+    with open_workspace(settings) as space:
+        ingest(space, paths if isinstance(paths, list) else [paths], settings, as_of, findings)
+        spells = space.db.sql(f"SELECT {HEADER} FROM spells ORDER BY stay_id, stay, step").pl()
+    return spells, {row["check"]: row["rows"] for row in findings.quality}
+
+
+def warned(tables):
+    return set(tables["warnings"]["warning"])
+
+
+def bedquota(*arguments, **options):
+    command = [sys.executable, "-m", "pipelines", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600, check=False, **options)
+
+
+def direct_census(path, admitted, discharged, form):
+    """A count of a file's rows that shares no code with the product: date to patients in a bed."""
+    census = {}
+    with path.open(encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            first, last = (datetime.strptime(row[column], form).date() for column in (admitted, discharged))
+            for night in range((last - first).days):
+                census[first + timedelta(night)] = census.get(first + timedelta(night), 0) + 1
+    return census
