@@ -46,7 +46,8 @@ RULES = {
         "List each code under [extract.urgency] elective, emergency or ignore.",
     ),
     "missing_stay_id": _fault(
-        "A discharge has no stay id to join it by.", "Check [extract.columns] stay_id."
+        "The row has no stay id, which a discharge and the store both need.",
+        "Check [extract.columns] stay_id.",
     ),
     "id_shared_by_patients": _fault(
         "One stay id belongs to several patients.",
@@ -122,6 +123,7 @@ RULES = {
         "noted", "Stays discharged from another ward than the last entered, which is used."
     ),
     "wards_with_one_admission": Rule("noted", "Wards that admitted a single stay, and may be misspelt."),
+    "small_files": Rule("noted", "Files with far fewer rows than any of those just before them."),
     "before_window": Rule("excluded", "Stays outside the fitting window. They count in the census alone."),
     "lead_in_days": Rule("excluded", "Days of the window before the records are complete."),
     "feed_gap_days": Rule("excluded", "Days whose admissions are missing from the feed, or nearly so."),

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
+from data_contracts.settings.extract import StoreSettings
 from pipelines import terminal
 from pipelines.findings import Findings
 from pipelines.ingest.accounting import write_spells
@@ -13,7 +14,7 @@ from pipelines.ingest.names import check_names
 from pipelines.ingest.records import Source
 from pipelines.ingest.stage import ingest
 from pipelines.validation.contracts import check_stage
-from pipelines.workspace import Connection, one_row, open_workspace
+from pipelines.workspace import Connection, one_row, open_workspace, private_folder
 
 _MOST_LISTED = 40
 _ROLES = {"stay": "stays", "admission": "admissions", "discharge": "discharges", "transfer": "transfers"}
@@ -49,7 +50,10 @@ def _show_groups(db: Connection) -> None:
 
 
 def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spells: Path | None) -> None:
-    findings = Findings()
+    findings, stored = Findings(), settings.store.path is not None
+    if extracts or settings.extract.query:  # They are shown by themselves, under their own ids.
+        extract = settings.extract.model_copy(update={"private_folder": private_folder(settings)})
+        settings = settings.model_copy(update={"store": StoreSettings(), "extract": extract})
     with open_workspace(settings) as space:
         ingested = ingest(space, extracts, settings, as_of, findings)
         check_stage("spells", space.db, findings)
@@ -66,7 +70,8 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
         ]
         terminal.show_table(["Check", "Rows", "Action", "Meaning"], counted, left=(0, 2, 3))
         terminal.show_warnings(findings.warnings)
-        check_names(space.db, settings)
+        if not stored:  # One night's file need not hold every ward.
+            check_names(space.db, settings)
         (first,) = one_row(space.db, "SELECT min(admitted)::DATE FROM stays")
         terminal.say(f"\nThe records are usable. They run from {first} to {ingested.cleaned.as_of}.")
         if ingested.set_aside_list:

@@ -65,6 +65,15 @@ def _parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="the folder to publish in (default: demo)",
     )
+    init = command("init", "propose settings for an extract, with the evidence for each")
+    init.add_argument("extracts", nargs="+", metavar="EXTRACT", help="the file, or the files of one export")
+    init.add_argument(
+        "--out",
+        type=Path,
+        default=Path("bedquota.toml"),
+        metavar="FILE",
+        help="where to save them, unless it exists (default: bedquota.toml)",
+    )
     check = command("check", "read extracts and say what was understood", extracts=True)
     check.add_argument(
         "--spells", type=Path, metavar="FILE", help="write the cleaned spells to this CSV file"

@@ -64,3 +64,9 @@ def backtest(arguments: Namespace) -> None:
     from pipelines.backtest.command import backtest
 
     backtest(arguments.extracts, settings, arguments.out, arguments.as_of, arguments.start, arguments.origins)
+
+
+def init(arguments: Namespace) -> None:
+    from pipelines.proposal.command import init
+
+    init(arguments.extracts, arguments.out)

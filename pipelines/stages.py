@@ -15,7 +15,8 @@ import polars as pl
 from pipelines.counting.stage import Counts, count
 from pipelines.frames import Tables
 from pipelines.ingest.names import check_names
-from pipelines.ingest.stage import ingest
+from pipelines.ingest.records import Loaded
+from pipelines.ingest.stage import load, make_spells
 from pipelines.modelling.cautions import add_cautions
 from pipelines.modelling.demands import recorded_demands
 from pipelines.modelling.forecast import outlooks
@@ -50,8 +51,10 @@ class Runner:
         return result
 
 
-def _spells(run: Run, space: Workspace, extracts: Sequence[str | Path], as_of: date | None) -> dict[str, int]:
-    ingested = ingest(space, extracts, run.settings, as_of, run.findings)
+def _spells(
+    run: Run, space: Workspace, loaded: Loaded, extracts: Sequence[str | Path], as_of: date | None
+) -> dict[str, int]:
+    ingested = make_spells(space.db, loaded, extracts, run.settings, as_of, run.findings)
     check_stage("spells", space.db, run.findings)
     check_names(space.db, run.settings)
     run.as_of, run.set_aside_list = ingested.cleaned.as_of, ingested.set_aside_list
@@ -121,10 +124,20 @@ def run_records(
 ) -> None:
     with held(run.out, lambda: runner.say(f"Waiting for another run in {run.out}")):
         with open_workspace(run.settings) as space:
-            runner.stage(
+            loaded = runner.stage(
                 run,
                 "ingest",
-                lambda: _spells(run, space, extracts, as_of),
+                lambda: load(space, extracts, run.settings, run.findings, keep=not run.wards),
+                lambda found: (
+                    ", ".join(mark.file for mark in found.inputs[-3:])
+                    + f" and {len(found.inputs) - 3} more" * (len(found.inputs) > 3)
+                    or "the store"
+                ),
+            )
+            runner.stage(
+                run,
+                "clean",
+                lambda: _spells(run, space, loaded, extracts, as_of),
                 lambda rows: f"{rows['rows_used']:,} of {rows['rows_read']:,} rows used, up to {run.as_of}",
             )
             counts = runner.stage(

@@ -1,8 +1,14 @@
 import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from pathlib import Path
 
 import pytest
 
 from pipelines.offline import switch_off_telemetry
+from tests.support import lacking
 
 switch_off_telemetry()
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -14,3 +20,47 @@ def own_homes(tmp_path_factory):
     """Keeps private files and Prefect's database out of the user's home."""
     os.environ["BEDQUOTA_HOME"] = str(tmp_path_factory.mktemp("private"))
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+
+
+def _free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture
+def free_port():
+    return _free_port()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """The URL of a real server, started on loopback for these tests."""
+    initdb = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None) or shutil.which("initdb")
+    if not initdb:
+        lacking("PostgreSQL")
+    folder, port = Path(tempfile.mkdtemp()), _free_port()
+    user = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None  # The server refuses root.
+    (folder / "password").write_text("s3cret-word")
+    if user:
+        shutil.chown(folder, user)
+
+    def call(program, *arguments):
+        command = [Path(initdb).with_name(program), "-D", folder / "data", *arguments]
+        subprocess.run(command, check=True, user=user, cwd=folder, stdout=subprocess.DEVNULL)
+
+    call(
+        "initdb",
+        "-U",
+        "analyst",
+        "-A",
+        "scram-sha-256",
+        "-E",
+        "UTF8",
+        "--no-sync",
+        f"--pwfile={folder}/password",
+    )
+    call("pg_ctl", "-w", "-l", folder / "log", "-o", f"-p {port} -h 127.0.0.1 -k {folder} -F", "start")
+    yield f"postgresql://analyst:s3cret-word@127.0.0.1:{port}/postgres"
+    call("pg_ctl", "-m", "immediate", "stop")
+    shutil.rmtree(folder)

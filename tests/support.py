@@ -1,6 +1,7 @@
 """Simulated records with known truth, and ways to put them through the product."""
 
 import csv
+import os
 import subprocess
 import sys
 import tomllib
@@ -27,6 +28,11 @@ NEURO = SHARED / "neuro" / "discharges.csv", SHARED / "neuro" / "bedquota.toml"
 MONDAY = datetime(2021, 1, 4)
 COLUMNS = ["stay_id", "patient_id", "ward", "patient_type", "urgency", "admitted", "discharged"]
 HEADER = ",".join(COLUMNS)
+
+
+def lacking(program):
+    """Skips a test that needs a program this machine lacks; CI must have them all."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
 
 
 def day(number):

@@ -65,7 +65,8 @@ def daily(counts: pl.DataFrame, column: str, first: date, days: int) -> Floats:
     return np.bincount(day[inside], counts[column].to_numpy()[inside], days).astype(float)
 
 
-def _records_start(db: Connection, as_of: date, selected_by: str | None) -> tuple[date, bool]:
+def records_start(db: Connection, as_of: date, selected_by: str | None) -> tuple[date, bool]:
+    """The first day from which the records hold every admission, and whether they lack those already in."""
     first_in, first_out = one_row(db, "SELECT min(admitted)::DATE, min(discharged)::DATE FROM stays")
     if first_out is None:
         raise InputError(
@@ -99,7 +100,7 @@ def _warn_of_gaps(window: Window, findings: Findings) -> None:
 def find_window(
     db: Connection, admissions: pl.DataFrame, settings: Settings, as_of: date, findings: Findings
 ) -> Window:
-    start, begins_empty = _records_start(db, as_of, settings.extract.selected_by)
+    start, begins_empty = records_start(db, as_of, settings.extract.selected_by)
     days = 7 * min(settings.fit.window_weeks, (as_of - start).days // 7 + 1)
     dates = [as_of - timedelta(back) for back in range(days - 1, -1, -1)]
     before = np.array([day < start for day in dates])

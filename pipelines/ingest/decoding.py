@@ -69,13 +69,17 @@ def _utf8_chunks(path: Path, encoding: str) -> Iterator[bytes]:
     yield decoder.decode(b"", final=True).encode()
 
 
+def _refuse_binary(path: Path, chunk: bytes) -> None:
+    if b"\0" in chunk:
+        raise InputError(f"{path.name} is not a text file. Give a CSV, TSV, Parquet or xlsx file.")
+
+
 def _convert(path: Path, encoding: str, scratch: Path) -> PlainText:
     in_place = encoding == "utf-8" and not _is_packed(path)
     lines = unbroken = 0
     with scratch.open("wb") as copy:
         for chunk in _utf8_chunks(path, encoding):
-            if b"\0" in chunk:
-                raise InputError(f"{path.name} is not a text file. Give a CSV, TSV, Parquet or xlsx file.")
+            _refuse_binary(path, chunk)
             first = min((at for at in (chunk.find(b"\n"), chunk.find(b"\r")) if at >= 0), default=len(chunk))
             if unbroken + first > limits.LINE_BYTES:
                 raise InputError(
@@ -97,7 +101,10 @@ def _is_partly_utf8(path: Path) -> bool:
 
 def plain_text(path: Path, setting: str | None, scratch: Path) -> PlainText:
     """A byte-order mark outranks the `setting`. `scratch` receives the text where it has to be rewritten."""
-    declared = _marked_encoding(next(_chunks(path), b"")) or setting
+    start = next(_chunks(path), b"")
+    declared = _marked_encoding(start) or setting
+    if not declared:
+        _refuse_binary(path, start)
     for encoding in [declared] if declared else ["utf-8", "cp1252"]:
         try:
             if encoding == "cp1252" and not declared and _is_partly_utf8(path):

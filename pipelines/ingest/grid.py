@@ -29,7 +29,10 @@ class Grid:
     name: str
     header: list[str]
     load: Callable[[Connection, str, list[int]], Counter[str]]
-    """Makes the named table, of `line`, `broken` and text columns `c<position>`; returns the lines skipped."""
+    """Makes the named view, over a table `<name>_cells`, of `line`, `broken` and text columns `c<position>`.
+
+    Returns the lines that it skipped.
+    """
     remarks: tuple[str, ...] = ()
 
 
@@ -90,11 +93,12 @@ def load_rows(db: Connection, table: str, rows: Iterable[Row], header: Row, used
     schema = pa.schema(
         [("line", pa.int64()), ("broken", pa.bool_()), *((f"c{at}", pa.string()) for at in used)]
     )
-    db.from_arrow(schema.empty_table()).create(table)
+    db.from_arrow(schema.empty_table()).create(f"{table}_cells")
+    db.execute(f"CREATE VIEW {table} AS FROM {table}_cells")
     records, blank = _records(rows, header, skipped), [None] * len(names)
     while batch := list(islice(records, _BATCH)):
         broken = [len(cells) < width or any(map(str.strip, cells[len(names) :])) for _, cells in batch]
         whole = [blank if bad else cells for bad, (_, cells) in zip(broken, batch, strict=True)]
         columns = [[line for line, _ in batch], broken, *([cells[at] for cells in whole] for at in used)]
-        db.from_arrow(pa.table(columns, schema=schema)).insert_into(table)
+        db.from_arrow(pa.table(columns, schema=schema)).insert_into(f"{table}_cells")
     return skipped

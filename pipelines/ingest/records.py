@@ -1,21 +1,29 @@
 """Loads extracts into the table `loaded`: one record a row, with its file, its line and any fault of its own."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 
-from data_contracts.errors import InputError
+from data_contracts.errors import InputError, PassingError
 from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.values import name_key
 from pipelines.ingest.columns import Layout, find_layout, settle_roles
 from pipelines.ingest.date_text import DAY_PATTERN
 from pipelines.ingest.dates import WrittenDates, decide_orders
 from pipelines.ingest.grid import Grid
-from pipelines.ingest.sources import Fingerprint, fingerprint, open_file
+from pipelines.ingest.query import export_query
+from pipelines.ingest.sources import Fingerprint, fingerprint, open_file, stamp
 from pipelines.ingest.vocabulary import BLANKS
 from pipelines.workspace import Connection, Workspace, literal, one_row, script, set_variables
 
+_READING = {
+    "timezone", "source_timezone", "date_order", "encoding", "delimiter", "sheet", "transfers", "keep", "drop",
+    "cancelled_codes", "columns", "transfer_columns",
+}  # fmt: skip
+"""The settings that shape a record. The others apply after the store."""
 _CODES = ("stay_id", "patient_id", "ward", "patient_type", "urgency", "discharge_ward")
 
 
@@ -31,8 +39,9 @@ class Source:
 class Earlier:
     """What the store already holds."""
 
-    sources: int = 0
-    hashes: frozenset[str] = frozenset()
+    files: dict[str, tuple[int, str]] = field(default_factory=dict)
+    """By content hash: the source's number, and a hash of the settings it was read with."""
+    last_source: int = 0
     roles: frozenset[str] = frozenset()
     date_orders: frozenset[str] = frozenset()
 
@@ -84,7 +93,7 @@ def _moves(layout: Layout) -> str:
     return f"nullif(list_filter([{moves}], {filled}), [])" if moves else "NULL"
 
 
-def _insert_records(db: Connection, source: Source, dates: WrittenDates, settings: ExtractSettings) -> None:
+def _insert_records(db: Connection, source: Source, dates: WrittenDates, settings: ExtractSettings) -> int:
     layout = source.layout
     columns = {"source": str(source.number), "line": "line", "role": literal(layout.role)}
     columns |= {"problem": _problem(layout, settings), "moves": _moves(layout)}
@@ -94,9 +103,8 @@ def _insert_records(db: Connection, source: Source, dates: WrittenDates, setting
         elif name in _CODES:
             columns[name] = f"tidy_code(c{at})"
     parsed = dates.parsed(f"raw_{source.number}", _written_dates(layout), settings)
-    db.execute(
-        f"INSERT INTO loaded ({', '.join(columns)}) SELECT {', '.join(columns.values())} FROM {parsed}"
-    )
+    insert = f"INSERT INTO loaded ({', '.join(columns)}) SELECT {', '.join(columns.values())} FROM {parsed}"
+    return int(one_row(db, insert)[0])
 
 
 def _refuse_rounded_ids(db: Connection, sources: list[Source]) -> None:
@@ -111,41 +119,72 @@ def _refuse_rounded_ids(db: Connection, sources: list[Source]) -> None:
         )
 
 
+def prepare(db: Connection, settings: ExtractSettings) -> None:
+    """Make the empty tables `loaded` and `sources`, and the macros that read text."""
+    set_variables(db, blanks=list(BLANKS), day_pattern=DAY_PATTERN, zone=settings.timezone or "UTC")
+    db.execute(script(__package__, "records"))
+
+
+def _open_new(
+    space: Workspace, files: Sequence[Path], settings: ExtractSettings, earlier: Earlier, loaded: Loaded
+) -> list[tuple[int, Fingerprint, Grid]]:
+    """Number and open the sources that have not been read before, or not under these settings."""
+    opened, seen, numbers = [], set(), count(earlier.last_source + 1)
+    for path in files:
+        mark = fingerprint(path)
+        loaded.inputs.append(mark)
+        number, read_with = earlier.files.get(mark.sha256, (0, None))
+        if mark.sha256 in seen or read_with == _read_with(settings):
+            loaded.skipped["repeated_files"] += 1
+            continue
+        seen.add(mark.sha256)
+        opened.append(
+            (number or next(numbers), mark, open_file(path, settings, space.folder / f"text-{len(opened)}"))
+        )
+    if settings.query:
+        path, as_csv = (
+            export_query(settings, space.folder),
+            settings.model_copy(update={"encoding": "utf-8", "delimiter": ","}),
+        )
+        loaded.inputs.append(fingerprint(path))
+        opened.append(
+            (next(numbers), loaded.inputs[-1], open_file(path, as_csv, space.folder / "text-query"))
+        )
+    return opened
+
+
+def _read_with(settings: ExtractSettings) -> str:
+    return hashlib.sha256(
+        settings.model_dump_json(include=_READING, exclude_defaults=True).encode()
+    ).hexdigest()[:16]
+
+
 def load_records(
     space: Workspace, files: Sequence[Path], settings: ExtractSettings, earlier: Earlier
 ) -> Loaded:
     db, loaded = space.db, Loaded()
-    set_variables(db, blanks=list(BLANKS), day_pattern=DAY_PATTERN, zone=settings.timezone or "UTC")
-    db.execute(script(__package__, "records"))
-    grids: list[tuple[Fingerprint, Grid]] = []
-    seen = set(earlier.hashes)
-
-    def is_new(mark: Fingerprint) -> bool:
-        loaded.inputs.append(mark)
-        repeated = mark.sha256 in seen
-        loaded.skipped["repeated_files"] += repeated
-        seen.add(mark.sha256)
-        return not repeated
-
-    for path in files:
-        if is_new(mark := fingerprint(path)):
-            grids.append((mark, open_file(path, settings, space.folder / f"text-{len(grids)}")))
-    found = [(grid.name, find_layout(grid.name, grid.header, settings)) for _, grid in grids]
+    stamps = [stamp(path) for path in files]
+    opened = _open_new(space, files, settings, earlier, loaded)
+    found = [(grid.name, find_layout(grid.name, grid.header, settings)) for _, _, grid in opened]
     layouts = settle_roles(found, settings, set(earlier.roles))
-    dates = [WrittenDates(grid.name) for _, grid in grids]
-    numbers = range(earlier.sources + 1, earlier.sources + 1 + len(grids))
-    for number, (_, grid), layout, written in zip(numbers, grids, layouts, dates, strict=True):
+    dates = [WrittenDates(grid.name) for _, _, grid in opened]
+    for (number, _, grid), layout, written in zip(opened, layouts, dates, strict=True):
         loaded.skipped += grid.load(db, f"raw_{number}", layout.used)
         loaded.remarks += grid.remarks
         written.survey(db, f"raw_{number}", _written_dates(layout))
+    for path, before in zip(files, stamps, strict=True):
+        if stamp(path) != before:
+            raise PassingError(
+                f"{path.name} changed while it was read. Wait until it is written, then run again."
+            )
     decide_orders(dates, settings.date_order, set(earlier.date_orders))
-    for number, (mark, _), layout, written in zip(numbers, grids, layouts, dates, strict=True):
+    for (number, mark, _), layout, written in zip(opened, layouts, dates, strict=True):
         loaded.sources.append(Source(number, mark, layout, written.order))
         written.register(db, settings)
-        _insert_records(db, loaded.sources[-1], written, settings)
-        bulk = one_row(
-            db, "SELECT count(*) FROM duckdb_tables() WHERE table_name = ?", f"raw_{number}_cells"
-        )[0]
-        db.execute(f"DROP TABLE raw_{number}{'_cells' * bulk}")
+        rows = _insert_records(db, loaded.sources[-1], written, settings)
+        described = [number, mark.file, mark.sha256, _read_with(settings), layout.role, written.order, rows]
+        db.execute("DELETE FROM sources WHERE source = ?", [number])
+        db.execute("INSERT INTO sources VALUES (?, ?, ?, ?, ?, ?, ?)", described)
+        db.execute(f"DROP VIEW raw_{number}; DROP TABLE raw_{number}_cells")
     _refuse_rounded_ids(db, loaded.sources)
     return loaded

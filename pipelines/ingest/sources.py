@@ -20,6 +20,12 @@ class Fingerprint:
     sha256: str
 
 
+def stamp(path: Path) -> tuple[int, int]:
+    """Changes whenever the file is written to."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
 def fingerprint(path: Path) -> Fingerprint:
     size = path.stat().st_size
     limits.check_size(path.name, size, size)

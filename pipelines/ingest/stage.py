@@ -2,23 +2,26 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from pathlib import Path
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from pipelines.findings import Findings
+from pipelines.ingest import store
 from pipelines.ingest.accounting import check_balance, stop_if_faulty, write_set_aside
 from pipelines.ingest.as_of import last_complete_day
 from pipelines.ingest.cleaning import Cleaned, clean, refuse_unclear_versions
 from pipelines.ingest.paths import find_files
-from pipelines.ingest.records import Earlier, Loaded, load_records
-from pipelines.workspace import Workspace, private_folder
+from pipelines.ingest.records import Earlier, Loaded, load_records, prepare
+from pipelines.workspace import Connection, Workspace, one_row, private_folder
 
 _LISTED_FROM_ROWS = 5
 """A code on fewer rows than this may be one patient's value in the wrong column, and is not published."""
 _ANY_DAY = date(2999, 1, 1)
+_FEW_FAULTS = 5
+"""A night's file is short, so this many faulty rows in it never stop a run."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Ingested:
     loaded: Loaded
     cleaned: Cleaned
     set_aside_list: Path | None
+    """Given where some row is faulty."""
 
 
 def _report(ingested: Ingested, findings: Findings) -> None:
@@ -43,6 +47,110 @@ def _report(ingested: Ingested, findings: Findings) -> None:
         )
 
 
+def _report_small_files(db: Connection, loaded: Loaded, findings: Findings) -> None:
+    small = db.execute(
+        "SELECT file, n, median(n) OVER before, source FROM sources "
+        "WINDOW before AS (PARTITION BY role ORDER BY source ROWS BETWEEN 14 PRECEDING AND 1 PRECEDING) "
+        "QUALIFY count(*) OVER before >= 5 AND median(n) OVER before >= 10 AND 3 * n < quantile_disc(n, 0.1) OVER before "
+        "AND list_contains(?, source) ORDER BY source",
+        [[source.number for source in loaded.sources]],
+    ).fetchall()
+    findings.count("ingest", {"small_files": len(small)})
+    for file, rows, usual, _ in small[-5:]:
+        findings.warn(
+            "small_file",
+            f"{file} has {rows:,} rows, where {usual:,.0f} is usual. Check that its export finished.",
+        )
+
+
+def _listing(settings: Settings, extracts: Sequence[str | Path]) -> Path:
+    """One list for each store or set of extracts, written over by their next run."""
+    names = "\n".join(
+        str(Path(name).resolve()) for name in ([settings.store.path] if settings.store.path else extracts)
+    )
+    return private_folder(settings) / f"set-aside-{hashlib.sha256(names.encode()).hexdigest()[:8]}.csv"
+
+
+def _judged(db: Connection, settings: Settings, as_of: date | None, listing: Path) -> Cleaned:
+    cleaned = clean(db, settings, as_of or last_complete_day(db, settings.extract.selected_by) or _ANY_DAY)
+    check_balance(cleaned)
+    refuse_unclear_versions(db, settings)
+    write_set_aside(db, listing)
+    return cleaned
+
+
+def _add_to_store(
+    db: Connection, settings: Settings, new: list[int], listing: Path, findings: Findings
+) -> None:
+    """The load is judged with only the stored rows of its own stays, so its cost follows its size."""
+    store.view_records(db, new, only_touched=True)
+    (is_first,) = one_row(db, "SELECT count(*) = 0 FROM store.sources")
+    last = last_complete_day(db, settings.extract.selected_by)
+    cleaned = _judged(db, settings, last and last + timedelta(1), listing)
+    aside = db.execute(
+        "SELECT reason, count(*) FROM set_aside WHERE list_contains(?, row_id >> 36) AND reason <> 'after_as_of' "
+        "GROUP BY reason ORDER BY reason",
+        [new],
+    ).fetchall()
+    (read,) = one_row(db, "SELECT count(*) FROM loaded")
+    own = replace(
+        cleaned, rows={"rows_read": read, "rows_used": read - sum(rows for _, rows in aside)} | dict(aside)
+    )
+    if is_first or sum(own.faults.values()) > _FEW_FAULTS:
+        stop_if_faulty(db, own, settings.extract.max_set_aside, listing)
+    findings.count("load", own.rows)
+    db.execute(
+        "INSERT INTO unstored FROM set_aside "
+        "WHERE row_id IN (SELECT row_id(source, line) FROM loaded WHERE stay_id IS NULL)"
+    )
+    store.commit(db, new)
+
+
+def load(
+    space: Workspace, extracts: Sequence[str | Path], settings: Settings, findings: Findings, keep: bool
+) -> Loaded:
+    """Make the view `records`: the extracts, with the store's rows if there is one. `keep` adds them to it."""
+    db, path = space.db, settings.store.path
+    if not extracts and not settings.extract.query and not (path and path.exists()):
+        raise InputError("There is nothing to read. Name an extract, or set [extract] query.")
+    files = find_files(extracts)
+    prepare(db, settings.extract)
+    if path is None or not (keep or path.exists()):
+        return load_records(space, files, settings.extract, Earlier())
+    loaded = load_records(space, files, settings.extract, store.open_store(db, path, writable=keep))
+    for source in loaded.sources:
+        if "stay_id" not in source.layout.fields:
+            raise InputError(
+                f"{source.fingerprint.file} has no stay id, which the store needs to tell a correction from a new "
+                "stay. Map [extract.columns] stay_id, or remove [store] and give the whole extract each time."
+            )
+    store.hash_ids(db)
+    new = [source.number for source in loaded.sources]
+    if keep and new:
+        _add_to_store(db, settings, new, _listing(settings, extracts), findings)
+    else:
+        store.view_records(db, new, only_touched=False)
+    return loaded
+
+
+def make_spells(
+    db: Connection,
+    loaded: Loaded,
+    extracts: Sequence[str | Path],
+    settings: Settings,
+    as_of: date | None,
+    findings: Findings,
+) -> Ingested:
+    listing = _listing(settings, extracts)
+    cleaned = _judged(db, settings, as_of, listing)
+    stop_if_faulty(db, cleaned, settings.extract.max_set_aside, listing)
+    faulty = cleaned.faults or one_row(db, "SELECT count(*) FROM unstored")[0]
+    ingested = Ingested(loaded, cleaned, listing if faulty else None)
+    _report(ingested, findings)
+    _report_small_files(db, loaded, findings)
+    return ingested
+
+
 def ingest(
     space: Workspace,
     extracts: Sequence[str | Path],
@@ -50,20 +158,6 @@ def ingest(
     as_of: date | None,
     findings: Findings,
 ) -> Ingested:
-    db = space.db
-    if not extracts and not settings.extract.query:
-        raise InputError("There is nothing to read. Name an extract, or set [extract] query.")
-    loaded = load_records(space, find_files(extracts), settings.extract, Earlier())
-    db.execute("CREATE TABLE sources (source INTEGER, file VARCHAR); CREATE VIEW records AS FROM loaded")
-    for source in loaded.sources:
-        db.execute("INSERT INTO sources VALUES (?, ?)", [source.number, source.fingerprint.file])
-    cleaned = clean(db, settings, as_of or last_complete_day(db, settings.extract.selected_by) or _ANY_DAY)
-    check_balance(cleaned)
-    refuse_unclear_versions(db, settings)
-    names = "\n".join(str(Path(extract).resolve()) for extract in extracts)
-    listing = private_folder(settings) / f"set-aside-{hashlib.sha256(names.encode()).hexdigest()[:8]}.csv"
-    write_set_aside(db, listing)
-    stop_if_faulty(db, cleaned, settings.extract.max_set_aside, listing)
-    ingested = Ingested(loaded, cleaned, listing if cleaned.faults else None)
-    _report(ingested, findings)
-    return ingested
+    """From extracts to spells, changing no store."""
+    loaded = load(space, extracts, settings, findings, keep=False)
+    return make_spells(space.db, loaded, extracts, settings, as_of, findings)

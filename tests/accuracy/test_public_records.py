@@ -107,7 +107,17 @@ def test_auto_beats_the_paper_and_the_baselines(records, start, end, ward, hyper
                 "transfer_without_stay_id": 54,
             },
         ),
-        (["episodes"], None, {"rows_read": 1579, "missing_admission": 2, "missing_urgency": 8}),
+        (
+            ["episodes"],
+            None,
+            {
+                "rows_read": 1579,
+                "missing_admission": 2,
+                "open_stays": 3,
+                "open_but_readmitted": 3,
+                "inside_another_stay": 30,
+            },
+        ),
     ],
 )
 def test_each_set_loads_with_its_quirks_counted(files, settings, quirks):

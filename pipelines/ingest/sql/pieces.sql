@@ -21,7 +21,7 @@ WITH transferred AS (
     SELECT row_id, stay_id, ward, least(greatest(admitted, began), ended) AS entered,
         least(
             greatest(began, coalesce(discharged, 'infinity')), ended,
-            CASE WHEN discharged IS NULL THEN greatest(began, lead(admitted) OVER in_order) END
+            CASE WHEN discharged IS NULL THEN greatest(began, lead(admitted, 1, 'infinity') OVER in_order) END
         ) AS left_at
     FROM live JOIN parents USING (stay_id) WHERE role = 'transfer'
     WINDOW in_order AS (PARTITION BY stay_id ORDER BY admitted, row_id)

@@ -6,6 +6,12 @@ CREATE TABLE loaded (
     moves STRUCT(entered TIMESTAMP, ward VARCHAR)[]
 );
 
+CREATE TABLE sources (
+    source INTEGER, file VARCHAR, sha256 VARCHAR, read_with VARCHAR, role VARCHAR, date_order VARCHAR, n BIGINT
+);
+CREATE VIEW records AS FROM loaded;
+CREATE TABLE unstored (row_id BIGINT, reason VARCHAR);
+
 -- Most values are already tidy, and the first test spares them the rest.
 CREATE MACRO unless_blank(text) AS CASE WHEN NOT list_contains(getvariable('blanks'), lower(text)) THEN text END;
 CREATE MACRO tidy(text) AS CASE

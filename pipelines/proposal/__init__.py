@@ -1,0 +1,1 @@
+"""`bedquota init`: proposes settings from an extract, with the evidence for each."""

@@ -1,0 +1,80 @@
+"""Proposes a column for each field: by its usual name, or else by a word in its name and what it holds."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+from pipelines.ingest.vocabulary import COLUMN_NAMES, header_key
+from pipelines.proposal.profiles import Profile
+
+_MOST_TYPES = 60
+
+
+@dataclass(frozen=True)
+class Choice:
+    column: str
+    evidence: str
+
+
+def _is_date(profile: Profile) -> bool:
+    return profile.dates > 0.8 and profile.filled > profile.rows / 2
+
+
+def is_category(profile: Profile) -> bool:
+    return (
+        2 <= profile.distinct <= _MOST_TYPES and profile.dates < 0.2 and profile.filled > 0.9 * profile.rows
+    )
+
+
+_CLUES: dict[str, tuple[str, Callable[[Profile], bool]]] = {
+    "admitted": (r"adm|start|begin|arriv|opname|aufnahme|ingres|entr|in$|^in|from", _is_date),
+    "discharged": (r"dis|end|depart|ontslag|entlass|alta|egres|sort|out|to$", _is_date),
+    "stay_id": (
+        r"^id$|^(stay|spell|adm|visit|encounter|case|opname|fall).*(id|no|nr|number|key)$",
+        lambda p: p.distinct > 0.4 * p.rows,
+    ),
+    "patient_id": (
+        r"^(pat|hospital|person|subject).*(id|no|nr|number|key)$",
+        lambda p: p.distinct > 0.1 * p.rows,
+    ),
+    "urgency": (r"", lambda p: p.urgencies > 0.5),
+    "ward": (
+        r"ward|unit|dept|depart|afdeling|station|^location$",
+        lambda p: p.dates < 0.2 and p.distinct <= 500,
+    ),
+    "patient_type": (r"proc|spec|group|diag|operat|surg|type", lambda p: is_category(p) and not p.numbers),
+}
+
+
+def transfer_pairs(profiles: list[Profile]) -> list[tuple[str, str]]:
+    """Neighbouring columns that end in one number, one of dates and one of names: the first pair, the second..."""
+    pairs: list[tuple[str, str]] = []
+    for one, other in pairwise(profiles):
+        numbers = {found[0] if (found := re.search(r"\d+$", profile.key)) else "" for profile in (one, other)}
+        if numbers != {str(len(pairs) + 1)}:
+            continue
+        at, ward = sorted((one, other), key=lambda profile: -profile.dates)
+        named = re.search(r"transf|trasl|move|ward|unit|verleg|overpl", at.key + ward.key)
+        if named and ward.dates < 0.2 and (at.dates > 0.8 or (pairs and not at.filled)):
+            pairs.append((at.name, ward.name))
+    return pairs
+
+
+def choose_columns(profiles: list[Profile], taken: set[str]) -> dict[str, Choice]:
+    free, chosen = {p.key: p for p in profiles if p.name not in taken}, {}
+    for field, names in COLUMN_NAMES.items():
+        usual = next((free[key] for key in map(header_key, names.split()) if key in free), None)
+        if usual and field not in ("entered", "left"):
+            chosen[field] = Choice(free.pop(usual.key).name, f"A usual name; {usual.summary}.")
+    for field in ("admitted", "discharged"):
+        if field not in chosen and f"{field}_time" in chosen:
+            chosen[field] = chosen.pop(f"{field}_time")
+    for field, (word, fits) in _CLUES.items():
+        likely = next((p for p in free.values() if re.search(word, p.key) and fits(p)), None)
+        if likely and field not in chosen:
+            evidence = "its name" if word else "its values, which are known urgency codes"
+            chosen[field] = Choice(
+                free.pop(likely.key).name, f"Please check: chosen by {evidence}; {likely.summary}."
+            )
+    return chosen

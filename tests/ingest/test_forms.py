@@ -1,0 +1,305 @@
+"""One clean extract, saved in every form that a hospital might use, gives identical spells."""
+
+import csv
+import gzip
+import io
+import zipfile
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+import psycopg
+import pytest
+import xlsxwriter
+
+from data_contracts.errors import InputError, PassingError
+from pipelines.ingest import delimited, limits
+from tests.support import COLUMNS, HEADER, clean, save
+
+ZONE = ZoneInfo("Europe/Amsterdam")
+IN_ZONE = '[extract]\ntimezone = "Europe/Amsterdam"\n'
+ISO = "%Y-%m-%d %H:%M:%S"
+
+
+def make_rows():
+    rng, rows = np.random.default_rng(0), []
+    for number in range(60):
+        began = datetime(2023, 1, 2, 4) + timedelta(6 * number, minutes=int(rng.integers(1190)))
+        ended = None if number == 59 else began.replace(hour=12) + timedelta(int(rng.integers(1, 9)))
+        ward, kind = ["Chirurgie é", "4B", "12"][number % 3], ["hip, left", "knee"][number % 2]
+        rows.append(
+            [
+                f"{number:05d}",
+                f"0{number}7",
+                ward,
+                kind,
+                ["elective", "emergency"][number % 4 == 0],
+                began,
+                ended,
+            ]
+        )
+    return rows
+
+
+ROWS = make_rows()
+SPELLS = pl.DataFrame(ROWS, schema=COLUMNS, orient="row")
+
+
+def text(form=ISO, header=COLUMNS, blank="", rows=ROWS, change=lambda row: row, **dialect):
+    write = form if callable(form) else lambda moment: moment.strftime(form)
+    out = io.StringIO()
+    body = [change([*row[:5], *(write(moment) if moment else blank for moment in row[5:])]) for row in rows]
+    csv.writer(out, **dialect).writerows([header, *body])
+    return out.getvalue()
+
+
+def serial(moment):
+    return f"{(moment - datetime(1899, 12, 30)) / timedelta(1):.8f}"
+
+
+def in_utc(form):
+    return lambda moment: moment.replace(tzinfo=ZONE).astimezone(UTC).strftime(form)
+
+
+def split_times(form):
+    return {
+        "form": form,
+        "header": [*COLUMNS[:5], "Admission Date", "Admission Time", "Discharge Date", "Discharge Time"],
+        "blank": "|",
+        "change": lambda row: [*row[:5], *row[5].split("|"), *row[6].split("|")],
+    }
+
+
+FORMS = {
+    "plain": text(),
+    "bom": text().encode("utf-8-sig"),
+    "utf-16": text(delimiter="\t").encode("utf-16"),
+    "utf-16 unmarked": text().encode("utf-16-be"),
+    "cp1252": text(delimiter=";").encode("cp1252"),
+    "gzip": gzip.compress(text(delimiter="\t").encode("utf-16")),
+    "pipe, quoted": text(delimiter="|", quoting=csv.QUOTE_ALL),
+    "old mac lines": text(lineterminator="\r"),
+    "titles": 'Admissions "2023\nRun by: BI, 3 March\n\n' + text(),
+    "excel's hint": "sep=;\n" + text(delimiter=";"),
+    "blank rows and totals": text().replace("\r\n", "\r\n,,,,,,\r\n\r\n", 5)
+    + "\nTotal,60,,,,,\n(60 rows affected)\n",
+    "two exports joined": text(rows=ROWS[:30]) + text(rows=ROWS[30:]),
+    "trailing commas": text().replace("\r\n", ",\r\n"),
+    "header case": text(header=[f" {name.upper().replace('_', ' ')} " for name in COLUMNS]),
+    "usual names": text(
+        header=["Spell Number", "MRN", "Ward Name", "Specialty", "ADMIMETH", "admittime", "dischtime"]
+    ),
+    "stray spaces and case": text(
+        change=lambda row: [
+            f" {row[0]}",
+            row[1],
+            row[2].upper() + "\xa0" if row[0] < "00009" else row[2],
+            row[3],
+            row[4].title(),
+            f" {row[5]} ",
+            row[6],
+        ]
+    ),
+    "nhs codes": text(
+        change=lambda row: [*row[:4], {"elective": "11.0", "emergency": "2a"}[row[4]], *row[5:]]
+    ),
+    "hl7 codes": text(change=lambda row: [*row[:4], {"elective": "R", "emergency": "E"}[row[4]], *row[5:]]),
+    "ids as formulas": text(change=lambda row: [f'="{row[0]}"', *row[1:]]),
+    **{
+        f"open as {blank}": text(blank=blank)
+        for blank in ("NA", "NULL", "\\N", "9999-12-31", "1900-01-01 00:00:00", "31/12/9999", "0000-00-00")
+    },
+    **{
+        form: text(form)
+        for form in (
+            "%Y-%m-%dT%H:%M",
+            "%Y-%m-%d %H:%M:%S.000",
+            "%Y/%m/%d %H:%M",
+            "%d/%m/%Y %H:%M",
+            "%m/%d/%Y %I:%M %p",
+            "%m/%d/%y %I:%M:%S%p",
+            "%d-%m-%y %H:%M",
+            "%d.%m.%Y %H.%M",
+            "%Y%m%d%H%M",
+            "%Y%m%dT%H%M%S",
+            "%d-%b-%Y %H:%M",
+            "%d%b%Y:%H:%M:%S",
+            "%d-%b-%y %I.%M.%S %p",
+            "%A, %B %d, %Y %I:%M %p",
+            "%a %d %B %Y %H:%M",
+        )
+    },
+    "serials": text(serial),
+    "serials with commas": text(lambda moment: serial(moment).replace(".", ","), delimiter=";"),
+    "offsets as written": text(lambda moment: moment.replace(tzinfo=ZONE).isoformat()),
+    "time columns": text(**split_times("%d/%m/%Y|%H:%M")),
+    "time columns of numbers": text(**split_times(lambda m: f"{m:%Y%m%d}|{100 * m.hour + m.minute}")),
+    "time columns from excel": text(**split_times("%Y-%m-%d 00:00:00|1899-12-31 %H:%M:%S")),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_text_form_gives_the_same_spells(tmp_path, form):
+    spells, rows = clean(save(tmp_path, FORMS[form]), as_of=datetime(2024, 1, 20).date())
+    assert spells.equals(SPELLS)
+    assert rows["rows_read"] == rows["rows_used"] == 60
+
+
+def same(paths, settings=None):
+    return clean(paths, settings, datetime(2024, 1, 20).date())[0].equals(SPELLS)
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["plain", "cp1252", "pipe, quoted", "blank rows and totals", "two exports joined", "trailing commas"],
+)
+def test_the_bulk_reader_agrees_with_the_careful_one(tmp_path, monkeypatch, form):
+    monkeypatch.setattr(delimited, "BULK_LINES", 1)
+    assert same(save(tmp_path, FORMS[form]))
+
+
+@pytest.mark.parametrize(
+    ("form", "setting"),
+    [
+        ("%Y-%m-%dT%H:%M:%SZ", ""),
+        ("%d/%m/%Y %H:%M UTC", ""),
+        ("%Y%m%d%H%M%S+0000", ""),
+        (ISO, 'source_timezone = "UTC"'),
+    ],
+)
+def test_utc_is_converted_to_the_sites_zone_in_winter_and_summer(tmp_path, form, setting):
+    assert same(save(tmp_path, text(in_utc(form))), IN_ZONE + setting)
+
+
+def test_dates_alone_work_in_any_form(tmp_path):
+    expected = SPELLS.with_columns(pl.col("admitted", "discharged").dt.truncate("1d"))
+    for form in ("%Y-%m-%d", "%Y%m%d", "%d %b %Y", "%m/%d/%Y", lambda moment: serial(moment)[:5]):
+        assert clean(save(tmp_path, text(form)), as_of=datetime(2024, 1, 20).date())[0].equals(expected)
+
+
+def test_parquet_folders_and_globs(tmp_path):
+    SPELLS[:20].write_parquet(tmp_path / "part1.parquet")
+    zoned = pl.col("admitted", "discharged").dt.replace_time_zone("Europe/Amsterdam")
+    SPELLS[20:40].with_columns(zoned, pl.col("ward").cast(pl.Categorical)).write_parquet(
+        tmp_path / "part2.parquet"
+    )
+    save(tmp_path, gzip.compress(text(rows=ROWS[40:]).encode()), "part10.csv.gz")
+    save(tmp_path, "not records", "~$part1.xlsx")
+    assert same(tmp_path, IN_ZONE) and same(tmp_path / "part*", IN_ZONE)
+
+
+def workbook(path, *sheets):
+    with xlsxwriter.Workbook(path, {"default_date_format": "dd/mm/yyyy hh:mm"}) as book:
+        book.add_worksheet("Notes").write(0, 0, "Exported on Monday")
+        for name in sheets:
+            sheet = book.add_worksheet(name)
+            sheet.write(0, 1, "Admissions")
+            for at, row in enumerate([COLUMNS, *ROWS, ["Total", 60]]):
+                sheet.write_row(at + 2, 1, [12 if cell == "12" else cell for cell in row])
+    return path
+
+
+def test_a_workbook_with_titles_typed_cells_and_other_sheets(tmp_path):
+    assert same(workbook(tmp_path / "one.xlsx", "Data"))
+    with pytest.raises(InputError, match=r"several sheets.*\[extract\] sheet"):
+        clean(workbook(tmp_path / "two.xlsx", "2023", "2024"))
+    assert same(tmp_path / "two.xlsx", '[extract]\nsheet = "2024"')
+
+
+def test_separate_admission_and_discharge_files(tmp_path):
+    admissions = save(tmp_path, SPELLS.drop("discharged"), "in.csv")
+    for columns in (["stay_id", "discharged"], ["stay_id", "admitted", "discharged"]):
+        discharges = save(tmp_path, SPELLS.drop_nulls().select(columns).reverse(), "out.csv")
+        assert same([admissions, discharges]) and same([discharges, admissions])
+
+
+def test_a_query_against_postgresql(postgres, monkeypatch, free_port):
+    with psycopg.connect(postgres) as db:
+        db.execute(
+            "CREATE TABLE adt (stay_id text, mrn text, ward text, specialty text, urgency text, admitted timestamptz, discharged timestamp)"
+        )
+        rows = [[*row[:5], row[5].replace(tzinfo=ZONE), row[6]] for row in ROWS]
+        db.cursor().executemany("INSERT INTO adt VALUES (%s, %s, %s, %s, %s, %s, %s)", rows)
+    monkeypatch.setenv("BEDQUOTA_SOURCE_URL", postgres)
+    query = IN_ZONE + "query = \"SELECT * FROM adt WHERE ward LIKE '%';\""
+    assert same([], query)
+    for wrong in ("SELECT nothing FROM adt", "DELETE FROM adt RETURNING *"):
+        with pytest.raises(InputError, match=r"refused \[extract\] query"):
+            clean([], f'[extract]\nquery = "{wrong}"')
+    for url, error in (
+        (postgres.replace("s3cret", "s3cret-wrong"), "refused the user"),
+        (f"postgresql://analyst:s3cret@127.0.0.1:{free_port}/postgres", "cannot be reached"),
+        ("s3cret", "not a connection URL"),
+        ("", "Set BEDQUOTA_SOURCE_URL"),
+    ):
+        monkeypatch.setenv("BEDQUOTA_SOURCE_URL", url)
+        with pytest.raises(InputError, match=error) as raised:
+            clean([], query)
+        assert "s3cret" not in f"{raised.value}{raised.value.private}"
+        assert isinstance(raised.value, PassingError) == (error == "cannot be reached")
+
+
+EARLY = [[*row[:5], row[5].replace(day=2), None] for row in ROWS]
+REFUSED = {
+    "ambiguous order": (text("%d/%m/%Y", rows=EARLY), "ambiguous.*date_order"),
+    "year first or last": (text("%y-%m-%d"), "the year or the day.*date_order"),
+    "mixed orders": (text("%d/%m/%Y", rows=ROWS[:30]) + text("%m/%d/%Y", rows=ROWS[30:]), "mixes day-first"),
+    "utc without a zone": (text(in_utc("%Y-%m-%dT%H:%MZ")), "timezone"),
+    "mixed encodings": (text().encode() + text().encode("cp1252"), r"mixes UTF-8.*\[extract\] encoding"),
+    "unreadable dates": (
+        text("week %W"),
+        "no usable rows.*\n.*unreadable_admission, first on line 2 of extract.csv",
+    ),
+    "unknown codes": (
+        text().replace("elective", "E").replace("emergency", "U"),
+        r"unknown_urgency.*\[extract.urgency\]",
+    ),
+    "rounded ids": (text().replace("00007", "1.23E+11"), "Line 9 .* rounded the ids"),
+    "open quote": (
+        text().replace("knee", '"knee', 1).replace('"hip, left"', "hip"),
+        "line 3 .* never closed",
+    ),
+    "no discharge column": (
+        text(header=[*COLUMNS[:6], "gone"]),
+        r'no "discharged" column.*\[extract.columns\]',
+    ),
+    "no urgency column": (text(header=[*COLUMNS[:4], "how", *COLUMNS[5:]]), r"\[extract.defaults\] urgency"),
+    "no header": (text().split("\n", 1)[1], 'no "admitted" column'),
+    "a column twice": (text(header=["ward", *COLUMNS[1:]]), '2 columns named "ward"'),
+    "header only": (HEADER, "no usable rows"),
+    "empty": ("", "is empty"),
+    "binary": (bytes(range(256)) * 4, "not a text file"),
+    "cut gzip": (gzip.compress(text().encode())[:-20], "cut short"),
+    "cut parquet": (b"PAR1" + bytes(100), "cut short"),
+    "cut workbook": (b"PK\x03\x04" + bytes(100), "cut short"),
+    "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(100), "old or password-protected"),
+    "long line": (HEADER + "\n" + "x" * 2**21, "Line 2 .* over 1 MiB"),
+    "wide": (HEADER + ",x" * 5000, "more than 4096 columns"),
+    "packed too well": (gzip.compress(b"\n" * 2**20) * 200, "unpacks to over"),
+}
+
+
+@pytest.mark.parametrize("form", REFUSED)
+def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(tmp_path, form):
+    with pytest.raises(InputError, match=REFUSED[form][1]):
+        clean(save(tmp_path, REFUSED[form][0]))
+
+
+def test_a_setting_or_another_file_settles_the_order(tmp_path):
+    assert same(save(tmp_path, text("%y-%m-%d %H:%M")), '[extract]\ndate_order = "ymd"')
+    files = [
+        save(tmp_path, text("%m/%d/%Y %H:%M", rows=rows), f"{len(rows)}.csv") for rows in (ROWS[:1], ROWS[1:])
+    ]
+    assert same(files)
+
+
+def test_size_limits_hold_for_files_and_workbooks(tmp_path, monkeypatch):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(limits.FILE_BYTES + 1)
+    with pytest.raises(InputError, match="more than 64 GiB"):
+        clean(tmp_path / "huge.csv")
+    with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", bytes(2**27))
+    with pytest.raises(InputError, match="unpacks to over"):
+        clean(tmp_path / "big.xlsx")
