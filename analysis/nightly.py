@@ -56,9 +56,7 @@ class NightlyRoute:
         for day in range(days):
             own, wanted = leaving[:, day], self.hazard[:, day, None].clip(0, 1 - 1e-9)
             mean = (share * own).sum(axis=1, keepdims=True)
-            staying[:, day] = np.where(
-                wanted < mean, 1 - own * wanted / mean, (1 - own) * (1 - wanted) / (1 - mean)
-            )
+            staying[:, day] = np.where(wanted < mean, 1 - own * wanted / mean, (1 - own) * (1 - wanted) / (1 - mean))
             share = ((share * staying[:, day])[:, None] @ moves[:, day])[:, 0]
             shares[:, day] = share = share / share.sum(axis=1, keepdims=True)
         return survival * shares, staying

@@ -108,9 +108,7 @@ def _occupancy(start: Floats, end: Floats, first: int, last: int, cycle: int) ->
     return mean, math.sqrt(share @ (beds - mean) ** 2), midnights.reshape(-1, cycle).mean(axis=0)
 
 
-def _refusals(
-    ward: Ints, patient: Ints, start: Floats, end: Floats, beds: list[float]
-) -> tuple[Bools, Bools]:
+def _refusals(ward: Ints, patient: Ints, start: Floats, end: Floats, beds: list[float]) -> tuple[Bools, Bools]:
     """Which visits were asked for (the patient had not been refused before), and which were refused."""
     order = np.argsort(start, kind="stable")
     asked, refused = np.ones(len(start), bool), np.zeros(len(start), bool)
@@ -175,7 +173,5 @@ def simulate(
     for name, runs, losses in zip(wards, occupancy, lost, strict=True):
         means, sds, midnights = zip(*runs, strict=True)
         refused_share = None if beds[name] is None else Interval.of(losses)
-        results[name] = SimulatedWard(
-            Interval.of(means), Interval.of(sds), np.mean(midnights, axis=0), refused_share
-        )
+        results[name] = SimulatedWard(Interval.of(means), Interval.of(sds), np.mean(midnights, axis=0), refused_share)
     return results

@@ -33,6 +33,4 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if near := get_close_matches(name.casefold(), by_lower, n=1):
         return f'Did you mean "{by_lower[near[0]]}"?'
     names = list(by_lower.values())
-    return (
-        f"Known: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}." if names else "There are none."
-    )
+    return f"Known: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}." if names else "There are none."

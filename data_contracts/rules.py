@@ -73,27 +73,17 @@ RULES = {
     "ignored_ward": _left_out("Its ward is one to ignore."),
     "ignored_urgency": _left_out("Its urgency code is one to ignore."),
     "cancelled": _left_out("The stay was cancelled."),
-    "repeated_row": _left_out(
-        "Another row has the same stay id and start. A finished row wins, then the last."
-    ),
+    "repeated_row": _left_out("Another row has the same stay id and start. A finished row wins, then the last."),
     "replaced_by_later_file": _left_out("A later file has a newer version of the stay."),
     "discharge_marker": _left_out("A row of the transfers has neither ward nor end: it marks the discharge."),
-    "transfer_without_stay_id": _left_out(
-        "A transfer has no stay id, as for a visit that led to no admission."
-    ),
-    "transfer_outside_stay": _left_out(
-        "A transfer ended before the admission, or began after the discharge."
-    ),
+    "transfer_without_stay_id": _left_out("A transfer has no stay id, as for a visit that led to no admission."),
+    "transfer_outside_stay": _left_out("A transfer ended before the admission, or began after the discharge."),
     "part_of_unused_stay": _left_out("The rest of its stay was set aside."),
-    "blank_end_closed": Rule(
-        "corrected", "A spell with no end is followed by another, and ends where that begins."
-    ),
+    "blank_end_closed": Rule("corrected", "A spell with no end is followed by another, and ends where that begins."),
     "overlapping_spells": Rule(
         "corrected", "A spell runs into the stay's next. It gives way, and resumes if it outlasts that one."
     ),
-    "overlapping_stays": Rule(
-        "corrected", "A stay runs into the patient's next, and ends where that begins."
-    ),
+    "overlapping_stays": Rule("corrected", "A stay runs into the patient's next, and ends where that begins."),
     "transfers_out_of_order": Rule(
         "corrected",
         "A transfer is dated before the step before it, or after discharge, and is moved to that date.",
@@ -102,26 +92,14 @@ RULES = {
         "corrected", "A spell begins over a week after the stay's last ended, and starts a new stay."
     ),
     "missing_ward": Rule("corrected", 'The ward is blank and has no default, and is called "Unknown".'),
-    "missing_patient_type": Rule(
-        "corrected", 'The type is blank and has no default, and is called "Unknown".'
-    ),
+    "missing_patient_type": Rule("corrected", 'The type is blank and has no default, and is called "Unknown".'),
     "stays": Rule("noted", "Stays, each of one or more spells."),
     "open_stays": Rule("noted", "Stays not ended by the as-of date. They are kept."),
-    "zero_night_stays": Rule(
-        "noted", "Stays that ended on the day they began. They hold no bed at midnight."
-    ),
-    "look_alike_stays": Rule(
-        "noted", "Stays with the ward, type, urgency and dates of another. All are kept."
-    ),
-    "same_day_readmissions": Rule(
-        "noted", "Stays begun on the day the patient's last ended. They are separate stays."
-    ),
-    "gaps_between_spells": Rule(
-        "noted", "Spells that begin after the stay's last ended. No bed is held between."
-    ),
-    "discharge_ward_differs": Rule(
-        "noted", "Stays discharged from another ward than the last entered, which is used."
-    ),
+    "zero_night_stays": Rule("noted", "Stays that ended on the day they began. They hold no bed at midnight."),
+    "look_alike_stays": Rule("noted", "Stays with the ward, type, urgency and dates of another. All are kept."),
+    "same_day_readmissions": Rule("noted", "Stays begun on the day the patient's last ended. They are separate stays."),
+    "gaps_between_spells": Rule("noted", "Spells that begin after the stay's last ended. No bed is held between."),
+    "discharge_ward_differs": Rule("noted", "Stays discharged from another ward than the last entered, which is used."),
     "wards_with_one_admission": Rule("noted", "Wards that admitted a single stay, and may be misspelt."),
     "small_files": Rule("noted", "Files with far fewer rows than any of those just before them."),
     "before_window": Rule("excluded", "Stays outside the fitting window. They count in the census alone."),

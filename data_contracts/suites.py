@@ -32,9 +32,7 @@ def expectations(table: Table) -> Iterator[Any]:
         if not column.nullable:  # Range checks alone would pass a column of nulls.
             yield gxe.ExpectColumnValuesToNotBeNull(column=column.name)
         if column.least is not None:
-            yield gxe.ExpectColumnValuesToBeBetween(
-                column=column.name, min_value=column.least, max_value=column.most
-            )
+            yield gxe.ExpectColumnValuesToBeBetween(column=column.name, min_value=column.least, max_value=column.most)
         if column.values:
             yield gxe.ExpectColumnValuesToBeInSet(column=column.name, value_set=list(column.values))
         if column.not_below:

@@ -10,14 +10,19 @@ AS_OF_DATE = Column("as_of_date", "date", "The last day of records that the run 
 WARD = Column("ward", "text", "The ward.")
 ADMITTING_WARD = Column("ward", "text", "The admitting ward.")
 PATIENT_TYPE = Column("patient_type", "text", "The patient type.")
-URGENCY = Column(
-    "urgency", "text", "Whether the admission can be scheduled.", values=("elective", "emergency")
-)
+URGENCY = Column("urgency", "text", "Whether the admission can be scheduled.", values=("elective", "emergency"))
 GROUP = (ADMITTING_WARD, PATIENT_TYPE, URGENCY)
 CYCLE_DAY = Column("cycle_day", "whole", "The day of the cycle. Day 1 is a Monday.", least=1, most=28)
 WEEKDAY = Column("weekday", "text", "Its weekday. Sort it by `cycle_day`.", values=WEEKDAYS)
 DAY = (CYCLE_DAY, WEEKDAY)
 DATE = Column("date", "date", "The day, which its midnight ends.")
+
+STATUS = Column(
+    "status",
+    "text",
+    "Against the last run's quota for the ward. `stale`: it could not be planned, and keeps its last good one.",
+    values=("new", "kept", "changed", "stale", "unplanned"),
+)
 
 SPELLS = Table(
     "spells",
@@ -55,6 +60,7 @@ QUOTA = Table(
             "ward's worst day more than `band_beds` further from its target.",
         ),
         count("quota_high", "The most that day, in the same sense.", not_below="quota"),
+        STATUS,
     ),
 )
 
@@ -63,9 +69,7 @@ LOAD = Table(
     "Occupied beds at the midnight that ends each day of the cycle.",
     (WARD, *DAY),
     (
-        amount(
-            "observed_beds", "The mean census on that weekday's usable days in the window.", nullable=True
-        ),
+        amount("observed_beds", "The mean census on that weekday's usable days in the window.", nullable=True),
         amount("current_beds", "Expected under current admissions.", nullable=True),
         amount("target_beds", "The load aimed at."),
         amount("optimal_beds", "Expected under the fractional schedule."),
@@ -132,12 +136,8 @@ FITS = Table(
     (
         count("stays", "Stays in the window.", nullable=True, not_below="open_stays"),
         count("open_stays", "Those not yet ended.", nullable=True),
-        amount(
-            "mean_stay_days", "The Kaplan-Meier mean: elapsed days, or nights where records have dates only."
-        ),
-        amount(
-            "gini", "The inequality of stays: 0 if all are equal, 0.5 if exponential.", nullable=True, most=1
-        ),
+        amount("mean_stay_days", "The Kaplan-Meier mean: elapsed days, or nights where records have dates only."),
+        amount("gini", "The inequality of stays: 0 if all are equal, 0.5 if exponential.", nullable=True, most=1),
         amount("ca2", "The variability of arrivals: 0 if regular, 1 if Poisson."),
         Column("stay_model", "text", "The model behind the footprint."),
         amount("mean_nights", "Midnights in a bed for each admission, under that model."),
@@ -147,9 +147,7 @@ FITS = Table(
         Column("borrowed_from", "text", "Where a group with few stays borrowed: type, ward or site.", True),
         amount("borrowed_share", "The share of its stays that are borrowed.", nullable=True, most=1),
         Column("converged", "boolean", "Whether the hyperexponential fit converged.", True),
-        amount(
-            "misfit", "The largest gap between the model's curve and Kaplan-Meier's.", nullable=True, most=1
-        ),
+        amount("misfit", "The largest gap between the model's curve and Kaplan-Meier's.", nullable=True, most=1),
     ),
 )
 
@@ -182,9 +180,7 @@ FOOTPRINT = Table(
     (amount("beds_per_admission", "Mean beds at the midnight that ends that day."),),
 )
 
-CENSUS = Table(
-    "census", "The recorded census, on every date.", (WARD, DATE), (count("beds", "Patients in a bed."),)
-)
+CENSUS = Table("census", "The recorded census, on every date.", (WARD, DATE), (count("beds", "Patients in a bed."),))
 
 FORECAST = Table(
     "forecast",
@@ -197,15 +193,70 @@ FORECAST = Table(
     ),
 )
 
+STAY_CURVES = Table(
+    "stay_curves",
+    "The share of patients still in, as far as five or more remain. Groups that borrow are left out.",
+    (*GROUP, count("nights", "The share is of those who stay more nights than this.")),
+    (amount("kaplan_meier", "On record.", most=1), amount("model", "Under the model in use.", most=1)),
+)
+
+WARD_STATUS = Table(
+    "ward_status",
+    "Whether each ward's quota changed in this run, and why.",
+    (ADMITTING_WARD,),
+    (
+        STATUS,
+        Column("reason", "text", "Why, in plain words."),
+        Column("basis", "text", "Where its stays come from.", values=("records", "borrowed", "typed_in")),
+        Column("since_date", "date", "The as-of date of the run that set the quota.", nullable=True),
+        Column("planned_date", "date", "The as-of date of the last run that could plan it.", nullable=True),
+    ),
+)
+
+QUOTA_CHANGES = Table(
+    "quota_changes",
+    "The days whose quota differs from the last run's.",
+    (ADMITTING_WARD, PATIENT_TYPE, *DAY),
+    (
+        count("previous_quota", "The last run's; null for a type that is new.", nullable=True),
+        count("quota", "This run's; null for a type that is no longer planned.", nullable=True),
+        Column("reason", "text", "Why, in plain words."),
+    ),
+)
+
+_DATED = (ADMITTING_WARD, PATIENT_TYPE, Column("date", "date", "The day of admission."))
+_DATED_QUOTA = (
+    *DAY,
+    count("quota", "The quota for that date: 0 if it is closed."),
+    count("quota_low", "Its lower tolerance."),
+    count("quota_high", "Its upper tolerance."),
+    Column("closed_for", "text", "Why the date is closed.", nullable=True, values=("holiday", "closure")),
+)
+
+CALENDAR = Table(
+    "calendar", "The quota on the coming dates. What a closed date loses is not moved.", _DATED, _DATED_QUOTA
+)
+
+ADHERENCE = Table(
+    "adherence",
+    "Electives admitted, against the quota then in force: that of the last run with an earlier as-of date.",
+    _DATED,
+    (
+        *_DATED_QUOTA,
+        count("admitted", "Electives admitted."),
+        Column("difference", "whole", "`admitted` less `quota`."),
+        Column("within_band", "boolean", "Whether `admitted` lies from `quota_low` to `quota_high`."),
+        Column("quota_run_id", "text", "The run whose quota was in force."),
+    ),
+)
+
 OPTIMALITY = Table(
     "optimality",
     "How good the quota is. Wards that share patients or limits are one problem, and share these figures.",
     (WARD,),
     (
         count("problem", "The number of the ward's problem."),
-        amount(
-            "current_objective", "Weighted deviation from target under current admissions.", nullable=True
-        ),
+        amount("current_objective", "Weighted deviation from target under current admissions.", nullable=True),
         amount("fractional_objective", "The same for the fractional optimum: no quota can do better."),
         amount("quota_objective", "The same for the quota.", not_below="fractional_objective"),
         amount("gap", "Its excess over the fractional optimum, as a share of it.", nullable=True),
@@ -217,9 +268,7 @@ LIMITS = Table(
     "limits",
     "The limits that bind, and what relaxing each would gain.",
     (
-        Column(
-            "limit", "text", "The kind.", values=("closed", "type_min", "type_max", "ward_max", "theatre")
-        ),
+        Column("limit", "text", "The kind.", values=("closed", "type_min", "type_max", "ward_max", "theatre")),
         Column("subject", "text", "The type, ward or specialty that it is set on."),
         *DAY,
     ),
@@ -335,6 +384,10 @@ REPLAY = Table(
 
 PUBLISHED = (
     QUOTA,
+    CALENDAR,
+    WARD_STATUS,
+    QUOTA_CHANGES,
+    ADHERENCE,
     LOAD,
     CAPACITY,
     FORECAST,
@@ -343,10 +396,19 @@ PUBLISHED = (
     FITS,
     PHASES,
     MODEL_SCORES,
+    STAY_CURVES,
     FOOTPRINT,
     OPTIMALITY,
     LIMITS,
     WEEKEND,
     QUALITY,
     WARNINGS,
+)
+"""The tables of `run` and `plan`."""
+
+QUOTA_HISTORY = Table(
+    "quota_history",
+    "The table `quota` of every run that became `latest`, each under its own `run_id`.",
+    QUOTA.key,
+    QUOTA.values,
 )

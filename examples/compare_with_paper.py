@@ -73,9 +73,7 @@ def show_table_4() -> None:
         for name, printed in types.items():
             ours = quota.filter(patient_type=name)
             whole = " ".join(map(str, ours["quota"]))
-            rows.append(
-                [f"{closed}, {name}", *beside(printed, ours["optimal_admissions"].to_list(), 1), whole]
-            )
+            rows.append([f"{closed}, {name}", *beside(printed, ours["optimal_admissions"].to_list(), 1), whole])
     header = ["Beds closed, type", "Mon", "Tue", "Wed", "Thu", "Fri", "Whole quota"]
     show("Table 4: admissions (with 4 beds closed, many schedules give the same load)", header, rows)
 

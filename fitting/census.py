@@ -24,9 +24,7 @@ class CensusVariation:
 
     def agrees_with(self, z: float) -> bool:
         distance = abs(math.log(max(self.z, 1e-3) / max(z, 1e-3)))
-        return distance <= max(
-            math.log(_NOTABLE_RATIO), _BEYOND_CHANCE * math.sqrt(2 / self.independent_days)
-        )
+        return distance <= max(math.log(_NOTABLE_RATIO), _BEYOND_CHANCE * math.sqrt(2 / self.independent_days))
 
 
 def census_variation(census: Floats) -> CensusVariation | None:
@@ -40,6 +38,4 @@ def census_variation(census: Floats) -> CensusVariation | None:
     likeness = min(0.98, (residuals[1:] @ residuals[:-1] / max(squares, 1e-9)) ** 2)
     days = int(known.sum())
     worth = days * (1 - likeness) / (1 + likeness)
-    return CensusVariation(
-        by_weekday, math.sqrt(variance), variance / mean, squares / (days - 7) / mean, worth
-    )
+    return CensusVariation(by_weekday, math.sqrt(variance), variance / mean, squares / (days - 7) / mean, worth)

@@ -16,9 +16,7 @@ from scipy.special import gammaincc
 from analysis.arrays import Bools, Floats
 from fitting.sample import Sample
 
-_SHAPES, _MEANS = (
-    grid.ravel() for grid in np.meshgrid([1.0, 2, 3, 5, 8, 14, 30], np.geomspace(0.1, 200, 32))
-)
+_SHAPES, _MEANS = (grid.ravel() for grid in np.meshgrid([1.0, 2, 3, 5, 8, 14, 30], np.geomspace(0.1, 200, 32)))
 _WEIGHTS = np.array([0.02, 0.1, 0.3, 0.6, 0.85])
 _MOST_COMPONENTS = 3
 _EM_STEPS = 5
@@ -55,9 +53,7 @@ class ErlangMixture:
 
     def log_nights_survival(self, nights: int) -> Floats:
         """log P(nights > i) for i below `nights`."""
-        return np.log(
-            np.maximum(self.probabilities @ _staying(self.shapes, self.means, nights)[0, :, 1:], _TINY)
-        )
+        return np.log(np.maximum(self.probabilities @ _staying(self.shapes, self.means, nights)[0, :, 1:], _TINY))
 
 
 def _refine(mixture: ErlangMixture, sample: Sample, longest: float) -> tuple[ErlangMixture, Floats]:
@@ -77,7 +73,7 @@ def _refine(mixture: ErlangMixture, sample: Sample, longest: float) -> tuple[Erl
 
 def fit_erlang_mixture(sample: Sample) -> ErlangMixture:
     """`sample` is a tallied one of whole nights."""
-    longest = 2 * max(sample.days[-1], sample.weights @ sample.days / sample.ended_stays, 1)
+    longest = 2 * max(float(sample.days[-1]), float(sample.weights @ sample.days) / sample.ended_stays, 1)
     usable = longest >= _MEANS
     table = _of_observations(_candidates(64 * (int(sample.days[-1]) // 64 + 1))[usable], sample).clip(_TINY)
     shapes, means = _SHAPES[usable], _MEANS[usable]
@@ -102,9 +98,7 @@ def fit_erlang_mixture(sample: Sample) -> ErlangMixture:
     def value(fit: tuple[ErlangMixture, Floats]) -> float:
         return float(np.log(fit[0].probabilities @ fit[1]) @ sample.weights)
 
-    first = np.argmax(
-        np.where(supported(np.ones(1))[:, 0], np.log(table) @ sample.weights, -np.inf), keepdims=True
-    )
+    first = np.argmax(np.where(supported(np.ones(1))[:, 0], np.log(table) @ sample.weights, -np.inf), keepdims=True)
     best = _refine(ErlangMixture(np.ones(1), shapes[first], means[first]), sample, longest)
     for components in range(2, _MOST_COMPONENTS + 1):
         fit = joined(*best, slice(None))

@@ -54,7 +54,7 @@ class Likelihood:
         """Times within 2.5% of each other merged at their mean, which moves the optimum very little."""
         bins = np.floor(_BINS_AN_E_FOLD * np.log(np.maximum(self.times, 1e-12))).astype(np.int64)
         bins = 3 * (bins - bins.min()) + self.kinds
-        weights = np.bincount(bins, self.weights)
+        weights = np.bincount(bins, self.weights).astype(float)
         used = np.flatnonzero(weights)
         times = np.bincount(bins, self.weights * self.times)[used] / weights[used]
         return Likelihood(times, used % 3, weights[used], self.instant)
@@ -81,9 +81,7 @@ class Likelihood:
         log_weights, log_rates = point.reshape(2, -1)
         terms = self._leading(log_rates)
         decay = np.exp(log_rates)[:, None] * self.times
-        shares = (terms[0] + (log_weights - np.logaddexp.reduce(log_weights))[:, None]).take(
-            self.kinds, axis=1
-        )
+        shares = (terms[0] + (log_weights - np.logaddexp.reduce(log_weights))[:, None]).take(self.kinds, axis=1)
         shares -= decay
         top = shares.max(axis=0)
         shares -= top

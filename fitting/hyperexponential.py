@@ -100,9 +100,7 @@ class _Search:
         grid = np.linspace(self.slowest, self.fastest, 3 + int(2.5 * (self.fastest - self.slowest)))
         log_weights, log_rates = summit.point.reshape(2, -1)
         log_weights = log_weights - np.logaddexp.reduce(log_weights)
-        grid = np.sort(
-            np.concatenate([grid, log_rates - 0.1, log_rates + 0.1]).clip(self.slowest, self.fastest)
-        )
+        grid = np.sort(np.concatenate([grid, log_rates - 0.1, log_rates + 0.1]).clip(self.slowest, self.fastest))
         ratios = self.likelihood.ratios(summit.point, grid)
         # The steepest slope toward a single rate bounds what any mixture can gain (Lindsay, 1983).
         slopes = ratios @ weights - weights.sum()
@@ -122,9 +120,7 @@ class _Search:
         return max((self.climb(self.inside(start)) for start in starts), key=lambda found: found.value)
 
 
-def fit_sample(
-    sample: Sample, phases: int | None = None, longest_mean: float | None = None
-) -> HyperexponentialFit:
+def fit_sample(sample: Sample, phases: int | None = None, longest_mean: float | None = None) -> HyperexponentialFit:
     """`longest_mean` bounds the phases: open stays alone can otherwise draw one out without end."""
     exact = Likelihood.of(sample)
     longest = max(float(sample.days.max()), exact.instant or 1.0)
@@ -152,9 +148,7 @@ def fit_sample(
     probabilities, means = np.repeat(probabilities / copies, copies), np.repeat(np.exp(-log_rates), copies)
     order = np.argsort(means, kind="stable")
     bic = (2 * len(means) - 1) * price - 2 * summit.value
-    return HyperexponentialFit(
-        probabilities[order], means[order], summit.value, bic, summit.converged, iterations
-    )
+    return HyperexponentialFit(probabilities[order], means[order], summit.value, bic, summit.converged, iterations)
 
 
 def fit_hyperexponential(

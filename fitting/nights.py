@@ -76,6 +76,4 @@ class Nights:
     def log_likelihood(self, hazard: Floats) -> float:
         """That of these stays under a hazard by (admission weekday, day of stay)."""
         chance = hazard.clip(1e-6, 1 - 1e-6)
-        return float(
-            (self.discharges * np.log(chance) + (self.at_risk - self.discharges) * np.log1p(-chance)).sum()
-        )
+        return float((self.discharges * np.log(chance) + (self.at_risk - self.discharges) * np.log1p(-chance)).sum())

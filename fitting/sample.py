@@ -38,11 +38,7 @@ class Sample:
         sample = cls(days, ended.astype(bool), mass, whole_nights)
         if not sample.ended_stays > 0:
             raise ValueError("at least one stay must have ended")
-        return (
-            sample
-            if mass.all()
-            else cls(days[mass > 0], sample.ended[mass > 0], mass[mass > 0], whole_nights)
-        )
+        return sample if mass.all() else cls(days[mass > 0], sample.ended[mass > 0], mass[mass > 0], whole_nights)
 
     @property
     def stays(self) -> float:
@@ -66,4 +62,4 @@ class Sample:
         days, position = np.unique(self.days, return_inverse=True)
         mass = np.bincount(2 * position + ~self.ended, self.weights, 2 * len(days))
         keep = np.flatnonzero(mass)
-        return Sample(days[keep // 2], keep % 2 == 0, mass[keep], self.whole_nights)
+        return Sample(days[keep // 2], keep % 2 == 0, mass[keep].astype(float), self.whole_nights)

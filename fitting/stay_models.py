@@ -61,9 +61,7 @@ class Candidates:
         nights = self.nights
         if model == "weekday":
             return weekday_hazard(nights, self._coxian, self.pattern)
-        if (
-            model == "empirical"
-        ):  # A quarter of a patient from the Coxian fit carries it past the longest stay.
+        if model == "empirical":  # A quarter of a patient from the Coxian fit carries it past the longest stay.
             daily = (nights.discharges.sum(axis=0) + self._coxian / 4) / (nights.at_risk.sum(axis=0) + 1 / 4)
         elif model == "coxian":
             daily = self._coxian

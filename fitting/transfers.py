@@ -51,16 +51,12 @@ class Movements:
     @cached_property
     def _chances(self) -> tuple[Floats, Floats]:
         """Of discharge by (band, ward), and of each transfer given no discharge by (band, ward, next ward)."""
-        at_risk, left, moved = (
-            counts.sum(axis=0) for counts in (self.at_risk, self.discharges, self.transfers)
-        )
+        at_risk, left, moved = (counts.sum(axis=0) for counts in (self.at_risk, self.discharges, self.transfers))
         stayed = (at_risk - left)[..., None]
         usual = (left.sum(axis=0) + 0.1) / (at_risk.sum(axis=0) + 1)
         # A band in which nobody stayed on the ward takes the ward's chances over the rest of the stay.
         elsewhen = moved[1:].sum(axis=0) / np.maximum(stayed[1:].sum(axis=0), 1)
-        return (left + usual / 2) / (at_risk + 0.5), np.where(
-            stayed > 0, moved / np.maximum(stayed, 1), elsewhen
-        )
+        return (left + usual / 2) / (at_risk + 0.5), np.where(stayed > 0, moved / np.maximum(stayed, 1), elsewhen)
 
     def against_expected(self) -> Floats:
         """Counts by (observed or expected, discharges or transfers, weekday, band, ward)."""

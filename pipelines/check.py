@@ -26,9 +26,7 @@ def _show_sources(sources: Sequence[Source]) -> None:
     for source in sources:
         layout = source.layout
         columns = tuple((field, layout.header[at]) for field, at in layout.fields.items())
-        columns += tuple(
-            ("transfer", f"{layout.header[at]}, {layout.header[to]}") for at, to in layout.transfers
-        )
+        columns += tuple(("transfer", f"{layout.header[at]}, {layout.header[to]}") for at, to in layout.transfers)
         alike.setdefault((layout.role, source.date_order, columns), []).append(source.fingerprint.file)
     for (role, order, columns), files in alike.items():
         others = f" and {len(files) - 1} more" if len(files) > 1 else ""
@@ -65,9 +63,7 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
             terminal.say()
         _show_groups(space.db)
         terminal.say()
-        counted = [
-            (row["check"], f"{row['rows']:,}", row["action"], row["detail"]) for row in findings.quality
-        ]
+        counted = [(row["check"], f"{row['rows']:,}", row["action"], row["detail"]) for row in findings.quality]
         terminal.show_table(["Check", "Rows", "Action", "Meaning"], counted, left=(0, 2, 3))
         terminal.show_warnings(findings.warnings)
         if not stored:  # One night's file need not hold every ward.
@@ -77,9 +73,7 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
         if ingested.set_aside_list:
             terminal.say(f"Rows set aside are listed in {ingested.set_aside_list}")
         if spells:
-            if spells.exists() and any(
-                Path(extract).is_file() and spells.samefile(extract) for extract in extracts
-            ):
+            if spells.exists() and any(Path(extract).is_file() and spells.samefile(extract) for extract in extracts):
                 raise InputError(f"--spells would overwrite the extract {spells}. Give another name.")
             write_spells(space.db, spells)
             terminal.say(f"The cleaned spells, which are patient data, are in {spells}")

@@ -33,9 +33,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(
-        name: str, purpose: str, extracts: bool = False, out: bool = False
-    ) -> argparse.ArgumentParser:
+    def command(name: str, purpose: str, extracts: bool = False, out: bool = False) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
         if extracts:
             added.add_argument(
@@ -52,9 +50,7 @@ def _parser() -> argparse.ArgumentParser:
                 help="see nothing after this day (default: the last complete day in the records)",
             )
         if out:
-            added.add_argument(
-                "--out", required=True, type=Path, metavar="DIR", help="the folder to publish in"
-            )
+            added.add_argument("--out", required=True, type=Path, metavar="DIR", help="the folder to publish in")
         return added
 
     demo = command("demo", "make up a hospital's extract and run on it")
@@ -75,9 +71,7 @@ def _parser() -> argparse.ArgumentParser:
         help="where to save them, unless it exists (default: bedquota.toml)",
     )
     check = command("check", "read extracts and say what was understood", extracts=True)
-    check.add_argument(
-        "--spells", type=Path, metavar="FILE", help="write the cleaned spells to this CSV file"
-    )
+    check.add_argument("--spells", type=Path, metavar="FILE", help="write the cleaned spells to this CSV file")
     run = command("run", "publish the quota and the beds needed, from extracts", extracts=True, out=True)
     run.add_argument(
         "--ward",
@@ -85,12 +79,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="plan only this ward, and leave latest alone; may be repeated",
     )
+    run.add_argument(
+        "--retry", action="store_true", help="wait for and retry passing faults, as the nightly schedule does"
+    )
     plan = command("plan", "answer a what-if from typed-in parameters", out=True)
     plan.add_argument("scenario", metavar="SCENARIO", help="settings in TOML, with routes and stays")
     backtest = command("backtest", "test the models on the site's own history", extracts=True, out=True)
-    backtest.add_argument(
-        "--from", dest="start", type=_date, metavar="DATE", help="learn from nothing before this day"
-    )
+    backtest.add_argument("--from", dest="start", type=_date, metavar="DATE", help="learn from nothing before this day")
     backtest.add_argument(
         "--origins",
         type=_positive,
@@ -98,6 +93,11 @@ def _parser() -> argparse.ArgumentParser:
         metavar="N",
         help="forecast from at most this many Sundays (default: 26)",
     )
+    serve = command("serve", "run every night, by the schedule in the settings")
+    serve.add_argument("--config", required=True, metavar="FILE", help="the settings, with a [nightly] table")
+    status = command("status", "show the last run; exit 1 if it failed, is old, or needs attention")
+    status.add_argument("--config", metavar="FILE", help="the settings, with a [nightly] table")
+    status.add_argument("--out", type=Path, metavar="DIR", help="the folder to look in")
     for each in (run, plan):
         each.add_argument("--simulate", action="store_true", help="check the formulas by simulation")
     return parser

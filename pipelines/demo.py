@@ -9,6 +9,7 @@ import numpy as np
 
 _START, _DAYS, _WARM_UP = datetime(2024, 1, 1), 728, 70
 _WEEKEND_DISCHARGES = {5: 0.6, 6: 0.4}
+LAST_DAY = (_START + timedelta(_DAYS - 1)).date()
 _HEADER = ["Spell No", "Hospital No", "Ward", "Procedure Group", "Admission Method", "Ward In", "Ward Out"]
 _SETTINGS = """\
 [extract]
@@ -113,9 +114,7 @@ def _spells(rng: np.random.Generator) -> list[list[str]]:
                         rng, now, rng.lognormal(np.log(mean) - spread**2 / 2, spread), number == len(steps)
                     )
                     if now < end:
-                        times = [
-                            f"{moment:%d/%m/%Y %H:%M}" if moment < end else "" for moment in (now, until)
-                        ]
+                        times = [f"{moment:%d/%m/%Y %H:%M}" if moment < end else "" for moment in (now, until)]
                         spells.append(
                             [
                                 f"{stay:08d}",

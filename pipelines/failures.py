@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from data_contracts.errors import BedquotaError
+from data_contracts.errors import BedquotaError, InputError
 
 DEBUG = "BEDQUOTA_DEBUG"
 
@@ -36,4 +36,16 @@ def without_values() -> Iterator[None]:
     except Exception as error:
         raise BedquotaError(
             _safe_text(error), private=traceback.format_exc() if os.environ.get(DEBUG) else ""
+        ) from None
+
+
+@contextmanager
+def reaching_prefect() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if "Failed to reach API" not in str(error) and type(error).__name__ != "ConnectError":
+            raise
+        raise InputError(
+            "The Prefect server cannot be reached. Start it, or unset PREFECT_API_URL to do without one."
         ) from None

@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 from data_contracts.rules import RULES
 
+GRAVE = ("stale_quota", "not_planned", "stale_extract")
+"""The warnings that make `status` fail."""
+
 
 @dataclass
 class Findings:
@@ -19,9 +22,7 @@ class Findings:
                 self.record(stage, name, rows, RULES[name].action, RULES[name].meaning)
 
     def record(self, stage: str, check: str, rows: int, action: str, detail: str) -> None:
-        self.quality.append(
-            {"stage": stage, "check": check, "rows": rows, "action": action, "detail": detail}
-        )
+        self.quality.append({"stage": stage, "check": check, "rows": rows, "action": action, "detail": detail})
 
     def warn(self, warning: str, message: str, ward: str | None = None) -> None:
         self.warnings.append({"warning": warning, "ward": ward, "message": message})

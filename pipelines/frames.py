@@ -7,6 +7,7 @@ import polars as pl
 
 from data_contracts.schema import Table
 from data_contracts.settings.values import WEEKDAYS
+from data_contracts.tables import AS_OF_DATE, RUN_ID
 
 Tables = dict[str, pl.DataFrame]
 _TYPES: dict[str, Any] = {
@@ -21,6 +22,17 @@ _TYPES: dict[str, Any] = {
 
 def schema_of(table: Table) -> dict[str, Any]:
     return {column.name: _TYPES[column.type] for column in table.columns}
+
+
+def empty(table: Table, stamped: bool = False) -> pl.DataFrame:
+    """`stamped` adds the columns that every published table has."""
+    stamp = {column.name: _TYPES[column.type] for column in (RUN_ID, AS_OF_DATE) if stamped}
+    return pl.DataFrame(schema=stamp | schema_of(table))
+
+
+def conformed(table: Table, rows: pl.DataFrame) -> Tables:
+    """The declared columns of `rows`, in their declared order and types."""
+    return {table.name: rows.select(pl.col(name).cast(kind) for name, kind in schema_of(table).items())}
 
 
 def frame(table: Table, rows: Iterable[Mapping[str, Any]]) -> Tables:

@@ -24,5 +24,10 @@ def switch_off_telemetry() -> None:
 def prepare_prefect() -> None:
     """Also lets Prefect use its temporary server, and quiets it, unless the environment says otherwise."""
     switch_off_telemetry()
+    for name in ("no_proxy", "NO_PROXY"):  # A hospital's proxy must not be asked for our own server.
+        listed = os.environ.get(name) or os.environ.get(name.swapcase()) or ""
+        os.environ[name] = (
+            listed if "127.0.0.1" in listed or listed == "*" else f"{listed},127.0.0.1,localhost".lstrip(",")
+        )
     for name, value in _PREFECT_DEFAULTS.items():
         os.environ.setdefault(name, value)

@@ -18,9 +18,7 @@ def connect(variable: str, setting: str) -> Iterator["psycopg.Connection"]:
 
     url = os.environ.get(variable)
     if not url:
-        raise InputError(
-            f"{setting} needs a database. Set {variable} to postgresql://user:password@host/database."
-        )
+        raise InputError(f"{setting} needs a database. Set {variable} to postgresql://user:password@host/database.")
     try:
         options = psycopg.conninfo.conninfo_to_dict(url)
     except psycopg.Error:

@@ -7,14 +7,12 @@ from pathlib import Path
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings, parse_settings
 
-_PATHS = (("store", "path"), ("extract", "private_folder"))
+_PATHS = (("store", "path"), ("extract", "private_folder"), ("nightly", "extracts"), ("nightly", "out"))
 
 
 def _decode(content: bytes) -> str:
     """TOML is UTF-8, but Notepad and PowerShell add a byte-order mark or write UTF-16."""
-    return content.decode(
-        "utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
-    )
+    return content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
 
 
 def read_settings(path: str | Path | None) -> Settings:

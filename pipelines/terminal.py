@@ -11,11 +11,11 @@ from rich.progress import track
 from rich.table import Table
 
 from data_contracts.errors import BedquotaError
+from pipelines.findings import GRAVE
 
 if TYPE_CHECKING:
-    import polars as pl
-
-    from pipelines.publishing.stage import Run
+    from pipelines.run import Run
+    from pipelines.wards import WardView
 
 T = TypeVar("T")
 _MOST_WARDS = 30
@@ -43,9 +43,7 @@ def show_error(error: BedquotaError) -> None:
     _console(errors=True).print(_plain(f"Error: {error}\n{error.private}".rstrip()), soft_wrap=True)
 
 
-def show_table(
-    header: Sequence[str], *sections: Iterable[Sequence[object]], left: Sequence[int] = (0,)
-) -> None:
+def show_table(header: Sequence[str], *sections: Iterable[Sequence[object]], left: Sequence[int] = (0,)) -> None:
     table = Table(
         box=box.SIMPLE_HEAD if len(sections) == 1 else box.HORIZONTALS,
         show_edge=False,
@@ -64,50 +62,50 @@ def show_table(
 def show_warnings(warnings: Sequence[dict[str, Any]], most: int = _MOST_WARNINGS) -> None:
     if warnings:
         say()
-    for warning in sorted(warnings, key=lambda found: found["ward"] is not None)[:most]:
+    for warning in sorted(warnings, key=lambda found: found["ward"] is not None and found["warning"] not in GRAVE)[
+        :most
+    ]:
         say(f"Warning: {warning['ward'] + ': ' if warning['ward'] else ''}{warning['message']}", "yellow")
     if len(warnings) > most:
         say(f"{len(warnings) - most} more are in warnings.csv.", "yellow")
 
 
-def _figures(label: str, values: "pl.Series", total: bool = False) -> list[str]:
-    whole = values.dtype.is_integer()
-    cells = ["" if value is None else f"{value:.{0 if whole else 1}f}" for value in values]
-    return [label, *cells, f"{values.sum():.{0 if whole else 1}f}" if total else ""]
-
-
-def _show_week(quota: "pl.DataFrame", load: "pl.DataFrame", title: str) -> None:
-    types = [
-        _figures(name, rows["quota"], True)
-        for (name,), rows in quota.group_by("patient_type", maintain_order=True)
-    ]
-    days = quota["cycle_day", "quota", "current_admissions"].group_by("cycle_day", maintain_order=True).sum()
-    totals = [_figures("Quota", days["quota"], True)]
-    if not quota["current_admissions"].has_nulls():
-        totals.append(_figures("Admitted now", days["current_admissions"], True))
-    named = (("Beds now", "current_beds"), ("Beds with quota", "quota_beds"))
-    beds = [_figures(label, load[column]) for label, column in named if not load[column].has_nulls()]
-    show_table([title, *load["weekday"], "Week"], *([types, totals, beds] if types else [beds]))
+def _show_grid(ward: "WardView") -> None:
+    blocks = ward.grid()
+    for start in range(0, len(ward.days), 7):
+        sections = []
+        for block in filter(None, blocks):
+            rows = []
+            for label, values in block:
+                week, form = values[start : start + 7], "d" if isinstance(values[0], int) else ".1f"
+                rows.append(
+                    [
+                        label,
+                        *(f"{value:{form}}" for value in week),
+                        "" if block is blocks[-1] else f"{sum(week):{form}}",
+                    ]
+                )
+            sections.append(rows)
+        title = f"Week {start // 7 + 1}" if len(ward.days) > 7 else ""
+        show_table([title, *(day["weekday"] for day in ward.days[:7]), "Week" if ward.types else ""], *sections)
 
 
 def _change(label: str, now: Any, then: Any, form: str) -> str:
-    return (
-        f"{label} {then:{form}}" if now is None else f"{label} {now:{form}} now, {then:{form}} with the quota"
-    )
+    return f"{label} {then:{form}}" if now is None else f"{label} {now:{form}} now, {then:{form}} with the quota"
 
 
-def _show_ward(ward: str, quota: "pl.DataFrame", load: "pl.DataFrame", capacity: "pl.DataFrame") -> None:
-    say()
-    say(ward + ("" if quota.height else " (no electives to plan)"), "bold")
-    for start in range(0, load.height, 7):
-        week = quota.filter(quota["cycle_day"].is_between(start + 1, start + 7))
-        _show_week(week, load.slice(start, 7), f"Week {start // 7 + 1}" if load.height > 7 else "")
-    beds = [load[name].to_list() for name in ("current_beds", "quota_beds")]
-    swings = [None if None in values else max(values) - min(values) for values in beds]
-    now, then = capacity.iter_rows(named=True)
-    say(
-        f"{_change('Swing in beds', swings[0], swings[1], '.1f')}. {_change('Beds needed', now['beds_needed'], then['beds_needed'], 'd')}."
-    )
+def _show_ward(ward: "WardView") -> None:
+    status = ward.status.get("status")
+    remark = {None: " (no electives to plan)", "new": ""}.get(status, f" ({status})")
+    say(f"\n{ward.name}{remark}", "bold")
+    _show_grid(ward)
+    if status == "changed":
+        say(ward.status["reason"])
+    if not ward.load:
+        return
+    now, then = ward.now, ward.planned
+    swing = _change("Swing in beds", ward.swing("current_beds"), ward.swing("quota_beds"), ".1f")
+    say(f"{swing}. {_change('Beds needed', now['beds_needed'], then['beds_needed'], 'd')}.")
     for label, name in (
         ("Refused", "refused_fraction"),
         ("Simulated: refused", "simulated_refused_fraction"),
@@ -115,25 +113,22 @@ def _show_ward(ward: str, quota: "pl.DataFrame", load: "pl.DataFrame", capacity:
         if then[name] is not None:
             say(f"{_change(label, now[name], then[name], '.1%')}, at {then['beds']} beds.")
     if then["simulated_sd_beds"] is not None:
-        say(
-            f"{_change('Simulated: standard deviation', now['simulated_sd_beds'], then['simulated_sd_beds'], '.2f')} (formula {then['sd_beds']:.2f})."
-        )
+        spread = _change("Simulated: standard deviation", now["simulated_sd_beds"], then["simulated_sd_beds"], ".2f")
+        say(f"{spread} (formula {then['sd_beds']:.2f}).")
 
 
 def show_run(run: "Run") -> None:
-    quota, load, capacity = (run.tables[name] for name in ("quota", "load", "capacity"))
-    in_use = load.filter(load["quota_beds"] >= 0.5)["ward"]
-    wards = sorted({*quota["ward"], *in_use})
-    for ward in wards[:_MOST_WARDS]:
-        _show_ward(ward, quota.filter(ward=ward), load.filter(ward=ward), capacity.filter(ward=ward))
-    if hidden := load["ward"].n_unique() - len(wards[:_MOST_WARDS]):
-        say(f"\n{hidden} more wards are in the tables.")
+    from pipelines.wards import ward_views
+
+    wards = ward_views(run.tables)[:_MOST_WARDS]
+    for ward in wards:
+        _show_ward(ward)
+    if hidden := set(run.tables["load"]["ward"]) - {ward.name for ward in wards}:
+        say(f"\nThe tables also have {len(hidden)} other ward{'s' * (len(hidden) > 1)}.")
     show_warnings(run.findings.warnings)
     say()
-    if run.command == "run" and quota.height:
-        say(
-            "Beds needed with the quota assume that it is kept to; capacity.csv also gives them if it is not."
-        )
+    if run.command == "run" and run.tables["quota"].height:
+        say("Beds needed with the quota assume that it is kept to; the report also gives them if it is not.")
     if run.set_aside_list:
         say(f"Rows set aside are counted in quality.csv and listed in {run.set_aside_list}")
-    say(f"Published in {run.folder}")
+    say(f"Open {run.folder / 'report.html'}; the tables are beside it.")

@@ -84,10 +84,7 @@ def loosen_assumptions(problem: Problem) -> Problem:
         raise ImpossiblePlanError(find_clash(firm))
     while whole_schedule(problem) is None:
         wards = {limit.subject for limit in find_clash(problem).limits if _may_give(limit)}
-        limits = [
-            replace(x, bound=x.bound + 1) if _may_give(x) and x.subject in wards else x
-            for x in problem.limits
-        ]
+        limits = [replace(x, bound=x.bound + 1) if _may_give(x) and x.subject in wards else x for x in problem.limits]
         problem = replace(problem, limits=tuple(limits))
     return problem
 

@@ -60,10 +60,7 @@ class Relaxation:
             widths = cells, terms, terms, extra
             padded = [*blocks, *[None] * (4 - len(blocks))]
             return sparse.hstack(
-                [
-                    sparse.csr_array((height, w) if b is None else b)
-                    for b, w in zip(padded, widths, strict=True)
-                ]
+                [sparse.csr_array((height, w) if b is None else b) for b, w in zip(padded, widths, strict=True)]
             )
 
         cost = _MAGNIFY * np.concatenate([self.slope, np.zeros(terms), np.ones(terms), np.zeros(extra)])

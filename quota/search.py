@@ -40,9 +40,7 @@ def _list_moves(problem: Problem) -> Ints:
     for a, b in _partners(problem):
         both = is_open[a] & is_open[b]
         source, goal = np.nonzero(np.outer(both, both) & other_day)
-        moves.append(
-            np.column_stack([a * days + source, a * days + goal, b * days + goal, b * days + source])
-        )
+        moves.append(np.column_stack([a * days + source, a * days + goal, b * days + goal, b * days + source]))
     return np.vstack(moves)
 
 
@@ -67,12 +65,11 @@ class _Neighbourhood:
         if self.problem.objective == "squared":
             return 2 * (self.steps @ (self.transposed @ deviation)) + self.sizes
         before = deviation[self.effects.indices]
-        return np.bincount(self.owner, np.abs(before + self.effects.data) - np.abs(before), len(self.moves))
+        changes = np.abs(before + self.effects.data) - np.abs(before)
+        return np.bincount(self.owner, changes, len(self.moves)).astype(float)
 
     def take_first_allowed(self, cells: Floats, candidates: Ints) -> int | None:
-        candidates = candidates[
-            (cells[self.first_take[candidates]] > 0) & (cells[self.second_take[candidates]] > 0)
-        ]
+        candidates = candidates[(cells[self.first_take[candidates]] > 0) & (cells[self.second_take[candidates]] > 0)]
         room = self.problem.bounds - self.problem.usage @ cells[:-1] + TOLERANCE
         for move in candidates.tolist():
             span = slice(self.uses.indptr[move], self.uses.indptr[move + 1])

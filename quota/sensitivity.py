@@ -35,14 +35,10 @@ def bandwidth(solution: Solution, band_beds: float) -> tuple[Floats, Floats]:
     low, high = quota.copy(), quota.copy()
     for kind in range(len(problem.types)):
         cells = slice(kind * days, (kind + 1) * days)
-        effect = np.vstack(
-            [problem.beds[:, cells], -problem.beds[:, cells], problem.usage[:, cells].toarray()]
-        )
+        effect = np.vstack([problem.beds[:, cells], -problem.beds[:, cells], problem.usage[:, cells].toarray()])
         touched = effect.any(axis=1)
         rate = effect[touched, None, :] - effect[touched, :, None]
-        most = np.divide(
-            headroom[touched, None, None], rate, out=np.full_like(rate, np.inf), where=rate > 1e-12
-        )
+        most = np.divide(headroom[touched, None, None], rate, out=np.full_like(rate, np.inf), where=rate > 1e-12)
         moved = np.floor(np.minimum(most.min(axis=0, initial=np.inf), quota[kind][:, None]))
         np.fill_diagonal(moved, 0)
         low[kind] -= moved.max(axis=1)

@@ -15,7 +15,7 @@ import pytest
 from data_contracts.settings import Settings, parse_settings
 from pipelines.findings import Findings
 from pipelines.ingest.stage import ingest
-from pipelines.publishing.stage import Run
+from pipelines.run import Run
 from pipelines.settings_file import read_settings
 from pipelines.stages import Runner, run_records, run_scenario
 from pipelines.workspace import open_workspace
@@ -88,6 +88,21 @@ def small_hospital(seed=0, weeks=30, wards=("A",), scale=1.0):
     return pl.concat(parts).sort("admitted", "stay_id")
 
 
+HOSTILE = [
+    "=1+1",
+    "@x;=2",
+    "<img src=x onerror=alert(1)></script>",
+    "'); DROP TABLE quota; --",
+    '[red]é "q" {{ 7 }}',
+    "History",
+]
+
+
+def hostile_hospital():
+    """Wards, and a type, whose names would be formulas, markup or queries if they were not kept as text."""
+    return small_hospital(weeks=12, wards=HOSTILE).with_columns(pl.col("patient_type").replace("hip", HOSTILE[2]))
+
+
 def save(folder, records, name="extract.csv"):
     path = Path(folder) / name
     if isinstance(records, pl.DataFrame):
@@ -107,11 +122,7 @@ def figures(tables, *skipped):
 
 def run(folder, records, settings=None, as_of=None, wards=(), **options):
     """The stages of `bedquota run`, without Prefect. Returns the published tables."""
-    paths = (
-        records
-        if isinstance(records, list)
-        else [records if isinstance(records, Path) else save(folder, records)]
-    )
+    paths = records if isinstance(records, list) else [records if isinstance(records, Path) else save(folder, records)]
     job = Run("run", as_settings(settings), Path(folder) / "out", tuple(wards))
     run_records(job, Runner(), paths, as_of, **options)
     return read_folder(job.folder)

@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from data_contracts.errors import InputError, suggestion
 from data_contracts.settings.extract import ExtractSettings, StoreSettings
+from data_contracts.settings.operation import NightlySettings, PublishSettings
 from data_contracts.settings.planning import (
     FitSettings,
     PlanSettings,
@@ -27,6 +28,8 @@ class Settings(Section):
     wards: dict[str, WardSettings] = {}
     types: dict[str, TypeSettings] = {}
     theatres: dict[str, TheatreSettings] = {}
+    nightly: NightlySettings = NightlySettings()
+    publish: PublishSettings = PublishSettings()
     simulation: SimulationSettings = SimulationSettings()
 
     def ward(self, name: str) -> WardSettings:
@@ -45,7 +48,7 @@ class Settings(Section):
     def _fits_together(self) -> Self:
         cycle = self.plan.cycle_days
         for key, value in self._keys():
-            if not isinstance(value, list) or key.endswith(".route"):
+            if not isinstance(value, list) or key.endswith((".route", ".closures")):
                 continue
             if not key.endswith("days") and len(value) not in (7, cycle):
                 lengths = "7" if cycle == 7 else f"7 or {cycle}"

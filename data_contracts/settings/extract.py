@@ -69,11 +69,7 @@ class UrgencyCodes(Section):
 
     @model_validator(mode="after")
     def _one_meaning_each(self) -> Self:
-        codes = [
-            code
-            for listed in (self.elective, self.emergency, self.ignore)
-            for code in set(map(name_key, listed))
-        ]
+        codes = [code for listed in (self.elective, self.emergency, self.ignore) for code in set(map(name_key, listed))]
         if twice := sorted({code for code in codes if codes.count(code) > 1}):
             raise ValueError(f'"{twice[0]}" is in two lists; keep it in one')
         return self
@@ -151,9 +147,7 @@ class ExtractSettings(Section):
         if self.source_timezone and not self.timezone:
             raise ValueError("source_timezone needs timezone, the zone to convert to")
         for field in ("codes", "prefixes"):
-            listed = [
-                code for rule in self.types.values() for code in set(map(name_key, getattr(rule, field)))
-            ]
+            listed = [code for rule in self.types.values() for code in set(map(name_key, getattr(rule, field)))]
             if twice := sorted({code for code in listed if listed.count(code) > 1}):
                 raise ValueError(f'"{twice[0]}" is in the {field} of two [extract.types]; keep it in one')
         return self

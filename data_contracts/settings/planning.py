@@ -44,9 +44,7 @@ class FitSettings(Section):
         try:
             holidays.country_holidays(country, subdiv=region or None)
         except NotImplementedError:
-            raise ValueError(
-                f'"{code}" is not a known country or region; use ISO codes, as in "GB-ENG"'
-            ) from None
+            raise ValueError(f'"{code}" is not a known country or region; use ISO codes, as in "GB-ENG"') from None
         return code.upper()
 
 
@@ -65,6 +63,21 @@ class PlanSettings(Section):
     """β in the square-root staffing rule."""
     band_beds: float = Field(1.0, ge=0)
     """How much further from target `quota_low` and `quota_high` may take a ward's worst day."""
+    change_margin_beds: float = Field(0.25, ge=0)
+    """A published quota is kept unless a new one is this much nearer some ward's target (root mean square)."""
+    volume_margin: float = Field(0.05, ge=0)
+    """Its volumes are kept until a ward's moves by this share, or a type's by twice it, and by a patient."""
+    cycle_start: date = date(2024, 1, 1)
+    """A Monday on which a cycle begins, which places cycles of 14 and 28 days on the calendar."""
+    closures: list[Period] = []
+    """Periods in which `calendar` admits no electives anywhere."""
+
+    @field_validator("cycle_start")
+    @classmethod
+    def _is_monday(cls, day: date) -> date:
+        if day.weekday():
+            raise ValueError(f"{day} is not a Monday")
+        return day
 
 
 class WardSettings(Section):
@@ -82,6 +95,8 @@ class WardSettings(Section):
     """The days on which it admits electives, for types without `days` of their own."""
     max_per_day: ByDay | None = None
     """The most planned admissions a day. Unset, from records: its 95th-percentile day."""
+    closures: list[Period] = []
+    """Periods in which `calendar` admits no electives to it."""
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:

@@ -23,9 +23,7 @@ _NEEDS = {
 
 
 class StaySettings(Section):
-    kind: Literal[
-        "deterministic", "exponential", "hyperexponential", "hypoexponential", "phase_type", "empirical"
-    ]
+    kind: Literal["deterministic", "exponential", "hyperexponential", "hypoexponential", "phase_type", "empirical"]
     mean: _Days | None = None
     means: list[_Mean] | None = Field(None, min_length=1, max_length=50)
     probabilities: Probabilities | None = None

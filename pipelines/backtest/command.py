@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -26,7 +27,8 @@ from pipelines.modelling.groups import nights_of
 from pipelines.modelling.history import whole_census_days
 from pipelines.planning.demand import Group
 from pipelines.publishing.files import write_csv, write_parquet
-from pipelines.publishing.stage import new_run_id, stamped
+from pipelines.publishing.stage import stamped
+from pipelines.run import new_run_id
 from pipelines.validation.contracts import check_stage
 from pipelines.workspace import Connection, open_workspace
 
@@ -49,9 +51,7 @@ def _truth(whole: Counts, settings: Settings, start: date) -> Truth:
             "Give a longer extract, or widen --from and --as-of."
         )
     held_out = slice((first - window.first).days, (last - window.first).days + 1)
-    census = {
-        ward: np.where(complete, beds, np.nan)[held_out] for ward, beds in whole.window_census().items()
-    }
+    census = {ward: np.where(complete, beds, np.nan)[held_out] for ward, beds in whole.window_census().items()}
     exposure = np.zeros(window.days)
     exposure[held_out] = complete[held_out]
     rates = {
@@ -63,20 +63,18 @@ def _truth(whole: Counts, settings: Settings, start: date) -> Truth:
     return Truth(first, with_total(census) if len(census) > 1 else census, rates)
 
 
-def run_backtest(
-    db: Connection, settings: Settings, as_of: date, start: date | None, most_origins: int
-) -> Tables:
+def run_backtest(db: Connection, settings: Settings, as_of: date, start: date | None, most_origins: int) -> Tables:
     whole = count(db, with_fit(settings, window_weeks=_ALL_WEEKS), as_of, Findings())
     start = max(start or date.min, whole.window.records_start, whole.window.first)
     truth = _truth(whole, settings, start)
     days, eve = len(next(iter(truth.census.values()))), truth.first - timedelta(1)
     scored = set(7 * np.linspace(0, days // 7 - 1, min(most_origins, days // 7)).round().astype(int))
     replanned = range(0, days, REPLAN_DAYS)
-    terminal.say(
-        f"Learning from {start}; testing {truth.first} to {eve + timedelta(days)} from {len(scored)} Sundays"
-    )
-    stay_models = list(dict.fromkeys([settings.fit.stay_model, "auto", "hyperexponential"]))
-    rows, plans, shapes = [], [], {}
+    terminal.say(f"Learning from {start}; testing {truth.first} to {eve + timedelta(days)} from {len(scored)} Sundays")
+    stay_models: list[str] = list(dict.fromkeys([settings.fit.stay_model, "auto", "hyperexponential"]))
+    rows: list[dict[str, Any]] = []
+    shapes: dict[tuple[str, str], float] = {}
+    plans = []
     for offset in terminal.progress(sorted({*scored, *replanned})):
         origin = Origin.at(db, settings, start, eve + timedelta(int(offset)))
         shapes = shapes or shape_errors(origin, stay_models, truth)
@@ -94,10 +92,7 @@ def _show(tables: Tables) -> None:
 
     scores, replay = tables["backtest"], tables["replay"]
     busy = (
-        tables["backtest_forecasts"]
-        .group_by("ward")
-        .agg(beds=pl.mean("observed_beds"))
-        .filter(pl.col("beds") >= 0.5)
+        tables["backtest_forecasts"].group_by("ward").agg(beds=pl.mean("observed_beds")).filter(pl.col("beds") >= 0.5)
     )
     for ward in busy.sort("beds", "ward").tail(_MOST_WARDS)["ward"]:
         terminal.say(f"\n{ward}", "bold")
@@ -106,10 +101,7 @@ def _show(tables: Tables) -> None:
             [
                 [
                     row["model"],
-                    *(
-                        text(row[name])
-                        for name in ("shape_error_beds", "mae_days_1_to_7", "mae_days_8_to_14")
-                    ),
+                    *(text(row[name]) for name in ("shape_error_beds", "mae_days_1_to_7", "mae_days_8_to_14")),
                     text(row["coverage_80"], ".0%"),
                 ]
                 for row in scores.filter(ward=ward).iter_rows(named=True)

@@ -24,9 +24,7 @@ class Origin:
     @classmethod
     def at(cls, db: Connection, settings: Settings, start: date, day: date) -> "Origin":
         """Cleaning is done afresh, so that no rule can use what happened later. Nothing before `start` is learnt."""
-        settings = with_fit(
-            settings, window_weeks=min(settings.fit.window_weeks, ((day - start).days + 1) // 7)
-        )
+        settings = with_fit(settings, window_weeks=min(settings.fit.window_weeks, ((day - start).days + 1) // 7))
         clean(db, settings, day)
         return cls(settings, count(db, settings, day, Findings()))
 

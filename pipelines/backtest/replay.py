@@ -21,7 +21,7 @@ from pipelines.findings import Findings
 from pipelines.frames import Tables, frame
 from pipelines.modelling.demands import recorded_demands
 from pipelines.modelling.history import ward_histories
-from pipelines.planning.plan import make_plan
+from pipelines.planning.plan import Published, make_plan
 from pipelines.workspace import Connection, script, set_variables
 from quota.practice import whole_volumes
 
@@ -41,11 +41,9 @@ Planned = dict[tuple[str, str], PlannedStays]
 def plan_at(origin: Origin) -> Planned:
     settings, models = origin.settings, origin.models(origin.settings.fit.stay_model)
     seen = {model.group.patient_type for model in models if model.group.urgency == "elective"}
-    settings = settings.model_copy(
-        update={"types": {n: kind for n, kind in settings.types.items() if n in seen}}
-    )
+    settings = settings.model_copy(update={"types": {n: kind for n, kind in settings.types.items() if n in seen}})
     histories = ward_histories(origin.counts, models, settings.extract.selected_by == "discharge")
-    plan = make_plan(recorded_demands(models, settings), settings, histories, Findings())
+    plan = make_plan(recorded_demands(models, settings, Published()), settings, histories, Findings())
     return {
         demand.key: PlannedStays(quota, model.route.hazard)
         for demand, quota, model in zip(plan.demands, plan.schedules("whole"), models, strict=True)
@@ -62,9 +60,7 @@ def _slots(db: Connection, plans: list[Planned], cycles: int, cycle_days: int) -
     for ward, name, cycle, stays in admitted:
         plan = cycle * cycle_days // REPLAN_DAYS
         if cycle < cycles and (planned := plans[plan].get((ward, name))):
-            days = np.repeat(
-                np.arange(cycle_days), whole_volumes(stays * planned.quota / planned.quota.sum())
-            )
+            days = np.repeat(np.arange(cycle_days), whole_volumes(stays * planned.quota / planned.quota.sum()))
             rows += [(ward, name, cycle, place, plan, day) for place, day in enumerate(days.tolist(), 1)]
     schema = dict.fromkeys(("ward", "patient_type"), pl.String) | dict.fromkeys(
         ("cycle", "place", "plan", "day"), pl.Int64
@@ -79,7 +75,7 @@ def _curves(plans: list[Planned]) -> Iterator[pl.DataFrame]:
             chance, (weekday, nights) = np.diff(ended, prepend=0), np.indices(ended.shape)
             columns = {"weekday": weekday, "nights": nights, "below": ended - chance, "chance": chance}
             keys = {"plan": plan, "ward": ward, "patient_type": name}
-            yield pl.DataFrame(keys | {column: values.ravel() for column, values in columns.items()})
+            yield pl.DataFrame(keys | {column: np.ravel(values) for column, values in columns.items()})
 
 
 def _measures(truth: Truth, ward: str) -> dict[str, float]:
@@ -106,9 +102,7 @@ def replay_table(db: Connection, plans: list[Planned], truth: Truth, cycle_days:
         rows_of = changes.filter(scenario=scenario)
         own = {ward: rows_of if ward == ALL_WARDS else rows_of.filter(ward=ward) for ward in truth.census}
         moved = {ward: np.cumsum(daily(found, "change", truth.first, days)) for ward, found in own.items()}
-        worlds[scenario] = replace(
-            truth, census={ward: beds + moved[ward] for ward, beds in truth.census.items()}
-        )
+        worlds[scenario] = replace(truth, census={ward: beds + moved[ward] for ward, beds in truth.census.items()})
     rows: list[dict[str, Any]] = []
     for ward in truth.census:
         actual = _measures(truth, ward)
@@ -117,9 +111,6 @@ def replay_table(db: Connection, plans: list[Planned], truth: Truth, cycle_days:
             change = {f"{name}_change": value - actual[name] for name, value in figures.items()}
             period = {"first_date": truth.first, "last_date": truth.first + timedelta(days - 1)}
             rows.append(
-                {"ward": ward, "scenario": scenario, "evidence": "replay, not a trial"}
-                | period
-                | figures
-                | change
+                {"ward": ward, "scenario": scenario, "evidence": "replay, not a trial"} | period | figures | change
             )
     return frame(tables.REPLAY, rows)

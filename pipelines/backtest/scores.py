@@ -43,9 +43,7 @@ def with_total(by_ward: dict[str, Any]) -> dict[str, Any]:
 
 def _baseline(census: Floats, weeks: int, like: Outlook) -> Outlook:
     past = census.reshape(-1, 7)[::-1]
-    expected = [
-        np.resize(past[back : back + weeks].mean(axis=0), HORIZON) for back in range(len(like.expected))
-    ]
+    expected = [np.resize(past[back : back + weeks].mean(axis=0), HORIZON) for back in range(len(like.expected))]
     return Outlook(np.array(expected), like.observed)
 
 
@@ -53,9 +51,7 @@ def forecasts(origin: Origin, stay_models: list[str], truth: Truth) -> Iterator[
     made = {name: outlooks(origin.counts, origin.models(name), origin.settings) for name in stay_models}
     census, day = origin.counts.window_census(), origin.counts.window.as_of
     for name, weeks in BASELINE_WEEKS.items():
-        made[name] = {
-            ward: _baseline(census[ward], weeks, like) for ward, like in made[stay_models[0]].items()
-        }
+        made[name] = {ward: _baseline(census[ward], weeks, like) for ward, like in made[stay_models[0]].items()}
     for name, by_ward in made.items():
         for ward, outlook in with_total(by_ward).items():
             observed, figures = (
@@ -111,8 +107,5 @@ def score_tables(rows: list[dict[str, Any]], shapes: dict[tuple[str, str], float
     )
     found = {(row["ward"], row["model"]): row for row in scores.iter_rows(named=True)}
     keys = sorted(shapes | found, key=lambda key: (key[0] == ALL_WARDS, key[0]))
-    merged = (
-        {"ward": w, "model": m, "shape_error_beds": shapes.get((w, m))} | found.get((w, m), {})
-        for w, m in keys
-    )
+    merged = ({"ward": w, "model": m, "shape_error_beds": shapes.get((w, m))} | found.get((w, m), {}) for w, m in keys)
     return made | frame(tables.BACKTEST, merged)

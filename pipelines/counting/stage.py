@@ -63,8 +63,7 @@ def count(db: Connection, settings: Settings, as_of: date, findings: Findings) -
     db.execute(script(__package__, "cohort"))
     groups = [Group(*row) for row in db.execute("SELECT * EXCLUDE (g) FROM groups ORDER BY g").fetchall()]
     census, nights, durations, stints, present = (
-        db.sql(script(__package__, name)).pl()
-        for name in ("census", "nights", "durations", "stints", "present")
+        db.sql(script(__package__, name)).pl() for name in ("census", "nights", "durations", "stints", "present")
     )
     (stays,) = one_row(db, "SELECT count(*) FROM stays")
     findings.count("counts", {"before_window": stays - int(nights["stays"].sum())})

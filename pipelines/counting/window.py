@@ -104,9 +104,7 @@ def find_window(
     days = 7 * min(settings.fit.window_weeks, (as_of - start).days // 7 + 1)
     dates = [as_of - timedelta(back) for back in range(days - 1, -1, -1)]
     before = np.array([day < start for day in dates])
-    excluded = (
-        np.array([any(period.holds(day) for period in settings.fit.exclude) for day in dates]) & ~before
-    )
+    excluded = np.array([any(period.holds(day) for period in settings.fit.exclude) for day in dates]) & ~before
     holidays = public_holidays(settings.fit.holidays, dates) & ~(before | excluded)
     ordinary = ~(before | excluded | holidays)
 
@@ -129,9 +127,7 @@ def find_window(
         ward_electives, ward_emergencies = by_urgency(counts)
         if opened := opening_day(ward_electives, ward_emergencies, usable):
             openings[ward] = opened
-            findings.warn(
-                "new_ward", f"It first admitted on {dates[opened]}; its rates are taken from then.", ward
-            )
+            findings.warn("new_ward", f"It first admitted on {dates[opened]}; its rates are taken from then.", ward)
     window = Window(as_of, start, begins_empty, before, gaps, holidays, excluded, openings)
     left_out = {
         "lead_in_days": before,
@@ -143,7 +139,5 @@ def find_window(
     if gaps.any():
         _warn_of_gaps(window, findings)
     if usable.sum() < 7 * min(_SHORT_WEEKS, settings.fit.window_weeks - 1):
-        findings.warn(
-            "short_history", f"Only {usable.sum()} days of records are usable, so every figure is rough."
-        )
+        findings.warn("short_history", f"Only {usable.sum()} days of records are usable, so every figure is rough.")
     return window

@@ -34,9 +34,7 @@ def check_balance(cleaned: Cleaned) -> None:
     aside = sum(rows for rule, rows in cleaned.rows.items() if RULES[rule].action == "set_aside")
     read, used = cleaned.rows["rows_read"], cleaned.rows["rows_used"]
     if read != used + aside:
-        raise ContractError(
-            f"Of {read:,} rows read, {used:,} are used and {aside:,} set aside. Please report this."
-        )
+        raise ContractError(f"Of {read:,} rows read, {used:,} are used and {aside:,} set aside. Please report this.")
 
 
 def _describe_faults(db: Connection, faults: dict[str, int]) -> list[str]:
@@ -60,9 +58,7 @@ def stop_if_faulty(db: Connection, cleaned: Cleaned, most: float, listed_in: Pat
             f"and [extract] max_set_aside allows {100 * most:g}%."
         ]
     elif not cleaned.rows["rows_read"]:
-        raise InputError(
-            "There are no usable rows: the extract has a header and nothing else. Export it again."
-        )
+        raise InputError("There are no usable rows: the extract has a header and nothing else. Export it again.")
     else:
         lines = ["There are no usable rows."]
         for rule, rows in cleaned.rows.items():

@@ -24,9 +24,7 @@ class Codes:
 
     @property
     def unknown(self) -> dict[str, int]:
-        return {
-            code: rows for code, (meaning, rows) in self.urgencies.items() if meaning == "unknown" and rows
-        }
+        return {code: rows for code, (meaning, rows) in self.urgencies.items() if meaning == "unknown" and rows}
 
 
 def _key(code: str) -> str:
@@ -95,14 +93,10 @@ def map_codes(db: Connection, settings: Settings) -> Codes:
         default = getattr(defaults, field)
         name = default or (UNKNOWN if rows[field] else absent)
         spelling = _spellings(Counter(names[field].values()), named).get(_key(name), name)
-        set_variables(
-            db, **{f"blank_{field}": spelling, f"count_blank_{field}": bool(rows[field]) and not default}
-        )
+        set_variables(db, **{f"blank_{field}": spelling, f"count_blank_{field}": bool(rows[field]) and not default})
     set_variables(db, blank_urgency=defaults.urgency or "missing")
     spelling_of, totals = _spellings(rows["urgency"], []), Counter[str]()
     for code, count in rows["urgency"].items():
         totals[spelling_of[_key(code)]] += count
     meaning = {_key(code): name for code, name in names["urgency"].items()}
-    return Codes(
-        {code: (meaning[_key(code)], totals[code]) for code in sorted(totals, key=lambda c: (-totals[c], c))}
-    )
+    return Codes({code: (meaning[_key(code)], totals[code]) for code in sorted(totals, key=lambda c: (-totals[c], c))})

@@ -84,15 +84,13 @@ class _Header:
                 self.required(name, f"extract.transfer_columns.{key}")
         for field in ("stay_id", "ward"):
             if found[field] is None:
-                raise self.missing(
-                    f"{field} column", field, f"Name it as [extract.transfer_columns] {field}."
-                )
+                raise self.missing(f"{field} column", field, f"Name it as [extract.transfer_columns] {field}.")
         return Layout(self.names, "transfer", {field: at for field, at in found.items() if at is not None})
 
     def stay_fields(self) -> dict[str, int]:
         """Once the settings name any column, only a field's own name is taken unasked."""
         columns, defaults = self.settings.columns, self.settings.defaults
-        fields = {}
+        fields: dict[str, int] = {}
         for field, named in columns:
             usual = not columns.model_fields_set and not getattr(defaults, field, None)
             at = self.find(field, named, usual or field == "discharge_ward")
@@ -124,9 +122,7 @@ def find_layout(file: str, names: Sequence[str], settings: ExtractSettings) -> L
         (header.required(p.at, "extract.transfers"), header.required(p.ward, "extract.transfers"))
         for p in settings.transfers
     ]
-    return Layout(
-        names, "stay" if "discharged" in fields else "admission", fields, tuple(pairs), tuple(filters)
-    )
+    return Layout(names, "stay" if "discharged" in fields else "admission", fields, tuple(pairs), tuple(filters))
 
 
 def lacking(file: str, names: Sequence[str], settings: ExtractSettings, field: str) -> InputError:
@@ -135,18 +131,12 @@ def lacking(file: str, names: Sequence[str], settings: ExtractSettings, field: s
         return header.missing(f'column "{named}"', named, f"Correct extract.columns.{field} in the settings.")
     remedy = f'Name it in the settings as [extract.columns] {field} = "..."'
     default = ", or set [extract.defaults] urgency" if field == "urgency" else ""
-    return header.missing(
-        f'"{field}" column', field, f"{remedy}{default}; `bedquota init` proposes settings."
-    )
+    return header.missing(f'"{field}" column', field, f"{remedy}{default}; `bedquota init` proposes settings.")
 
 
-def settle_roles(
-    layouts: list[tuple[str, Layout]], settings: ExtractSettings, held: set[str]
-) -> list[Layout]:
+def settle_roles(layouts: list[tuple[str, Layout]], settings: ExtractSettings, held: set[str]) -> list[Layout]:
     """Check that the files, with the kinds of row already `held` in the store, make whole stays."""
-    described = {
-        f for _, layout in layouts if layout.role == "admission" for f in _DESCRIPTIVE if f in layout.fields
-    }
+    described = {f for _, layout in layouts if layout.role == "admission" for f in _DESCRIPTIVE if f in layout.fields}
     settled = [
         layout.as_discharges()
         if layout.role == "stay" and "stay_id" in layout.fields and described - set(layout.fields)

@@ -48,9 +48,7 @@ def _day(year: str, month: int | str, day: str) -> date | None:
 
 
 def _month(word: str) -> int | None:
-    found = [
-        number for number, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names)
-    ]
+    found = [number for number, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in names)]
     return found[0] if len(found) == 1 else None
 
 
@@ -119,8 +117,7 @@ def read_clock(text: str) -> Clock | None:
         return None
     packed = (found["packed"] or "").zfill(4).ljust(6, "0")
     hour, minute, second = (
-        int(found[part] or packed[2 * at : 2 * at + 2])
-        for at, part in enumerate(("hour", "minute", "second"))
+        int(found[part] or packed[2 * at : 2 * at + 2]) for at, part in enumerate(("hour", "minute", "second"))
     )
     if found["hour"] and not found["minute"] and not found["half"] and text.strip().isdecimal():
         hour, minute = 0, hour  # A time column of numbers, in which 0030 has lost its zeros.
@@ -132,9 +129,7 @@ def read_clock(text: str) -> Clock | None:
     if minute > 59 or second > 59 or seconds > 86_400 or int(found["hours"] or 0) > 14:
         return None
     offset = (
-        int(f"{found['sign']}1") * (60 * int(found["hours"]) + int(found["minutes"] or 0))
-        if found["sign"]
-        else None
+        int(f"{found['sign']}1") * (60 * int(found["hours"]) + int(found["minutes"] or 0)) if found["sign"] else None
     )
     # 24:00 is still that date's midnight census.
     return Clock(min(seconds, 86_399), 0 if offset is None and found["utc"] else offset)

@@ -66,9 +66,7 @@ class WrittenDates:
         db.register("written_days", pa.table({"text": pa.array(list(self.days), pa.string()), "day": days}))
         clocks = [(text, clock.seconds, clock.offset_minutes) for text, clock in self.clocks.items() if clock]
         kinds = {"text": pa.string(), "seconds": pa.int64(), "offset_minutes": pa.int64()}
-        columns = {
-            name: pa.array([row[at] for row in clocks], kind) for at, (name, kind) in enumerate(kinds.items())
-        }
+        columns = {name: pa.array([row[at] for row in clocks], kind) for at, (name, kind) in enumerate(kinds.items())}
         db.register("written_clocks", pa.table(columns))
 
     def parsed(self, table: str, written: dict[str, str], settings: ExtractSettings) -> str:

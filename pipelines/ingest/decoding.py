@@ -52,11 +52,7 @@ def _marked_encoding(start: bytes) -> str | None:
         if start.startswith(mark):
             return encoding
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if (
-            start[offset:400:2].count(0)
-            > 0.7 * len(start[offset:400:2])
-            > start[1 - offset : 400 : 2].count(0)
-        ):
+        if start[offset:400:2].count(0) > 0.7 * len(start[offset:400:2]) > start[1 - offset : 400 : 2].count(0):
             return encoding
     return None
 
@@ -82,9 +78,7 @@ def _convert(path: Path, encoding: str, scratch: Path) -> PlainText:
             _refuse_binary(path, chunk)
             first = min((at for at in (chunk.find(b"\n"), chunk.find(b"\r")) if at >= 0), default=len(chunk))
             if unbroken + first > limits.LINE_BYTES:
-                raise InputError(
-                    f"Line {lines + 1} of {path.name} is over 1 MiB long. Export one record a line."
-                )
+                raise InputError(f"Line {lines + 1} of {path.name} is over 1 MiB long. Export one record a line.")
             last = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
             unbroken = unbroken + len(chunk) if last < 0 else len(chunk) - last - 1
             lines += chunk.count(b"\n")

@@ -26,8 +26,7 @@ def _rows(name: str, text: PlainText, delimiter: str, header: Row) -> Iterator[R
     with text.path.open(encoding="utf-8", newline="") as file:
         # Titles are not CSV, and may hold a stray quote.
         yield from (
-            (line, [title.strip(f"{delimiter}\r\n")])
-            for line, title in enumerate(islice(file, header_line - 1), 1)
+            (line, [title.strip(f"{delimiter}\r\n")]) for line, title in enumerate(islice(file, header_line - 1), 1)
         )
         reader, line = csv.reader(file, delimiter=delimiter, skipinitialspace=delimiter != " "), header_line
         try:
@@ -52,19 +51,14 @@ def _find_dialect(text: PlainText, settings: ExtractSettings) -> tuple[str, Row]
     expected = expected_names(settings)
 
     def header(delimiter: str) -> Row:
-        rows = (
-            next(csv.reader(io.StringIO(line), delimiter=delimiter, skipinitialspace=True), [])
-            for line in start
-        )
+        rows = (next(csv.reader(io.StringIO(line), delimiter=delimiter, skipinitialspace=True), []) for line in start)
         return find_header(enumerate((cells[: limits.COLUMNS + 1] for cells in rows), 1), expected)
 
     headers = {delimiter: header(delimiter) for delimiter in settings.delimiter or _DELIMITERS}
     return max(headers.items(), key=lambda item: header_score(item[1][1], expected))
 
 
-def _load_in_bulk(
-    db: Connection, table: str, text: PlainText, delimiter: str, header: Row, used: list[int]
-) -> bool:
+def _load_in_bulk(db: Connection, table: str, text: PlainText, delimiter: str, header: Row, used: list[int]) -> bool:
     """Succeeds only where each line below a first-line header is one record, so that both readers agree."""
     names = header[1]
     columns = ", ".join(f"c{at}: 'VARCHAR'" for at in range(len(names)))

@@ -27,7 +27,7 @@ Row = tuple[int, Sequence[str]]
 @dataclass(frozen=True)
 class Grid:
     name: str
-    header: list[str]
+    header: Sequence[str]
     load: Callable[[Connection, str, list[int]], Counter[str]]
     """Makes the named view, over a table `<name>_cells`, of `line`, `broken` and text columns `c<position>`.
 
@@ -90,9 +90,7 @@ def load_rows(db: Connection, table: str, rows: Iterable[Row], header: Row, used
     skipped: Counter[str] = Counter()
     names = header[1]
     width = max(at for at, name in enumerate(names) if name) + 1
-    schema = pa.schema(
-        [("line", pa.int64()), ("broken", pa.bool_()), *((f"c{at}", pa.string()) for at in used)]
-    )
+    schema = pa.schema([("line", pa.int64()), ("broken", pa.bool_()), *((f"c{at}", pa.string()) for at in used)])
     db.from_arrow(schema.empty_table()).create(f"{table}_cells")
     db.execute(f"CREATE VIEW {table} AS FROM {table}_cells")
     records, blank = _records(rows, header, skipped), [None] * len(names)

@@ -20,9 +20,7 @@ def _as_text(column: str, kind: pa.DataType) -> str:
 
 
 def open_parquet(path: Path) -> Grid:
-    damaged = PassingError(
-        f"{path.name} is cut short or damaged. Wait until it is written, or export it again."
-    )
+    damaged = PassingError(f"{path.name} is cut short or damaged. Wait until it is written, or export it again.")
     try:
         metadata, schema = pq.read_metadata(path), pq.read_schema(path)
     except (pa.ArrowException, OSError):
@@ -35,9 +33,7 @@ def open_parquet(path: Path) -> Grid:
         try:
             with pq.ParquetFile(path) as file:
                 batches = file.iter_batches(columns=[schema.names[at] for at in used])
-                stream = pa.RecordBatchReader.from_batches(
-                    pa.schema([schema.field(at) for at in used]), batches
-                )
+                stream = pa.RecordBatchReader.from_batches(pa.schema([schema.field(at) for at in used]), batches)
                 db.from_arrow(stream).project(cells).create(f"{table}_cells")
         except (pa.ArrowException, duckdb.InvalidInputException):
             raise damaged from None

@@ -75,9 +75,7 @@ def _problem(layout: Layout, settings: ExtractSettings) -> str:
     fields, tests = layout.fields, [("broken", "wrong_number_of_fields")]
     if "cancelled" in fields:
         tests.append((_is_one_of(fields["cancelled"], settings.cancelled_codes), "cancelled"))
-    tests += [
-        (f"{'NOT' * keep} {_is_one_of(at, values)}", "filtered_out") for at, values, keep in layout.filters
-    ]
+    tests += [(f"{'NOT' * keep} {_is_one_of(at, values)}", "filtered_out") for at, values, keep in layout.filters]
     dates = {"admitted": "unreadable_admission", "discharged": "unreadable_discharge"}
     tests += [(f"{name}_unreadable", rule) for name, rule in dates.items() if name in fields]
     return "CASE " + " ".join(f"WHEN {test} THEN '{rule}'" for test, rule in tests) + " END"
@@ -129,7 +127,8 @@ def _open_new(
     space: Workspace, files: Sequence[Path], settings: ExtractSettings, earlier: Earlier, loaded: Loaded
 ) -> list[tuple[int, Fingerprint, Grid]]:
     """Number and open the sources that have not been read before, or not under these settings."""
-    opened, seen, numbers = [], set(), count(earlier.last_source + 1)
+    opened: list[tuple[int, Fingerprint, Grid]] = []
+    seen, numbers = set(), count(earlier.last_source + 1)
     for path in files:
         mark = fingerprint(path)
         loaded.inputs.append(mark)
@@ -138,30 +137,22 @@ def _open_new(
             loaded.skipped["repeated_files"] += 1
             continue
         seen.add(mark.sha256)
-        opened.append(
-            (number or next(numbers), mark, open_file(path, settings, space.folder / f"text-{len(opened)}"))
-        )
+        opened.append((number or next(numbers), mark, open_file(path, settings, space.folder / f"text-{len(opened)}")))
     if settings.query:
         path, as_csv = (
             export_query(settings, space.folder),
             settings.model_copy(update={"encoding": "utf-8", "delimiter": ","}),
         )
         loaded.inputs.append(fingerprint(path))
-        opened.append(
-            (next(numbers), loaded.inputs[-1], open_file(path, as_csv, space.folder / "text-query"))
-        )
+        opened.append((next(numbers), loaded.inputs[-1], open_file(path, as_csv, space.folder / "text-query")))
     return opened
 
 
 def _read_with(settings: ExtractSettings) -> str:
-    return hashlib.sha256(
-        settings.model_dump_json(include=_READING, exclude_defaults=True).encode()
-    ).hexdigest()[:16]
+    return hashlib.sha256(settings.model_dump_json(include=_READING, exclude_defaults=True).encode()).hexdigest()[:16]
 
 
-def load_records(
-    space: Workspace, files: Sequence[Path], settings: ExtractSettings, earlier: Earlier
-) -> Loaded:
+def load_records(space: Workspace, files: Sequence[Path], settings: ExtractSettings, earlier: Earlier) -> Loaded:
     db, loaded = space.db, Loaded()
     stamps = [stamp(path) for path in files]
     opened = _open_new(space, files, settings, earlier, loaded)
@@ -174,9 +165,7 @@ def load_records(
         written.survey(db, f"raw_{number}", _written_dates(layout))
     for path, before in zip(files, stamps, strict=True):
         if stamp(path) != before:
-            raise PassingError(
-                f"{path.name} changed while it was read. Wait until it is written, then run again."
-            )
+            raise PassingError(f"{path.name} changed while it was read. Wait until it is written, then run again.")
     decide_orders(dates, settings.date_order, set(earlier.date_orders))
     for (number, mark, _), layout, written in zip(opened, layouts, dates, strict=True):
         loaded.sources.append(Source(number, mark, layout, written.order))

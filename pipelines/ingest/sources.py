@@ -42,9 +42,7 @@ def open_file(path: Path, settings: ExtractSettings, scratch: Path) -> Grid:
     with path.open("rb") as file:
         magic = file.read(4)
     if magic == b"\xd0\xcf\x11\xe0":
-        raise InputError(
-            f"{path.name} is an old or password-protected workbook. Save it as plain xlsx or CSV."
-        )
+        raise InputError(f"{path.name} is an old or password-protected workbook. Save it as plain xlsx or CSV.")
     if magic == b"PAR1":
         grid = open_parquet(path)
     elif magic == b"PK\x03\x04":

@@ -79,9 +79,7 @@ def _judged(db: Connection, settings: Settings, as_of: date | None, listing: Pat
     return cleaned
 
 
-def _add_to_store(
-    db: Connection, settings: Settings, new: list[int], listing: Path, findings: Findings
-) -> None:
+def _add_to_store(db: Connection, settings: Settings, new: list[int], listing: Path, findings: Findings) -> None:
     """The load is judged with only the stored rows of its own stays, so its cost follows its size."""
     store.view_records(db, new, only_touched=True)
     (is_first,) = one_row(db, "SELECT count(*) = 0 FROM store.sources")
@@ -93,9 +91,7 @@ def _add_to_store(
         [new],
     ).fetchall()
     (read,) = one_row(db, "SELECT count(*) FROM loaded")
-    own = replace(
-        cleaned, rows={"rows_read": read, "rows_used": read - sum(rows for _, rows in aside)} | dict(aside)
-    )
+    own = replace(cleaned, rows={"rows_read": read, "rows_used": read - sum(rows for _, rows in aside)} | dict(aside))
     if is_first or sum(own.faults.values()) > _FEW_FAULTS:
         stop_if_faulty(db, own, settings.extract.max_set_aside, listing)
     findings.count("load", own.rows)

@@ -128,9 +128,7 @@ def commit(db: Connection, new_sources: list[int]) -> None:
         try:
             for table in ("records", "sources"):  # A file read again under new settings keeps its number.
                 db.execute(f"DELETE FROM store.{table} WHERE source IN ({', '.join(map(str, new_sources))})")
-            db.execute(
-                "DELETE FROM store.records WHERE row_id(source, line) IN (SELECT row_id FROM replaced)"
-            )
+            db.execute("DELETE FROM store.records WHERE row_id(source, line) IN (SELECT row_id FROM replaced)")
             db.execute(
                 "INSERT INTO store.records FROM loaded "
                 "WHERE stay_id IS NOT NULL AND row_id(source, line) NOT IN (SELECT row_id FROM replaced)"

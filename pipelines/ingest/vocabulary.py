@@ -62,9 +62,7 @@ _EMERGENCY = (
     "|accident|labor and delivery|newborn"
     "|ew emer.|direct emer.|eu observation|observation admit|direct observation|ambulatory observation"
 )
-URGENCY_CODES = dict.fromkeys(_ELECTIVE.split("|"), "elective") | dict.fromkeys(
-    _EMERGENCY.split("|"), "emergency"
-)
+URGENCY_CODES = dict.fromkeys(_ELECTIVE.split("|"), "elective") | dict.fromkeys(_EMERGENCY.split("|"), "emergency")
 """Plain words, NHS admission methods and MIMIC's types. Births and transfers in cannot be scheduled."""
 
 HL7_CODES = dict.fromkeys("cr", "elective") | dict.fromkeys("aelnu", "emergency")

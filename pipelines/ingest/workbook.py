@@ -22,13 +22,9 @@ def _check_limits(path: Path) -> None:
         unpacked = sum(part.file_size for part in archive.infolist())
         limits.check_size(path.name, unpacked, path.stat().st_size, limits.WORKBOOK_BYTES)
         if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(
-                f"{path.name} is an archive but not an xlsx workbook. Unpack it, or save it as xlsx."
-            )
+            raise InputError(f"{path.name} is an archive but not an xlsx workbook. Unpack it, or save it as xlsx.")
         for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and (
-                extent := _EXTENT.search(archive.open(name).read(4096))
-            ):
+            if name.startswith("xl/worksheets/") and (extent := _EXTENT.search(archive.open(name).read(4096))):
                 columns = sum((letter - 64) * 26**place for place, letter in enumerate(extent[1][::-1]))
                 limits.check_columns(path.name, columns)
                 if columns * int(extent[2]) > limits.WORKBOOK_CELLS:

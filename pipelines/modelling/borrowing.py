@@ -51,9 +51,7 @@ class Stays:
 def borrow(groups: Sequence[Group], own: Sequence[Stays], min_stays: int) -> list[Stays]:
     finished = np.array([stays.finished for stays in own])
     if not finished.sum():
-        raise InputError(
-            "No stay of the window has ended. Raise [fit] window_weeks, or check the discharge column."
-        )
+        raise InputError("No stay of the window has ended. Raise [fit] window_weeks, or check the discharge column.")
     members: dict[tuple[int, tuple[str, ...]], list[int]] = defaultdict(list)
     for index, group in enumerate(groups):
         for level, (_, key) in enumerate(_LENDERS):
@@ -65,9 +63,7 @@ def borrow(groups: Sequence[Group], own: Sequence[Stays], min_stays: int) -> lis
         enough = min(min_stays, finished.sum() - finished[index]) - 1e-9
         if enough <= 0:
             continue
-        choice = next(
-            option for option in options if finished[members[option]].sum() - finished[index] >= enough
-        )
+        choice = next(option for option in options if finished[members[option]].sum() - finished[index] >= enough)
         if choice not in pools:
             pools[choice] = reduce(Stays.merged, (own[member] for member in members[choice]))
         weight = _MOST_BORROWED * (1 - finished[index] / min_stays) / pools[choice].finished

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from analysis.arrays import Floats
 from data_contracts.settings import Settings
 from pipelines.counting.stage import LATELY_DAYS, Counts
 from pipelines.counting.window import daily
@@ -14,6 +15,7 @@ from pipelines.findings import Findings
 from pipelines.modelling.forecast import missing_inpatients, usual_inpatients
 from pipelines.modelling.groups import GroupModel, by_group, nights_of
 from pipelines.modelling.history import settling
+from pipelines.planning.demand import Demand
 
 _SHIFT = 0.1
 _BEYOND_CHANCE = 2.8
@@ -38,24 +40,18 @@ class _Tally:
     @property
     def shifted(self) -> bool:
         distance = abs(self.seen - self.expected)
-        return self.expected >= 5 and distance > max(
-            _SHIFT * self.expected, _BEYOND_CHANCE * math.sqrt(self.variance)
-        )
+        return self.expected >= 5 and distance > max(_SHIFT * self.expected, _BEYOND_CHANCE * math.sqrt(self.variance))
 
 
 def _warn_of_shifts(counts: Counts, models: list[GroupModel], by_discharge: bool, findings: Findings) -> None:
     volumes: dict[tuple[str, str], _Tally] = defaultdict(_Tally)
     discharges: dict[str, _Tally] = defaultdict(_Tally)
     unshared = 1 - LATELY_DAYS / counts.window.days  # The window's own figures include these weeks.
-    for model, rows in zip(
-        models, by_group(counts.nights.filter(pl.col("lately")), len(models)), strict=True
-    ):
+    for model, rows in zip(models, by_group(counts.nights.filter(pl.col("lately")), len(models)), strict=True):
         arrivals, lately = model.arrivals, slice(-LATELY_DAYS, None)
         usual = float(arrivals.expected[lately].sum())
         seen = float(arrivals.counts[lately] @ (arrivals.exposure[lately] > 0))
-        volumes[model.group.ward, model.group.urgency].add(
-            seen, usual, unshared * usual * max(model.ca2.value, 1)
-        )
+        volumes[model.group.ward, model.group.urgency].add(seen, usual, unshared * usual * max(model.ca2.value, 1))
         nights = nights_of(rows)
         hazard = model.route.hazard[:, : nights.days]
         leaving = nights.at_risk * hazard
@@ -90,9 +86,7 @@ def _ends_abruptly(counts: Counts) -> bool:
     return bool(census[-1] == 0 and discharges[-7:].mean() >= 0.6 * discharges.mean())
 
 
-def _warn_of_selection(
-    counts: Counts, models: list[GroupModel], settings: Settings, findings: Findings
-) -> bool:
+def _warn_of_selection(counts: Counts, models: list[GroupModel], settings: Settings, findings: Findings) -> bool:
     """Returns whether the records lack patients who are still in."""
     window, selected_by = counts.window, settings.extract.selected_by
     load = usual_inpatients(models)
@@ -137,13 +131,22 @@ def _warn_of_weak_fits(models: list[GroupModel], min_stays: int, findings: Findi
             )
     for ward, own in thin.items():
         if all(model.stays.finished * (1 - model.stays.borrowed_share) < min_stays for model in own):
-            lent = (
-                " Their lengths are partly borrowed."
-                if any(model.stays.borrowed_from for model in own)
-                else ""
-            )
+            lent = " Their lengths are partly borrowed." if any(model.stays.borrowed_from for model in own) else ""
+            findings.warn("little_history", f"No group admitted here has {min_stays} finished stays.{lent}", ward)
+
+
+def warn_of_rare_types(demands: list[Demand], findings: Findings) -> None:
+    weekly: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
+    for demand in demands:
+        if demand.group.urgency == "elective" and demand.admissions is not None:
+            weekly[demand.group.ward][int(demand.volume is None)] += 7 * demand.admissions.mean()
+    for ward, (planned, rare) in weekly.items():
+        if rare >= max(1, planned / 4):
             findings.warn(
-                "little_history", f"No group admitted here has {min_stays} finished stays.{lent}", ward
+                "rare_types",
+                f"{rare:.1f} electives a week are of types too rare to plan, and have no quota. To plan them, "
+                "merge types under [extract.types].",
+                ward,
             )
 
 

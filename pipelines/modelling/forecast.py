@@ -99,22 +99,16 @@ def outlooks(counts: Counts, models: list[GroupModel], settings: Settings) -> di
     for model, rows in zip(models, by_group(counts.present, len(models)), strict=True):
         rates = model.arrivals.rates[(weekday + 1 + np.arange(HORIZON)) % 7]
         admissions = (
-            model.arrivals.levels()[origin_day, None]
-            * rates
-            * np.where(on_holiday, factors[model.group.urgency], 1)
+            model.arrivals.levels()[origin_day, None] * rates * np.where(on_holiday, factors[model.group.urgency], 1)
         )
         present = _present(model, rows, counts.origins, weekday, missing)
         day = np.flatnonzero(present.any(axis=(0, 2)))
-        beds = still_in(model.route, weekday, day, present[:, day], HORIZON) + to_come(
-            model.route, weekday, admissions
-        )
+        beds = still_in(model.route, weekday, day, present[:, day], HORIZON) + to_come(model.route, weekday, admissions)
         for index, ward in enumerate(model.route.wards):
             expected[ward] += beds[..., index]
     census, settle, result = counts.window_census(), settling(models), {}
     for ward in sorted(set(expected) - {AWAY}):
         whole = np.pad(whole_census_days(window, settle, missing > 0, ward), (0, HORIZON))
         known = whole[target_day] & whole[origin_day, None]
-        result[ward] = Outlook(
-            expected[ward], np.where(known, np.pad(census[ward], (0, HORIZON))[target_day], np.nan)
-        )
+        result[ward] = Outlook(expected[ward], np.where(known, np.pad(census[ward], (0, HORIZON))[target_day], np.nan))
     return _corrected(result)

@@ -55,9 +55,7 @@ def nights_of(rows: pl.DataFrame) -> Nights:
 
 
 def _own_stays(nights: pl.DataFrame, durations: pl.DataFrame) -> Stays:
-    elapsed = Sample(
-        durations["days"].to_numpy(), durations["ended"].to_numpy(), durations["weight"].to_numpy()
-    )
+    elapsed = Sample(durations["days"].to_numpy(), durations["ended"].to_numpy(), durations["weight"].to_numpy())
     return Stays(nights_of(nights), elapsed, float(nights["timed"].sum()))
 
 
@@ -66,13 +64,8 @@ def _movements(group: Group, stints: pl.DataFrame, present: pl.DataFrame) -> Mov
     now = present.filter(present["origin"] == 0)["ward"].to_list()
     wards = (group.ward, *sorted({*ward, *after, *now} - {group.ward, None}))
     position = {name: index for index, name in enumerate(wards)}
-    ends = [
-        STILL_IN if is_open else position.get(name, HOME)
-        for name, is_open in zip(after, still_in, strict=True)
-    ]
-    weekday, first, last, weight = (
-        stints[name].to_numpy() for name in ("weekday", "first", "last", "weight")
-    )
+    ends = [STILL_IN if is_open else position.get(name, HOME) for name, is_open in zip(after, still_in, strict=True)]
+    weekday, first, last, weight = (stints[name].to_numpy() for name in ("weekday", "first", "last", "weight"))
     return Movements.of(
         wards,
         weekday,
@@ -84,9 +77,7 @@ def _movements(group: Group, stints: pl.DataFrame, present: pl.DataFrame) -> Mov
     )
 
 
-def _arrivals(
-    group: Group, rows: pl.DataFrame, route: NightlyRoute, window: Window, by_discharge: bool
-) -> Arrivals:
+def _arrivals(group: Group, rows: pl.DataFrame, route: NightlyRoute, window: Window, by_discharge: bool) -> Arrivals:
     """Of rows selected by discharge, only the finished are counted, against the chance of having finished."""
     exposure = window.usable(group.ward).astype(float)
     if by_discharge:
@@ -108,17 +99,14 @@ def _choose(groups: list[Group], scores: list[dict[str, float]], setting: str) -
     chosen = []
     for group, own in zip(groups, scores, strict=True):
         ward = dict(pooled[group.ward] or pooled[None])
-        chosen.append(
-            best_model(own or ward, best_model(ward) == "weekday") if ward else _WHERE_NOTHING_IS_SCORED
-        )
+        chosen.append(best_model(own or ward, best_model(ward) == "weekday") if ward else _WHERE_NOTHING_IS_SCORED)
     return chosen
 
 
 def fit_groups(counts: Counts, settings: Settings) -> list[GroupModel]:
     groups, fit = counts.groups, settings.fit
     nights, durations, stints, present = (
-        by_group(frame, len(groups))
-        for frame in (counts.nights, counts.durations, counts.stints, counts.present)
+        by_group(frame, len(groups)) for frame in (counts.nights, counts.durations, counts.stints, counts.present)
     )
     own = list(map(_own_stays, nights, durations))
     stays = borrow(groups, own, fit.min_stays)

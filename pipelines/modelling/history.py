@@ -25,9 +25,7 @@ def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str
     """The days on which the recorded census lacks nobody. Settling never takes more than half of them."""
     recorded, day = window.recorded(ward), np.arange(window.days)
     settle = min(settle, int(recorded.sum()) // 4)
-    whole = recorded & ~binary_dilation(
-        window.gaps, np.arange(2 * _AFTER_A_GAP_DAYS + 1) >= _AFTER_A_GAP_DAYS
-    )
+    whole = recorded & ~binary_dilation(window.gaps, np.arange(2 * _AFTER_A_GAP_DAYS + 1) >= _AFTER_A_GAP_DAYS)
     if window.begins_empty:
         whole &= day >= (window.records_start - window.first).days + settle
     if ward in window.openings:
@@ -48,9 +46,7 @@ def ward_histories(counts: Counts, models: list[GroupModel], by_discharge: bool)
     active = {ward for model in models for ward in model.route.wards} | {w for w in census if census[w].any()}
     return {
         ward: WardHistory(
-            _by_week(
-                census[ward], whole_census_days(window, settle, by_discharge, ward) & ~window.holidays, window
-            ),
+            _by_week(census[ward], whole_census_days(window, settle, by_discharge, ward) & ~window.holidays, window),
             _by_week(electives[ward], window.usable(ward), window),
         )
         for ward in census

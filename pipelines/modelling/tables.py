@@ -12,6 +12,8 @@ from pipelines.frames import Tables, day_columns, frame, with_interval
 from pipelines.modelling.forecast import HORIZON, Outlook
 from pipelines.modelling.groups import GroupModel
 
+_FEWEST_SHOWN = 5
+
 
 def _fit(model: GroupModel) -> dict[str, Any]:
     return {
@@ -32,15 +34,11 @@ def _fit(model: GroupModel) -> dict[str, Any]:
 
 def _arrivals(model: GroupModel, cycle_days: int) -> Iterator[dict[str, Any]]:
     for day, rate in enumerate(model.arrivals.rate_estimates() * (cycle_days // 7)):
-        yield (
-            model.group._asdict() | day_columns(day) | with_interval("rate", rate.value, rate.low, rate.high)
-        )
+        yield (model.group._asdict() | day_columns(day) | with_interval("rate", rate.value, rate.low, rate.high))
 
 
 def _phases(model: GroupModel) -> Iterator[dict[str, Any]]:
-    for phase, (probability, mean) in enumerate(
-        zip(model.phases.probabilities, model.phases.means, strict=True), 1
-    ):
+    for phase, (probability, mean) in enumerate(zip(model.phases.probabilities, model.phases.means, strict=True), 1):
         yield model.group._asdict() | {
             "phase": phase,
             "probability": min(probability, 1.0),
@@ -57,11 +55,21 @@ def _scores(model: GroupModel) -> Iterator[dict[str, Any]]:
         }
 
 
+def _curve(model: GroupModel) -> Iterator[dict[str, Any]]:
+    nights = model.stays.nights
+    # The far tail would show single patients' stays.
+    shown = 0 if model.stays.borrowed_from else np.count_nonzero(nights.at_risk.sum(axis=0)[1:] >= _FEWEST_SHOWN)
+    for night in range(shown):
+        shares = {"kaplan_meier": nights.survival[night], "model": model.choice.survival[night]}
+        yield model.group._asdict() | {"nights": night} | shares
+
+
 def model_tables(models: list[GroupModel], cycle_days: int) -> Tables:
     return {
         **frame(tables.FITS, map(_fit, models)),
         **frame(tables.ARRIVALS, (row for model in models for row in _arrivals(model, cycle_days))),
         **frame(tables.PHASES, (row for model in models for row in _phases(model))),
+        **frame(tables.STAY_CURVES, (row for model in models for row in _curve(model))),
         **frame(tables.MODEL_SCORES, (row for model in models for row in _scores(model))),
     }
 

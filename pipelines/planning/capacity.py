@@ -18,7 +18,8 @@ from fitting.census import CensusVariation, census_variation
 from pipelines.findings import Findings
 from pipelines.frames import Tables, day_columns, frame, with_interval
 from pipelines.planning.demand import WardHistory
-from pipelines.planning.plan import Plan, ward_loads
+from pipelines.planning.plan import Plan
+from pipelines.planning.problem import ward_loads
 
 _NORMAL_80 = 1.2816
 
@@ -51,9 +52,7 @@ def _spreads(plan: Plan, schedule: str, kept: bool, cycle_days: int) -> dict[str
     for demand, admissions, ca2 in zip(plan.demands, schedules, _variabilities(plan, kept), strict=True):
         if admissions is not None:
             footprint = demand.footprint
-            for ward, load, overlap in zip(
-                footprint.wards, footprint.load(admissions), footprint.overlap, strict=True
-            ):
+            for ward, load, overlap in zip(footprint.wards, footprint.load(admissions), footprint.overlap, strict=True):
                 shares[ward].append((load.mean(), random_peakedness(ca2, overlap)))
     return {
         ward: _Spread(load, combined_peakedness(*np.reshape(shares[ward], (-1, 2)).T))
@@ -63,13 +62,9 @@ def _spreads(plan: Plan, schedule: str, kept: bool, cycle_days: int) -> dict[str
 
 
 def _simulated(plan: Plan, schedule: str, settings: Settings) -> dict[str, SimulatedWard]:
-    triples = zip(
-        plan.demands, plan.schedules(schedule), _variabilities(plan, schedule == "whole"), strict=True
-    )
+    triples = zip(plan.demands, plan.schedules(schedule), _variabilities(plan, schedule == "whole"), strict=True)
     streams = [
-        Stream(admissions, ca2, demand.journeys)
-        for demand, admissions, ca2 in triples
-        if admissions is not None
+        Stream(admissions, ca2, demand.journeys) for demand, admissions, ca2 in triples if admissions is not None
     ]
     beds = {ward: settings.ward(ward).beds for ward in plan.targets}
     return simulate(streams, beds, **settings.simulation.model_dump()) if streams else {}
@@ -135,9 +130,7 @@ def _warn_of_variance(ward: str, now: dict[str, Any], findings: Findings) -> Non
     if now.get("variance_agrees") is False and now["offered_load"] >= 1:
         more = now["observed_z"] > now["z"]
         cause = (
-            "as drift and seasons make it"
-            if more
-            else "as on a ward that is often full, where true demand is higher"
+            "as drift and seasons make it" if more else "as on a ward that is often full, where true demand is higher"
         )
         findings.warn(
             "variance_disagrees",
@@ -160,7 +153,8 @@ def capacity_tables(
         name: _simulated(plan, kind, settings) if simulation else {}
         for name, kind in (("current", "current"), ("quota", "whole"))
     }
-    capacity_rows, load_rows = [], []
+    capacity_rows: list[dict[str, Any]] = []
+    load_rows = []
     for ward, target in plan.targets.items():
         given, now = settings.ward(ward), current.get(ward)
         seen = census_variation(histories[ward].census) if ward in histories else None

@@ -25,6 +25,13 @@ class Demand:
     volume: int | None = None
     """Admissions a cycle to plan; None for background load."""
     quota_ca2: float = 0.0
+    fixed: Floats | None = None
+    """For background load that follows a stale quota: that quota."""
+
+    @property
+    def given(self) -> Floats | None:
+        """Its admissions where it is not planned."""
+        return self.admissions if self.fixed is None else self.fixed
 
     @property
     def key(self) -> tuple[str, str]:

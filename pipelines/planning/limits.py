@@ -62,24 +62,18 @@ def _ward_limits(
 def _theatre_limits(is_open: dict[TypeKey, list[bool]], settings: Settings) -> Iterator[Limit]:
     for specialty, theatre in settings.theatres.items():
         kinds = {key: settings.patient_type(key[1]) for key in is_open}
-        use = {
-            key: kind.minutes for key, kind in kinds.items() if kind.specialty == specialty and kind.minutes
-        }
+        use = {key: kind.minutes for key, kind in kinds.items() if kind.specialty == specialty and kind.minutes}
         for day, minutes in enumerate(on_days(theatre.minutes, settings.plan.cycle_days, 0.0)):
             if any(is_open[key][day] for key in use):
                 yield Limit("theatre", specialty, day, use, minutes)
 
 
-def find_limits(
-    planned: list[Demand], settings: Settings, histories: Mapping[str, WardHistory]
-) -> list[Limit]:
+def find_limits(planned: list[Demand], settings: Settings, histories: Mapping[str, WardHistory]) -> list[Limit]:
     shut = among_days(settings.plan.closed_days, settings.plan.cycle_days)
     by_type: dict[str, dict[TypeKey, list[bool]]] = defaultdict(dict)
     by_ward: dict[str, dict[TypeKey, list[bool]]] = defaultdict(dict)
     everyone, limits = {}, []
-    days_of = {
-        demand.key: _open_days(demand, settings, histories.get(demand.group.ward)) for demand in planned
-    }
+    days_of = {demand.key: _open_days(demand, settings, histories.get(demand.group.ward)) for demand in planned}
     for (ward, name), (days, _) in days_of.items():
         is_open = [day and not closed for day, closed in zip(days, shut, strict=True)]
         everyone[ward, name] = by_type[name][ward, name] = by_ward[ward][ward, name] = is_open
@@ -91,9 +85,7 @@ def find_limits(
         for day in np.flatnonzero(np.logical_not(is_open)).tolist():
             closures[subject, day][ward, name] = 1.0
     for (subject, day), use in closures.items():
-        limits.append(
-            Limit("closed", subject, day, use, 0, assumed=not shut[day] and days_of[next(iter(use))][1])
-        )
+        limits.append(Limit("closed", subject, day, use, 0, assumed=not shut[day] and days_of[next(iter(use))][1]))
     for name, keys in by_type.items():
         limits += _type_limits(name, keys, settings)
     for ward, keys in by_ward.items():

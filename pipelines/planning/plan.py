@@ -1,23 +1,32 @@
-"""Steps 1 and 2 of the paper for a whole site: a target for each ward, then the quota."""
+"""Step 2 of the paper for a whole site: the quota, one problem for each set of wards that share patients."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from analysis.arrays import Floats
-from data_contracts.errors import InputError
 from data_contracts.settings import Settings
-from data_contracts.settings.values import among_days, on_days
 from pipelines.findings import Findings
 from pipelines.planning.clashes import explain_clash
 from pipelines.planning.demand import Demand, WardHistory
-from pipelines.planning.limits import find_limits
+from pipelines.planning.problem import WardError, build_problem
 from quota.feasibility import ImpossiblePlanError, loosen_assumptions
-from quota.fractional import Programme
-from quota.problem import PlannedType, Problem, TypeKey, Ward
-from quota.targets import weekend_target
+from quota.fractional import Programme, SolverError
+from quota.holding import gain_beds, standing
+from quota.problem import Problem, TypeKey
 from quota.whole import Solution, optimise
+
+Schedules = Mapping[TypeKey, Floats]
+
+
+@dataclass(frozen=True)
+class Published:
+    """The quota now in force."""
+
+    schedules: Schedules = field(default_factory=dict)
+    binding: bool = False
+    """It was made under these settings from no later records, so it stands unless there is reason to change."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,8 @@ class Part:
 
     programme: Programme
     solution: Solution
+    reason: str
+    """Why the quota is, or is not, the one in force."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,8 @@ class Plan:
     targets: dict[str, Floats]
     """For every ward, planned or not."""
     parts: list[Part]
+    failures: dict[str, str]
+    """The wards that could not be planned, and why."""
 
     def schedules(self, which: str) -> list[Floats | None]:
         """Each demand's admissions under the `current`, `fractional` or `whole` schedule."""
@@ -41,111 +54,89 @@ class Plan:
             return [demand.admissions for demand in self.demands]
         rows: dict[TypeKey, Floats] = {}
         for part in self.parts:
-            rows |= zip(
-                (t.key for t in part.solution.problem.types), getattr(part.solution, which), strict=True
-            )
-        return [demand.admissions if demand.volume is None else rows[demand.key] for demand in self.demands]
+            rows |= zip((t.key for t in part.solution.problem.types), getattr(part.solution, which), strict=True)
+        return [demand.given if demand.volume is None else rows[demand.key] for demand in self.demands]
 
 
-def ward_loads(
-    wards: Iterable[str], demands: list[Demand], schedules: list[Floats | None], cycle_days: int
-) -> dict[str, Floats]:
-    """Equation 10. The load is NaN on a ward that a demand without a schedule reaches."""
-    loads = {ward: np.zeros(cycle_days) for ward in wards}
-    for demand, admissions in zip(demands, schedules, strict=True):
-        beds = demand.footprint.load(np.full(cycle_days, np.nan) if admissions is None else admissions)
-        for ward, load in zip(demand.footprint.wards, beds, strict=True):
-            loads[ward] += load
-    return loads
-
-
-def _target(ward: str, mean_load: float, settings: Settings, findings: Findings) -> Floats:
-    given, cycle_days = settings.ward(ward), settings.plan.cycle_days
-    if given.target is not None:
-        target = np.array(on_days(given.target, cycle_days, 0.0))
-        if abs(target.mean() - mean_load) > max(0.5, 0.05 * mean_load):
-            message = f"Its target averages {target.mean():.1f} beds, but its volumes fill {mean_load:.1f}."
-            findings.warn("target_mismatch", message, ward)
-        return target
-    target = weekend_target(
-        mean_load, np.array(among_days(settings.plan.weekend, cycle_days)), given.weekend_reduction
-    )
-    if target.min() < 0:
-        raise InputError(
-            f"wards.{ward}.weekend_reduction: {given.weekend_reduction:g} beds is more than a mean load of "
-            f"{mean_load:.1f} can give up. Lower it."
-        )
-    return target
-
-
-def _as_now(demand: Demand, cycle_days: int) -> Floats:
-    """The planned volume, spread as admissions are now, or else evenly."""
-    pattern = (
-        demand.admissions
-        if demand.admissions is not None and demand.admissions.any()
-        else np.ones(cycle_days)
-    )
-    return (demand.volume or 0) * pattern / pattern.sum()
-
-
-def build_problem(
-    demands: list[Demand], settings: Settings, histories: Mapping[str, WardHistory], findings: Findings
-) -> Problem:
-    cycle_days = settings.plan.cycle_days
-    names = sorted({*histories, *(ward for demand in demands for ward in demand.footprint.wards)})
-    planned = [demand for demand in demands if demand.volume is not None]
-    given = [demand for demand in demands if demand.volume is None]
-    background = ward_loads(names, given, [demand.admissions for demand in given], cycle_days)
-    added = ward_loads(names, planned, [_as_now(demand, cycle_days) for demand in planned], cycle_days)
-    wards = []
-    for name in names:
-        target = _target(name, float((background[name] + added[name]).mean()), settings, findings)
-        wards.append(Ward(name, background[name], target, settings.ward(name).weight))
-    types = [
-        PlannedType(
-            d.key,
-            d.volume or 0,
-            d.footprint,
-            _as_now(d, cycle_days) if d.admissions is None else d.admissions,
-        )
-        for d in planned
-    ]
-    return Problem(
-        tuple(types), tuple(wards), tuple(find_limits(planned, settings, histories)), settings.plan.objective
-    )
-
-
-def solve_part(problem: Problem, as_now: set[TypeKey], findings: Findings) -> Part:
+def _made_possible(problem: Problem, findings: Findings) -> Problem:
     try:
         loosened = loosen_assumptions(problem)
     except ImpossiblePlanError as error:
-        raise InputError(explain_clash(error.clash, problem.days)) from None
-    raised = {
-        new.subject: (old.bound, new.bound)
-        for old, new in zip(problem.limits, loosened.limits, strict=True)
-        if new != old
-    }
-    for ward, (usual, needed) in raised.items():
+        raise WardError(explain_clash(error.clash, problem.days), (t.key[0] for t in error.clash.types)) from None
+    except SolverError as error:
+        raise WardError(f"{error} Relax a limit.", (planned.key[0] for planned in problem.types)) from None
+    pairs = zip(problem.limits, loosened.limits, strict=True)
+    for ward, (usual, needed) in {new.subject: (old.bound, new.bound) for old, new in pairs if new != old}.items():
         findings.warn(
             "busy_days",
-            f"Its volume does not fit within its 95th-percentile day of {usual:g} electives, so up to {needed:g} a day "
-            "are allowed. Set its max_per_day to decide this yourself.",
+            f"Its volume does not fit within its 95th-percentile day of {usual:g} electives, so up to "
+            f"{needed:g} a day are allowed. Set its max_per_day to decide this yourself.",
             ward,
         )
-    programme = Programme(loosened)
-    solution = optimise(loosened, programme=programme)
+    return loosened
+
+
+def _held_or_new(best: Solution, published: Published, margin: float) -> tuple[Solution, str]:
+    types = best.problem.types
+    if not published.binding:
+        return best, "The settings have changed, or the as-of date has gone back."
+    if any(t.key not in published.schedules or published.schedules[t.key].sum() != t.volume for t in types):
+        return best, "Volumes have moved, on this ward or one that shares its patients."
+    held = standing(best, np.array([published.schedules[t.key] for t in types]))
+    if held is None:
+        return best, "The last quota breaks a limit."
+    gain = gain_beds(best, held)
+    if gain > margin:
+        return best, f"The new quota is {gain:.2f} beds nearer the target; the margin is {margin:g}."
+    return held, f"A new quota would be {gain:.2f} beds nearer the target; the margin is {margin:g}."
+
+
+def _solve(problem: Problem, published: Published, settings: Settings) -> Part:
+    programme = Programme(problem)
+    best = optimise(problem, programme=programme)
+    return Part(programme, *_held_or_new(best, published, settings.plan.change_margin_beds))
+
+
+def _warn_if_no_gain(part: Part, demands: list[Demand], findings: Findings) -> None:
+    problem = part.solution.problem
     same_volume = np.allclose(problem.current.sum(axis=1), problem.volumes, atol=1)
-    if same_volume and problem.cost(problem.current) < solution.cost - 0.01:
-        for ward in dict.fromkeys(planned.key[0] for planned in problem.types if planned.key in as_now):
-            message = "Today's average week is already nearer the target than any schedule of whole patients within the limits."
+    if same_volume and problem.cost(problem.current) < part.solution.cost - 0.01:
+        keys = {planned.key for planned in problem.types}
+        for ward in dict.fromkeys(d.group.ward for d in demands if d.key in keys and d.admissions is not None):
+            message = "Today's average week is already nearer the target than this quota of whole patients."
             findings.warn("no_gain", message, ward)
-    return Part(programme, solution)
+
+
+def unplanned(demand: Demand, schedule: Floats | None = None) -> Demand:
+    """As background load: on `schedule`, or else as it comes now."""
+    if demand.volume is None:
+        return demand
+    now = np.zeros(len(demand.footprint.beds)) if demand.admissions is None else demand.admissions
+    return replace(demand, volume=None, admissions=now, fixed=schedule)
 
 
 def make_plan(
-    demands: list[Demand], settings: Settings, histories: Mapping[str, WardHistory], findings: Findings
+    demands: list[Demand],
+    settings: Settings,
+    histories: Mapping[str, WardHistory],
+    findings: Findings,
+    published: Published | None = None,
 ) -> Plan:
-    problem = build_problem(demands, settings, histories, findings)
-    as_now = {demand.key for demand in demands if demand.admissions is not None}
-    parts = [solve_part(part, as_now, findings) for part in problem.parts()]
-    return Plan(demands, {ward.name: ward.target for ward in problem.wards}, parts)
+    """Given what is `published`, a ward that cannot be planned keeps its quota, so long as another can be."""
+    failures: dict[str, str] = {}
+    while True:
+        noted = Findings()
+        try:
+            problem = build_problem(demands, settings, histories, noted, failures)
+            possible = [_made_possible(part, noted) for part in problem.parts()]
+            break
+        except WardError as error:
+            failures |= dict.fromkeys(error.wards, str(error))
+            if published is None or all(d.volume is None or d.group.ward in failures for d in demands):
+                raise
+            demands = [unplanned(d, published.schedules.get(d.key)) if d.group.ward in failures else d for d in demands]
+    findings.warnings += noted.warnings
+    parts = [_solve(part, published or Published(), settings) for part in possible]
+    for part in parts:
+        _warn_if_no_gain(part, demands, findings)
+    return Plan(demands, {ward.name: ward.target for ward in problem.wards}, parts, failures)

@@ -42,9 +42,7 @@ def _route(steps: list[Step]) -> Route:
         taken[index, index] = step.probability
         for later, chance in branches(steps, index).items():
             onward[index] += chance * taken[later]
-    return Route(
-        tuple(step.ward for step in steps), tuple(_stay(step.stay) for step in steps), taken[0], onward
-    )
+    return Route(tuple(step.ward for step in steps), tuple(_stay(step.stay) for step in steps), taken[0], onward)
 
 
 def typed_demands(settings: Settings, recorded_wards: Iterable[str] = ()) -> list[Demand]:
@@ -78,9 +76,7 @@ def typed_demands(settings: Settings, recorded_wards: Iterable[str] = ()) -> lis
 def scenario_demands(settings: Settings) -> list[Demand]:
     """Every type of a scenario, which has no records to fall back on."""
     if not settings.types:
-        raise InputError(
-            "types: the scenario has none. Add a [types.NAME] with a route, and volume or arrivals."
-        )
+        raise InputError("types: the scenario has none. Add a [types.NAME] with a route, and volume or arrivals.")
     for name, kind in settings.types.items():
         if kind.route is None:
             example = '[{ ward = "Surgery", stay = { kind = "exponential", mean = 4 } }]'
@@ -113,7 +109,5 @@ def typed_tables(demands: list[Demand], settings: Settings) -> Tables:
             arrivals.append(group | day_columns(day) | {"rate": rate})
         if only and only.kind in ("exponential", "hyperexponential"):
             pairs = sorted(zip(only.means or [only.mean or 0.0], only.probabilities or [1.0], strict=True))
-            phases += [
-                group | {"phase": n, "probability": p, "mean_days": m} for n, (m, p) in enumerate(pairs, 1)
-            ]
+            phases += [group | {"phase": n, "probability": p, "mean_days": m} for n, (m, p) in enumerate(pairs, 1)]
     return frame(tables.FITS, fits) | frame(tables.ARRIVALS, arrivals) | frame(tables.PHASES, phases)

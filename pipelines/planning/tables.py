@@ -10,7 +10,7 @@ import polars as pl
 from data_contracts import tables
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days
-from pipelines.frames import Tables, day_columns, frame, schema_of
+from pipelines.frames import Tables, conformed, day_columns, frame
 from pipelines.planning.demand import Demand, Group
 from pipelines.planning.plan import Part, Plan
 from quota.sensitivity import bandwidth, binding_limits, load_under_target
@@ -115,4 +115,4 @@ def footprint_table(demands: list[Demand]) -> Tables:
         cycle_day=cells[2] + 1,
         beds_per_admission=np.concatenate([demand.footprint.beds.ravel() for demand in demands]),
     )
-    return {tables.FOOTPRINT.name: table.cast(pl.Schema(schema_of(tables.FOOTPRINT)))}
+    return conformed(tables.FOOTPRINT, table)

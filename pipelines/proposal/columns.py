@@ -22,9 +22,7 @@ def _is_date(profile: Profile) -> bool:
 
 
 def is_category(profile: Profile) -> bool:
-    return (
-        2 <= profile.distinct <= _MOST_TYPES and profile.dates < 0.2 and profile.filled > 0.9 * profile.rows
-    )
+    return 2 <= profile.distinct <= _MOST_TYPES and profile.dates < 0.2 and profile.filled > 0.9 * profile.rows
 
 
 _CLUES: dict[str, tuple[str, Callable[[Profile], bool]]] = {
@@ -74,7 +72,5 @@ def choose_columns(profiles: list[Profile], taken: set[str]) -> dict[str, Choice
         likely = next((p for p in free.values() if re.search(word, p.key) and fits(p)), None)
         if likely and field not in chosen:
             evidence = "its name" if word else "its values, which are known urgency codes"
-            chosen[field] = Choice(
-                free.pop(likely.key).name, f"Please check: chosen by {evidence}; {likely.summary}."
-            )
+            chosen[field] = Choice(free.pop(likely.key).name, f"Please check: chosen by {evidence}; {likely.summary}.")
     return chosen

@@ -39,9 +39,7 @@ class _Draft:
         self.add(table, f"TO DECIDE: {question}", line and f"# {line}")
 
     def text(self) -> str:
-        return "\n".join(
-            "\n".join([f"[{table}]", *lines, ""]) for table, lines in self.lines.items() if lines
-        )
+        return "\n".join("\n".join([f"[{table}]", *lines, ""]) for table, lines in self.lines.items() if lines)
 
 
 def _propose_columns(profiles: list[Profile], draft: _Draft) -> None:
@@ -53,15 +51,13 @@ def _propose_columns(profiles: list[Profile], draft: _Draft) -> None:
     for name, choice in chosen.items():
         draft.add("extract.columns", choice.evidence, f"{name} = {_quoted(choice.column)}")
     spare = [p for p in profiles if p.name not in {choice.column for choice in chosen.values()}]
-    if others := [
-        f"{_quoted(p.name)} ({p.distinct} values)" for p in spare if is_category(p) and p.filled == p.rows
-    ][:6]:
+    if others := [f"{_quoted(p.name)} ({p.distinct} values)" for p in spare if is_category(p) and p.filled == p.rows][
+        :6
+    ]:
         draft.add("extract.columns", f"Other columns that could be the patient type: {', '.join(others)}.")
     for name in sorted({"admitted", "discharged"} - set(chosen)):
         dated = ", ".join(_quoted(p.name) for p in spare if p.dates > 0.8) or "none"
-        draft.ask(
-            "extract.columns", f"Which column is `{name}`? Columns of dates: {dated}.", f'{name} = "..."'
-        )
+        draft.ask("extract.columns", f"Which column is `{name}`? Columns of dates: {dated}.", f'{name} = "..."')
     if "ward" not in chosen:
         draft.add(
             "extract.defaults",
@@ -105,17 +101,11 @@ def _try_out(extracts: Sequence[str], draft: _Draft) -> str:
         for remark in ingested.loaded.remarks[:1]:
             draft.add("extract", remark, 'encoding = "cp1252"')
         _propose_selection(space.db, draft)
-        wards = [
-            ward for (ward,) in space.db.execute("SELECT DISTINCT ward FROM spells ORDER BY ward").fetchall()
-        ]
+        wards = [ward for (ward,) in space.db.execute("SELECT DISTINCT ward FROM spells ORDER BY ward").fetchall()]
     if units := list(filter(_NOT_A_BED.search, wards)):
-        draft.add(
-            "extract.wards", "By their names, these hold no inpatient beds.", f"ignore = {_quoted(units)}"
-        )
+        draft.add("extract.wards", "By their names, these hold no inpatient beds.", f"ignore = {_quoted(units)}")
     for meaning in ("elective", "emergency"):
-        if codes := {
-            code: rows for code, (found, rows) in cleaned.codes.urgencies.items() if found == meaning
-        }:
+        if codes := {code: rows for code, (found, rows) in cleaned.codes.urgencies.items() if found == meaning}:
             draft.add(
                 "extract.urgency",
                 f"Usual codes, on {sum(codes.values()):,} rows.",

@@ -46,19 +46,14 @@ def _profile(db: Connection, table: str, at: int, name: str) -> Profile:
     ).fetchall()
     total = max(1, sum(count for _, _, count in common))
     dates = sum(count for _, day, count in common if len(day) > 4 and any(readings(day).values()))
-    known = sum(
-        count for text, _, count in common if name_key(text) in URGENCY_CODES and not text.isdecimal()
-    )
+    known = sum(count for text, _, count in common if name_key(text) in URGENCY_CODES and not text.isdecimal())
     numbers = all(text.replace(".", "").isdecimal() for text, _, _ in common)
     return Profile(name, rows, filled, distinct, dates / total, known / total, numbers)
 
 
 def _is_transfers(header: Sequence[str]) -> bool:
     keys = set(map(header_key, header))
-    has = {
-        field: bool(keys & set(map(header_key, COLUMN_NAMES[field].split())))
-        for field in ("admitted", "entered")
-    }
+    has = {field: bool(keys & set(map(header_key, COLUMN_NAMES[field].split()))) for field in ("admitted", "entered")}
     return has["entered"] and not has["admitted"]
 
 
@@ -68,13 +63,10 @@ def profile_columns(space: Workspace, files: Sequence[Path]) -> list[Profile]:
     prepare(space.db, settings)
     for number, path in enumerate(files):
         grid = open_file(path, settings, space.folder / "text")
-        new = [
-            at for at, name in enumerate(grid.header) if header_key(name) and header_key(name) not in profiles
-        ]
+        new = [at for at, name in enumerate(grid.header) if header_key(name) and header_key(name) not in profiles]
         if new and not (len(files) > 1 and _is_transfers(grid.header)):
             grid.load(space.db, f"raw_{number}", new)
             profiles |= {
-                header_key(grid.header[at]): _profile(space.db, f"raw_{number}", at, grid.header[at])
-                for at in new
+                header_key(grid.header[at]): _profile(space.db, f"raw_{number}", at, grid.header[at]) for at in new
             }
     return list(profiles.values())

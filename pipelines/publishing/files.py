@@ -20,7 +20,5 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
 
 def write_parquet(table: pl.DataFrame, path: Path) -> None:
     arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
-    plain = pa.schema(
-        [(f.name, pa.string() if pa.types.is_large_string(f.type) else f.type) for f in arrow.schema]
-    )
+    plain = pa.schema([(f.name, pa.string() if pa.types.is_large_string(f.type) else f.type) for f in arrow.schema])
     pq.write_table(arrow.cast(plain), path, compression="snappy", version="1.0", store_schema=False)

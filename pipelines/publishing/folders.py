@@ -4,19 +4,24 @@ A run is written under a hidden name and then renamed. No symbolic links are use
 """
 
 import ctypes
+import json
 import os
+import re
 import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from data_contracts.errors import BedquotaError, InputError, PassingError
 
-_RETRY_SECONDS = (0.5, 1, 2, 4, 8, 15)
+MANIFEST_FORMAT = 1
+LOCK = ".lock"
+RETRY_SECONDS = (0.5, 1, 2, 4, 8, 15)
 _WAIT_FOR_RUN_SECONDS = 3600
 _NEXT, _PREVIOUS = ".latest-next", ".latest-previous"
 
@@ -31,17 +36,17 @@ def _exchange(one: Path, other: Path) -> bool:
     return False
 
 
-def _rename(source: Path, goal: Path) -> None:
-    """Windows refuses to rename a folder while a file in it is open."""
-    for pause in _RETRY_SECONDS:
+def patiently(source: Path, goal: Path) -> None:
+    """Rename. Windows refuses while another program has the file, or one in the folder, open."""
+    for pause in RETRY_SECONDS:
         try:
-            source.rename(goal)
+            source.replace(goal)
             return
         except PermissionError:
             time.sleep(pause)
     raise PassingError(
-        f"Cannot replace {goal if goal.name == 'latest' else source}: another program holds a file in it open. Close "
-        "it in Excel or the BI tool. The old run is still there, whole, and the new one is under runs."
+        f"Cannot replace {source if goal.name.startswith('.') else goal}: another program has it, or a file in "
+        "it, open. Close it in Excel or the BI tool. It is still whole, and the new run is under runs."
     )
 
 
@@ -54,30 +59,26 @@ def _flush(folder: Path) -> None:
 def _tidy(out: Path) -> None:
     """Finish or undo what an interrupted run left."""
     if (out / _PREVIOUS).exists() and not (out / "latest").exists():
-        _rename(out / _PREVIOUS, out / "latest")
+        patiently(out / _PREVIOUS, out / "latest")
     for leftover in (out / _NEXT, out / _PREVIOUS, *out.glob("runs/.writing-*")):
         shutil.rmtree(leftover, ignore_errors=True)
 
 
 @contextmanager
-def held(out: Path, waiting: Callable[[], None]) -> Iterator[None]:
+def held(out: Path, say: Callable[[str], None]) -> Iterator[None]:
     """Keep other runs out of the folder. The system frees the lock if this one is killed."""
-    lock = FileLock(out / ".lock")
+    lock = FileLock(out / LOCK)
     try:
         out.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire(timeout=0)
         except Timeout:
-            waiting()
+            say(f"Waiting for another run in {out}")
             lock.acquire(timeout=_WAIT_FOR_RUN_SECONDS)
     except Timeout:
-        raise BedquotaError(
-            f"Another run has held {out} for an hour. Stop it, or wait for it to end."
-        ) from None
+        raise BedquotaError(f"Another run has held {out} for an hour. Stop it, or wait for it to end.") from None
     except OSError as error:
-        raise InputError(
-            f"Cannot write in {out}: {error.strerror}. Give --out a folder of your own."
-        ) from None
+        raise InputError(f"Cannot write in {out}: {error.strerror}. Give --out a folder of your own.") from None
     try:
         _tidy(out)
         yield
@@ -93,7 +94,7 @@ def new_run_folder(out: Path, run_id: str) -> Iterator[Path]:
         folder.mkdir(parents=True)
         yield folder
         _flush(folder)
-        _rename(folder, out / "runs" / run_id)
+        patiently(folder, out / "runs" / run_id)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
@@ -104,9 +105,35 @@ def make_latest(out: Path, run_id: str) -> None:
         shutil.copytree(out / "runs" / run_id, coming)
         _flush(coming)
         if not latest.exists():
-            _rename(coming, latest)
+            patiently(coming, latest)
         elif not _exchange(coming, latest):
-            _rename(latest, out / _PREVIOUS)
-            _rename(coming, latest)
+            patiently(latest, out / _PREVIOUS)
+            patiently(coming, latest)
     finally:
         _tidy(out)
+
+
+def prune_runs(out: Path, keep: int, sparing: str) -> None:
+    """Only folders that are named like runs are deleted. One that is in use goes another night."""
+    runs = sorted(path for path in (out / "runs").iterdir() if re.fullmatch(r"\d{8}T\d{9}Z-[0-9a-f]{4}", path.name))
+    for folder in runs[:-keep]:
+        if folder.name != sparing:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def read_manifest(out: Path) -> dict[str, Any]:
+    """That of `latest`; empty where nothing is published."""
+    path = out / "latest" / "manifest.json"
+    if not path.parent.exists():
+        return {}
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+        found = int(manifest["format"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path.parent} has no readable manifest.json, so it may not be bedquota's, and is not replaced. "
+            "Move it away, or put a folder from runs in its place."
+        ) from None
+    if found > MANIFEST_FORMAT:
+        raise InputError(f"{path.parent} was published by a newer bedquota. Upgrade, or give another --out.")
+    return dict(manifest)

@@ -40,9 +40,7 @@ def _batch_of(context: Any, table: Table, frame: pl.DataFrame) -> Any:
     if table.name in suites.BALANCES:
         with duckdb.connect() as db:
             frame = (
-                db.from_arrow(frame.to_arrow())
-                .project(f"*, {suites.BALANCES[table.name]} AS {suites.BALANCE}")
-                .pl()
+                db.from_arrow(frame.to_arrow()).project(f"*, {suites.BALANCES[table.name]} AS {suites.BALANCE}").pl()
             )
     asset = context.data_sources.add_pandas(table.name).add_dataframe_asset(table.name)
     return asset.add_batch_definition_whole_dataframe(table.name).get_batch({"dataframe": frame.to_pandas()})
@@ -78,6 +76,4 @@ def check_stage(stage: str, tables: Tables | Connection, findings: Findings) -> 
                 "\n".join([headline, *_failures(results), "This is a fault in bedquota; please report it."])
             )
         rows = max(result.result.get("element_count") or 0 for result in results.results)
-        findings.record(
-            stage, f"{table.name}_contract", rows, "passed", f"{len(results.results)} expectations hold."
-        )
+        findings.record(stage, f"{table.name}_contract", rows, "passed", f"{len(results.results)} expectations hold.")

@@ -16,9 +16,7 @@ def _buffer_results(
     from sqlalchemy.engine.cursor import FullyBufferedCursorFetchStrategy
 
     if cursor.description is not None:
-        context.cursor_fetch_strategy = FullyBufferedCursorFetchStrategy(
-            cursor, cursor.description, cursor.fetchall()
-        )
+        context.cursor_fetch_strategy = FullyBufferedCursorFetchStrategy(cursor, cursor.description, cursor.fetchall())
 
 
 def batch_in_place(context: Any, db: Connection, table: str) -> Any:
@@ -31,8 +29,4 @@ def batch_in_place(context: Any, db: Connection, table: str) -> Any:
         warnings.simplefilter("ignore")
         source = context.data_sources.add_sql(table, connection_string="duckdb:///:memory:", kwargs=options)
         event.listen(source.get_execution_engine().engine, "after_cursor_execute", _buffer_results)
-        return (
-            source.add_table_asset(table, table_name=table)
-            .add_batch_definition_whole_table(table)
-            .get_batch()
-        )
+        return source.add_table_asset(table, table_name=table).add_batch_definition_whole_table(table).get_batch()

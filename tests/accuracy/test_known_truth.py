@@ -16,10 +16,7 @@ def hyperexponential(rng, size):
 
 def footprints(tables, name="all", bed_ward="A"):
     return (
-        tables["footprint"]
-        .filter(patient_type=name, bed_ward=bed_ward)["beds_per_admission"]
-        .to_numpy()
-        .reshape(7, 7)
+        tables["footprint"].filter(patient_type=name, bed_ward=bed_ward)["beds_per_admission"].to_numpy().reshape(7, 7)
     )
 
 
@@ -28,15 +25,11 @@ def test_three_years_recover_rates_stay_gini_and_ca2(tmp_path, dates_only):
     rng, parts = np.random.default_rng(1), []
     for ca2 in (0.25, 1, 2.5):
         times = arrivals(rng, 6 * PATTERN, DAYS, ca2)
-        parts.append(
-            stays(times, hyperexponential(rng, len(times)), "A", str(ca2), dates_only=dates_only, end=DAYS)
-        )
+        parts.append(stays(times, hyperexponential(rng, len(times)), "A", str(ca2), dates_only=dates_only, end=DAYS))
     tables = run(tmp_path, pl.concat(parts), THREE_YEARS, day(DAYS - 1))
     for fit in tables["fits"].iter_rows(named=True):
         own = {
-            name: table.filter(patient_type=fit["patient_type"])
-            for name, table in tables.items()
-            if "urgency" in table
+            name: table.filter(patient_type=fit["patient_type"]) for name, table in tables.items() if "urgency" in table
         }
         assert own["arrivals"]["rate"].to_numpy() == pytest.approx(6 * PATTERN, rel=0.05)
         assert fit["open_stays"] > 50 and fit["converged"]
@@ -44,9 +37,7 @@ def test_three_years_recover_rates_stay_gini_and_ca2(tmp_path, dates_only):
         assert fit["gini"] == pytest.approx(0.66, abs=0.03)
         assert fit["ca2"] == pytest.approx(float(fit["patient_type"]), rel=0.25)
         assert own["phases"]["mean_days"].to_list() == pytest.approx([20 / 9, 20], rel=0.08)
-    assert tables["load"]["current_beds"].to_numpy() == pytest.approx(
-        tables["load"]["observed_beds"], rel=0.04
-    )
+    assert tables["load"]["current_beds"].to_numpy() == pytest.approx(tables["load"]["observed_beds"], rel=0.04)
 
 
 def test_morning_arrivals_with_drift_stay_poisson_and_agree_with_the_midnight_census(tmp_path):
@@ -58,9 +49,7 @@ def test_morning_arrivals_with_drift_stay_poisson_and_agree_with_the_midnight_ce
     fit = tables["fits"].row(0, named=True)
     assert fit["ca2"] == pytest.approx(1, abs=0.15)
     assert (fit["mean_stay_days"], fit["mean_nights"]) == pytest.approx((1.5 + 4 / 24, 1.5), rel=0.03)
-    assert tables["load"]["current_beds"].to_numpy() == pytest.approx(
-        tables["load"]["observed_beds"], abs=0.3
-    )
+    assert tables["load"]["current_beds"].to_numpy() == pytest.approx(tables["load"]["observed_beds"], abs=0.3)
     assert tables["capacity"]["z_random"][0] == pytest.approx(1 + (fit["ca2"] - 1) * (1 - fit["gini"]))
     assert "volume_shift" in warned(tables)
 
@@ -76,9 +65,7 @@ def test_without_a_weekday_effect_auto_does_as_well_as_the_true_model(tmp_path):
     errors = {}
     for model in ("auto", "hyperexponential"):
         tables = run(tmp_path, pl.concat(parts), f'[fit]\nstay_model = "{model}"', day(419))
-        errors[model] = np.mean(
-            [np.std(PATTERN / 4 @ footprints(tables, name, name) - truth) for name in "abcdefgh"]
-        )
+        errors[model] = np.mean([np.std(PATTERN / 4 @ footprints(tables, name, name) - truth) for name in "abcdefgh"])
         assert tables["phases"]["patient_type"].n_unique() == 8
     assert errors["auto"] <= errors["hyperexponential"] + 0.03
 
@@ -117,12 +104,8 @@ def test_a_weekend_effect_is_found_and_carried_across_transfers(tmp_path):
         == tables["model_scores"].filter("chosen")["stay_model"].to_list()
         == ["weekday"]
     )
-    assert all(
-        errors["auto"][ward] < min(0.3, errors["hyperexponential"][ward] / 2) for ward in ("ICU", "Ward")
-    )
-    assert tables["capacity"]["simulated_sd_beds"].to_numpy() == pytest.approx(
-        tables["capacity"]["sd_beds"], rel=0.2
-    )
+    assert all(errors["auto"][ward] < min(0.3, errors["hyperexponential"][ward] / 2) for ward in ("ICU", "Ward"))
+    assert tables["capacity"]["simulated_sd_beds"].to_numpy() == pytest.approx(tables["capacity"]["sd_beds"], rel=0.2)
 
 
 def test_return_visits_and_gaps_give_the_exact_footprint(tmp_path):
@@ -143,16 +126,8 @@ def test_stays_more_regular_than_exponential_get_a_coxian_fit(tmp_path):
     rng = np.random.default_rng(5)
     times = arrivals(rng, PATTERN, 364)
     records = stays(times, rng.gamma(8, 0.6, len(times)), dates_only=True, end=364)
-    fits = {
-        m: run(tmp_path, records, f'[fit]\nstay_model = "{m}"', day(363))
-        for m in ("coxian", "hyperexponential")
-    }
-    assert (
-        fits["coxian"]["fits"]["misfit"].item()
-        < 0.02
-        < 0.15
-        < fits["hyperexponential"]["fits"]["misfit"].item()
-    )
+    fits = {m: run(tmp_path, records, f'[fit]\nstay_model = "{m}"', day(363)) for m in ("coxian", "hyperexponential")}
+    assert fits["coxian"]["fits"]["misfit"].item() < 0.02 < 0.15 < fits["hyperexponential"]["fits"]["misfit"].item()
     assert "poor_fit" in warned(fits["hyperexponential"]) - warned(fits["coxian"])
 
 
@@ -204,9 +179,7 @@ def test_longer_stays_of_late_are_warned_of(tmp_path):
     times = arrivals(rng, PATTERN, 364)
     lengths = rng.exponential(3, len(times))
     assert not {"stay_shift", "volume_shift"} & warned(run(tmp_path, stays(times, lengths, end=364)))
-    assert "stay_shift" in warned(
-        run(tmp_path, stays(times, lengths * np.where(times > 308, 1.4, 1), end=364))
-    )
+    assert "stay_shift" in warned(run(tmp_path, stays(times, lengths * np.where(times > 308, 1.4, 1), end=364)))
 
 
 def test_intervals_cover_the_truth(tmp_path):
@@ -221,14 +194,12 @@ def test_intervals_cover_the_truth(tmp_path):
     truth = pl.lit(np.tile(PATTERN / 4, 40))
     assert 0.88 <= rates.select(truth.is_between("rate_low", "rate_high").mean()).item() <= 0.99
     census = (
-        tables["census"]
-        .filter(pl.col("date") > day(55))
-        .with_columns(cycle_day=pl.col("date").dt.weekday().cast(int))
+        tables["census"].filter(pl.col("date") > day(55)).with_columns(cycle_day=pl.col("date").dt.weekday().cast(int))
     )
     days = census.join(tables["load"], on=["ward", "cycle_day"])
-    assert days.select(
-        pl.col("beds").is_between("current_low_80", "current_high_80").mean()
-    ).item() == pytest.approx(0.8, abs=0.04)
+    assert days.select(pl.col("beds").is_between("current_low_80", "current_high_80").mean()).item() == pytest.approx(
+        0.8, abs=0.04
+    )
     assert tables["capacity"]["variance_agrees"].all()
 
 

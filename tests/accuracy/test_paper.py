@@ -16,10 +16,7 @@ def current(tables):
 
 def test_table_1_matches_to_the_printed_digits(tmp_path):
     wards = current(plan(tmp_path, PAPER / "table_1.toml"))
-    ours = {
-        name: [round(row["sd_beds"], 2), round(100 * row["refused_fraction"], 2)]
-        for name, row in wards.items()
-    }
+    ours = {name: [round(row["sd_beds"], 2), round(100 * row["refused_fraction"], 2)] for name, row in wards.items()}
     assert ours == PRINTED["table_1"]
 
 
@@ -29,9 +26,7 @@ def test_table_2_matches_by_formula(tmp_path):
         for second, sd in zip(("Det", "Exp", "H2"), printed, strict=True):
             # The paper's simulation is off in this one cell.
             expected = (
-                pytest.approx(4.49, abs=0.005)
-                if (first, second) == ("5 / Exp", "H2")
-                else pytest.approx(sd, abs=0.04)
+                pytest.approx(4.49, abs=0.005) if (first, second) == ("5 / Exp", "H2") else pytest.approx(sd, abs=0.04)
             )
             assert wards[f"{first} / {second}"]["sd_beds"] == expected
 

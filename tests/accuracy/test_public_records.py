@@ -29,15 +29,10 @@ def test_neuro_plans_its_units_together_and_keeps_sunday_open(tmp_path):
     tables = run(tmp_path, *NEURO)
     assert tables["optimality"]["problem"].value_counts()["count"].max() >= 4
     assert (
-        tables["quota"].filter(weekday="Sun")["quota"].sum()
-        > 0
-        == tables["quota"].filter(weekday="Sat")["quota"].sum()
+        tables["quota"].filter(weekday="Sun")["quota"].sum() > 0 == tables["quota"].filter(weekday="Sat")["quota"].sum()
     )
     direct = direct_census(NEURO[0], "FECHA_INGRESO", "FECHAALTA", "%d-%m-%Y")
-    assert all(
-        beds == direct.get(day, 0)
-        for day, beds in tables["census"].group_by("date").agg(pl.sum("beds")).rows()
-    )
+    assert all(beds == direct.get(day, 0) for day, beds in tables["census"].group_by("date").agg(pl.sum("beds")).rows())
     shifted = tables["warnings"].filter(warning="volume_shift")
     load = (
         tables["load"]
@@ -67,9 +62,7 @@ def test_auto_beats_the_paper_and_the_baselines(records, start, end, ward, hyper
         tables = run_backtest(space.db, settings, end, start, 22)
     scores = {row["model"]: row for row in tables["backtest"].filter(ward=ward).iter_rows(named=True)}
     auto = scores["auto"]
-    assert auto["shape_error_beds"] <= min(
-        hyperexponential / 2, scores["historical_mean"]["shape_error_beds"]
-    )
+    assert auto["shape_error_beds"] <= min(hyperexponential / 2, scores["historical_mean"]["shape_error_beds"])
     assert auto["mae_days_1_to_7"] < min(
         scores[name]["mae_days_1_to_7"] for name in ("same_day_last_week", "mean_of_last_six")
     )

@@ -33,9 +33,7 @@ def test_tandem_load_is_the_appendix_example():
     first, second = 1 / 3, 1 / 4
     alone = [load(("A", stays.exponential(1 / rate)))[0] for rate in (first, second)]
     expected = first / (first - second) * alone[1] + first / (second - first) * alone[0]
-    assert load(("A", stays.exponential(3)), ("B", stays.exponential(4)))[1] == pytest.approx(
-        expected, abs=1e-5
-    )
+    assert load(("A", stays.exponential(3)), ("B", stays.exponential(4)))[1] == pytest.approx(expected, abs=1e-5)
 
 
 def test_equal_rates_in_tandem_match_the_integral():
@@ -66,6 +64,4 @@ def test_a_branching_network_with_a_return_matches_simulation():
     regular = simulate([Stream(np.full(7, 20.0), 0, route_journeys(route))], wards, days=2100, replications=5)
     for ward, beds, overlap in zip("ABC", footprint.load(WEEK), footprint.overlap, strict=True):
         assert weekly[ward].midnight_beds == pytest.approx(beds, rel=0.03)
-        assert regular[ward].sd_beds.mean ** 2 == pytest.approx(
-            regular[ward].mean_beds.mean * (1 - overlap), rel=0.07
-        )
+        assert regular[ward].sd_beds.mean ** 2 == pytest.approx(regular[ward].mean_beds.mean * (1 - overlap), rel=0.07)

@@ -5,9 +5,7 @@ from scipy.integrate import quad
 from analysis.loss import beds_needed, erlang_b, highest_load, refused_fraction, square_root_beds
 
 
-@pytest.mark.parametrize(
-    ("servers", "load"), [(0, 3), (1, 0.01), (28, 23.43), (2000, 1990), (10, 5000), (500, 3)]
-)
+@pytest.mark.parametrize(("servers", "load"), [(0, 3), (1, 0.01), (28, 23.43), (2000, 1990), (10, 5000), (500, 3)])
 def test_whole_servers_match_the_recursion(servers, load):
     expected = 1.0
     for count in range(1, servers + 1):

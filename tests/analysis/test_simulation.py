@@ -38,9 +38,7 @@ def test_a_loss_ward_agrees_with_ciw():
     ):
         refused = [r for r in run.get_all_records(only=["rejection"]) if r.arrival_date > WARM_UP]
         shares.append(len(refused) / (3 * DAYS))
-    result = ours(
-        {"A": 12}, 0, ("A", stays.hyperexponential([0.25, 0.75], [10, 2])), days=DAYS, replications=100
-    )
+    result = ours({"A": 12}, 0, ("A", stays.hyperexponential([0.25, 0.75], [10, 2])), days=DAYS, replications=100)
     assert_agree(result["A"].refused_fraction, Interval.of(shares))
 
 
@@ -63,9 +61,7 @@ def test_a_tandem_agrees_with_ciw():
 
 
 def test_poisson_arrivals_give_erlang_b_and_the_refused_go_no_further():
-    result = ours(
-        {"A": 12, "B": 1000}, 1, ("A", stays.deterministic(4)), ("B", stays.exponential(1)), days=2100
-    )
+    result = ours({"A": 12, "B": 1000}, 1, ("A", stays.deterministic(4)), ("B", stays.exponential(1)), days=2100)
     assert result["A"].refused_fraction.low <= erlang_b(12, 12) <= result["A"].refused_fraction.high
     assert result["B"].refused_fraction.mean == 0
 
@@ -80,7 +76,5 @@ def test_arrivals_have_their_weekly_pattern_and_variability(ca2):
 
 
 def test_a_seed_fixes_the_result():
-    results = [
-        ours({"A": 12}, 1, ("A", stays.exponential(4)), days=70, seed=seed)["A"].sd_beds for seed in (1, 1, 2)
-    ]
+    results = [ours({"A": 12}, 1, ("A", stays.exponential(4)), days=70, seed=seed)["A"].sd_beds for seed in (1, 1, 2)]
     assert results[0] == results[1] != results[2]

@@ -60,9 +60,7 @@ def test_whole_nights_with_zeros_and_open_stays_recover_the_phases():
     assert (nights == 0).mean() > 0.2
     assert fit.means == pytest.approx([1.5, 12], rel=0.05)
     assert fit.probabilities == pytest.approx([0.8, 0.2], abs=0.02)
-    assert fit.log_likelihood == pytest.approx(
-        nights_log_likelihood(fit.probabilities, fit.means, nights, ended)
-    )
+    assert fit.log_likelihood == pytest.approx(nights_log_likelihood(fit.probabilities, fit.means, nights, ended))
     assert fit.log_likelihood >= general_optimum(nights_log_likelihood, 2, nights, ended, starts=1) - 0.01
 
 
@@ -91,9 +89,7 @@ def test_degenerate_samples_keep_their_mean(days, whole_nights):
 
 def test_the_fit_is_deterministic():
     days, ended = draw(5, *MIXTURES[2], 3000, censored=True)
-    assert (
-        fit_hyperexponential(days, ended).means.tolist() == fit_hyperexponential(days, ended).means.tolist()
-    )
+    assert fit_hyperexponential(days, ended).means.tolist() == fit_hyperexponential(days, ended).means.tolist()
 
 
 @pytest.mark.parametrize(

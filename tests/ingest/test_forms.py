@@ -82,14 +82,11 @@ FORMS = {
     "old mac lines": text(lineterminator="\r"),
     "titles": 'Admissions "2023\nRun by: BI, 3 March\n\n' + text(),
     "excel's hint": "sep=;\n" + text(delimiter=";"),
-    "blank rows and totals": text().replace("\r\n", "\r\n,,,,,,\r\n\r\n", 5)
-    + "\nTotal,60,,,,,\n(60 rows affected)\n",
+    "blank rows and totals": text().replace("\r\n", "\r\n,,,,,,\r\n\r\n", 5) + "\nTotal,60,,,,,\n(60 rows affected)\n",
     "two exports joined": text(rows=ROWS[:30]) + text(rows=ROWS[30:]),
     "trailing commas": text().replace("\r\n", ",\r\n"),
     "header case": text(header=[f" {name.upper().replace('_', ' ')} " for name in COLUMNS]),
-    "usual names": text(
-        header=["Spell Number", "MRN", "Ward Name", "Specialty", "ADMIMETH", "admittime", "dischtime"]
-    ),
+    "usual names": text(header=["Spell Number", "MRN", "Ward Name", "Specialty", "ADMIMETH", "admittime", "dischtime"]),
     "stray spaces and case": text(
         change=lambda row: [
             f" {row[0]}",
@@ -101,9 +98,7 @@ FORMS = {
             row[6],
         ]
     ),
-    "nhs codes": text(
-        change=lambda row: [*row[:4], {"elective": "11.0", "emergency": "2a"}[row[4]], *row[5:]]
-    ),
+    "nhs codes": text(change=lambda row: [*row[:4], {"elective": "11.0", "emergency": "2a"}[row[4]], *row[5:]]),
     "hl7 codes": text(change=lambda row: [*row[:4], {"elective": "R", "emergency": "E"}[row[4]], *row[5:]]),
     "ids as formulas": text(change=lambda row: [f'="{row[0]}"', *row[1:]]),
     **{
@@ -181,9 +176,7 @@ def test_dates_alone_work_in_any_form(tmp_path):
 def test_parquet_folders_and_globs(tmp_path):
     SPELLS[:20].write_parquet(tmp_path / "part1.parquet")
     zoned = pl.col("admitted", "discharged").dt.replace_time_zone("Europe/Amsterdam")
-    SPELLS[20:40].with_columns(zoned, pl.col("ward").cast(pl.Categorical)).write_parquet(
-        tmp_path / "part2.parquet"
-    )
+    SPELLS[20:40].with_columns(zoned, pl.col("ward").cast(pl.Categorical)).write_parquet(tmp_path / "part2.parquet")
     save(tmp_path, gzip.compress(text(rows=ROWS[40:]).encode()), "part10.csv.gz")
     save(tmp_path, "not records", "~$part1.xlsx")
     assert same(tmp_path, IN_ZONE) and same(tmp_path / "part*", IN_ZONE)
@@ -288,9 +281,7 @@ def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(tmp_path, form):
 
 def test_a_setting_or_another_file_settles_the_order(tmp_path):
     assert same(save(tmp_path, text("%y-%m-%d %H:%M")), '[extract]\ndate_order = "ymd"')
-    files = [
-        save(tmp_path, text("%m/%d/%Y %H:%M", rows=rows), f"{len(rows)}.csv") for rows in (ROWS[:1], ROWS[1:])
-    ]
+    files = [save(tmp_path, text("%m/%d/%Y %H:%M", rows=rows), f"{len(rows)}.csv") for rows in (ROWS[:1], ROWS[1:])]
     assert same(files)
 
 

@@ -58,9 +58,7 @@ def test_the_other_public_sets_get_working_settings(tmp_path, capsys, files):
     proposed = tomllib.loads(shown.out)["extract"]
     if extracts == [NEURO[0]]:
         known = tomllib.loads(NEURO[1].read_text())["extract"]
-        assert all(
-            proposed[key] == known[key] for key in ("transfers", "date_order", "selected_by", "urgency")
-        )
+        assert all(proposed[key] == known[key] for key in ("transfers", "date_order", "selected_by", "urgency"))
     if len(files) == 2:
         assert {"Discharge Lounge", "Emergency Department"} <= set(proposed["wards"]["ignore"])
         assert "ward" not in proposed["columns"]

@@ -23,21 +23,13 @@ END = date(2023, 3, 31)
 
 def moment(short):
     """`5` is 5 March 2023, `5T08:00` a time on it, and `-` blank."""
-    return (
-        ""
-        if short == "-"
-        else short
-        if len(short) > 8
-        else f"2023-03-{short.zfill(8 if 'T' in short else 2)}"
-    )
+    return "" if short == "-" else short if len(short) > 8 else f"2023-03-{short.zfill(8 if 'T' in short else 2)}"
 
 
 def lines(*rows):
     """Each row is "stay patient ward start end"."""
     cells = (row.split() for row in rows)
-    return "\n".join(
-        [HEADER, *(f"{s},{p},{w},t,elective,{moment(a)},{moment(d)}" for s, p, w, a, d in cells), ""]
-    )
+    return "\n".join([HEADER, *(f"{s},{p},{w},t,elective,{moment(a)},{moment(d)}" for s, p, w, a, d in cells), ""])
 
 
 def brief(spells):
@@ -128,17 +120,13 @@ def test_three_shapes_give_one_set_of_spells(tmp_path):
         "x,A,2023-03-01,",
     ]
     transfers += [
-        f"{s},{w},{a},{d if w != 'ICU' else ''}"
-        for s, _, w, _, _, a, d in csv.reader(by_spell.splitlines()[1:])
+        f"{s},{w},{a},{d if w != 'ICU' else ''}" for s, _, w, _, _, a, d in csv.reader(by_spell.splitlines()[1:])
     ]
     admissions = pl.read_csv(save(tmp_path, "\n".join(whole))).drop("ward")
-    spells, by_rule = clean(
-        [save(tmp_path, admissions), save(tmp_path, "\n".join(transfers), "t.csv")], settings, END
-    )
+    spells, by_rule = clean([save(tmp_path, admissions), save(tmp_path, "\n".join(transfers), "t.csv")], settings, END)
     assert brief(spells) == expected
     assert [
-        by_rule[rule]
-        for rule in ("discharge_marker", "transfer_without_stay_id", "transfer_without_admission")
+        by_rule[rule] for rule in ("discharge_marker", "transfer_without_stay_id", "transfer_without_admission")
     ] == [1, 1, 1]
 
 
@@ -211,9 +199,7 @@ def test_too_many_faults_stop_the_run_and_are_listed_privately(tmp_path):
 )
 def test_the_default_as_of_date_is_the_last_complete_day(tmp_path, extra, as_of):
     starts = [f"{day(n)} {hour}:00" for n in range(70) for hour in (10, 22)] + extra
-    path = save(
-        tmp_path, "urgency,admitted,discharged\n" + "".join(f"elective,{start},\n" for start in starts)
-    )
+    path = save(tmp_path, "urgency,admitted,discharged\n" + "".join(f"elective,{start},\n" for start in starts))
     with open_workspace(as_settings(None)) as space:
         assert ingest(space, [path], as_settings(None), None, Findings()).cleaned.as_of == day(as_of)
 
@@ -252,9 +238,7 @@ def test_messy_files_keep_the_row_balance_and_a_census_equal_to_brute_force(tmp_
         census = count(space.db, settings, day(65), Findings()).census
     listed = pl.read_csv(ingested.set_aside_list)
     by_rule = ingested.cleaned.rows
-    assert Counter(listed["reason"]) == {
-        rule: n for rule, n in by_rule.items() if RULES[rule].action == "set_aside"
-    }
+    assert Counter(listed["reason"]) == {rule: n for rule, n in by_rule.items() if RULES[rule].action == "set_aside"}
     assert listed.select("file", "line").is_unique().all()
     assert len(rows) == by_rule["rows_read"] == spells["row_id"].n_unique() + listed.height
     in_bed, patients = Counter(), Counter()

@@ -38,9 +38,7 @@ def known_on(records, night):
 
 
 def delta(records, night):
-    return known_on(records, night).filter(
-        (pl.col("admitted") == day(night)) | (pl.col("discharged") == day(night))
-    )
+    return known_on(records, night).filter((pl.col("admitted") == day(night)) | (pl.col("discharged") == day(night)))
 
 
 def test_sixty_nightly_deltas_with_corrections_equal_one_full_extract(tmp_path):
@@ -68,9 +66,7 @@ def test_sixty_nightly_deltas_with_corrections_equal_one_full_extract(tmp_path):
     content = (tmp_path / "private" / "stays.duckdb").read_bytes()
     assert b"MARKER" not in content and b"hip-elective" not in content
     assert stored(tmp_path)["patient_id"].str.contains("elective").not_().all()
-    assert all(
-        path.stat().st_mode & 0o077 == 0 for path in [tmp_path / "private", *(tmp_path / "private").iterdir()]
-    )
+    assert all(path.stat().st_mode & 0o077 == 0 for path in [tmp_path / "private", *(tmp_path / "private").iterdir()])
 
 
 def test_loading_a_file_again_changes_nothing_even_after_a_later_one(tmp_path):
@@ -84,10 +80,7 @@ def test_loading_a_file_again_changes_nothing_even_after_a_later_one(tmp_path):
     assert stored(tmp_path).equals(before) and before.height == known_on(RECORDS, 101).height
     # Under other reading settings it is read again, and still gives way to the later file.
     add(tmp_path, first, more='[extract]\ndrop = { patient_type = "hip" }')
-    assert (
-        stored(tmp_path).drop("problem").equals(before.drop("problem"))
-        and stored(tmp_path)["problem"].count() > 50
-    )
+    assert stored(tmp_path).drop("problem").equals(before.drop("problem")) and stored(tmp_path)["problem"].count() > 50
 
 
 def test_a_missed_night_loaded_late_does_not_reopen_stays(tmp_path):
@@ -166,9 +159,7 @@ def test_a_newer_format_a_lost_key_and_a_reader_are_refused_clearly(tmp_path, mo
     extract, path = save(tmp_path, RECORDS), tmp_path / "private" / "stays.duckdb"
     add(tmp_path, extract)
     hold = f"import duckdb; db = duckdb.connect({str(path)!r}, read_only=True); print(flush=True); input()"
-    with subprocess.Popen(
-        [sys.executable, "-c", hold], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as reader:
+    with subprocess.Popen([sys.executable, "-c", hold], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as reader:
         reader.stdout.readline()
         with pytest.raises(PassingError, match="Another program has the store"):
             add(tmp_path, extract)

@@ -20,9 +20,7 @@ def tables(tmp_path_factory):
 
 def test_every_table_has_its_declared_columns_and_every_stage_is_checked(tables):
     for table in declared.PUBLISHED:
-        assert dict(tables[table.name].schema) == {"run_id": pl.String, "as_of_date": pl.Date} | schema_of(
-            table
-        )
+        assert dict(tables[table.name].schema) == {"run_id": pl.String, "as_of_date": pl.Date} | schema_of(table)
     assert set(tables["quality"].filter(action="passed")["stage"]) == {"spells", "counts", "fits", "quota"}
 
 
@@ -36,9 +34,9 @@ def test_every_table_has_its_declared_columns_and_every_stage_is_checked(tables)
 )
 def test_a_bad_spell_is_caught_in_place_and_not_quoted(planted, column):
     with duckdb.connect() as db:
-        db.from_arrow(
-            small_hospital(weeks=2).cast({pl.Date: pl.Datetime}).select(HEADER.split(",")).to_arrow()
-        ).create("spells")
+        db.from_arrow(small_hospital(weeks=2).cast({pl.Date: pl.Datetime}).select(HEADER.split(",")).to_arrow()).create(
+            "spells"
+        )
         check_stage("spells", db, Findings())
         db.execute(f"INSERT INTO spells VALUES ({planted})")
         with pytest.raises(ContractError, match=f"{column}: .* fails on 1 rows") as raised:

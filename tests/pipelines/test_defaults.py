@@ -97,9 +97,7 @@ def test_what_cannot_be_planned_is_refused(tmp_path, settings, as_of, message):
 
 def test_a_backtest_sees_no_future_and_its_replay_keeps_the_patients(tmp_path, capsys):
     records, results = small_hospital(weeks=40, scale=3), []
-    doubled = records.filter(pl.col("admitted") > day(200)).with_columns(
-        pl.col("stay_id", "patient_id") + "x"
-    )
+    doubled = records.filter(pl.col("admitted") > day(200)).with_columns(pl.col("stay_id", "patient_id") + "x")
     for rows in (pl.concat([records, doubled]), records):
         assert main(["backtest", str(save(tmp_path, rows)), "--out", str(tmp_path), "--origins", "4"]) == 0
         results.append(read_folder(tmp_path / "backtest"))

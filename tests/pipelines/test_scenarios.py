@@ -19,9 +19,7 @@ def hospital(seed):
     rng, lines = np.random.default_rng(seed), []
 
     def step(ward, low, high):
-        return (
-            f'{{ ward = "W{ward}", stay = {{ kind = "exponential", mean = {rng.uniform(low, high):.2f} }} }}'
-        )
+        return f'{{ ward = "W{ward}", stay = {{ kind = "exponential", mean = {rng.uniform(low, high):.2f} }} }}'
 
     for ward in range(20):
         lines.append(f"[wards.W{ward}]\nweekend_reduction = {rng.integers(1, 4)}\nmax_per_day = 10")
@@ -37,9 +35,7 @@ def hospital(seed):
 def test_a_hospital_sized_quota_is_within_6_percent_of_the_bound(tmp_path):
     tables = plan(tmp_path, hospital(0))
     load, parts = tables["load"], tables["optimality"].unique("problem")
-    whole, bound = (
-        ((load[name] - load["target_beds"]) ** 2).sum() for name in ("quota_beds", "optimal_beds")
-    )
+    whole, bound = (((load[name] - load["target_beds"]) ** 2).sum() for name in ("quota_beds", "optimal_beds"))
     assert bound <= whole <= 1.06 * bound
     assert (parts["quota_objective"].sum(), parts["fractional_objective"].sum()) == pytest.approx(
         (whole, bound), rel=1e-5
@@ -70,15 +66,11 @@ def test_another_weekend_moves_the_target_and_the_closed_days(tmp_path):
     usual = plan(tmp_path, HIP + "[wards.A]\nweekend_reduction = 2")
     moved = plan(tmp_path, HIP + '[wards.A]\nweekend_reduction = 2\n[plan]\nweekend = ["Fri", "saturday"]')
     assert quota(moved).tolist() == np.roll(quota(usual), -1).tolist()
-    assert usual["load"]["target_beds"].to_list() == pytest.approx(
-        [48 / 7 + 4 / 7] * 5 + [48 / 7 - 10 / 7] * 2
-    )
+    assert usual["load"]["target_beds"].to_list() == pytest.approx([48 / 7 + 4 / 7] * 5 + [48 / 7 - 10 / 7] * 2)
 
 
 def test_a_target_given_day_by_day_is_followed(tmp_path):
-    own = plan(tmp_path, HIP.replace("volume", "arrivals = [1, 5, 0, 2, 4, 0, 0]\nvolume"))["load"][
-        "current_beds"
-    ]
+    own = plan(tmp_path, HIP.replace("volume", "arrivals = [1, 5, 0, 2, 4, 0, 0]\nvolume"))["load"]["current_beds"]
     assert quota(plan(tmp_path, HIP + f"[wards.A]\ntarget = {own.to_list()}")).tolist() == [
         1,
         5,
@@ -113,9 +105,7 @@ def test_a_heavier_ward_gets_the_more_level_load(tmp_path):
 
 def test_without_a_current_schedule_or_beds_those_columns_are_null(tmp_path):
     tables = plan(tmp_path, HIP)
-    assert (
-        tables["load"]["current_beds"].null_count() == tables["quota"]["current_admissions"].null_count() == 7
-    )
+    assert tables["load"]["current_beds"].null_count() == tables["quota"]["current_admissions"].null_count() == 7
     assert tables["capacity"].select("refused_fraction", pl.col("beds_needed") > 0).rows() == [
         (None, None),
         (None, True),

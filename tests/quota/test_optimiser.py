@@ -54,9 +54,7 @@ def every_schedule(problem):
         away = ward.background - ward.target
         for index, kind in enumerate(problem.types):
             if ward.name in kind.footprint.wards:
-                away = (
-                    away + schedules[:, index] @ kind.footprint.beds[:, kind.footprint.wards.index(ward.name)]
-                )
+                away = away + schedules[:, index] @ kind.footprint.beds[:, kind.footprint.wards.index(ward.name)]
         costs += ward.weight * (away**2 if problem.objective == "squared" else np.abs(away)).sum(axis=-1)
     return schedules, costs
 
@@ -64,9 +62,7 @@ def every_schedule(problem):
 def random_problem(seed):
     rng = np.random.default_rng(seed)
     types = [
-        planned(
-            str(n), int(rng.integers(1, 6)), ("A", rng.uniform(1, 8)), *[("B", rng.uniform(1, 3))] * (n % 2)
-        )
+        planned(str(n), int(rng.integers(1, 6)), ("A", rng.uniform(1, 8)), *[("B", rng.uniform(1, 3))] * (n % 2))
         for n in range(rng.integers(2, 4))
     ]
     minutes, first, last = (
@@ -84,9 +80,7 @@ def random_problem(seed):
             Limit("ward_max", "A", day, dict.fromkeys(minutes, 1), rng.integers(2, 5)),
             Limit("type_max", "0", day, {first: 1}, rng.integers(1, 4)),
         ]
-    return problem_of(
-        types, rng.integers(4), limits, ["squared", "absolute"][seed % 2], {"B": rng.uniform(0.5, 4)}
-    )
+    return problem_of(types, rng.integers(4), limits, ["squared", "absolute"][seed % 2], {"B": rng.uniform(0.5, 4)})
 
 
 @pytest.mark.parametrize(
@@ -110,9 +104,7 @@ def test_small_problems_equal_exhaustive_search(seed):
         clash = raised.value.clash.limits
         assert whole_schedule(replace(problem, limits=clash)) is None
         for left_out in range(len(clash)):
-            assert (
-                whole_schedule(replace(problem, limits=clash[:left_out] + clash[left_out + 1 :])) is not None
-            )
+            assert whole_schedule(replace(problem, limits=clash[:left_out] + clash[left_out + 1 :])) is not None
         return
     solution = optimise(problem)
     assert solution.proven and (schedules == solution.whole).all(axis=(1, 2)).any()

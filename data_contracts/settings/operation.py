@@ -1,0 +1,48 @@
+"""`[nightly]` and `[publish]`: unattended runs, and where their results go."""
+
+from pathlib import Path
+
+from pydantic import Field, field_validator
+
+from data_contracts.settings.values import Name, Section, Zone
+
+
+class NightlySettings(Section):
+    extracts: list[Path] = []
+    """The files, folders or globs that `serve` reads."""
+    out: Path | None = None
+    """The folder that it publishes in, and that `status` looks at."""
+    name: str = Field("site", pattern=r"^[\w-]+$")
+    """Begins the deployments' names. Sites that share a Prefect server each need their own."""
+    cron: str = "30 3 * * *"
+    """When it runs."""
+    timezone: Zone | None = None
+    """The zone of `cron`. Unset: `[extract] timezone`, or else UTC."""
+    port: int = Field(4200, ge=1, le=65535)
+    """The loopback port of the Prefect server that `serve` starts when none is configured."""
+    retries: int = Field(3, ge=0, le=50)
+    """How often a passing fault is tried again."""
+    retry_seconds: float = Field(600, ge=0)
+    """The wait before each retry."""
+    settle_seconds: float = Field(30, ge=0)
+    """An extract must have been left alone this long before a scheduled run reads it."""
+    stale_days: int = Field(2, ge=1)
+    """Records that end more than this many days before today are flagged as stale."""
+    max_age_hours: float = Field(26, gt=0)
+    """`status` fails when the last publication is older than this."""
+
+    @field_validator("extracts", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return [value] if isinstance(value, str) else value
+
+
+class PublishSettings(Section):
+    keep_runs: int = Field(60, ge=1)
+    """How many folders under `runs` are kept. The quota history is never cut."""
+    calendar_weeks: int = Field(8, ge=1, le=104)
+    """How far ahead `calendar` goes."""
+    database_env: Name | None = None
+    """The environment variable that holds the URL of a PostgreSQL database to load the tables into."""
+    database_schema: Name = Field("bedquota", max_length=63)
+    """The schema that takes them."""

@@ -1,0 +1,1 @@
+"""Prefect flows, the schedule that serves them, and the status of the last run."""

@@ -1,0 +1,1 @@
+"""The offline HTML report, for a ward manager."""

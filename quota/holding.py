@@ -1,0 +1,40 @@
+"""When a published quota may stand. Theatres cannot follow a plan that changes every night."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.arrays import Floats
+from quota.problem import TOLERANCE
+from quota.whole import Solution
+
+
+def volumes_moved(recent: Floats, published: Floats, margin: float) -> bool:
+    """Whether a ward's total has moved by `margin`, or a type by twice that, and by more than a patient."""
+    total_moved = abs(recent.sum() - published.sum()) > max(1, margin * published.sum())
+    return bool(total_moved or (np.abs(recent - published) > np.maximum(1, 2 * margin * published)).any())
+
+
+def standing(best: Solution, published: Floats) -> Solution | None:
+    """The published schedule as a solution; None if it breaks a volume or a limit that the user set.
+
+    Assumed limits wobble with the window, so they make room for it.
+    """
+    problem = best.problem
+    used = problem.usage @ published.ravel()
+    limits = [
+        replace(limit, bound=float(use)) if limit.assumed and use > limit.bound else limit
+        for limit, use in zip(problem.limits, used, strict=True)
+    ]
+    roomy = replace(problem, limits=tuple(limits))
+    proven = best.proven and roomy.cost(published) <= best.cost + TOLERANCE
+    return Solution(roomy, best.fractional, published, proven) if roomy.allows(published) else None
+
+
+def gain_beds(best: Solution, other: Solution) -> float:
+    """How much nearer its target (root mean square) the best schedule brings the ward that gains most."""
+    if best.cost >= other.cost - TOLERANCE:
+        return 0.0
+    targets = np.array([ward.target for ward in best.problem.wards])
+    new, old = (np.sqrt(((best.problem.load(each.whole) - targets) ** 2).mean(axis=1)) for each in (best, other))
+    return float(max(0, (old - new)[[ward.weight > 0 for ward in best.problem.wards]].max(initial=0)))

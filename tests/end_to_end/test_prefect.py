@@ -1,0 +1,150 @@
+"""The real command line, through Prefect."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import httpx
+import polars as pl
+
+from tests.support import bedquota, read_folder, save, small_hospital
+
+GUARD = """
+import os, socket, sys
+
+def guard(event, arguments):
+    if event in ("socket.connect", "socket.sendto", "socket.bind") and arguments[0].family != socket.AF_UNIX:
+        host = arguments[1][0]
+    elif event in ("socket.getaddrinfo", "socket.gethostbyname"):
+        host = arguments[0]
+    else:
+        return
+    local = host in ("127.0.0.1", "::1", "localhost", b"127.0.0.1")
+    with open(os.environ["SOCKET_LOG"], "a") as log:
+        print("local" if local else f"outside {event} {host}", file=log)
+    if not local:
+        raise OSError("refused by the test's guard")
+
+sys.addaudithook(guard)
+"""
+
+
+def guarded(folder):
+    """An environment in which every Python process logs its sockets, and refuses those that leave the machine."""
+    (folder / "guard").mkdir()
+    save(folder / "guard", GUARD, "sitecustomize.py")
+    homes = {"PREFECT_HOME": str(folder / "prefect"), "BEDQUOTA_HOME": str(folder / "private")}
+    return os.environ | homes | {"PYTHONPATH": str(folder / "guard"), "SOCKET_LOG": str(folder / "sockets.log")}
+
+
+def marked_extract(folder):
+    records = small_hospital(wards=("A", "B"))
+    records = records.with_columns(pl.col("stay_id", "patient_id") + "MARKER", name=pl.lit("MARKER"))
+    bad = ["1,2,A,hip,elective,MARKER,,x", "MARKER,MARKER", "3,4,MARKER,MARKER,MARKER,2021-03-01,2021-03-02,x"]
+    return save(folder, records.write_csv() + "\n".join(bad) + "\n" + records[:1].write_csv(include_header=False))
+
+
+def assert_nothing_leaked(folder, *outputs):
+    files = [path for name in ("out", "prefect") for path in (folder / name).rglob("*") if path.is_file()]
+    assert any(path.name == "prefect.db" for path in files)
+    assert [path for path in files if b"MARKER" in path.read_bytes()] == []
+    assert not any("MARKER" in table.write_csv() for table in read_folder(folder / "out" / "latest").values())
+    assert not any("MARKER" in output for output in outputs)
+    assert set((folder / "sockets.log").read_text().splitlines()) == {"local"}
+
+
+def test_a_run_is_quiet_private_and_offline_and_bad_input_exits_2(tmp_path):
+    environment, extract, out = guarded(tmp_path), marked_extract(tmp_path), tmp_path / "out"
+    good = bedquota("run", extract, "--out", out, env=environment)
+    assert (good.returncode, good.stderr) == (0, "")
+    assert "Swing in beds" in good.stdout and "INFO" not in good.stdout
+    strict = save(tmp_path, "[extract]\nmax_set_aside = 0", "strict.toml")
+    bad = bedquota("run", extract, "--out", out, "--config", strict, env=environment)
+    assert bad.returncode == 2 and "max_set_aside" in bad.stderr and "Traceback" not in bad.stderr
+    # Unknown codes are shown to the person at the terminal, and nowhere else.
+    assert_nothing_leaked(tmp_path, good.stdout, bad.stdout, bad.stderr.split("Unknown urgency codes")[0])
+
+
+def wait_for(found, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (result := found()):
+        assert time.monotonic() < deadline
+        time.sleep(1)
+    return result
+
+
+def test_serve_retries_publishes_on_schedule_and_takes_an_ad_hoc_run(tmp_path, free_port):
+    nightly = f'extracts = "incoming/*.csv"\nout = "out"\ncron = "* * * * * */10"\nport = {free_port}\nretries = 50\nretry_seconds = 2\nsettle_seconds = 1'
+    config, log, out = (
+        save(tmp_path, f"[nightly]\n{nightly}", "bedquota.toml"),
+        tmp_path / "serve.log",
+        tmp_path / "out",
+    )
+    (tmp_path / "incoming").mkdir()
+    command = [sys.executable, "-m", "pipelines", "serve", "--config", config]
+    with log.open("w") as output:
+        serving = subprocess.Popen(command, env=guarded(tmp_path), stdout=output, stderr=output)
+    api = httpx.Client(base_url=f"http://127.0.0.1:{free_port}/api", trust_env=False, timeout=60)
+    try:
+        wait_for(lambda: serving.poll() is not None or "Retry 1/50" in log.read_text())
+        assert serving.poll() is None, log.read_text()
+        marked_extract(tmp_path / "incoming")
+        wait_for((out / "latest").exists)
+        deployments = {found["name"]: found["id"] for found in api.post("/deployments/filter").json()}
+        api.post(f"/deployments/{deployments['site-nightly']}/pause_deployment").raise_for_status()
+        started = api.post(
+            f"/deployments/{deployments['site-ad-hoc']}/create_flow_run", json={"parameters": {"wards": ["B"]}}
+        ).json()
+        for waiting in api.post(
+            "/flow_runs/filter", json={"flow_runs": {"state": {"type": {"any_": ["SCHEDULED"]}}}}
+        ).json():
+            if waiting["id"] != started["id"]:
+                api.delete(f"/flow_runs/{waiting['id']}")
+        ended = wait_for(
+            lambda: (
+                (state := api.get(f"/flow_runs/{started['id']}").json()["state_type"])
+                in ("COMPLETED", "FAILED", "CRASHED")
+                and state
+            )
+        )
+        assert ended == "COMPLETED", log.read_text()
+        assert set(read_folder(max((out / "runs").iterdir()))["quota"]["ward"]) == {"B"}
+        assert set(read_folder(out / "latest")["quota"]["ward"]) == {"A", "B"}
+        summaries = api.post("/artifacts/filter").json()
+        assert len(summaries) >= 2 and all("| B |" in summary["data"] for summary in summaries)
+    finally:
+        serving.send_signal(signal.SIGTERM)
+        assert serving.wait(90) == 0
+    with socket.socket() as probe:
+        assert probe.connect_ex(("127.0.0.1", free_port)) != 0
+    assert_nothing_leaked(tmp_path, log.read_text())
+
+
+def test_only_passing_faults_are_retried(tmp_path):
+    config = save(tmp_path, "[nightly]\nretry_seconds = 0\nsettle_seconds = 0", "bedquota.toml")
+    script = (
+        "import sys; from pipelines import cli, stages; from data_contracts.errors import *\n"
+        "faults = [ContractError('broken'), PassingError('busy'), PassingError('busy')]\n"
+        "def fail(*_): raise faults.pop() if faults else SystemExit(9)\n"
+        "stages.check_stage = fail; status = cli.main(sys.argv[1:]); print(status, len(faults))"
+    )
+    arguments = [
+        "run",
+        save(tmp_path, small_hospital(weeks=3)),
+        "--out",
+        tmp_path / "out",
+        "--config",
+        config,
+        "--retry",
+    ]
+    result = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=False)
+    assert result.stdout.splitlines()[-1] == "1 0" and result.stderr.strip() == "Error: broken"
+
+
+def test_help_imports_no_heavy_library():
+    script = "import sys; from pipelines import cli; cli._parser().format_help(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"prefect", "numpy", "polars", "duckdb", "pydantic", "great_expectations", "rich"} & set(loaded)
