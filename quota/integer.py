@@ -42,7 +42,7 @@ def minimise(
     matrix = sparse.csc_array(sparse.vstack([part.matrix for part in rows]))
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_, model.col_lower_, model.col_upper_ = cost, lower, upper
+    model.col_cost_, model.col_lower_, model.col_upper_ = np.array([cost, lower, upper], np.float64)
     model.row_lower_ = np.concatenate([np.broadcast_to(part.lower, part.matrix.shape[0]) for part in rows])
     model.row_upper_ = np.concatenate([np.broadcast_to(part.upper, part.matrix.shape[0]) for part in rows])
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices

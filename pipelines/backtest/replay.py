@@ -53,7 +53,8 @@ def plan_at(origin: Origin) -> Planned:
 
 def _slots(db: Connection, plans: list[Planned], cycles: int, cycle_days: int) -> pl.DataFrame:
     admitted = db.execute(
-        "SELECT ward, patient_type, (admitted::DATE - getvariable('first_day')) // getvariable('cycle_days') AS cycle, count(*) "
+        "SELECT ward, patient_type, (admitted::DATE - getvariable('first_day')) // "
+        "getvariable('cycle_days') AS cycle, count(*) "
         "FROM stays WHERE urgency = 'elective' AND admitted >= getvariable('first_day') GROUP BY ALL"
     ).fetchall()
     rows = []
@@ -73,7 +74,7 @@ def _curves(plans: list[Planned]) -> Iterator[pl.DataFrame]:
         for (ward, name), stays in planned.items():
             ended = 1 - np.cumprod(1 - stays.hazard, axis=1)
             chance, (weekday, nights) = np.diff(ended, prepend=0), np.indices(ended.shape)
-            columns = {"weekday": weekday, "nights": nights, "below": ended - chance, "chance": chance}
+            columns: dict[str, Any] = {"weekday": weekday, "nights": nights, "below": ended - chance, "chance": chance}
             keys = {"plan": plan, "ward": ward, "patient_type": name}
             yield pl.DataFrame(keys | {column: np.ravel(values) for column, values in columns.items()})
 

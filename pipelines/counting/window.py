@@ -76,7 +76,8 @@ def records_start(db: Connection, as_of: date, selected_by: str | None) -> tuple
     until = min(as_of, first_out + timedelta(90))
     before, after = one_row(
         db,
-        "SELECT count(*) FILTER (admitted < $1), count(*) FILTER (admitted >= $1) FROM stays WHERE admitted::DATE <= $2",
+        "SELECT count(*) FILTER (admitted < $1), count(*) FILTER (admitted >= $1) FROM stays WHERE "
+        "admitted::DATE <= $2",
         first_out,
         until,
     )

@@ -7,7 +7,10 @@ from data_contracts.rules import RULES
 from pipelines.ingest.cleaning import Cleaned
 from pipelines.workspace import Connection, create_private, literal
 
-_LOCATED = "(SELECT row_id >> 36 AS source, row_id & ((1::BIGINT << 36) - 1) AS line, reason FROM (FROM set_aside UNION ALL FROM unstored))"
+_LOCATED = (
+    "(SELECT row_id >> 36 AS source, row_id & ((1::BIGINT << 36) - 1) AS line, reason FROM (FROM "
+    "set_aside UNION ALL FROM unstored))"
+)
 
 
 def write_set_aside(db: Connection, path: Path) -> None:

@@ -97,7 +97,8 @@ def possible_orders(file: str, days: Iterable[dict[str, date | None]]) -> list[s
     if day_first and month_first:
         raise InputError(
             f"{file} mixes day-first dates (like 25/03) with month-first ones (like 03/25), so a date like 04/03 "
-            'cannot be read. Export it again in one order. If the others are typing errors, set [extract] date_order = "dmy" or "mdy".'
+            "cannot be read. Export it again in one order. If the others are typing errors, set [extract] "
+            'date_order = "dmy" or "mdy".'
         )
     return ["dmy"] if day_first else ["mdy"] if month_first else ["dmy", "mdy"]
 

@@ -51,7 +51,8 @@ def _report_small_files(db: Connection, loaded: Loaded, findings: Findings) -> N
     small = db.execute(
         "SELECT file, n, median(n) OVER before, source FROM sources "
         "WINDOW before AS (PARTITION BY role ORDER BY source ROWS BETWEEN 14 PRECEDING AND 1 PRECEDING) "
-        "QUALIFY count(*) OVER before >= 5 AND median(n) OVER before >= 10 AND 3 * n < quantile_disc(n, 0.1) OVER before "
+        "QUALIFY count(*) OVER before >= 5 AND median(n) OVER before >= 10 AND 3 * n < quantile_disc(n, "
+        "0.1) OVER before "
         "AND list_contains(?, source) ORDER BY source",
         [[source.number for source in loaded.sources]],
     ).fetchall()

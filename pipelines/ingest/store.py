@@ -106,7 +106,8 @@ def hash_ids(db: Connection) -> None:
     """In the table `loaded`. A stay with no id could never be updated, so it is a fault."""
     hashed = "to_base64(unhex(left(sha256(getvariable('store_key') || '{0}' || {0}), 24))) AS {0}"
     db.execute(
-        f"CREATE OR REPLACE TABLE loaded AS SELECT * REPLACE ({hashed.format('stay_id')}, {hashed.format('patient_id')}, "
+        f"CREATE OR REPLACE TABLE loaded AS SELECT * REPLACE ({hashed.format('stay_id')}, "
+        f"{hashed.format('patient_id')}, "
         "coalesce(problem, CASE WHEN stay_id IS NULL AND role <> 'transfer' THEN 'missing_stay_id' END) AS problem) "
         "FROM loaded"
     )

@@ -74,7 +74,8 @@ def _warn_of_shifts(counts: Counts, models: list[GroupModel], by_discharge: bool
             findings.warn(
                 "stay_shift",
                 f"Stays of the last {LATELY_DAYS // 7} weeks are {'shorter' if change > 0 else 'longer'} than the "
-                f"window's: the daily chance of discharge is {abs(change):.0%} {'higher' if change > 0 else 'lower'}. {remedy}.",
+                f"window's: the daily chance of discharge is {abs(change):.0%} "
+                f"{'higher' if change > 0 else 'lower'}. {remedy}.",
                 ward,
             )
 
@@ -97,7 +98,8 @@ def _warn_of_selection(counts: Counts, models: list[GroupModel], settings: Setti
     if missing and selected_by == "discharge":
         findings.warn(
             "inpatients_missing",
-            "The records lack patients who are still in, so the last weeks of the census are too low, and the forecast starts from the usual number.",
+            "The records lack patients who are still in, so the last weeks of the census are too low, and the "
+            "forecast starts from the usual number.",
         )
     elif missing:
         findings.warn(
@@ -110,7 +112,8 @@ def _warn_of_selection(counts: Counts, models: list[GroupModel], settings: Setti
         findings.warn(
             "selected_by_admission",
             f"The wards begin empty on {window.records_start}, so the rows seem to be selected by admission date. The "
-            'days in which they fill are left out of the observed beds. If so, set [extract] selected_by = "admission".',
+            "days in which they fill are left out of the observed beds. If so, set [extract] selected_by = "
+            '"admission".',
         )
     return missing
 

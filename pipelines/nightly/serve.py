@@ -97,6 +97,7 @@ def serve(config: Path, settings: Settings) -> None:
             os.environ["PREFECT_API_URL"] = url = stack.enter_context(own_server(nightly.port))
             stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         terminal.say(
-            f'Serving on {url.rsplit("@")[-1].removesuffix("/api")}: every "{nightly.cron}" into {nightly.out}. Ctrl+C stops it.'
+            f'Serving on {url.rsplit("@")[-1].removesuffix("/api")}: every "{nightly.cron}" into {nightly.out}. '
+            "Ctrl+C stops it."
         )
         prefect.serve(*deployments, limit=1, query_seconds=_POLL_SECONDS, print_starting_message=False)

@@ -27,7 +27,7 @@ def ward_loads(
     wards: Iterable[str], demands: list[Demand], schedules: list[Floats | None], cycle_days: int
 ) -> dict[str, Floats]:
     """Equation 10. The load is NaN on a ward that a demand without a schedule reaches."""
-    loads = {ward: np.zeros(cycle_days) for ward in wards}
+    loads: dict[str, Floats] = {ward: np.zeros(cycle_days) for ward in wards}
     for demand, admissions in zip(demands, schedules, strict=True):
         beds = demand.footprint.load(np.full(cycle_days, np.nan) if admissions is None else admissions)
         for ward, load in zip(demand.footprint.wards, beds, strict=True):

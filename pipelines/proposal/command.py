@@ -65,7 +65,10 @@ def _propose_columns(profiles: list[Profile], draft: _Draft) -> None:
             'ward = "Hospital"',
         )
     if "urgency" not in chosen:
-        question = 'No column gives the urgency. Set [extract.defaults] urgency to "elective" or "emergency", or name its column.'
+        question = (
+            'No column gives the urgency. Set [extract.defaults] urgency to "elective" or "emergency", or name '
+            "its column."
+        )
         draft.ask("extract.defaults", question, 'urgency = "elective"')
 
 
@@ -120,7 +123,10 @@ def _try_out(extracts: Sequence[str], draft: _Draft) -> str:
     elif too_many:
         commonest = next(iter(cleaned.faults))
         draft.ask("extract", f"{faulty:,} rows are faulty, most as {commonest}. `bedquota check` says more.")
-    return f"With these settings, {cleaned.rows['stays']:,} stays were read from {read:,} rows, and {faulty:,} rows were faulty."
+    return (
+        f"With these settings, {cleaned.rows['stays']:,} stays were read from {read:,} rows, and {faulty:,} "
+        "rows were faulty."
+    )
 
 
 def init(extracts: Sequence[str], out: Path) -> None:

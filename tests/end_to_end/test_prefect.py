@@ -77,7 +77,10 @@ def wait_for(found, seconds=240):
 
 
 def test_serve_retries_publishes_on_schedule_and_takes_an_ad_hoc_run(tmp_path, free_port):
-    nightly = f'extracts = "incoming/*.csv"\nout = "out"\ncron = "* * * * * */10"\nport = {free_port}\nretries = 50\nretry_seconds = 2\nsettle_seconds = 1'
+    nightly = (
+        f'extracts = "incoming/*.csv"\nout = "out"\ncron = "* * * * * */10"\nport = {free_port}\nretries = '
+        "50\nretry_seconds = 2\nsettle_seconds = 1"
+    )
     config, log, out = (
         save(tmp_path, f"[nightly]\n{nightly}", "bedquota.toml"),
         tmp_path / "serve.log",

@@ -210,7 +210,8 @@ def test_separate_admission_and_discharge_files(tmp_path):
 def test_a_query_against_postgresql(postgres, monkeypatch, free_port):
     with psycopg.connect(postgres) as db:
         db.execute(
-            "CREATE TABLE adt (stay_id text, mrn text, ward text, specialty text, urgency text, admitted timestamptz, discharged timestamp)"
+            "CREATE TABLE adt (stay_id text, mrn text, ward text, specialty text, urgency text, admitted "
+            "timestamptz, discharged timestamp)"
         )
         rows = [[*row[:5], row[5].replace(tzinfo=ZONE), row[6]] for row in ROWS]
         db.cursor().executemany("INSERT INTO adt VALUES (%s, %s, %s, %s, %s, %s, %s)", rows)

@@ -117,7 +117,10 @@ def test_an_ad_hoc_run_plans_its_wards_alone_and_touches_nothing(tmp_path):
         tmp_path / "private" / "stays.duckdb",
     ]
     before = [path.read_bytes() for path in kept]
-    typed = '[wards.New]\n[types.eye]\nvolume = 5\nroute = [{ ward = "New", stay = { kind = "exponential", mean = 2 } }]\n[publish]\ndatabase_env = "UNSET"'
+    typed = (
+        "[wards.New]\n[types.eye]\nvolume = 5\nroute = "
+        '[{ ward = "New", stay = { kind = "exponential", mean = 2 } }]\n[publish]\ndatabase_env = "UNSET"'
+    )
     tables = run(
         tmp_path, save(tmp_path, small_hospital(1, wards=("C",)), "c.csv"), store + typed, day(200), ["a", "New"]
     )
@@ -125,7 +128,7 @@ def test_an_ad_hoc_run_plans_its_wards_alone_and_touches_nothing(tmp_path):
     assert cells(tables, "A")["quota"].sum() == cells(regular, "A")["quota"].sum()
     assert dict(tables["ward_status"].select("ward", "basis").rows()) == {"A": "records", "New": "typed_in"}
     assert [path.read_bytes() for path in kept] == before
-    with pytest.raises(InputError, match='"Mew". Did you mean "New"'):
+    with pytest.raises(InputError, match=r'"Mew"\. Did you mean "New"'):
         run(tmp_path, [], store + typed, day(200), ["Mew"])
 
 

@@ -183,7 +183,8 @@ def test_postgresql_is_loaded_in_one_transaction_and_views_keep_working(tmp_path
     run(tmp_path, extract, settings)
     with psycopg.connect(postgres, autocommit=True) as db:
         db.execute(
-            'SET search_path TO "Bed plans"; CREATE VIEW monday AS SELECT DISTINCT run_id, ward FROM quota WHERE cycle_day = 1'
+            'SET search_path TO "Bed plans"; CREATE VIEW monday AS SELECT DISTINCT run_id, ward FROM quota '
+            "WHERE cycle_day = 1"
         )
         db.execute("ALTER TABLE fits DROP COLUMN misfit")
         tables = run(tmp_path, extract, settings)

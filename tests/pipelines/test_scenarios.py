@@ -85,7 +85,10 @@ def test_a_target_given_day_by_day_is_followed(tmp_path):
 
 @pytest.mark.parametrize("cycle", [14, 28])
 def test_longer_cycles_take_cycle_days_and_daily_limits(tmp_path, cycle):
-    limits = f'days = ["Mon", "Thu", 2]\nmin_per_day = 1\nmax_per_day = {{ Mon = 2 }}\n[plan]\ncycle_days = {cycle}\nclosed_days = [11]'
+    limits = (
+        f'days = ["Mon", "Thu", 2]\nmin_per_day = 1\nmax_per_day = {{ Mon = 2 }}\n[plan]\ncycle_days = '
+        f"{cycle}\nclosed_days = [11]"
+    )
     found = quota(plan(tmp_path, HIP + limits))
     assert set(np.flatnonzero(found) + 1) == {2, *range(1, cycle + 1, 7), *range(4, cycle + 1, 7)} - {11}
     assert found.sum() == 12 and found[::7].max() <= 2
