@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint paper install pins
+.PHONY: demo test lint paper bench install pins
 
 demo: $(READY)
 	$(BIN)/bedquota demo --out demo
@@ -18,6 +18,11 @@ lint: $(READY)
 
 paper: $(READY)
 	$(BIN)/python examples/compare_with_paper.py
+
+# For some of them: make bench ONLY="em national"
+bench: $(READY)
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[bench]"
+	$(BIN)/python benchmarks/all.py $(ONLY)
 
 install: $(READY)
 

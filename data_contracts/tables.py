@@ -412,3 +412,14 @@ QUOTA_HISTORY = Table(
     QUOTA.key,
     QUOTA.values,
 )
+
+SITES = Table(
+    "sites",
+    "How each site's run ended. It is written as `sites.csv`, without `run_id` and `as_of_date`.",
+    (Column("site", "text", "The site."),),
+    (
+        Column("outcome", "text", "A site that failed keeps what it last published.", values=("published", "failed")),
+        Column("folder", "text", "Its folder, under the output folder."),
+        Column("message", "text", "What it published, or why it failed."),
+    ),
+)

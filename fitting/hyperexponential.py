@@ -18,7 +18,8 @@ from fitting.sample import Sample
 MOST_PHASES = 4
 _EM_STEPS = 3
 _NEWTON_STEPS = 200
-_SETTLED = 1e-6
+_SETTLED, _ROUGHLY_SETTLED = 1e-6, 0.02
+"""The gain left, as Newton's method sees it, at which a climb ends; the second while BIC compares starts."""
 _NEW_WEIGHTS = np.array([0.3, 0.1, 0.02, 2e-3, 1e-4, 5e-6])
 
 
@@ -94,7 +95,7 @@ class _Search:
                 reach /= 4
         return _Summit(point, value, False, em_steps + _NEWTON_STEPS)
 
-    def add_phase(self, summit: _Summit, worth: float) -> _Summit | None:
+    def add_phase(self, summit: _Summit, worth: float, settled: float) -> _Summit | None:
         """The best fit with one more phase; None where no mixture at all can gain `worth`."""
         weights = self.likelihood.weights
         grid = np.linspace(self.slowest, self.fastest, 3 + int(2.5 * (self.fastest - self.slowest)))
@@ -117,7 +118,10 @@ class _Search:
         for phase, half in enumerate(np.eye(len(log_rates))):
             halved = log_weights - math.log(2) * half
             starts.append(np.r_[halved, halved[phase], log_rates - 0.5 * half, log_rates[phase] + 0.5])
-        return max((self.climb(self.inside(start)) for start in starts), key=lambda found: found.value)
+        found = max((self.climb(self.inside(start), settled=settled) for start in starts), key=lambda end: end.value)
+        if settled == _SETTLED or found.value - summit.value < worth / 2:
+            return found
+        return self.climb(found.point, em_steps=0)
 
 
 def fit_sample(sample: Sample, phases: int | None = None, longest_mean: float | None = None) -> HyperexponentialFit:
@@ -132,7 +136,7 @@ def fit_sample(sample: Sample, phases: int | None = None, longest_mean: float | 
     summit = search.climb(search.inside(np.array([0, -math.log(rough_mean)])), em_steps=1)
     price = math.log(max(sample.stays, 2))  # BIC's charge for a phase's two parameters, in log-likelihood.
     for _ in range((phases or MOST_PHASES) - 1):
-        larger = search.add_phase(summit, 1e-5 if phases else price)
+        larger = search.add_phase(summit, *((1e-5, _SETTLED) if phases else (price, _ROUGHLY_SETTLED)))
         if larger is None or larger.value - summit.value < (0 if phases else price):
             break
         summit = larger

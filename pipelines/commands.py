@@ -21,9 +21,10 @@ def run(arguments: Namespace) -> None:
             record(arguments.out, "failed", str(error))
         raise
     terminal.say("Starting Prefect")
-    from pipelines.nightly.flows import quota_flow
+    from pipelines.nightly.flows import quota_flow, warm_up
 
     with reaching_prefect():
+        warm_up()
         quota_flow(
             arguments.extracts,
             str(arguments.out),

@@ -23,6 +23,9 @@ class Run:
     out: Path
     wards: tuple[str, ...] = ()
     """The wards of an ad-hoc run, which leaves `latest`, the history, the store and the database alone."""
+    site: str | None = None
+    shares_settings: bool = False
+    """Its settings serve other sites too, and may name wards and types that it lacks."""
     run_id: str = field(default_factory=new_run_id)
     as_of: date | None = None
     inputs: list[dict[str, Any]] = field(default_factory=list)
@@ -47,4 +50,5 @@ class Run:
             if self.as_of
             else "A what-if from typed-in parameters"
         )
-        return f"{source}. {'An ad-hoc run for some wards only. ' * bool(self.wards)}Run {self.run_id}."
+        parts = [self.site, source, self.wards and "An ad-hoc run for some wards only", f"Run {self.run_id}"]
+        return " ".join(f"{part}." for part in parts if part)

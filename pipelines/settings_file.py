@@ -7,7 +7,13 @@ from pathlib import Path
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings, parse_settings
 
-_PATHS = (("store", "path"), ("extract", "private_folder"), ("nightly", "extracts"), ("nightly", "out"))
+_PATHS = (
+    ("store", "path"),
+    ("extract", "private_folder"),
+    ("nightly", "extracts"),
+    ("nightly", "out"),
+    ("sites", "configs"),
+)
 
 
 def _decode(content: bytes) -> str:

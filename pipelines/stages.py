@@ -18,9 +18,9 @@ from pipelines.counting.stage import Counts, count
 from pipelines.following.calendar import adherence_table, calendar_table
 from pipelines.following.changes import change_tables
 from pipelines.frames import Tables
-from pipelines.ingest.names import check_names
+from pipelines.ingest.names import check_names, only_known_names
 from pipelines.ingest.records import Loaded
-from pipelines.ingest.stage import load, make_spells
+from pipelines.ingest.stage import load, make_spells, set_aside_file
 from pipelines.modelling.cautions import add_cautions, warn_of_rare_types
 from pipelines.modelling.demands import recorded_demands
 from pipelines.modelling.forecast import outlooks
@@ -30,7 +30,8 @@ from pipelines.modelling.tables import forecast_table, model_tables
 from pipelines.nightly.status import recording, warn_if_stale
 from pipelines.planning.capacity import capacity_tables
 from pipelines.planning.demand import Demand, WardHistory
-from pipelines.planning.plan import Published, make_plan
+from pipelines.planning.part import Published
+from pipelines.planning.plan import make_plan
 from pipelines.planning.scenario import scenario_demands, typed_demands, typed_tables
 from pipelines.planning.tables import footprint_table, plan_tables
 from pipelines.publishing.folders import held, read_manifest
@@ -72,22 +73,23 @@ class _Site:
 
 
 def _ingest(run: Run, space: Workspace, extracts: Extracts) -> tuple[Loaded, str]:
-    loaded = load(space, extracts, run.settings, run.findings, keep=run.is_regular)
+    loaded = load(
+        space, extracts, run.settings, run.findings, set_aside_file(run.settings, run.out) if run.is_regular else None
+    )
     run.inputs = [asdict(mark) for mark in loaded.inputs]
     others = f" and {len(loaded.inputs) - 3} more" * (len(loaded.inputs) > 3)
     return loaded, ", ".join(mark.file for mark in loaded.inputs[-3:]) + others or "the store"
 
 
-def _clean(
-    run: Run, space: Workspace, loaded: Loaded, extracts: Extracts, as_of: date | None, previous: Previous
-) -> tuple[date, str]:
-    ingested = make_spells(space.db, loaded, extracts, run.settings, as_of, run.findings)
-    check_stage("spells", space.db, run.findings)
-    check_names(
-        space.db,
-        run.settings,
-        {*previous.history["ward"].unique(), *previous.history["patient_type"].unique()},
+def _clean(run: Run, space: Workspace, loaded: Loaded, as_of: date | None, previous: Previous) -> tuple[date, str]:
+    ingested = make_spells(
+        space.db, loaded, run.settings, as_of, run.findings, set_aside_file(run.settings, run.out, *run.wards)
     )
+    check_stage("spells", space.db, run.findings)
+    if run.shares_settings:
+        run.settings = only_known_names(space.db, run.settings)
+    planned_before = {*previous.history["ward"].unique(), *previous.history["patient_type"].unique()}
+    check_names(space.db, run.settings, planned_before)
     run.as_of, run.set_aside_list, rows = (
         ingested.cleaned.as_of,
         ingested.set_aside_list,
@@ -152,7 +154,7 @@ def run_records(run: Run, runner: Runner, extracts: Extracts, as_of: date | None
         previous = read_previous(run.out) if run.is_regular else no_previous()
         with open_workspace(run.settings) as space:
             loaded = runner.stage(run, "ingest", _ingest, space, extracts)
-            as_of = runner.stage(run, "clean", _clean, space, loaded, extracts, as_of, previous)
+            as_of = runner.stage(run, "clean", _clean, space, loaded, as_of, previous)
             counts = runner.stage(run, "count", _count, space, as_of)
         site = runner.stage(run, "estimate", _estimate, counts, previous)
         runner.stage(run, "optimise", _optimise, site, previous, simulate)

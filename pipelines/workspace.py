@@ -14,8 +14,11 @@ import duckdb
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
+from pipelines.parallel import cores
 
 Connection = duckdb.DuckDBPyConnection
+_DUCKDB_SHARE = 0.55
+"""Of `memory_gb`. Python and its libraries take the rest."""
 _ABANDONED_SECONDS = 24 * 3600
 
 
@@ -74,6 +77,7 @@ def open_workspace(settings: Settings) -> Iterator[Workspace]:
         if time.time() - other.stat().st_mtime > _ABANDONED_SECONDS:
             shutil.rmtree(other, ignore_errors=True)
     config: dict = {"autoinstall_known_extensions": False, "temp_directory": str(folder / "spill")}
+    config |= {"memory_limit": f"{_DUCKDB_SHARE * settings.resources.memory_gb}GB", "threads": cores(settings)}
     try:
         with duckdb.connect(config=config) as db:
             db.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")

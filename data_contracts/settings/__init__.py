@@ -8,7 +8,7 @@ from pydantic_core import ErrorDetails
 
 from data_contracts.errors import InputError, suggestion
 from data_contracts.settings.extract import ExtractSettings, StoreSettings
-from data_contracts.settings.operation import NightlySettings, PublishSettings
+from data_contracts.settings.operation import NightlySettings, PublishSettings, ResourceSettings, SiteSettings
 from data_contracts.settings.planning import (
     FitSettings,
     PlanSettings,
@@ -30,6 +30,8 @@ class Settings(Section):
     theatres: dict[str, TheatreSettings] = {}
     nightly: NightlySettings = NightlySettings()
     publish: PublishSettings = PublishSettings()
+    resources: ResourceSettings = ResourceSettings()
+    sites: SiteSettings = SiteSettings()
     simulation: SimulationSettings = SimulationSettings()
 
     def ward(self, name: str) -> WardSettings:

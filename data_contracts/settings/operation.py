@@ -1,8 +1,9 @@
-"""`[nightly]` and `[publish]`: unattended runs, and where their results go."""
+"""`[nightly]`, `[publish]`, `[resources]` and `[sites]`: how runs are carried out, and where results go."""
 
 from pathlib import Path
+from typing import Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from data_contracts.settings.values import Name, Section, Zone
 
@@ -46,3 +47,31 @@ class PublishSettings(Section):
     """The environment variable that holds the URL of a PostgreSQL database to load the tables into."""
     database_schema: Name = Field("bedquota", max_length=63)
     """The schema that takes them."""
+
+
+class ResourceSettings(Section):
+    memory_gb: float = Field(4, ge=1)
+    """About how much memory a run may use. Rows that do not fit are kept on disk, in the private folder."""
+    processes: int | None = Field(None, ge=1)
+    """Threads for DuckDB, and processes for a site with many groups or wards. Unset: the cores, up to 4."""
+
+
+class SiteSettings(Section):
+    column: Name | None = None
+    """The column that names each row's site. Each site is run by itself."""
+    configs: list[Path] = []
+    """One settings file a site, named after it; globs are allowed. Without `column`, each has its own extracts."""
+    dask: Name | None = None
+    """`local` for a Dask cluster on this machine, or a scheduler's address. Unset: one site after another."""
+    dask_workers: int = Field(2, ge=1)
+    """The size of a local cluster."""
+
+    @property
+    def are_split(self) -> bool:
+        return bool(self.column or self.configs)
+
+    @model_validator(mode="after")
+    def _has_sites(self) -> Self:
+        if self.dask and not self.are_split:
+            raise ValueError("dask runs sites side by side, and needs column or configs")
+        return self

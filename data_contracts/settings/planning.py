@@ -63,6 +63,8 @@ class PlanSettings(Section):
     """β in the square-root staffing rule."""
     band_beds: float = Field(1.0, ge=0)
     """How much further from target `quota_low` and `quota_high` may take a ward's worst day."""
+    prove: bool | None = None
+    """Whether to try to prove ward-sized quotas best. Unset: yes, unless the site has over 50 such problems."""
     change_margin_beds: float = Field(0.25, ge=0)
     """A published quota is kept unless a new one is this much nearer some ward's target (root mean square)."""
     volume_margin: float = Field(0.05, ge=0)

@@ -21,7 +21,8 @@ from pipelines.findings import Findings
 from pipelines.frames import Tables, frame
 from pipelines.modelling.demands import recorded_demands
 from pipelines.modelling.history import ward_histories
-from pipelines.planning.plan import Published, make_plan
+from pipelines.planning.part import Published
+from pipelines.planning.plan import make_plan
 from pipelines.workspace import Connection, script, set_variables
 from quota.practice import whole_volumes
 

@@ -60,7 +60,7 @@ def public_holidays(code: str | None, dates: list[date]) -> Bools:
 
 def daily(counts: pl.DataFrame, column: str, first: date, days: int) -> Floats:
     """A column summed by `date` over the days from `first`."""
-    day = (counts["date"] - first).dt.total_days().to_numpy()
+    day = (counts["date"].to_numpy() - np.datetime64(first)).astype(np.int64)
     inside = (day >= 0) & (day < days)
     return np.bincount(day[inside], counts[column].to_numpy()[inside], days).astype(float)
 

@@ -47,8 +47,9 @@ def _verdicts(
             elif ward in differing:
                 verdicts[ward] = _Verdict("changed", part.reason)
             else:
-                held = part.reason.startswith("A new quota")
-                verdicts[ward] = _Verdict("kept", part.reason if held else "Planning it afresh gave the same quota.")
+                verdicts[ward] = _Verdict(
+                    "kept", part.reason if part.held else "Planning it afresh gave the same quota."
+                )
     for ward, message in plan.failures.items():
         verdicts[ward] = _Verdict(
             "stale" if ward in had else "unplanned",

@@ -125,6 +125,11 @@ def find_layout(file: str, names: Sequence[str], settings: ExtractSettings) -> L
     return Layout(names, "stay" if "discharged" in fields else "admission", fields, tuple(pairs), tuple(filters))
 
 
+def required_column(file: str, names: Sequence[str], settings: ExtractSettings, name: str, key: str) -> int:
+    """The position of the column `name`, which the setting `key` asks for."""
+    return _Header(file, names, settings).required(name, key)
+
+
 def lacking(file: str, names: Sequence[str], settings: ExtractSettings, field: str) -> InputError:
     header, named = _Header(file, names, settings), getattr(settings.columns, field)
     if named:

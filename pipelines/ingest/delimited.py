@@ -73,7 +73,7 @@ def _load_in_bulk(db: Connection, table: str, text: PlainText, delimiter: str, h
         return False
     # Without a digit in any used cell, a line is blank, a repeated header or a rule, and not a record.
     undated = " AND ".join(f"NOT regexp_matches(coalesce({column}, ''), '[0-9]')" for column in wanted)
-    rows, odd = one_row(db, f"SELECT count(*), count(*) FILTER ({undated}) FROM {table}_cells")
+    rows, odd = one_row(db, f"SELECT (SELECT count(*) FROM {table}_cells), count(*) FROM {table}_cells WHERE {undated}")
     with text.path.open("rb") as file:
         file.seek(max(0, text.path.stat().st_size - limits.LINE_BYTES))
         last = file.read().decode(errors="replace").splitlines()[-1]

@@ -7,18 +7,32 @@ from data_contracts.settings import Settings
 from pipelines.workspace import Connection
 
 
+def _known(db: Connection, settings: Settings) -> dict[str, set[str]]:
+    """The names of the records and of typed-in routes, by table of the settings."""
+
+    def recorded(field: str) -> set[str]:
+        query = f"SELECT name FROM {field}_names UNION SELECT getvariable('blank_{field}')"
+        return {name for (name,) in db.execute(query).fetchall() if name}
+
+    routes = {name: kind.route for name, kind in settings.types.items() if kind.route}
+    typed_wards = {step.ward for route in routes.values() for step in route}
+    return {"wards": recorded("ward") | typed_wards, "types": recorded("patient_type") | set(routes)}
+
+
 def check_names(db: Connection, settings: Settings, planned_before: Collection[str] = ()) -> None:
     """A misspelt name would otherwise lose its settings in silence. One that was planned before is not misspelt."""
-    typed = {step.ward for kind in settings.types.values() for step in kind.route or []}
-    wards = db.execute("SELECT name FROM ward_names UNION SELECT getvariable('blank_ward')").fetchall()
-    types = db.execute("SELECT name FROM patient_type_names UNION SELECT getvariable('blank_patient_type')").fetchall()
-    for table, given, found in (
-        ("wards", set(settings.wards) - typed, wards),
-        ("types", {name for name, kind in settings.types.items() if not kind.route}, types),
-    ):
-        known = {name for (name,) in found if name}
-        if unknown := sorted(given.difference(known, planned_before)):
+    for table, known in _known(db, settings).items():
+        if unknown := sorted(set(getattr(settings, table)).difference(known, planned_before)):
             raise InputError(
                 f"{table}.{unknown[0]}: the records have no such name. Correct or remove it.",
                 private=suggestion(unknown[0], known),
             )
+
+
+def only_known_names(db: Connection, settings: Settings) -> Settings:
+    """Settings that serve several sites, less the wards and types that this one lacks."""
+    kept = {
+        table: {name: given for name, given in getattr(settings, table).items() if name in known}
+        for table, known in _known(db, settings).items()
+    }
+    return settings.model_copy(update=kept)

@@ -12,6 +12,9 @@ from pipelines.ingest import limits
 from pipelines.ingest.grid import Grid
 from pipelines.workspace import Connection
 
+LINE_COLUMN = "bedquota_line"
+"""The first column of a site's part of an extract: each row's line in the whole."""
+
 
 def _as_text(column: str, kind: pa.DataType) -> str:
     if pa.types.is_floating(kind):  # Whole numbers turn into floats wherever a column has gaps.
@@ -29,6 +32,8 @@ def open_parquet(path: Path) -> Grid:
     limits.check_size(path.name, max(unpacked, metadata.num_rows), path.stat().st_size)
 
     def load(db: Connection, table: str, used: list[int]) -> Counter[str]:
+        numbered = schema.names[0] == LINE_COLUMN
+        used = [0, *used] if numbered else used
         cells = ", ".join(f"{_as_text(f'#{n}', schema.types[at])} AS c{at}" for n, at in enumerate(used, 1))
         try:
             with pq.ParquetFile(path) as file:
@@ -37,7 +42,8 @@ def open_parquet(path: Path) -> Grid:
                 db.from_arrow(stream).project(cells).create(f"{table}_cells")
         except (pa.ArrowException, duckdb.InvalidInputException):
             raise damaged from None
-        db.execute(f"CREATE VIEW {table} AS SELECT rowid + 1 AS line, false AS broken, * FROM {table}_cells")
+        line = "c0::BIGINT" if numbered else "rowid + 1"
+        db.execute(f"CREATE VIEW {table} AS SELECT {line} AS line, false AS broken, * FROM {table}_cells")
         return Counter()
 
     return Grid(path.name, [name.strip() for name in schema.names], load)

@@ -4,10 +4,12 @@ from pathlib import Path
 
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.ingest import limits
+from pipelines.ingest.grid import Grid
+from pipelines.ingest.sources import Fingerprint, fingerprint, open_file
 from pipelines.postgres import connect
 
 
-def export_query(settings: ExtractSettings, folder: Path) -> Path:
+def open_query(settings: ExtractSettings, folder: Path) -> tuple[Fingerprint, Grid]:
     path, size = folder / "query", 0
     statement = f"COPY ({(settings.query or '').strip().rstrip(';')}\n) TO STDOUT (FORMAT csv, HEADER)"
     with connect(settings.database_env, "[extract] query") as connection, path.open("wb") as file:
@@ -19,4 +21,5 @@ def export_query(settings: ExtractSettings, folder: Path) -> Path:
             for block in copy:
                 size += file.write(block)
                 limits.check_size("The query's result", size, size)
-    return path
+    as_csv = settings.model_copy(update={"encoding": "utf-8", "delimiter": ","})
+    return fingerprint(path), open_file(path, as_csv, folder / "text-query")

@@ -14,7 +14,7 @@ from pipelines.ingest.columns import Layout, find_layout, settle_roles
 from pipelines.ingest.date_text import DAY_PATTERN
 from pipelines.ingest.dates import WrittenDates, decide_orders
 from pipelines.ingest.grid import Grid
-from pipelines.ingest.query import export_query
+from pipelines.ingest.query import open_query
 from pipelines.ingest.sources import Fingerprint, fingerprint, open_file, stamp
 from pipelines.ingest.vocabulary import BLANKS
 from pipelines.workspace import Connection, Workspace, literal, one_row, script, set_variables
@@ -139,12 +139,9 @@ def _open_new(
         seen.add(mark.sha256)
         opened.append((number or next(numbers), mark, open_file(path, settings, space.folder / f"text-{len(opened)}")))
     if settings.query:
-        path, as_csv = (
-            export_query(settings, space.folder),
-            settings.model_copy(update={"encoding": "utf-8", "delimiter": ","}),
-        )
-        loaded.inputs.append(fingerprint(path))
-        opened.append((next(numbers), loaded.inputs[-1], open_file(path, as_csv, space.folder / "text-query")))
+        mark, grid = open_query(settings, space.folder)
+        loaded.inputs.append(mark)
+        opened.append((next(numbers), mark, grid))
     return opened
 
 
@@ -166,6 +163,7 @@ def load_records(space: Workspace, files: Sequence[Path], settings: ExtractSetti
     for path, before in zip(files, stamps, strict=True):
         if stamp(path) != before:
             raise PassingError(f"{path.name} changed while it was read. Wait until it is written, then run again.")
+    db.execute("SET preserve_insertion_order = false")  # Rows have their line numbers, and this is quicker.
     decide_orders(dates, settings.date_order, set(earlier.date_orders))
     for (number, mark, _), layout, written in zip(opened, layouts, dates, strict=True):
         loaded.sources.append(Source(number, mark, layout, written.order))

@@ -64,11 +64,9 @@ def _report_small_files(db: Connection, loaded: Loaded, findings: Findings) -> N
         )
 
 
-def _listing(settings: Settings, extracts: Sequence[str | Path]) -> Path:
-    """One list for each store or set of extracts, written over by their next run."""
-    names = "\n".join(
-        str(Path(name).resolve()) for name in ([settings.store.path] if settings.store.path else extracts)
-    )
+def set_aside_file(settings: Settings, *identity: str | Path) -> Path:
+    """One list for each output folder, or set of extracts, written over by its next run."""
+    names = "\n".join(str(Path(name).resolve()) for name in identity)
     return private_folder(settings) / f"set-aside-{hashlib.sha256(names.encode()).hexdigest()[:8]}.csv"
 
 
@@ -104,17 +102,24 @@ def _add_to_store(db: Connection, settings: Settings, new: list[int], listing: P
 
 
 def load(
-    space: Workspace, extracts: Sequence[str | Path], settings: Settings, findings: Findings, keep: bool
+    space: Workspace,
+    extracts: Sequence[str | Path],
+    settings: Settings,
+    findings: Findings,
+    listing: Path | None = None,
 ) -> Loaded:
-    """Make the view `records`: the extracts, with the store's rows if there is one. `keep` adds them to it."""
+    """Make the view `records`: the extracts, with the store's rows if there is one.
+
+    Given a `listing` for the rows that it sets aside, the extracts are also added to the store.
+    """
     db, path = space.db, settings.store.path
     if not extracts and not settings.extract.query and not (path and path.exists()):
         raise InputError("There is nothing to read. Name an extract, or set [extract] query.")
     files = find_files(extracts)
     prepare(db, settings.extract)
-    if path is None or not (keep or path.exists()):
+    if path is None or not (listing or path.exists()):
         return load_records(space, files, settings.extract, Earlier())
-    loaded = load_records(space, files, settings.extract, store.open_store(db, path, writable=keep))
+    loaded = load_records(space, files, settings.extract, store.open_store(db, path, writable=bool(listing)))
     for source in loaded.sources:
         if "stay_id" not in source.layout.fields:
             raise InputError(
@@ -123,22 +128,16 @@ def load(
             )
     store.hash_ids(db)
     new = [source.number for source in loaded.sources]
-    if keep and new:
-        _add_to_store(db, settings, new, _listing(settings, extracts), findings)
+    if listing and new:
+        _add_to_store(db, settings, new, listing, findings)
     else:
         store.view_records(db, new, only_touched=False)
     return loaded
 
 
 def make_spells(
-    db: Connection,
-    loaded: Loaded,
-    extracts: Sequence[str | Path],
-    settings: Settings,
-    as_of: date | None,
-    findings: Findings,
+    db: Connection, loaded: Loaded, settings: Settings, as_of: date | None, findings: Findings, listing: Path
 ) -> Ingested:
-    listing = _listing(settings, extracts)
     cleaned = _judged(db, settings, as_of, listing)
     stop_if_faulty(db, cleaned, settings.extract.max_set_aside, listing)
     faulty = cleaned.faults or one_row(db, "SELECT count(*) FROM unstored")[0]
@@ -156,5 +155,5 @@ def ingest(
     findings: Findings,
 ) -> Ingested:
     """From extracts to spells, changing no store."""
-    loaded = load(space, extracts, settings, findings, keep=False)
-    return make_spells(space.db, loaded, extracts, settings, as_of, findings)
+    loaded = load(space, extracts, settings, findings)
+    return make_spells(space.db, loaded, settings, as_of, findings, set_aside_file(settings, *extracts))

@@ -9,7 +9,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from pipelines.modelling.groups import GroupModel
 from pipelines.planning.demand import Demand, Group
-from pipelines.planning.plan import Published
+from pipelines.planning.part import Published
 from quota.holding import volumes_moved
 from quota.practice import RARE_VOLUME, whole_volumes
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from analysis.arrays import Floats
 from analysis.nightly import NightlyRoute
 from data_contracts.settings import Settings
 from fitting.arrivals import Arrivals
@@ -26,9 +27,11 @@ from fitting.transfers import HOME, STILL_IN, Movements, weekday_factors
 from pipelines.counting.stage import Counts
 from pipelines.counting.window import Window, daily
 from pipelines.modelling.borrowing import Stays, borrow
+from pipelines.parallel import cores, each_of
 from pipelines.planning.demand import Group
 
 _WHERE_NOTHING_IS_SCORED = "coxian"
+_WORTH_PROCESSES = 200
 
 
 @dataclass(frozen=True)
@@ -77,15 +80,14 @@ def _movements(group: Group, stints: pl.DataFrame, present: pl.DataFrame) -> Mov
     )
 
 
-def _arrivals(group: Group, rows: pl.DataFrame, route: NightlyRoute, window: Window, by_discharge: bool) -> Arrivals:
+def _exposure(group: Group, route: NightlyRoute, window: Window, by_discharge: bool) -> Floats:
     """Of rows selected by discharge, only the finished are counted, against the chance of having finished."""
     exposure = window.usable(group.ward).astype(float)
     if by_discharge:
         survival = np.pad(route.presence.sum(axis=-1), ((0, 0), (0, window.days)))
         day = np.arange(window.days)
         exposure *= (1 - survival[(window.first.weekday() + day) % 7, day[::-1]]).clip(0)
-    counts = daily(rows, "finished" if by_discharge else "admissions", window.first, window.days)
-    return Arrivals(counts, exposure, window.first.weekday())
+    return exposure
 
 
 def _choose(groups: list[Group], scores: list[dict[str, float]], setting: str) -> list[str]:
@@ -103,44 +105,80 @@ def _choose(groups: list[Group], scores: list[dict[str, float]], setting: str) -
     return chosen
 
 
-def fit_groups(counts: Counts, settings: Settings) -> list[GroupModel]:
-    groups, fit = counts.groups, settings.fit
+@dataclass(frozen=True)
+class _Evidence:
+    """All that the records hold of one group."""
+
+    group: Group
+    stays: Stays
+    own_stays: int
+    open_stays: int
+    patterns: Floats
+    movements: Movements
+    admissions: Floats
+    """By day of the window; only the finished, where rows were selected by discharge."""
+
+
+def _score(evidence: _Evidence) -> dict[str, float]:
+    return {} if evidence.stays.borrowed_from else held_out_scores(evidence.stays.nights, evidence.patterns)
+
+
+def _fit(
+    evidence: _Evidence,
+    model: str,
+    scores: dict[str, float],
+    factors: dict[str, Floats],
+    window: Window,
+    settings: Settings,
+) -> GroupModel:
+    candidates, lengths = Candidates(evidence.stays.nights, evidence.patterns[-1]), evidence.stays.lengths
+    choice = describe(candidates, model, scores)
+    route = evidence.movements.route(choice.hazard, factors if model == "weekday" else None)
+    exposure = _exposure(evidence.group, route, window, settings.extract.selected_by == "discharge")
+    arrivals = Arrivals(evidence.admissions, exposure, window.first.weekday())
+    return GroupModel(
+        group=evidence.group,
+        stays=evidence.stays,
+        own_stays=evidence.own_stays,
+        open_stays=evidence.open_stays,
+        summary=summarise_stays(lengths),
+        phases=candidates.hyperexponential if lengths.whole_nights else fit_sample(lengths, None, lengths.days[-1]),
+        choice=choice,
+        route=route,
+        arrivals=arrivals,
+        ca2=arrivals.ca2(poisson_share=max(0.0, 1 - evidence.own_stays / settings.fit.min_stays)),
+    )
+
+
+def _gather(counts: Counts, settings: Settings) -> list[_Evidence]:
+    groups, window = counts.groups, counts.window
     nights, durations, stints, present = (
         by_group(frame, len(groups)) for frame in (counts.nights, counts.durations, counts.stints, counts.present)
     )
     own = list(map(_own_stays, nights, durations))
-    stays = borrow(groups, own, fit.min_stays)
+    stays = borrow(groups, own, settings.fit.min_stays)
     ward_of = np.unique([group.ward for group in groups], return_inverse=True)[1]
     patterns = weekday_patterns([each.nights for each in own], ward_of)
-    scores = [
-        held_out_scores(each.nights, pattern) if fit.stay_model == "auto" and not each.borrowed_from else {}
-        for each, pattern in zip(stays, patterns, strict=True)
-    ]
-    movements = list(map(_movements, groups, stints, present))
-    factors = weekday_factors(movements)
-    admissions = counts.admissions.partition_by(Group._fields, as_dict=True)
-    models = []
-    for g, (group, model) in enumerate(zip(groups, _choose(groups, scores, fit.stay_model), strict=True)):
-        candidates, lengths = Candidates(stays[g].nights, patterns[g, -1]), stays[g].lengths
-        choice = describe(candidates, model, scores[g])
-        route = movements[g].route(choice.hazard, factors if model == "weekday" else None)
-        rows = admissions.get(group, counts.admissions.clear())
-        arrivals = _arrivals(group, rows, route, counts.window, settings.extract.selected_by == "discharge")
-        own_stays = int(nights[g]["stays"].sum())
-        models.append(
-            GroupModel(
-                group=group,
-                stays=stays[g],
-                own_stays=own_stays,
-                open_stays=own_stays - int((nights[g]["stays"] * nights[g]["ended"]).sum()),
-                summary=summarise_stays(lengths),
-                phases=candidates.hyperexponential
-                if lengths.whole_nights
-                else fit_sample(lengths, None, lengths.days[-1]),
-                choice=choice,
-                route=route,
-                arrivals=arrivals,
-                ca2=arrivals.ca2(poisson_share=max(0.0, 1 - own_stays / fit.min_stays)),
-            )
+    admissions, nobody = counts.admissions.partition_by(Group._fields, as_dict=True), counts.admissions.clear()
+    counted = "finished" if settings.extract.selected_by == "discharge" else "admissions"
+    evidence = []
+    for g, group in enumerate(groups):
+        each, ended = nights[g]["stays"].to_numpy(), nights[g]["ended"].to_numpy()
+        movements = _movements(group, stints[g], present[g])
+        by_day = daily(admissions.get(group, nobody), counted, window.first, window.days)
+        evidence.append(
+            _Evidence(group, stays[g], int(each.sum()), int(each @ (1 - ended)), patterns[g], movements, by_day)
         )
-    return models
+    return evidence
+
+
+def fit_groups(counts: Counts, settings: Settings) -> list[GroupModel]:
+    evidence, setting = _gather(counts, settings), settings.fit.stay_model
+    processes = cores(settings) if len(evidence) >= _WORTH_PROCESSES else 1
+    scores = each_of(_score, [(one,) for one in evidence], processes) if setting == "auto" else [{} for _ in evidence]
+    factors = weekday_factors([one.movements for one in evidence])
+    jobs = [
+        (one, model, scored, {ward: factors[ward] for ward in one.movements.wards}, counts.window, settings)
+        for one, model, scored in zip(evidence, _choose(counts.groups, scores, setting), scores, strict=True)
+    ]
+    return each_of(_fit, jobs, processes)

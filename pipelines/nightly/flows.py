@@ -8,28 +8,32 @@ from pipelines.offline import prepare_prefect
 
 prepare_prefect()
 
-import re
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from prefect import flow, task
+from prefect import flow, get_client, task
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.settings import PREFECT_API_URL
 
-from data_contracts.errors import BedquotaError, PassingError
+from data_contracts.errors import BedquotaError, InputError, PassingError
 from pipelines import terminal
 from pipelines.failures import without_values
 from pipelines.ingest.paths import find_files
 from pipelines.nightly.status import record
+from pipelines.nightly.summary import failure_summary, run_summary, sites_summary
 from pipelines.settings_file import read_settings
 
 if TYPE_CHECKING:
     from pipelines.run import Run
+    from pipelines.sites.jobs import SiteOutcome
 
-_MOST_LISTED = 200
+_SUMMARY = "bedquota-summary"
 
 
 def _as_task(name: str, work: Callable[[], Any], **options: Any) -> Any:
@@ -58,27 +62,15 @@ def _wait_until_written(extracts: list[str], seconds: float) -> None:
         raise PassingError(f"{after[1]} is still being written. Wait until its export has ended.")
 
 
-def _escaped(text: object) -> str:
-    return re.sub(r"[^\w .,:;%-]", lambda found: f"&#{ord(found[0])};", str(text))
-
-
-def _summary(run: "Run") -> str:
-    from pipelines.wards import ward_views
-
-    lines = [
-        _escaped(run.note),
-        "",
-        "| Ward | Electives | Swing now | With quota | Status |",
-        "|---|--:|--:|--:|---|",
-    ]
-    for ward in ward_views(run.tables)[:_MOST_LISTED]:
-        swings = (
-            f"{swing:.1f}" if swing is not None else "" for swing in map(ward.swing, ("current_beds", "quota_beds"))
+def _conclude_sites(outcomes: list["SiteOutcome"], out: Path) -> None:
+    record(out, "published")
+    failed = [outcome for outcome in outcomes if outcome.exit_status]
+    if failed:
+        kind = InputError if all(outcome.exit_status == InputError.exit_status for outcome in failed) else BedquotaError
+        raise kind(
+            f"{len(failed)} of {len(outcomes)} sites failed, and keep their last quotas. See {out / 'sites.csv'}."
         )
-        cells = [ward.name, sum(ward.totals("quota")), *swings, ward.status.get("status", "")]
-        lines.append(f"| {' | '.join(map(_escaped, cells))} |")
-    warnings = [f"- {_escaped(w['ward'] or 'Site')}: {_escaped(w['message'])}" for w in run.findings.warnings]
-    return "\n".join([*lines, "", *warnings[:_MOST_LISTED]])
+    terminal.say(f"Each site's report and tables are under {out / 'sites'}.")
 
 
 @flow(name="bedquota", persist_result=False, log_prints=False)
@@ -93,31 +85,37 @@ def quota_flow(
 ) -> str:
     """From extracts to published tables; returns their folder. A `patient` run retries passing faults."""
 
-    def attempt() -> "Run":
+    def attempt() -> tuple[str, "Run | list[SiteOutcome]"]:
         from pipelines.run import Run
+        from pipelines.sites.flow import run_sites
         from pipelines.stages import Runner, run_records
 
         if patient:
             _wait_until_written(extracts, settings.nightly.settle_seconds)
-        run = Run("run", settings, Path(out), tuple(wards or ()))
-        run_records(run, Runner(_as_task, terminal.say), extracts, as_of, simulate)
-        return run
+        if not settings.sites.are_split:
+            run = Run("run", settings, Path(out), tuple(wards or ()))
+            run_records(run, Runner(_as_task, terminal.say), extracts, as_of, simulate)
+            return run_summary(run), run
+        if wards or simulate:
+            raise InputError("--ward and --simulate apply to one site. Give that site's own settings and extracts.")
+        outcomes = run_sites(settings, extracts, Path(out), as_of)
+        return sites_summary(outcomes), outcomes
 
     try:
         settings = read_settings(config)
-        retries = {
-            "retries": settings.nightly.retries * patient,
-            "retry_delay_seconds": settings.nightly.retry_seconds,
-        }
-        run = _as_task("attempt", attempt, retry_condition_fn=_may_pass, **retries)
+        retries = {"retries": settings.nightly.retries * patient, "retry_delay_seconds": settings.nightly.retry_seconds}
+        summary, result = _as_task("attempt", attempt, retry_condition_fn=_may_pass, **retries)
     except BedquotaError as error:
         if not wards:
             record(Path(out), "failed", str(error))
-        create_markdown_artifact(f"Failed, and published nothing. {_escaped(error)}", key="bedquota-summary")
+        create_markdown_artifact(failure_summary(error), key=_SUMMARY)
         raise
-    create_markdown_artifact(_summary(run), key="bedquota-summary")
-    terminal.show_run(run)
-    return str(run.folder)
+    create_markdown_artifact(summary, key=_SUMMARY)
+    if isinstance(result, list):
+        _conclude_sites(result, Path(out))
+        return out
+    terminal.show_run(result)
+    return str(result.folder)
 
 
 @flow(name="bedquota-wards", persist_result=False, log_prints=False)
@@ -127,3 +125,15 @@ def wards_flow(wards: list[str], config: str, as_of: date | None = None) -> str:
     if not wards:
         raise BedquotaError("Name at least one ward.")
     return quota_flow.fn(list(map(str, nightly.extracts)), str(nightly.out), config, as_of, wards, patient=True)
+
+
+def warm_up() -> None:
+    """Import the stages' libraries while Prefect's temporary server, which is another process, starts."""
+    if PREFECT_API_URL.value():
+        return
+    import_module("prefect.server.api.server")  # Here, so that the two threads never import one module.
+    with ThreadPoolExecutor(1) as background:
+        starting = background.submit(get_client, sync_client=True)
+        for name in ("pipelines.stages", "lifelines", "great_expectations"):
+            import_module(name)
+        starting.result()

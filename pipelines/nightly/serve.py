@@ -82,7 +82,7 @@ def _deployments(config: Path, settings: Settings) -> list[Any]:
 
 def serve(config: Path, settings: Settings) -> None:
     nightly = settings.nightly
-    if nightly.out is None or not (nightly.extracts or settings.extract.query):
+    if nightly.out is None or not (nightly.extracts or settings.extract.query or settings.sites.configs):
         raise InputError(f'{config} does not say what to serve. Add [nightly] with extracts = ["..."] and out = "...".')
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "INFO")
     prepare_prefect()

@@ -62,8 +62,20 @@ def _last_attempt(out: Path) -> str | None:
     return None
 
 
+def _status_of_sites(out: Path, settings: NightlySettings) -> int:
+    if problem := _last_attempt(out):
+        terminal.say(f"Problem: {problem}", "red")
+    worst = int(bool(problem))
+    for folder in sorted((out / "sites").iterdir()):
+        terminal.say(f"\n{folder.name}", "bold")
+        worst = max(worst, status(folder, settings))
+    return worst
+
+
 def status(out: Path, settings: NightlySettings) -> int:
     """Returns 0 if a fresh, whole quota is published and the last run succeeded, and otherwise 1."""
+    if (out / "sites").is_dir():
+        return _status_of_sites(out, settings)
     manifest, problems = read_manifest(out), list(filter(None, [_last_attempt(out)]))
     if manifest:
         hours = (datetime.now(UTC) - datetime.fromisoformat(manifest["published_at"])).total_seconds() / 3600

@@ -1,42 +1,24 @@
 """Step 2 of the paper for a whole site: the quota, one problem for each set of wards that share patients."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis.arrays import Floats
 from data_contracts.settings import Settings
 from pipelines.findings import Findings
+from pipelines.parallel import cores, each_of
 from pipelines.planning.clashes import explain_clash
 from pipelines.planning.demand import Demand, WardHistory
+from pipelines.planning.part import Part, Published, solve_part
 from pipelines.planning.problem import WardError, build_problem
 from quota.feasibility import ImpossiblePlanError, loosen_assumptions
-from quota.fractional import Programme, SolverError
-from quota.holding import gain_beds, standing
+from quota.fractional import SolverError
 from quota.problem import Problem, TypeKey
-from quota.whole import Solution, optimise
 
-Schedules = Mapping[TypeKey, Floats]
-
-
-@dataclass(frozen=True)
-class Published:
-    """The quota now in force."""
-
-    schedules: Schedules = field(default_factory=dict)
-    binding: bool = False
-    """It was made under these settings from no later records, so it stands unless there is reason to change."""
-
-
-@dataclass(frozen=True)
-class Part:
-    """Wards that share patients or limits, planned together."""
-
-    programme: Programme
-    solution: Solution
-    reason: str
-    """Why the quota is, or is not, the one in force."""
+_MOST_PROOFS = 50
+_WORTH_PROCESSES = 30
 
 
 @dataclass(frozen=True)
@@ -74,27 +56,6 @@ def _made_possible(problem: Problem, findings: Findings) -> Problem:
             ward,
         )
     return loosened
-
-
-def _held_or_new(best: Solution, published: Published, margin: float) -> tuple[Solution, str]:
-    types = best.problem.types
-    if not published.binding:
-        return best, "The settings have changed, or the as-of date has gone back."
-    if any(t.key not in published.schedules or published.schedules[t.key].sum() != t.volume for t in types):
-        return best, "Volumes have moved, on this ward or one that shares its patients."
-    held = standing(best, np.array([published.schedules[t.key] for t in types]))
-    if held is None:
-        return best, "The last quota breaks a limit."
-    gain = gain_beds(best, held)
-    if gain > margin:
-        return best, f"The new quota is {gain:.2f} beds nearer the target; the margin is {margin:g}."
-    return held, f"A new quota would be {gain:.2f} beds nearer the target; the margin is {margin:g}."
-
-
-def _solve(problem: Problem, published: Published, settings: Settings) -> Part:
-    programme = Programme(problem)
-    best = optimise(problem, programme=programme)
-    return Part(programme, *_held_or_new(best, published, settings.plan.change_margin_beds))
 
 
 def _warn_if_no_gain(part: Part, demands: list[Demand], findings: Findings) -> None:
@@ -136,7 +97,9 @@ def make_plan(
                 raise
             demands = [unplanned(d, published.schedules.get(d.key)) if d.group.ward in failures else d for d in demands]
     findings.warnings += noted.warnings
-    parts = [_solve(part, published or Published(), settings) for part in possible]
+    prove = len(possible) <= _MOST_PROOFS if settings.plan.prove is None else settings.plan.prove
+    jobs = [(part, published or Published(), settings, prove) for part in possible]
+    parts = each_of(solve_part, jobs, cores(settings) if len(jobs) >= _WORTH_PROCESSES else 1)
     for part in parts:
         _warn_if_no_gain(part, demands, findings)
     return Plan(demands, {ward.name: ward.target for ward in problem.wards}, parts, failures)

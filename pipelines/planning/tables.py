@@ -12,12 +12,11 @@ from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days
 from pipelines.frames import Tables, conformed, day_columns, frame
 from pipelines.planning.demand import Demand, Group
-from pipelines.planning.plan import Part, Plan
-from quota.sensitivity import bandwidth, binding_limits, load_under_target
-from quota.targets import weekend_target
+from pipelines.planning.part import Part
+from pipelines.planning.plan import Plan
+from quota.sensitivity import bandwidth
 
 Rows = Iterator[dict[str, Any]]
-_MOST_CLOSED = 8
 
 
 def _quota(part: Part, has_current: set[tuple[str, str]], band_beds: float) -> Rows:
@@ -52,7 +51,7 @@ def _optimality(number: int, part: Part, has_current: set[tuple[str, str]]) -> R
 
 
 def _limits(part: Part) -> Rows:
-    for binding in binding_limits(part.solution, part.programme):
+    for binding in part.binding:
         limit = binding.limit
         yield {
             "limit": limit.kind,
@@ -67,23 +66,15 @@ def _limits(part: Part) -> Rows:
 
 def _weekend(part: Part, settings: Settings) -> Rows:
     weekend = np.array(among_days(settings.plan.weekend, settings.plan.cycle_days))
-    if not weekend.any():
-        return
-    for index, ward in enumerate(part.solution.problem.wards):
-        mean = float(ward.target.mean())
-        step = 2 * max(1, math.floor(mean / 40))  # Larger wards go in larger steps.
-        tried = {closed for closed in range(0, _MOST_CLOSED * step // 2 + 1, step) if closed <= mean / 2}
-        for closed in sorted({*tried, settings.ward(ward.name).weekend_reduction}):
-            target = weekend_target(mean, weekend, closed)
-            load = load_under_target(part.programme, index, target)
-            yield {
-                "ward": ward.name,
-                "weekend_reduction": float(closed),
-                "rms_gap_beds": math.sqrt(np.mean((load - target) ** 2)),
-                "peak_beds": load.max(),
-                "weekend_peak_beds": load[weekend].max(),
-                "swing_beds": np.ptp(load),
-            }
+    for trial in part.weekends:
+        yield {
+            "ward": trial.ward,
+            "weekend_reduction": trial.closed_beds,
+            "rms_gap_beds": math.sqrt(np.mean((trial.load - trial.target) ** 2)),
+            "peak_beds": trial.load.max(),
+            "weekend_peak_beds": trial.load[weekend].max(),
+            "swing_beds": np.ptp(trial.load),
+        }
 
 
 def plan_tables(plan: Plan, settings: Settings) -> Tables:

@@ -11,7 +11,7 @@ from data_contracts import tables as declared
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from pipelines.frames import empty
-from pipelines.planning.plan import Published
+from pipelines.planning.part import Published
 from pipelines.publishing.files import write_csv, write_parquet
 from pipelines.publishing.folders import patiently, read_manifest
 

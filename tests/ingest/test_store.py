@@ -9,7 +9,7 @@ import pytest
 
 from data_contracts.errors import InputError, PassingError
 from pipelines.findings import Findings
-from pipelines.ingest.stage import load
+from pipelines.ingest.stage import load, set_aside_file
 from pipelines.workspace import open_workspace
 from tests.support import ROOT, as_settings, clean, day, figures, run, save, small_hospital
 
@@ -23,7 +23,7 @@ def settings_in(folder, more=""):
 def add(folder, *files, more=""):
     settings, findings = as_settings(settings_in(folder, more)), Findings()
     with open_workspace(settings) as space:
-        load(space, files, settings, findings, keep=True)
+        load(space, files, settings, findings, set_aside_file(settings, folder))
     return findings
 
 

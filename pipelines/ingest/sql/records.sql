@@ -12,15 +12,17 @@ CREATE TABLE sources (
 CREATE VIEW records AS FROM loaded;
 CREATE TABLE unstored (row_id BIGINT, reason VARCHAR);
 
--- Most values are already tidy, and the first test spares them the rest.
+-- Most values are already tidy, and the first test spares them the rest. Of those, only short words in n are blanks.
 CREATE MACRO unless_blank(text) AS CASE WHEN NOT list_contains(getvariable('blanks'), lower(text)) THEN text END;
 CREATE MACRO tidy(text) AS CASE
-    WHEN regexp_full_match(text, '[0-9A-Za-z][!-~]{4,}') THEN text
+    WHEN regexp_full_match(text, '[0-9A-Za-z](?: ?[!-~\x{c0}-\x{24f}])*')
+        THEN CASE WHEN strlen(text) > 4 OR NOT starts_with(lower(text), 'n') THEN text ELSE unless_blank(text) END
     ELSE unless_blank(trim(regexp_replace(text, '[\s\pZ\x{feff}\x{200b}]+', ' ', 'g')))
 END;
 
 -- Spreadsheets keep leading zeros as ="007", and data frames write whole numbers as 7.0.
 CREATE MACRO tidy_code(text) AS CASE
+    WHEN regexp_full_match(text, '[0-9A-MO-Za-mo-z](?: ?[0-9A-Za-z_-])*') THEN text
     WHEN text LIKE '="%"' THEN tidy(text[3:-2])
     WHEN text LIKE '%.0' AND regexp_full_match(text, '\d+\.0') THEN text[:-3]
     ELSE tidy(text)

@@ -1,0 +1,39 @@
+"""Runs the benchmarks, or those named, and prints a Markdown table. Each ratio is of times taken side by side."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from pipelines.offline import prepare_prefect
+
+
+def main(home: Path) -> None:
+    os.environ.pop("PREFECT_API_URL", None)
+    os.environ.update(BEDQUOTA_HOME=str(home / "private"), PREFECT_HOME=str(home / "prefect"), OPENBLAS_NUM_THREADS="1")
+    prepare_prefect()
+    import psutil
+    import runs
+    from em import em
+    from measure import measure
+    from stability import stability
+
+    known = {
+        each.__name__: each
+        for each in (em, runs.startup, runs.bristol, runs.national, runs.delta, runs.sites, stability)
+    }
+    if unknown := set(sys.argv[1:]) - set(known):
+        raise SystemExit(f"There is no benchmark {min(unknown)}. Choose from: {', '.join(known)}")
+    memory = psutil.virtual_memory().total / 2**30
+    print(f"{os.cpu_count()} cores ({platform.machine()}), {memory:.0f} GiB, Python {platform.python_version()}\n")
+    print("| Work | bedquota | Beside | Result |\n|---|---|---|---|")
+    measure(runs.EMPTY_FLOW)  # The first one also makes Prefect's database.
+    for name in sys.argv[1:] or known:
+        with tempfile.TemporaryDirectory(dir=home) as folder:
+            known[name](Path(folder))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
