@@ -2,13 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint paper bench install pins
+.PHONY: demo test lint paper bench docs install pins
 
 demo: $(READY)
 	$(BIN)/bedquota demo --out demo
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -22,7 +22,12 @@ paper: $(READY)
 # For some of them: make bench ONLY="em national"
 bench: $(READY)
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[bench]"
+	@# It holds BuTools. Its own requirements clash with Prefect's, and that part needs none of them.
+	$(BIN)/python -m pip install --quiet --no-deps line-solver==3.0.8.0
 	$(BIN)/python benchmarks/all.py $(ONLY)
+
+docs: $(READY)
+	$(BIN)/python docs/generate.py
 
 install: $(READY)
 

@@ -58,14 +58,14 @@ def compare(name, probabilities, means, censored):
     days, ended = np.minimum(lengths, seen), lengths <= seen
     peer = surpyval if censored else butools
     timed(lambda: peer(days[:200], ended[:200], phases), 1)  # Its imports are not timed.
-    theirs, their_time = timed(lambda: peer(days, ended, phases), 1 if censored else 3)
-    fit, our_time = timed(lambda: fit_hyperexponential(days, ended, phases=phases), 3)
+    theirs, their_time = timed(lambda: peer(days, ended, phases), 1 if censored else 5)
+    fit, our_time = timed(lambda: fit_hyperexponential(days, ended, phases=phases), 5)
 
     def loss(x):
         return -log_likelihood(softmax(x[:phases]), np.exp(x[phases:]), days, ended)
 
     starts = [np.log(np.concatenate(pair)) for pair in ((probabilities, means), theirs)]
-    best = max(fit.log_likelihood, *(-minimize(loss, start, method="L-BFGS-B", tol=1e-14).fun for start in starts))
+    best = max(fit.log_likelihood, *(-minimize(loss, start, method="L-BFGS-B", tol=1e-12).fun for start in starts))
     short = [best - log_likelihood(*pair, days, ended) for pair in ((fit.probabilities, fit.means), theirs)]
     report(
         f"EM, {name}{', censored' * censored}",

@@ -24,6 +24,8 @@ from fitting.sample import Sample
 
 _ENDED, _OPEN, _AT_ONCE = range(3)
 _BINS_AN_E_FOLD = 40
+_IN_CACHE = 8192
+"""Sums over more observations go in pieces of this size, which stay in the processor's cache."""
 
 
 def _log_ended_within(u: Floats) -> Floats:
@@ -90,9 +92,6 @@ class Likelihood:
         shares /= total
         return np.log(total) + top, shares, decay, terms
 
-    def value(self, point: Floats) -> float:
-        return float(self.weights @ self._shares(point)[0])
-
     def em_step(self, point: Floats) -> Floats:
         """Each phase takes its posterior share of the stays, and their expected full length as its mean."""
         _, shares, decay, terms = self._shares(point)
@@ -104,6 +103,11 @@ class Likelihood:
 
     def derivatives(self, point: Floats) -> tuple[float, Floats, Floats]:
         """The log-likelihood, its gradient and its Hessian."""
+        if len(self.times) > _IN_CACHE:
+            parts = [slice(start, start + _IN_CACHE) for start in range(0, len(self.times), _IN_CACHE)]
+            pieces = (Likelihood(self.times[at], self.kinds[at], self.weights[at], self.instant) for at in parts)
+            values, gradients, hessians = zip(*(piece.derivatives(point) for piece in pieces), strict=True)
+            return sum(values), sum(gradients), sum(hessians)
         each, shares, decay, terms = self._shares(point)
         phases, total = len(shares), self.weights.sum()
         score = terms[1].take(self.kinds, axis=1) - decay

@@ -20,6 +20,8 @@ _EM_STEPS = 3
 _NEWTON_STEPS = 200
 _SETTLED, _ROUGHLY_SETTLED = 1e-6, 0.02
 """The gain left, as Newton's method sees it, at which a climb ends; the second while BIC compares starts."""
+_DECISIVE_GAIN = 100
+"""Beside a start that gains this much at once, those that gain a hundredth as much are not tried."""
 _NEW_WEIGHTS = np.array([0.3, 0.1, 0.02, 2e-3, 1e-4, 5e-6])
 
 
@@ -111,6 +113,8 @@ class _Search:
         gains[slopes > 0] = np.log1p(_NEW_WEIGHTS[:, None] * (ratios[slopes > 0, None] - 1)) @ weights
         best = np.pad(gains.max(axis=1) + 1e-9 * np.tanh(slopes), 1, constant_values=-np.inf)
         peaks = np.flatnonzero((best[1:-1] > best[:-2]) & (best[1:-1] >= best[2:]) & (slopes > 0))
+        if best.max() > _DECISIVE_GAIN:
+            peaks = peaks[best[1:][peaks] > best.max() / 100]
         starts = []
         for peak in peaks[np.argsort(-best[1:][peaks])[:3]]:
             share = _NEW_WEIGHTS[gains[peak].argmax()]

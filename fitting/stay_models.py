@@ -59,6 +59,8 @@ class Candidates:
 
     def hazard(self, model: str) -> Floats:
         nights = self.nights
+        if not nights.survival.any():  # Day cases hold no bed. A fitted curve would leave them a sliver to optimise.
+            return np.ones((7, nights.days))
         if model == "weekday":
             return weekday_hazard(nights, self._coxian, self.pattern)
         if model == "empirical":  # A quarter of a patient from the Coxian fit carries it past the longest stay.

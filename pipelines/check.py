@@ -8,6 +8,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.settings.extract import StoreSettings
 from pipelines import terminal
+from pipelines.counting.stage import count
 from pipelines.findings import Findings
 from pipelines.ingest.accounting import write_spells
 from pipelines.ingest.names import check_names
@@ -55,6 +56,10 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
     with open_workspace(settings) as space:
         ingested = ingest(space, extracts, settings, as_of, findings)
         check_stage("spells", space.db, findings)
+        try:  # For its counts of feed gaps and of days left out.
+            count(space.db, settings, ingested.cleaned.as_of, findings)
+        except InputError as error:
+            findings.warn("too_little", f"These records alone are too few to plan from. {error}")
         _show_sources(ingested.loaded.sources)
         if codes := [
             (code, meaning, f"{rows:,}") for code, (meaning, rows) in ingested.cleaned.codes.urgencies.items()

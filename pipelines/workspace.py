@@ -17,7 +17,7 @@ from data_contracts.settings import Settings
 from pipelines.parallel import cores
 
 Connection = duckdb.DuckDBPyConnection
-_DUCKDB_SHARE = 0.55
+_DUCKDB_SHARE = 0.5
 """Of `memory_gb`. Python and its libraries take the rest."""
 _ABANDONED_SECONDS = 24 * 3600
 

@@ -1,7 +1,9 @@
 """The planning problem of equations 8 to 14, and its matrix form."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -161,6 +163,23 @@ class Problem:
             and np.allclose(schedule.sum(axis=1), self.volumes, rtol=0, atol=TOLERANCE)
             and (self.usage @ schedule.ravel() <= self.bounds + TOLERANCE).all()
         )
+
+    def around(self, keys: Collection[TypeKey], schedule: Floats) -> "Problem":
+        """The problem of these types alone, with the others fixed at `schedule`."""
+        free = np.array([planned.key in keys for planned in self.types])
+        fixed, types = schedule * ~free[:, None], tuple(compress(self.types, free))
+        reached = {ward for planned in types for ward in planned.footprint.wards}
+        wards = [
+            replace(w, background=load)
+            for w, load in zip(self.wards, self.load(fixed), strict=True)
+            if w.name in reached
+        ]
+        limits = [
+            replace(limit, use=use, bound=limit.bound - limit.sign * used + limit.sign * TOLERANCE)
+            for limit, used in zip(self.limits, self.usage @ fixed.ravel(), strict=True)
+            if (use := {key: amount for key, amount in limit.use.items() if key in keys})
+        ]
+        return replace(self, types=types, wards=tuple(wards), limits=tuple(limits))
 
     def parts(self) -> list["Problem"]:
         """The problems into which this one falls: they share no ward and no limit."""

@@ -85,6 +85,15 @@ class _Neighbourhood:
             if self.take_first_allowed(cells, better[np.argsort(changes[better], kind="stable")]) is None:
                 return
 
+    def drift_home(self, cells: Floats) -> None:
+        """Take the moves that cost nothing and bring the schedule nearer current practice."""
+        lengths = (self.steps**2).sum(axis=1)
+        while True:
+            further = 2 * (self.steps @ (cells[:-1] - self.problem.current.ravel())) + lengths
+            free = np.flatnonzero((np.abs(self.changes(cells)) < _GAIN) & (further < -_GAIN))
+            if self.take_first_allowed(cells, free[np.argsort(further[free], kind="stable")]) is None:
+                return
+
 
 def improve(problem: Problem, start: Floats, rounds: int) -> Floats:
     """Descend from a feasible schedule; then, `rounds` times, upset a few related types and descend again."""
@@ -112,4 +121,5 @@ def improve(problem: Problem, start: Floats, rounds: int) -> Floats:
             held, held_cost = cells, cost
         if cost < best_cost - _GAIN:
             best, best_cost = cells, cost
+    near.drift_home(best)
     return best[:-1].reshape(problem.shape)

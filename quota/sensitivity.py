@@ -1,15 +1,18 @@
 """How much room a plan leaves: the planner's bandwidth, and what each limit costs."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from analysis.arrays import Floats
 from quota.fractional import Programme
-from quota.problem import TOLERANCE, Limit
+from quota.problem import TOLERANCE, Limit, TypeKey
 from quota.whole import Solution
 
 _TIGHT = 1e-4
+_MOST_TYPES_TOGETHER = 100
+_MAIN_USERS = 3
 
 
 @dataclass(frozen=True)
@@ -46,27 +49,61 @@ def bandwidth(solution: Solution, band_beds: float) -> tuple[Floats, Floats]:
     return low, high
 
 
-def binding_limits(solution: Solution, programme: Programme) -> list[BindingLimit]:
-    """The limits that the fractional optimum or the quota meets exactly, with the gain from relaxing each."""
-    problem, binding = solution.problem, []
-    fractional_room = problem.bounds - problem.usage @ solution.fractional.ravel()
-    whole_room = problem.bounds - problem.usage @ solution.whole.ravel()
-    cost = problem.cost(solution.fractional)
-    for row, limit in enumerate(problem.limits):
-        if fractional_room[row] < _TIGHT:
-            relaxed = problem.bounds.copy()
-            relaxed[row] += limit.step
-            gain = cost - problem.cost(programme.solve(bounds=relaxed))
-            binding.append(BindingLimit(limit, gain if gain > _TIGHT else 0.0))
-        elif whole_room[row] < _TIGHT:
-            binding.append(BindingLimit(limit, 0.0))
-    return binding
+class Trials:
+    """Solves the fractional programme again with one limit or target changed.
 
+    A large problem would take minutes, so there only the types of the wards concerned may move. Gains are then
+    those that can be had without touching other wards' quotas.
+    """
 
-def load_under_target(programme: Programme, ward: int, target: Floats) -> Floats:
-    """One ward's load under the fractional optimum, had it been given another target."""
-    problem = programme.problem
-    rows = slice(ward * problem.days, (ward + 1) * problem.days)
-    offset = problem.offset.copy()
-    offset[rows] = problem.scale[rows] * (problem.wards[ward].background - target)
-    return problem.load(programme.solve(offset=offset))[ward]
+    def __init__(self, solution: Solution, programme: Programme) -> None:
+        self._solution, self._whole = solution, programme
+        self._local: dict[frozenset[TypeKey], tuple[Programme, float]] = {}
+
+    def _programme(self, keys: Collection[TypeKey]) -> tuple[Programme, float]:
+        """With its cost before the change."""
+        problem, fractional = self._solution.problem, self._solution.fractional
+        if len(problem.types) <= _MOST_TYPES_TOGETHER:
+            return self._whole, problem.cost(fractional)
+        wards = {ward for ward, _ in keys}
+        free = frozenset(planned.key for planned in problem.types if planned.key[0] in wards)
+        if free not in self._local:
+            local = Programme(problem.around(free, fractional))
+            self._local[free] = local, local.problem.cost(local.solve())
+        return self._local[free]
+
+    def _gain(self, limit: Limit) -> float:
+        programme, cost = self._programme(limit.use)
+        local = self._solution.problem if programme is self._whole else programme.problem
+        same = [
+            (x.kind, x.subject, x.day, x.use) == (limit.kind, limit.subject, limit.day, limit.use) for x in local.limits
+        ]
+        gain = cost - local.cost(programme.solve(bounds=local.bounds + limit.step * np.array(same)))
+        return gain if gain > _TIGHT else 0.0
+
+    def binding_limits(self) -> list[BindingLimit]:
+        """The limits that the fractional optimum or the quota meets exactly, with the gain from relaxing each."""
+        problem = self._solution.problem
+        fractional, whole = (
+            problem.bounds - problem.usage @ x.ravel() < _TIGHT
+            for x in (self._solution.fractional, self._solution.whole)
+        )
+        return [
+            BindingLimit(limit, self._gain(limit) if fractional[row] else 0.0)
+            for row, limit in enumerate(problem.limits)
+            if fractional[row] or whole[row]
+        ]
+
+    def load_under_target(self, ward: int, target: Floats) -> Floats:
+        """One ward's load, had it been given another target."""
+        whole = self._solution.problem
+        name, days = whole.wards[ward].name, whole.days
+        beds = whole.volumes * whole.beds[ward * days : (ward + 1) * days].reshape(days, -1, days).sum(axis=(0, 2))
+        programme, _ = self._programme([whole.types[at].key for at in np.argsort(-beds, kind="stable")[:_MAIN_USERS]])
+        problem = programme.problem
+        at = {each.name: index for index, each in enumerate(problem.wards)}.get(name)
+        if at is None:
+            return whole.load(self._solution.fractional)[ward]
+        rows, offset = slice(at * days, (at + 1) * days), problem.offset.copy()
+        offset[rows] = problem.scale[rows] * (problem.wards[at].background - target)
+        return problem.load(programme.solve(offset=offset))[at]

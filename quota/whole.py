@@ -13,7 +13,7 @@ from quota.search import improve
 
 WARD_SIZED_CELLS = 80
 """A proof is tried on problems with up to this many open (type, day) cells."""
-_ROUNDS_A_TYPE = 12
+_ROUNDS_A_TYPE, _MOST_ROUNDS = 12, 1200
 _PROOF_NODES = 20_000
 _TIE_NODES = 1_000
 
@@ -47,7 +47,7 @@ def optimise(problem: Problem, *, prove: bool = True, programme: Programme | Non
     fractional = (programme or Programme(problem)).optimum()
     start = whole_schedule(problem, near=fractional)
     assert start is not None
-    whole, proven = improve(problem, start, _ROUNDS_A_TYPE * len(problem.types)), False
+    whole, proven = improve(problem, start, min(_ROUNDS_A_TYPE * len(problem.types), _MOST_ROUNDS)), False
     if prove and np.count_nonzero(problem.ceiling > 0) <= WARD_SIZED_CELLS:
         relaxation = Relaxation(problem, fractional, whole)
         whole, proven = relaxation.best(whole, _PROOF_NODES)

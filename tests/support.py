@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -141,6 +142,11 @@ def clean(paths, settings=None, as_of=date(2030, 1, 1)):
         ingest(space, paths if isinstance(paths, list) else [paths], settings, as_of, findings)
         spells = space.db.sql(f"SELECT {HEADER} FROM spells ORDER BY stay_id, stay, step").pl()
     return spells, {row["check"]: row["rows"] for row in findings.quality}
+
+
+def documented(page, language):
+    """The code blocks of a page."""
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 def warned(tables):

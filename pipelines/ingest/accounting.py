@@ -5,7 +5,7 @@ from pathlib import Path
 from data_contracts.errors import ContractError, InputError
 from data_contracts.rules import RULES
 from pipelines.ingest.cleaning import Cleaned
-from pipelines.workspace import Connection, create_private, literal
+from pipelines.workspace import Connection, create_private, literal, one_row
 
 _LOCATED = (
     "(SELECT row_id >> 36 AS source, row_id & ((1::BIGINT << 36) - 1) AS line, reason FROM (FROM "
@@ -15,6 +15,8 @@ _LOCATED = (
 
 def write_set_aside(db: Connection, path: Path) -> None:
     """File, line and reason. The line leads to the row, so no value needs to be copied."""
+    if not one_row(db, f"SELECT count(*) FROM {_LOCATED}")[0]:
+        return path.unlink(missing_ok=True)
     create_private(path)
     db.execute(
         f"COPY (SELECT file, line, reason FROM {_LOCATED} JOIN sources USING (source) ORDER BY source, line) "

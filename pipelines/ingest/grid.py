@@ -19,7 +19,8 @@ _FOOTER = re.compile(
     r"|\W*(end of|generated|exported|printed|report|source|page|notes?|rows|records|completion time)\b",
     re.IGNORECASE,
 )
-_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}")
+_DATE = re.compile(r"\d[-/. ]\w{1,9}[-/., ]+\d\d|^\s*(20\d{6}|[34]\d{4}([.,]\d+)?\s*$)")
+_CALENDAR_DATE = re.compile(r"\s*(\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{2,4})\b")
 Row = tuple[int, Sequence[str]]
 """A line number, and the cells that begin on it."""
 
@@ -38,6 +39,8 @@ class Grid:
 
 def header_score(cells: Sequence[str], expected: set[str]) -> tuple[int, int]:
     """Known names, then filled cells: the header is the first row with the highest score."""
+    if any(_CALENDAR_DATE.match(cell) for cell in cells):  # A record, though a value may read like a name.
+        return 0, 0
     return len(expected & {header_key(cell) for cell in cells}), sum(1 for cell in cells if cell.strip())
 
 
@@ -47,8 +50,8 @@ def find_header(rows: Iterable[Row], expected: set[str]) -> Row:
         return 0, []
     line, cells = max(candidates, key=lambda row: header_score(row[1], expected))
     if not header_score(cells, expected)[0]:
-        widest = max(len(row[1]) for row in candidates)
-        line, cells = next(row for row in candidates if len(row[1]) == widest)
+        widest = max(header_score(row[1], expected)[1] for row in candidates)
+        line, cells = next(row for row in candidates if header_score(row[1], expected)[1] >= widest - 1)
     return line, [cell.strip(" \t\xa0\ufeff\x1a") for cell in cells]
 
 

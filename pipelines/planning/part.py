@@ -12,7 +12,7 @@ from data_contracts.settings.values import among_days
 from quota.fractional import Programme
 from quota.holding import gain_beds, standing
 from quota.problem import Problem, TypeKey
-from quota.sensitivity import BindingLimit, binding_limits, load_under_target
+from quota.sensitivity import BindingLimit, Trials
 from quota.targets import weekend_target
 from quota.whole import Solution, optimise
 
@@ -64,20 +64,21 @@ def _held_or_new(best: Solution, published: Published, margin: float) -> tuple[S
     return held, f"A new quota would be {gain:.2f} beds nearer the target; the margin is {margin:g}."
 
 
-def _weekend_trials(programme: Programme, settings: Settings) -> Iterator[WeekendTrial]:
+def _weekend_trials(problem: Problem, trials: Trials, settings: Settings) -> Iterator[WeekendTrial]:
     weekend = np.array(among_days(settings.plan.weekend, settings.plan.cycle_days))
-    for index, ward in enumerate(programme.problem.wards if weekend.any() else ()):
+    for index, ward in enumerate(problem.wards if weekend.any() else ()):
         mean = float(ward.target.mean())
         step = 2 * max(1, math.floor(mean / 40))  # Larger wards go in larger steps.
         tried = {step * number for number in range(_WEEKEND_STEPS + 1) if step * number <= mean / 2}
         for closed in sorted({*tried, settings.ward(ward.name).weekend_reduction}):
             target = weekend_target(mean, weekend, closed)
-            yield WeekendTrial(ward.name, float(closed), target, load_under_target(programme, index, target))
+            yield WeekendTrial(ward.name, float(closed), target, trials.load_under_target(index, target))
 
 
 def solve_part(problem: Problem, published: Published, settings: Settings, prove: bool) -> Part:
     programme = Programme(problem)
     best = optimise(problem, prove=prove, programme=programme)
     solution, reason = _held_or_new(best, published, settings.plan.change_margin_beds)
-    binding, weekends = binding_limits(solution, programme), list(_weekend_trials(programme, settings))
+    trials = Trials(solution, programme)
+    binding, weekends = trials.binding_limits(), list(_weekend_trials(problem, trials, settings))
     return Part(solution, reason, solution is not best, binding, weekends)

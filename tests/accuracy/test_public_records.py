@@ -1,14 +1,24 @@
+import shlex
 from datetime import date
 
 import numpy as np
 import polars as pl
 import pytest
 
-from pipelines.backtest.command import run_backtest
-from pipelines.findings import Findings
-from pipelines.ingest.stage import ingest
-from pipelines.workspace import open_workspace
-from tests.support import BRISTOL, NEURO, SHARED, as_settings, clean, direct_census, needs_shared, run, warned
+from pipelines.cli import main
+from tests.support import (
+    BRISTOL,
+    NEURO,
+    ROOT,
+    SHARED,
+    clean,
+    direct_census,
+    documented,
+    needs_shared,
+    read_folder,
+    run,
+    warned,
+)
 
 pytestmark = needs_shared
 
@@ -47,19 +57,13 @@ def test_neuro_plans_its_units_together_and_keeps_sunday_open(tmp_path):
     )
 
 
-@pytest.mark.parametrize(
-    ("records", "start", "end", "ward", "hyperexponential"),
-    [
-        (BRISTOL, date(2016, 3, 7), date(2020, 1, 26), "Orthopaedics", 1.25),
-        (NEURO, date(2023, 1, 2), date(2023, 10, 29), "All wards", 2.12),
-    ],
-)
-def test_auto_beats_the_paper_and_the_baselines(records, start, end, ward, hyperexponential):
-    """`hyperexponential` is the shape error of one such fit to all of a site's stays."""
-    settings = as_settings(records[1])
-    with open_workspace(settings) as space:
-        ingest(space, [records[0]], settings, end, Findings())
-        tables = run_backtest(space.db, settings, end, start, 22)
+@pytest.mark.parametrize(("site", "ward", "hyperexponential"), [(0, "Orthopaedics", 1.25), (1, "All wards", 2.12)])
+def test_auto_beats_the_paper_and_the_baselines(tmp_path, monkeypatch, site, ward, hyperexponential):
+    """The docs' commands, from fewer origins. `hyperexponential` is the shape error of one fit to all the stays."""
+    monkeypatch.chdir(ROOT)
+    command = shlex.split(documented(ROOT / "docs" / "accuracy.md", "sh")[0].splitlines()[site])
+    assert main([*command[1:], "--out", str(tmp_path), "--origins", "22"]) == 0
+    tables = read_folder(tmp_path / "backtest")
     scores = {row["model"]: row for row in tables["backtest"].filter(ward=ward).iter_rows(named=True)}
     auto = scores["auto"]
     assert auto["shape_error_beds"] <= min(hyperexponential / 2, scores["historical_mean"]["shape_error_beds"])

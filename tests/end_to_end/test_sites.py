@@ -84,7 +84,7 @@ def test_a_real_scheduler_with_two_workers_gives_the_single_machine_tables(tmp_p
         run_region(tmp_path, f'dask = "{address}"')
     finally:
         for process in reversed(cluster):
-            process.terminate()
+            process.kill()
             process.wait(60)
     assert "Receive client connection" in log.read_text()
     assert_equal_to_alone(tmp_path, alone)

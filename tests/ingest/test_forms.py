@@ -295,3 +295,10 @@ def test_size_limits_hold_for_files_and_workbooks(tmp_path, monkeypatch):
         archive.writestr("xl/workbook.xml", bytes(2**27))
     with pytest.raises(InputError, match="unpacks to over"):
         clean(tmp_path / "big.xlsx")
+
+
+@pytest.mark.parametrize("form", ["20230314", "14 March 2023", "44999", "14/03/2023"])
+def test_a_last_record_that_opens_like_a_footer_is_kept(tmp_path, form):
+    rows = f"patient_type,urgency,admitted,discharged\nTotal hip,elective,{form},\nTotal,1,,\n"
+    spells, counted = clean(save(tmp_path, rows), as_of=datetime(2023, 3, 20).date())
+    assert spells["admitted"].to_list() == [datetime(2023, 3, 14)] and counted["footer_lines"] == 1

@@ -110,3 +110,15 @@ def test_a_backtest_sees_no_future_and_its_replay_keeps_the_patients(tmp_path, c
     assert replay["quota_same_nights"]["bed_days"] == pytest.approx(replay["actual"]["bed_days"], rel=0.01)
     assert replay["quota_same_nights"]["swing_beds"] < 0.8 * replay["actual"]["swing_beds"]
     assert "Replay, not a trial" in capsys.readouterr().out
+
+
+def test_day_cases_hold_no_bed_and_keep_their_days(tmp_path):
+    days = np.repeat(np.arange(210.0), np.resize([2, 0, 5, 0, 1, 0, 0], 210))
+    tables = run(tmp_path, stays(days, 0 * days, "Day unit", "eye", "elective", True), as_of=day(209))
+    assert by_day(tables).tolist() == [2, 0, 5, 0, 1, 0, 0] and tables["capacity"]["beds_needed"].to_list() == [0, 0]
+
+
+def test_a_site_that_admits_every_other_week_has_no_feed_gaps(tmp_path):
+    days = np.repeat(np.arange(364.0), np.resize([30] * 5 + [0] * 9, 364))
+    tables = run(tmp_path, stays(days, 0 * days + 2, urgency="elective", dates_only=True), as_of=day(363))
+    assert by_day(tables).sum() == 75 and "feed_gap" not in warned(tables)

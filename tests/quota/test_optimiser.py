@@ -6,12 +6,13 @@ import pytest
 
 from analysis import stays
 from analysis.routes import Route, route_footprint
+from quota import sensitivity
 from quota.feasibility import ImpossiblePlanError, whole_schedule
 from quota.fractional import Programme
 from quota.practice import busy_day, open_weekdays, whole_volumes
 from quota.problem import Limit, PlannedType, Problem, Ward
 from quota.proof import Relaxation
-from quota.sensitivity import bandwidth, binding_limits
+from quota.sensitivity import Trials, bandwidth
 from quota.targets import weekend_target
 from quota.whole import optimise
 
@@ -129,6 +130,21 @@ def test_equal_optima_go_to_the_one_nearest_current_practice(objective):
     assert solution.fractional[0, 4] == pytest.approx(0, abs=1e-3)
 
 
+def test_the_search_alone_leaves_types_without_load_where_they_are():
+    day_cases = planned("day", 9, ("A", 1), current=[1, 4, 0, 3, 1, 0, 0])
+    day_cases = replace(day_cases, footprint=replace(day_cases.footprint, beds=0 * day_cases.footprint.beds))
+    solution = optimise(problem_of([day_cases, planned("a", 10, ("A", 4)), planned("none", 0, ("A", 4))]), prove=False)
+    assert solution.whole[0].tolist() == [1, 4, 0, 3, 1, 0, 0]
+
+
+def test_fixing_some_types_keeps_the_cost_and_the_limits():
+    problem = next(found for found in map(random_problem, range(9)) if whole_schedule(found) is not None)
+    solution = optimise(problem)
+    local = problem.around({problem.types[1].key}, solution.whole)
+    assert local.allows(solution.whole[1:2]) and local.cost(solution.whole[1:2]) == pytest.approx(solution.cost)
+    assert optimise(local).cost == pytest.approx(solution.cost)
+
+
 def test_the_bandwidth_means_what_it_says():
     problem = problem_of([planned("a", 10, ("A", 2), ("B", 1)), planned("b", 8, ("A", 6))], 2)
     problem = replace(problem, limits=(*problem.limits, Limit("type_max", "a", 0, {("A", "a"): 1}, 5)))
@@ -146,14 +162,16 @@ def test_the_bandwidth_means_what_it_says():
     assert np.array_equal(bandwidth(solution, 1), (low, high))
 
 
-def test_a_limits_gain_is_that_of_solving_again_with_it_relaxed():
+@pytest.mark.parametrize("most_together", [100, 0])
+def test_a_limits_gain_is_that_of_solving_again_with_it_relaxed(monkeypatch, most_together):
+    monkeypatch.setattr(sensitivity, "_MOST_TYPES_TOGETHER", most_together)
     types = [planned("a", 10, ("A", 2)), planned("b", 10, ("A", 6))]
 
     def capped(monday):
         return problem_of(types, 4, [Limit("ward_max", "A", 0, {kind.key: 1 for kind in types}, monday)])
 
     solution = optimise(capped(4))
-    gains = {found.limit.kind: found.gain for found in binding_limits(solution, Programme(capped(4)))}
+    gains = {found.limit.kind: found.gain for found in Trials(solution, Programme(capped(4))).binding_limits()}
     assert gains["ward_max"] == pytest.approx(solution.bound - optimise(capped(5)).bound, abs=1e-4)
     assert gains["ward_max"] > 1
 

@@ -1,0 +1,83 @@
+"""Rewrites the reference tables of the docs from the declarations in `data_contracts`. Run it as `make docs`."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, get_args, get_origin
+
+from data_contracts import tables
+from data_contracts.rules import RULES
+from data_contracts.schema import Column, Table
+from data_contracts.settings import Settings, section_in
+
+DOCS = Path(__file__).parent
+_BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def _table(header: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]) + "\n"
+
+
+def _one_of(values: tuple) -> str:
+    return f" One of {', '.join(f'`{value}`' for value in values)}." if values else ""
+
+
+def _columns(columns: tuple[Column, ...]) -> str:
+    rows = [[f"`{c.name}`", c.type + " or null" * c.nullable, c.meaning + _one_of(c.values)] for c in columns]
+    return _table(["Column", "Type", "Meaning"], rows)
+
+
+def _entry(table: Table) -> str:
+    key = f" One row for each {', '.join(f'`{column.name}`' for column in table.key)}." if table.key else ""
+    return f"## {table.name}\n\n{table.meaning}{key}\n\n{_columns(table.columns)}"
+
+
+def dictionary() -> str:
+    others = (
+        tables.QUOTA_HISTORY,
+        tables.BACKTEST,
+        tables.BACKTEST_FORECASTS,
+        tables.REPLAY,
+        tables.SITES,
+        tables.SPELLS,
+    )
+    return "\n".join([_columns((tables.RUN_ID, tables.AS_OF_DATE)), *map(_entry, (*tables.PUBLISHED, *others))])
+
+
+def rules() -> str:
+    rows = [[f"`{name}`", rule.action + ", a fault" * bool(rule.remedy), rule.meaning] for name, rule in RULES.items()]
+    return _table(["Check", "Action", "Meaning"], rows)
+
+
+def _choices(annotation: object) -> tuple:
+    if get_origin(annotation) is Literal:
+        return get_args(annotation)
+    return next(filter(None, map(_choices, get_args(annotation))), ())
+
+
+def _sections(section: type, name: str) -> Iterator[str]:
+    rows, inner = [], []
+    for key, field in section.model_fields.items():
+        if field.description:
+            default = "" if field.default in (None, [], {}) else f"`{json.dumps(field.default, default=str)}`"
+            rows.append([f"`{key}`", default, field.description + _one_of(_choices(field.annotation))])
+        elif nested := section_in(field.annotation):
+            inner += _sections(nested, f"{name}.{key}{'.NAME' * (get_origin(field.annotation) is dict)}".lstrip("."))
+    if rows:
+        yield f"## [{name}]\n\n{_table(['Key', 'Default', 'Meaning'], rows)}"
+    yield from inner
+
+
+def settings() -> str:
+    return "\n".join(_sections(Settings, ""))
+
+
+def regenerated(text: str) -> str:
+    blocks = {"dictionary": dictionary, "rules": rules, "settings": settings}
+    return _BLOCK.sub(lambda found: found[1] + blocks[found[2]]() + found[3], text)
+
+
+if __name__ == "__main__":
+    for page in DOCS.glob("*.md"):
+        page.write_text(regenerated(page.read_text(encoding="utf-8")), encoding="utf-8")
