@@ -19,7 +19,7 @@ def _left_out(meaning: str) -> Rule:
     return Rule("set_aside", meaning)
 
 
-_DATES = "Check the column in [extract.columns], and [extract] date_order."
+_DATES = "Check [extract.columns] and [extract] date_order, or export dates as 2024-03-25 14:30."
 _SAME_IDS = "Check that the files cover the same period and write ids alike, leading zeros included."
 
 RULES = {
@@ -52,6 +52,10 @@ RULES = {
     "id_shared_by_patients": _fault(
         "One stay id belongs to several patients.",
         "Map [extract.columns] stay_id to a column unique to a stay.",
+    ),
+    "on_two_wards": _fault(
+        "Another row puts the same stay on another ward for the same time. The last row wins.",
+        "Map [extract.columns] admitted and discharged to the ward's dates, not the stay's.",
     ),
     "discharge_without_admission": _fault("No admission has this discharge's stay id.", _SAME_IDS),
     "transfer_without_admission": _fault("No admission has this transfer's stay id.", _SAME_IDS),
@@ -101,6 +105,7 @@ RULES = {
     "gaps_between_spells": Rule("noted", "Spells that begin after the stay's last ended. No bed is held between."),
     "discharge_ward_differs": Rule("noted", "Stays discharged from another ward than the last entered, which is used."),
     "wards_with_one_admission": Rule("noted", "Wards that admitted a single stay, and may be misspelt."),
+    "faulty_corrections": Rule("noted", "Stays lost because the version that replaced theirs is faulty."),
     "small_files": Rule("noted", "Files with far fewer rows than any of those just before them."),
     "before_window": Rule("excluded", "Stays outside the fitting window. They count in the census alone."),
     "lead_in_days": Rule("excluded", "Days of the window before the records are complete."),

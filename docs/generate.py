@@ -61,7 +61,13 @@ def _sections(section: type, name: str) -> Iterator[str]:
     for key, field in section.model_fields.items():
         if field.description:
             default = "" if field.default in (None, [], {}) else f"`{json.dumps(field.default, default=str)}`"
-            rows.append([f"`{key}`", default, field.description + _one_of(_choices(field.annotation))])
+            rows.append(
+                [
+                    f"`{key}`",
+                    "required" if field.is_required() else default,
+                    field.description + _one_of(_choices(field.annotation)),
+                ]
+            )
         elif nested := section_in(field.annotation):
             inner += _sections(nested, f"{name}.{key}{'.NAME' * (get_origin(field.annotation) is dict)}".lstrip("."))
     if rows:

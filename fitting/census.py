@@ -8,7 +8,8 @@ import numpy as np
 from analysis.arrays import Floats
 
 _NOTABLE_RATIO = 1.3
-_BEYOND_CHANCE = 2.6
+_BEYOND_CHANCE = 3.0
+"""In standard errors of the observed variance alone, though the formula's c_a² has some error too."""
 
 
 @dataclass(frozen=True)

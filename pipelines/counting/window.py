@@ -126,6 +126,10 @@ def find_window(
     openings = {}
     for (ward,), counts in admissions.partition_by("ward", as_dict=True).items():
         ward_electives, ward_emergencies = by_urgency(counts)
+        silent = opening_day(ward_electives[::-1], ward_emergencies[::-1], (usable & judged)[::-1])
+        if silent:
+            message = f"It has admitted nobody since {dates[-silent - 1]}, yet is planned from the whole window."
+            findings.warn("silent_ward", f"{message} If it has closed, list it under [extract.wards] ignore.", ward)
         if opened := opening_day(ward_electives, ward_emergencies, usable):
             openings[ward] = opened
             findings.warn("new_ward", f"It first admitted on {dates[opened]}; its rates are taken from then.", ward)

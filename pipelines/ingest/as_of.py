@@ -4,11 +4,12 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from pipelines.workspace import Connection
+from pipelines.workspace import Connection, one_row
 
 _STRAY_GAP_DAYS = 14
 _STRAY_SHARE = 0.01
 _USUAL_DAYS = 56
+_MISSING_DISCHARGES = 10
 
 
 def last_complete_day(db: Connection, selected_by: str | None) -> date | None:
@@ -39,3 +40,17 @@ def last_complete_day(db: Connection, selected_by: str | None) -> date | None:
     usual = [seconds for day, seconds in ends.items() if day < last]
     partial = max(ends) == last and len(usual) >= 7 and ends[last] < np.percentile(usual, 10) - 3600
     return last - timedelta(1) if partial else last
+
+
+def discharges_end(db: Connection, as_of: date, fewest_open: int) -> date | None:
+    """The day of the last discharge in `stays`, if the silence since then is far too long to be chance.
+
+    Then the feed has stopped, or the later admissions are bookings, and every open stay would seem to run on.
+    """
+    last, still_in = one_row(db, "SELECT max(discharged)::DATE, count(*) - count(discharged) FROM stays")
+    if last is None or last == as_of or still_in < fewest_open:
+        return None
+    by_weekday = "SELECT isodow(discharged) - 1, count(*) FROM stays WHERE discharged::DATE > ? GROUP BY ALL"
+    usual = dict(db.execute(by_weekday, [last - timedelta(_USUAL_DAYS)]).fetchall())
+    missing = sum(usual.get((last.weekday() + day) % 7, 0) for day in range(1, (as_of - last).days + 1))
+    return last if missing * 7 / _USUAL_DAYS >= _MISSING_DISCHARGES else None

@@ -45,7 +45,13 @@ def clean(db: Connection, settings: Settings, as_of: date) -> Cleaned:
         db,
         "SELECT (SELECT count(*) FROM live) + (SELECT count(*) FROM spells ANTI JOIN linked USING (row_id))",
     )
-    rows = {"rows_read": read, "rows_used": used} | aside | notes
+    (spoilt,) = one_row(
+        db,
+        "SELECT count(DISTINCT stay_id) FROM replaced WHERE stay_id IN "
+        "(SELECT stay_id FROM linked JOIN set_aside USING (row_id) WHERE list_contains(?, reason))",
+        [name for name, rule in RULES.items() if rule.remedy],
+    )
+    rows = {"rows_read": read, "rows_used": used} | aside | notes | ({"faulty_corrections": spoilt} if spoilt else {})
     return Cleaned(as_of, {rule: rows[rule] for rule in RULES if rule in rows}, codes)
 
 
@@ -53,14 +59,15 @@ def refuse_unclear_versions(db: Connection, settings: Settings) -> None:
     """Stop where files could be read in two ways that give different stays."""
     if settings.extract.later_rows is not None:
         return
-    continued, versions = one_row(
+    moved_on, continued, versions = one_row(
         db,
-        "SELECT count(DISTINCT stay_id) FILTER (r.discharged = l.admitted AND r.admitted < l.admitted "
-        "OR r.discharged IS NULL AND r.admitted < l.admitted AND r.ward <> l.ward), count(DISTINCT stay_id) "
-        "FROM replaced r JOIN (SELECT stay_id, role = 'transfer' AS moved, min(admitted) AS admitted, "
-        "arg_min(ward, admitted) AS ward FROM live GROUP BY ALL) l USING (stay_id, moved)",
+        "SELECT count(DISTINCT stay_id) FILTER (follows AND r.ward <> l.ward), "
+        "count(DISTINCT stay_id) FILTER (follows AND (r.ward <> l.ward OR r.discharged IS NOT NULL)), "
+        "count(DISTINCT stay_id) FROM replaced r JOIN (SELECT stay_id, role = 'transfer' AS moved, "
+        "min(admitted) AS admitted, arg_min(ward, admitted) AS ward FROM live GROUP BY ALL) l USING (stay_id, moved), "
+        "LATERAL (SELECT r.admitted < l.admitted AND coalesce(r.discharged = l.admitted, true) AS follows)",
     )
-    if continued >= 3 and continued > 0.1 * versions:
+    if moved_on or (continued >= 3 and continued > 0.1 * versions):
         raise InputError(
             f"For {continued} stays, a later file begins where an earlier file's row ends. If such rows are further "
             'ward spells, set [extract] later_rows = "add"; if they correct the stay, set it to "replace".'

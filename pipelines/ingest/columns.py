@@ -96,6 +96,13 @@ class _Header:
             at = self.find(field, named, usual or field == "discharge_ward")
             if at is not None and (named or at not in fields.values()):
                 fields[field] = at
+        entered, left = (self.find(field, None, True) for field in ("entered", "left"))
+        if not columns.model_fields_set and {"stay_id", "ward", "admitted"} <= set(fields) and entered and left:
+            # Rows are ward spells that repeat their stay's dates.
+            fields = {f: at for f, at in fields.items() if not f.endswith("_time")} | {
+                "admitted": entered,
+                "discharged": left,
+            }
         for field in ("admitted", "discharged"):  # A lone "admission_time" is a full timestamp.
             if field not in fields and f"{field}_time" in fields and not getattr(columns, field):
                 fields[field] = fields.pop(f"{field}_time")

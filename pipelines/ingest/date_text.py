@@ -12,7 +12,7 @@ PLACEHOLDER = date.max
 """What 9999-12-31, 1900-01-01 and their like are read as."""
 DAY_PATTERN = (
     r"^(?:\pL{2,9}\.?,? +)?(?:\d{1,4}[-/. ]\d{1,2}[-/. ]\d{1,4}|\d{1,4}(?:st|nd|rd|th)?[-/. ]*\pL{3,}[-/., ]*\d{1,4}"
-    r"|\pL{3,}\.?[-/ ]*\d{1,2}(?:st|nd|rd|th)?[-/, ]+\d{2,4})|^(?:\d{8}|2958465|\d{5}|[012]$)"
+    r"|\pL{3,}\.?[-/ ]*\d{1,2}(?:st|nd|rd|th)?[-/, ]+\d{2,4})|^(?:\d{5,8}|[012]$)"
 )
 """For DuckDB: the part of a value that gives the day. The rest gives the time."""
 
@@ -24,11 +24,11 @@ _MONTH_NAMES = (
 )
 _MONTHS = [names.split() for names in _MONTH_NAMES.split("|")]
 _EXCEL_EPOCH = date(1899, 12, 30)
-_NEVER = {date(2099, 12, 31), date(2999, 12, 31), date(4712, 12, 31)}
+_NEVER = {date(1970, 1, 1), date(2099, 12, 31), date(2999, 12, 31), date(4712, 12, 31)}
 _CLOCK = re.compile(
     r"(?:[t ,:_@-]|at )*(?:(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d))?)?"
     r"|(?P<packed>\d{3,4}|\d{6}))? ?(?:(?P<half>[ap])\.?m\.?)? ?"
-    r"(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
+    r"(?:(?P<utc>z|utc|gmt)|[a-z]{2,3}t)?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
 )
 
 
@@ -69,6 +69,8 @@ def readings(text: str) -> dict[str, date | None]:
     """The day under each order. Only all-number forms that do not open with the year depend on the order."""
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d]{3,}", text.lower())
     found = None
+    if len(numbers) == 1 and len(text) == 8 and text[4:6] in ("19", "20"):  # No month: the year is last.
+        numbers = [text[:2], text[2:4], text[4:]]
     if len(numbers) == 1:
         found = _number_day(numbers[0])
     elif len(numbers) == 2 and words and (month := _month(words[-1])):

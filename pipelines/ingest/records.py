@@ -24,7 +24,9 @@ _READING = {
     "cancelled_codes", "columns", "transfer_columns",
 }  # fmt: skip
 """The settings that shape a record. The others apply after the store."""
-_CODES = ("stay_id", "patient_id", "ward", "patient_type", "urgency", "discharge_ward")
+_NO_PATIENT = "0{4,}|9{7,}|-1|(?i:unknown)"
+"""Stand-ins for an unknown patient, which would make many patients one."""
+_CODES = ("stay_id", "ward", "patient_type", "urgency", "discharge_ward")
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,8 @@ def _insert_records(db: Connection, source: Source, dates: WrittenDates, setting
     for name, at in layout.fields.items():
         if name in ("admitted", "discharged"):
             columns[name] = f"{name}_at"
+        elif name == "patient_id":
+            columns[name] = f"CASE WHEN NOT regexp_full_match(c{at}, '{_NO_PATIENT}') THEN tidy_code(c{at}) END"
         elif name in _CODES:
             columns[name] = f"tidy_code(c{at})"
     parsed = dates.parsed(f"raw_{source.number}", _written_dates(layout), settings)

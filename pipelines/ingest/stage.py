@@ -11,14 +11,15 @@ from data_contracts.settings import Settings
 from pipelines.findings import Findings
 from pipelines.ingest import store
 from pipelines.ingest.accounting import check_balance, stop_if_faulty, write_set_aside
-from pipelines.ingest.as_of import last_complete_day
+from pipelines.ingest.as_of import discharges_end, last_complete_day
+from pipelines.ingest.cautions import report_rows, report_small_files, warn_of_faulty_corrections
 from pipelines.ingest.cleaning import Cleaned, clean, refuse_unclear_versions
 from pipelines.ingest.paths import find_files
 from pipelines.ingest.records import Earlier, Loaded, load_records, prepare
 from pipelines.workspace import Connection, Workspace, one_row, private_folder
 
-_LISTED_FROM_ROWS = 5
-"""A code on fewer rows than this may be one patient's value in the wrong column, and is not published."""
+_FEW_STILL_IN = 5
+"""An as-of date that was asked for stands, unless this many patients seem never to leave."""
 _ANY_DAY = date(2999, 1, 1)
 _FEW_FAULTS = 5
 """A night's file is short, so this many faulty rows in it never stop a run."""
@@ -30,38 +31,6 @@ class Ingested:
     cleaned: Cleaned
     set_aside_list: Path | None
     """Given where some row is faulty."""
-
-
-def _report(ingested: Ingested, findings: Findings) -> None:
-    cleaned = ingested.cleaned
-    findings.count("ingest", cleaned.rows | dict(ingested.loaded.skipped))
-    for remark in ingested.loaded.remarks:
-        findings.warn("encoding", remark)
-    if cleaned.rows.get("unknown_urgency"):
-        common = [f'"{code}"' for code, rows in cleaned.codes.unknown.items() if rows >= _LISTED_FROM_ROWS]
-        findings.warn(
-            "unknown_urgency",
-            f"{cleaned.rows['unknown_urgency']:,} rows have an unknown urgency code and are not counted"
-            f"{': ' + ', '.join(common[:20]) if common else ''}. `bedquota check` lists every code; "
-            "add them under [extract.urgency].",
-        )
-
-
-def _report_small_files(db: Connection, loaded: Loaded, findings: Findings) -> None:
-    small = db.execute(
-        "SELECT file, n, median(n) OVER before, source FROM sources "
-        "WINDOW before AS (PARTITION BY role ORDER BY source ROWS BETWEEN 14 PRECEDING AND 1 PRECEDING) "
-        "QUALIFY count(*) OVER before >= 5 AND median(n) OVER before >= 10 AND 3 * n < quantile_disc(n, "
-        "0.1) OVER before "
-        "AND list_contains(?, source) ORDER BY source",
-        [[source.number for source in loaded.sources]],
-    ).fetchall()
-    findings.count("ingest", {"small_files": len(small)})
-    for file, rows, usual, _ in small[-5:]:
-        findings.warn(
-            "small_file",
-            f"{file} has {rows:,} rows, where {usual:,.0f} is usual. Check that its export finished.",
-        )
 
 
 def set_aside_file(settings: Settings, *identity: str | Path) -> Path:
@@ -94,6 +63,7 @@ def _add_to_store(db: Connection, settings: Settings, new: list[int], listing: P
     if is_first or sum(own.faults.values()) > _FEW_FAULTS:
         stop_if_faulty(db, own, settings.extract.max_set_aside, listing)
     findings.count("load", own.rows)
+    warn_of_faulty_corrections(cleaned, findings)
     db.execute(
         "INSERT INTO unstored FROM set_aside "
         "WHERE row_id IN (SELECT row_id(source, line) FROM loaded WHERE stay_id IS NULL)"
@@ -139,11 +109,18 @@ def make_spells(
     db: Connection, loaded: Loaded, settings: Settings, as_of: date | None, findings: Findings, listing: Path
 ) -> Ingested:
     cleaned = _judged(db, settings, as_of, listing)
+    if end := discharges_end(db, cleaned.as_of, _FEW_STILL_IN if as_of else 1):
+        findings.warn(
+            "stale_extract",
+            f"Nobody is discharged from {end + timedelta(1)} to {cleaned.as_of}, so the as-of date is moved back to "
+            f"{end}. Either the export is stale, or its later admissions are bookings.",
+        )
+        cleaned = _judged(db, settings, end, listing)
     stop_if_faulty(db, cleaned, settings.extract.max_set_aside, listing)
     faulty = cleaned.faults or one_row(db, "SELECT count(*) FROM unstored")[0]
     ingested = Ingested(loaded, cleaned, listing if faulty else None)
-    _report(ingested, findings)
-    _report_small_files(db, loaded, findings)
+    report_rows(cleaned, loaded, findings)
+    report_small_files(db, loaded, findings)
     return ingested
 
 

@@ -63,8 +63,13 @@ def choose_columns(profiles: list[Profile], taken: set[str]) -> dict[str, Choice
     free, chosen = {p.key: p for p in profiles if p.name not in taken}, {}
     for field, names in COLUMN_NAMES.items():
         usual = next((free[key] for key in map(header_key, names.split()) if key in free), None)
-        if usual and field not in ("entered", "left"):
+        if usual:
             chosen[field] = Choice(free.pop(usual.key).name, f"A usual name; {usual.summary}.")
+    ward_dates = {
+        field: chosen.pop(name) for field, name in (("admitted", "entered"), ("discharged", "left")) if name in chosen
+    }
+    if len(ward_dates) == 2:  # Rows are ward spells, whether or not they repeat their stay's dates.
+        chosen = {field: choice for field, choice in chosen.items() if not field.endswith("_time")} | ward_dates
     for field in ("admitted", "discharged"):
         if field not in chosen and f"{field}_time" in chosen:
             chosen[field] = chosen.pop(f"{field}_time")

@@ -1,5 +1,6 @@
 """Writes the proposed settings, having tried them on the extract."""
 
+import io
 import json
 import re
 import sys
@@ -78,6 +79,8 @@ def _propose_selection(db: Connection, draft: _Draft) -> None:
         "SELECT max(admitted)::DATE, max(discharged)::DATE, count(*) - count(discharged) FROM records "
         "WHERE role <> 'transfer' AND problem IS NULL",
     )
+    if not one_row(db, "SELECT count(discharged) FROM stays")[0]:
+        return
     start, begins_empty = records_start(db, last_in, None)
     if not blank and not begins_empty and (last_out - last_in).days <= 3:
         evidence = f"Discharges run from {start} to {last_out}, admissions trail in before that, and no stay is open."
@@ -142,8 +145,9 @@ def init(extracts: Sequence[str], out: Path) -> None:
             draft.ask("extract", f"{error}\n{error.private}".strip())
     beds = "# Give a ward its beds to see how many patients it refuses.\n# [wards.NAME]\n# beds = 28\n"
     text = f"# Settings proposed by `bedquota init`.\n# {outcome}\n\n{draft.text()}\n{beds}"
-    sys.stdout.buffer.write(text.encode())
-    sys.stdout.flush()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # TOML is UTF-8, wherever this is redirected to.
+        sys.stdout.reconfigure(encoding="utf-8")
+    print(text, end="", flush=True)
     if out.exists():
         print(f"\n{out} exists and was left as it is.", file=sys.stderr)
     else:

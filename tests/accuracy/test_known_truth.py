@@ -166,12 +166,13 @@ def test_gaps_holidays_and_excluded_periods_stay_out_of_the_rates(tmp_path):
 def test_a_ward_that_opened_lately_has_its_own_rate_and_a_thin_group_borrows(tmp_path):
     new = stays(np.repeat(np.arange(140.0, 210), 3), np.full(210, 2), "New", dates_only=True, end=210)
     thin = stays(np.array([30.0, 90]), np.array([40, 40]), "B", "hip", "elective", True)
-    tables = run(tmp_path, pl.concat([small_hospital(), new, thin]), as_of=day(209))
+    shut = stays(np.repeat(np.arange(140.0), 3), np.full(420, 2), "Shut", dates_only=True)
+    tables = run(tmp_path, pl.concat([small_hospital(), new, thin, shut]), as_of=day(209))
     assert tables["arrivals"].filter(ward="New")["rate"].to_list() == [3] * 7
     fit = tables["fits"].filter(ward="B").row(0, named=True)
     assert (fit["stays"], fit["borrowed_from"]) == (2, "type") and 6 < fit["mean_stay_days"] < 15
     assert tables["fits"].filter(ward="A")["borrowed_from"].null_count() == 3
-    assert {"new_ward", "little_history"} <= warned(tables)
+    assert {"new_ward", "silent_ward", "little_history"} <= warned(tables)
 
 
 def test_longer_stays_of_late_are_warned_of(tmp_path):

@@ -103,7 +103,16 @@ FORMS = {
     "ids as formulas": text(change=lambda row: [f'="{row[0]}"', *row[1:]]),
     **{
         f"open as {blank}": text(blank=blank)
-        for blank in ("NA", "NULL", "\\N", "9999-12-31", "1900-01-01 00:00:00", "31/12/9999", "0000-00-00")
+        for blank in (
+            "NA",
+            "NULL",
+            "\\N",
+            "9999-12-31",
+            "1900-01-01 00:00:00",
+            "31/12/9999",
+            "0000-00-00",
+            "1970-01-01",
+        )
     },
     **{
         form: text(form)
@@ -121,6 +130,9 @@ FORMS = {
             "%d-%b-%Y %H:%M",
             "%d%b%Y:%H:%M:%S",
             "%d-%b-%y %I.%M.%S %p",
+            "%d-%b-%y %I.%M.%S.000000 %p",
+            "%d%m%Y %H:%M",
+            "%Y-%m-%d %H:%M:%S CEST",
             "%A, %B %d, %Y %I:%M %p",
             "%a %d %B %Y %H:%M",
         )
@@ -245,6 +257,7 @@ REFUSED = {
         text("week %W"),
         "no usable rows.*\n.*unreadable_admission, first on line 2 of extract.csv",
     ),
+    "six digits": (text("%y%m%d").replace("23", "26"), "unreadable_admission"),
     "unknown codes": (
         text().replace("elective", "E").replace("emergency", "U"),
         r"unknown_urgency.*\[extract.urgency\]",

@@ -15,7 +15,7 @@ from pipelines.counting.stage import count
 from pipelines.findings import Findings
 from pipelines.ingest.stage import ingest
 from pipelines.workspace import open_workspace
-from tests.support import COLUMNS, HEADER, as_settings, clean, day, save, small_hospital
+from tests.support import COLUMNS, HEADER, as_settings, clean, day, save, small_hospital, stays
 
 LENIENT = "[extract]\nmax_set_aside = 1\n"
 END = date(2023, 3, 31)
@@ -69,6 +69,8 @@ def brief(spells):
         (["a p A 1 4", "a p A 1 4", "a p A 1 -"], ["a A 1 4"], {"repeated_row": 2}),
         (["a p A 1 -", "a p A 1 1"], ["a A 1 1"], {"repeated_row": 1}),
         (["a p A 1 4", "a p B 1 5"], ["a B 1 5"], {"repeated_row": 1}),
+        (["a p A 1 4", "a p B 1 4"], ["a B 1 4"], {"on_two_wards": 1}),
+        (["a 9999999999 A 1 9", "b 9999999999 A 3 5"], ["a A 1 9", "b A 3 5"], {"inside_another_stay": 0}),
         (["07 p A 1 4", "7 q A 1 4"], ["07 A 1 4", "7 A 1 4"], {"look_alike_stays": 1}),
         (["a p A 1 4", "a q A 4 6"], [], {"id_shared_by_patients": 2}),
         (["a p A 30 2023-04-02", "a p B 2023-04-02 2023-04-05"], ["a A 30 -"], {"after_as_of": 1}),
@@ -168,6 +170,8 @@ def test_later_files_replace_or_add_and_are_refused_where_that_is_unclear(tmp_pa
     first = save(tmp_path, lines(*(f"{s} {s} A 1 4" for s in "abc")), "1.csv")
     second = save(tmp_path, lines(*(f"{s} {s} B 4 9" for s in "abc")), "2.csv")
     with pytest.raises(InputError, match="later_rows"):
+        clean([first, save(tmp_path, lines("a a B 4 9"), "one.csv")])
+    with pytest.raises(InputError, match="later_rows"):
         clean([first, second])
     assert brief(clean([first, second], '[extract]\nlater_rows = "add"')[0])[:2] == ["a A 1 4", "a B 4 9"]
     assert brief(clean([first, second], '[extract]\nlater_rows = "replace"')[0])[:2] == ["a B 4 9", "b B 4 9"]
@@ -262,3 +266,41 @@ def test_check_says_what_it_understood_and_its_spells_read_back_alike(tmp_path, 
     assert clean(tmp_path / "spells.csv", None, END)[0].equals(clean(source, None, END)[0])
     assert main(["check", str(source), "--spells", str(source)]) == 2
     assert not list(Path(os.environ["BEDQUOTA_HOME"]).glob("bedquota-work-*"))
+
+
+def test_rows_with_both_stay_and_ward_dates_are_read_by_the_wards(tmp_path):
+    rows = [f"a,{ward},elective,2023-03-01,2023-03-09,2023-03-0{a},2023-03-0{b}" for ward, a, b in ("A14", "B49")]
+    path = save(tmp_path, "\n".join(["spell_id,ward,urgency,admission_date,discharge_date,ward_start,ward_end", *rows]))
+    assert main(["init", str(path), "--out", str(tmp_path / "proposed.toml")]) == 0
+    for settings in (None, tmp_path / "proposed.toml"):
+        assert brief(clean(path, settings, END)[0]) == ["a A 1 4", "a B 4 9"]
+
+
+def ingested(tmp_path, *files, as_of=None):
+    settings, findings = as_settings(LENIENT), Findings()
+    paths = [save(tmp_path, records, f"{number}.csv") for number, records in enumerate(files)]
+    with open_workspace(settings) as space:
+        found = ingest(space, paths, settings, as_of, findings).cleaned.as_of
+    return found, {warning["warning"] for warning in findings.warnings}
+
+
+def test_the_as_of_date_goes_back_to_where_discharges_stop(tmp_path):
+    records = small_hospital(weeks=20)
+    booked = stays(np.arange(141.0, 168, 2), np.full(14, 99), "A", "booked", "elective", True, 170)
+    cut = records.with_columns(pl.when(pl.col("discharged") <= day(120)).then("discharged"))
+    assert ingested(tmp_path, records) == (day(139), set())
+    assert ingested(tmp_path, records, as_of=day(170)) == (day(139), {"stale_extract"})
+    assert ingested(tmp_path, pl.concat([records, booked])) == (day(139), {"stale_extract"})
+    assert ingested(tmp_path, cut) == (day(120), {"stale_extract"})
+
+
+def test_records_that_may_be_misunderstood_are_warned_of(tmp_path):
+    records, tenth = small_hospital(weeks=20), pl.int_range(pl.len()) % 10 == 0
+    stand_in = records.drop("patient_id").with_columns(stay_id=pl.when(tenth).then(pl.lit("0")).otherwise("stay_id"))
+    assert "many_overlaps" in ingested(tmp_path, stand_in)[1]
+    onward = records.drop_nulls().with_columns(admitted="discharged")
+    assert "many_readmissions" in ingested(tmp_path, pl.concat([records, onward]).drop("stay_id"))[1]
+    assert ingested(tmp_path, records, records[:20].with_columns(urgency=None))[1] == {
+        "faulty_corrections",
+        "many_faults",
+    }

@@ -34,7 +34,7 @@ CREATE MACRO plain_iso(text) AS CASE
 END;
 CREATE MACRO day_part(text) AS regexp_extract(text, getvariable('day_pattern'));
 CREATE MACRO clock_part(text, day) AS
-    regexp_replace(substr(text, length(day) + 1), '(:\d\d:\d\d|\d{6})[.,:]\d+$|(:\d\d:\d\d)[.,:]\d+', '\1\2');
+    regexp_replace(substr(text, length(day) + 1), '(^T?\d{6}|[:.]\d\d[:.]\d\d)[.,:]\d+', '\1');
 
 -- A time cell may carry a date of its own, and a date cell a time of 00:00.
 CREATE MACRO with_time(day, time) AS CASE

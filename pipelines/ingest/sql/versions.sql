@@ -7,16 +7,19 @@ INSERT INTO set_aside SELECT row_id, CASE
     WHEN role = 'transfer' THEN 'transfer_without_stay_id' ELSE 'missing_stay_id' END
 FROM live WHERE unnamed AND NOT is_parent;
 
--- A file that shows several stays as open, and ends before their known discharges, is an old one loaded late.
+-- A file that shows stays as open, and ends before their known discharges, is an old one loaded late;
+-- unless it is too slight to be a night's file, and so corrects a discharge entered by mistake.
 CREATE OR REPLACE TABLE outdated AS
 WITH reopened AS (
     SELECT DISTINCT o.source, o.stay_id, c.discharged FROM live o JOIN live c USING (stay_id, role)
     WHERE o.role = 'stay' AND o.discharged IS NULL AND o.problem IS NULL AND c.source < o.source AND c.discharged > o.admitted
 ), file_ends AS (
-    SELECT source, max(greatest(admitted, discharged))::DATE AS last_day FROM records SEMI JOIN reopened USING (source) GROUP BY source
+    SELECT source, greatest(admitted, discharged)::DATE AS last_day, count(*) AS that_day
+    FROM records SEMI JOIN reopened USING (source) GROUP BY source, last_day
+    QUALIFY last_day = max(last_day) OVER (PARTITION BY source)
 )
 SELECT DISTINCT source, stay_id FROM reopened JOIN file_ends USING (source) WHERE discharged::DATE > last_day
-QUALIFY count(*) OVER (PARTITION BY source) >= 3;
+QUALIFY that_day >= 2 OR count(*) OVER (PARTITION BY source) >= 3;
 
 -- A file of whole stays outranks one of admissions alone; otherwise the later file does.
 CREATE OR REPLACE TABLE replaced AS
@@ -61,7 +64,10 @@ WHERE stay_id IN (SELECT stay_id FROM live GROUP BY stay_id HAVING min(patient_i
 INSERT INTO set_aside SELECT row_id, 'repeated_row' FROM live WHERE role <> 'discharge'
 QUALIFY row_number() OVER (PARTITION BY stay_id, is_parent, admitted, ward, discharged ORDER BY row_id DESC) > 1
     OR discharged IS NULL AND row_id < max(row_id) FILTER (discharged IS NOT NULL) OVER (PARTITION BY stay_id, is_parent, admitted, ward);
-INSERT INTO set_aside SELECT row_id, 'repeated_row' FROM live
+INSERT INTO set_aside SELECT row_id, CASE
+    WHEN count(DISTINCT ward) OVER (PARTITION BY stay_id, is_parent, source, admitted, discharged) > 1
+    THEN 'on_two_wards' ELSE 'repeated_row' END
+FROM live
 WHERE role <> 'discharge' AND (discharged > admitted OR discharged IS NULL AND is_parent)
 QUALIFY row_number() OVER (PARTITION BY stay_id, is_parent, admitted ORDER BY discharged IS NULL, row_id DESC) > 1;
 
