@@ -2,8 +2,8 @@
 
 import contextlib
 import io
+import runpy
 import tempfile
-import tomllib
 from pathlib import Path
 
 import polars as pl
@@ -12,7 +12,7 @@ from pipelines.cli import main
 from pipelines.terminal import say, show_table
 
 SCENARIOS = Path(__file__).parent / "paper"
-PRINTED = tomllib.loads((SCENARIOS / "printed.toml").read_text())
+PRINTED = runpy.run_path(str(SCENARIOS / "printed.py"))["PRINTED"]
 
 
 def plan(scenario: str, *flags: str) -> dict[str, pl.DataFrame]:

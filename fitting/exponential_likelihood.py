@@ -104,10 +104,10 @@ class Likelihood:
     def derivatives(self, point: Floats) -> tuple[float, Floats, Floats]:
         """The log-likelihood, its gradient and its Hessian."""
         if len(self.times) > _IN_CACHE:
-            parts = [slice(start, start + _IN_CACHE) for start in range(0, len(self.times), _IN_CACHE)]
-            pieces = (Likelihood(self.times[at], self.kinds[at], self.weights[at], self.instant) for at in parts)
+            spans = [slice(start, start + _IN_CACHE) for start in range(0, len(self.times), _IN_CACHE)]
+            pieces = (Likelihood(self.times[at], self.kinds[at], self.weights[at], self.instant) for at in spans)
             values, gradients, hessians = zip(*(piece.derivatives(point) for piece in pieces), strict=True)
-            return sum(values), sum(gradients), sum(hessians)
+            return float(np.sum(values)), np.sum(gradients, axis=0), np.sum(hessians, axis=0)
         each, shares, decay, terms = self._shares(point)
         phases, total = len(shares), self.weights.sum()
         score = terms[1].take(self.kinds, axis=1) - decay

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 from datetime import date
+from importlib.metadata import version
 from pathlib import Path
 
 from data_contracts.errors import BedquotaError
@@ -32,6 +33,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Weekday quotas for elective admissions that level a hospital's bed demand.",
         epilog="Exit status: 0 done, 2 the input or settings are at fault, 1 anything else.",
     )
+    parser.add_argument("--version", action="version", version=f"bedquota {version('bedquota')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str, extracts: bool = False, out: bool = False) -> argparse.ArgumentParser:

@@ -4,7 +4,9 @@ from collections.abc import Collection
 
 from data_contracts.errors import InputError, suggestion
 from data_contracts.settings import Settings
-from pipelines.workspace import Connection
+from pipelines.workspace import Connection, one_row
+
+_FEW_NAMES = 200
 
 
 def _known(db: Connection, settings: Settings) -> dict[str, set[str]]:
@@ -36,3 +38,14 @@ def only_known_names(db: Connection, settings: Settings) -> Settings:
         for table, known in _known(db, settings).items()
     }
     return settings.model_copy(update=kept)
+
+
+def refuse_ids_as_names(db: Connection, rows: int) -> None:
+    """Wards and types are published, so a column of ids or free text must not pass for one."""
+    for field in ("ward", "patient_type"):
+        (names,) = one_row(db, f"SELECT count(DISTINCT name) FROM {field}_names")
+        if names > max(_FEW_NAMES, 0.6 * rows):
+            raise InputError(
+                f"The {field} column has {names:,} different values in {rows:,} rows, so it seems to hold ids or "
+                f"free text. Correct [extract.columns] {field}, or map its codes to fewer names."
+            )

@@ -14,6 +14,7 @@ from pipelines.ingest.accounting import check_balance, stop_if_faulty, write_set
 from pipelines.ingest.as_of import discharges_end, last_complete_day
 from pipelines.ingest.cautions import report_rows, report_small_files, warn_of_faulty_corrections
 from pipelines.ingest.cleaning import Cleaned, clean, refuse_unclear_versions
+from pipelines.ingest.names import refuse_ids_as_names
 from pipelines.ingest.paths import find_files
 from pipelines.ingest.records import Earlier, Loaded, load_records, prepare
 from pipelines.workspace import Connection, Workspace, one_row, private_folder
@@ -117,6 +118,7 @@ def make_spells(
         )
         cleaned = _judged(db, settings, end, listing)
     stop_if_faulty(db, cleaned, settings.extract.max_set_aside, listing)
+    refuse_ids_as_names(db, cleaned.rows["rows_read"])
     faulty = cleaned.faults or one_row(db, "SELECT count(*) FROM unstored")[0]
     ingested = Ingested(loaded, cleaned, listing if faulty else None)
     report_rows(cleaned, loaded, findings)

@@ -102,7 +102,9 @@ def new_run_folder(out: Path, run_id: str) -> Iterator[Path]:
 def make_latest(out: Path, run_id: str) -> None:
     latest, coming = out / "latest", out / _NEXT
     try:
-        shutil.copytree(out / "runs" / run_id, coming)
+        coming.mkdir()
+        for path in (out / "runs" / run_id).iterdir():
+            shutil.copyfile(path, coming / path.name)
         _flush(coming)
         if not latest.exists():
             patiently(coming, latest)

@@ -1,13 +1,13 @@
 """The paper's tables, through `plan` and the shipped scenarios."""
 
-import tomllib
+import runpy
 
 import pytest
 
 from tests.support import ROOT, plan
 
 PAPER = ROOT / "examples" / "paper"
-PRINTED = tomllib.loads((PAPER / "printed.toml").read_text())
+PRINTED = runpy.run_path(PAPER / "printed.py")["PRINTED"]
 
 
 def current(tables):

@@ -304,3 +304,9 @@ def test_records_that_may_be_misunderstood_are_warned_of(tmp_path):
         "faulty_corrections",
         "many_faults",
     }
+
+
+@pytest.mark.parametrize("field", ["ward", "patient_type"])
+def test_a_column_of_ids_cannot_pass_for_names(tmp_path, field):
+    with pytest.raises(InputError, match=f"The {field} column .* seems to hold ids"):
+        clean(save(tmp_path, small_hospital().with_columns(pl.col("patient_id").alias(field))), None, day(209))

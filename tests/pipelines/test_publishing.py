@@ -86,20 +86,20 @@ def test_two_runs_at_once_take_turns_and_a_reader_always_finds_a_run(tmp_path):
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
-@pytest.mark.parametrize("writer", ["write_csv", "write_workbook", "write_report", "copytree"])
+@pytest.mark.parametrize("writer", ["write_csv", "write_workbook", "write_report", "copyfile"])
 def test_a_full_disk_leaves_latest_whole(tmp_path, monkeypatch, writer):
     run(tmp_path, RECORDS)
     first, real = whole_run(tmp_path / "out"), getattr(stage, writer, None)
 
     def half_copy(_, goal):
-        goal.mkdir()
+        goal.touch()
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
         if real:
             patch.setattr(stage, writer, lambda *arguments: real(*arguments[:-1], Path("/dev/full")))
         else:
-            patch.setattr(folders.shutil, "copytree", half_copy)
+            patch.setattr(folders.shutil, "copyfile", half_copy)
         with pytest.raises(BedquotaError, match="No space left"):
             run(tmp_path, RECORDS)
     assert whole_run(tmp_path / "out") == first
