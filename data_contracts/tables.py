@@ -260,7 +260,7 @@ OPTIMALITY = Table(
         amount("fractional_objective", "The same for the fractional optimum: no quota can do better."),
         amount("quota_objective", "The same for the quota.", not_below="fractional_objective"),
         amount("gap", "Its excess over the fractional optimum, as a share of it.", nullable=True),
-        Column("proven_optimal", "boolean", "Whether it is proven that no whole-number schedule is better."),
+        Column("proven_optimal", "boolean", "Whether this run proved it the best. A kept quota is not tried."),
     ),
 )
 

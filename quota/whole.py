@@ -1,6 +1,6 @@
 """The quota in whole patients: round the fractional optimum, search near it, then try to prove the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,6 +40,15 @@ class Solution:
         return self.cost / self.bound - 1 if self.bound > 1e-6 else None
 
 
+def proved(found: Solution) -> Solution:
+    """On a ward-sized problem, the best schedule and the nearest of its equals, with proof if the node limit allows."""
+    if np.count_nonzero(found.problem.ceiling > 0) > WARD_SIZED_CELLS:
+        return found
+    relaxation = Relaxation(found.problem, found.fractional, found.whole)
+    whole, proven = relaxation.best(found.whole, _PROOF_NODES)
+    return replace(found, whole=relaxation.nearest_equal(whole, _TIE_NODES), proven=proven)
+
+
 def optimise(problem: Problem, *, prove: bool = True, programme: Programme | None = None) -> Solution:
     """Raises `ImpossiblePlanError` where no whole-number schedule keeps the limits."""
     if whole_schedule(problem) is None:
@@ -47,9 +56,6 @@ def optimise(problem: Problem, *, prove: bool = True, programme: Programme | Non
     fractional = (programme or Programme(problem)).optimum()
     start = whole_schedule(problem, near=fractional)
     assert start is not None
-    whole, proven = improve(problem, start, min(_ROUNDS_A_TYPE * len(problem.types), _MOST_ROUNDS)), False
-    if prove and np.count_nonzero(problem.ceiling > 0) <= WARD_SIZED_CELLS:
-        relaxation = Relaxation(problem, fractional, whole)
-        whole, proven = relaxation.best(whole, _PROOF_NODES)
-        whole = relaxation.nearest_equal(whole, _TIE_NODES)
-    return Solution(problem, fractional, whole, proven)
+    rounds = min(_ROUNDS_A_TYPE * len(problem.types), _MOST_ROUNDS)
+    found = Solution(problem, fractional, improve(problem, start, rounds), proven=False)
+    return proved(found) if prove else found

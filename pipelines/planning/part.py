@@ -14,7 +14,7 @@ from quota.holding import gain_beds, standing
 from quota.problem import Problem, TypeKey
 from quota.sensitivity import BindingLimit, Trials
 from quota.targets import weekend_target
-from quota.whole import Solution, optimise
+from quota.whole import Solution, optimise, proved
 
 Schedules = Mapping[TypeKey, Floats]
 _WEEKEND_STEPS = 4
@@ -77,8 +77,11 @@ def _weekend_trials(problem: Problem, trials: Trials, settings: Settings) -> Ite
 
 def solve_part(problem: Problem, published: Published, settings: Settings, prove: bool) -> Part:
     programme = Programme(problem)
-    best = optimise(problem, prove=prove, programme=programme)
-    solution, reason = _held_or_new(best, published, settings.plan.change_margin_beds)
+    best, margin = optimise(problem, prove=False, programme=programme), settings.plan.change_margin_beds
+    solution, reason = _held_or_new(best, published, margin)
+    if prove and solution is best:  # A proof takes most of the time, and a quota that is kept has no use for one.
+        best = proved(best)
+        solution, reason = _held_or_new(best, published, margin)
     trials = Trials(solution, programme)
     binding, weekends = trials.binding_limits(), list(_weekend_trials(problem, trials, settings))
     return Part(solution, reason, solution is not best, binding, weekends)
