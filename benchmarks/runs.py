@@ -50,6 +50,9 @@ def bristol(folder: Path) -> None:
         port = probe.getsockname()[1]
     with own_server(port) as url:
         compare("running server", {"PREFECT_API_URL": url})
+    imports = measure(python("import pipelines.stages, great_expectations, lifelines"), 3)
+    stages = sum(timings(folder / "bristol").values())
+    report("Of that", f"stages {stages:.1f} s", f"importing the libraries {imports.seconds:.1f} s", "")
 
 
 def national(folder: Path) -> None:
@@ -96,7 +99,7 @@ def delta(folder: Path) -> None:
 
 
 def sites(folder: Path) -> None:
-    for count in (2, 16):
+    for count in (2, 12):
         extract = write_stays(folder / "sites.csv", count * 100_000, wards=10 * count, sites=count)
         alone, dask = (run(folder, extract, f'[sites]\ncolumn = "site"\n{more}') for more in ("", 'dask = "local"'))
         report(
