@@ -16,6 +16,7 @@ Parameters are the k log weights followed by the k log rates.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -61,6 +62,14 @@ class Likelihood:
         times = np.bincount(bins, self.weights * self.times)[used] / weights[used]
         return Likelihood(times, used % 3, weights[used], self.instant)
 
+    @cached_property
+    def _is_one_kind(self) -> bool:
+        return bool((self.kinds == self.kinds[0]).all())
+
+    def _by_kind(self, terms: Floats) -> Floats:
+        """Terms by (phase, kind), for each observation."""
+        return terms[:, self.kinds[0], None] if self._is_one_kind else terms.take(self.kinds, axis=1)
+
     def _leading(self, log_rates: Floats) -> Floats:
         """a and its first two derivatives in log μ, by (derivative, phase, kind)."""
         rates = np.exp(log_rates)
@@ -83,8 +92,7 @@ class Likelihood:
         log_weights, log_rates = point.reshape(2, -1)
         terms = self._leading(log_rates)
         decay = np.exp(log_rates)[:, None] * self.times
-        shares = (terms[0] + (log_weights - np.logaddexp.reduce(log_weights))[:, None]).take(self.kinds, axis=1)
-        shares -= decay
+        shares = self._by_kind(terms[0] + (log_weights - np.logaddexp.reduce(log_weights))[:, None]) - decay
         top = shares.max(axis=0)
         shares -= top
         np.exp(shares, out=shares)
@@ -97,7 +105,7 @@ class Likelihood:
         _, shares, decay, terms = self._shares(point)
         members = shares @ self.weights + 1e-300
         # The score in log μ is 1 - μ E[length | observation].
-        scaled_length = (shares * (1 - terms[1].take(self.kinds, axis=1) + decay)) @ self.weights / members
+        scaled_length = (shares * (1 - self._by_kind(terms[1]) + decay)) @ self.weights / members
         log_rates = point[len(members) :] - np.log(np.maximum(scaled_length, 1e-3))
         return np.concatenate([np.log(members / members.sum()), log_rates])
 
@@ -110,11 +118,11 @@ class Likelihood:
             return float(np.sum(values)), np.sum(gradients, axis=0), np.sum(hessians, axis=0)
         each, shares, decay, terms = self._shares(point)
         phases, total = len(shares), self.weights.sum()
-        score = terms[1].take(self.kinds, axis=1) - decay
+        score = self._by_kind(terms[1]) - decay
         parts = np.vstack([shares, shares * score])
         gradient = parts @ self.weights
         hessian = -(parts * self.weights) @ parts.T
-        curvature = (shares * (score**2 + terms[2].take(self.kinds, axis=1) - decay)) @ self.weights
+        curvature = (shares * (score**2 + self._by_kind(terms[2]) - decay)) @ self.weights
         weight, rate = np.arange(phases), phases + np.arange(phases)
         probabilities = np.exp(point[:phases] - np.logaddexp.reduce(point[:phases]))
         gradient[:phases] -= total * probabilities
@@ -127,5 +135,5 @@ class Likelihood:
 
     def ratios(self, point: Floats, log_rates: Floats) -> Floats:
         """Each observation's likelihood under each of these rates over that under the mixture."""
-        alone = self._leading(log_rates)[0].take(self.kinds, axis=1) - np.exp(log_rates)[:, None] * self.times
+        alone = self._by_kind(self._leading(log_rates)[0]) - np.exp(log_rates)[:, None] * self.times
         return np.exp(np.minimum(alone - self._shares(point)[0], 200))

@@ -110,7 +110,7 @@ class _Search:
         if slopes.max() < worth:
             return None
         gains = np.zeros((len(grid), len(_NEW_WEIGHTS)))
-        gains[slopes > 0] = np.log1p(_NEW_WEIGHTS[:, None] * (ratios[slopes > 0, None] - 1)) @ weights
+        gains[slopes > 0] = np.log(1 + _NEW_WEIGHTS[:, None] * (ratios[slopes > 0, None] - 1)) @ weights
         best = np.pad(gains.max(axis=1) + 1e-9 * np.tanh(slopes), 1, constant_values=-np.inf)
         peaks = np.flatnonzero((best[1:-1] > best[:-2]) & (best[1:-1] >= best[2:]) & (slopes > 0))
         if best.max() > _DECISIVE_GAIN:

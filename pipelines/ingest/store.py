@@ -115,11 +115,11 @@ def hash_ids(db: Connection) -> None:
 
 def view_records(db: Connection, new_sources: list[int], only_touched: bool) -> None:
     """Make `records` the loaded rows with the stored ones: all of those, or only the same stays'."""
-    touched = "AND stay_id IN (SELECT stay_id FROM loaded)" * only_touched
-    db.execute(
-        "CREATE OR REPLACE VIEW records AS FROM loaded UNION ALL "
-        f"FROM store.records WHERE source NOT IN ({', '.join(map(str, [0, *new_sources]))}) {touched}"
-    )
+    stored = f"(FROM store.records WHERE source NOT IN ({', '.join(map(str, [0, *new_sources]))}))"
+    if only_touched:  # Copied out, so that the store is searched once and not by every rule.
+        db.execute(f"CREATE TABLE touched AS FROM {stored} WHERE stay_id IN (SELECT stay_id FROM loaded)")
+        stored = "touched"
+    db.execute(f"CREATE OR REPLACE VIEW records AS FROM loaded UNION ALL FROM {stored}")
 
 
 def commit(db: Connection, new_sources: list[int]) -> None:
