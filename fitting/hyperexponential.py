@@ -21,7 +21,8 @@ _NEWTON_STEPS = 200
 _SETTLED, _ROUGHLY_SETTLED = 1e-6, 0.02
 """The gain left, as Newton's method sees it, at which a climb ends; the second while BIC compares starts."""
 _DECISIVE_GAIN = 100
-"""Beside a start that gains this much at once, those that gain a hundredth as much are not tried."""
+"""Beside a start that gains this much at once, neither those that gain a hundredth as much nor the split of
+a lone phase are tried."""
 _NEW_WEIGHTS = np.array([0.3, 0.1, 0.02, 2e-3, 1e-4, 5e-6])
 
 
@@ -113,13 +114,14 @@ class _Search:
         gains[slopes > 0] = np.log(1 + _NEW_WEIGHTS[:, None] * (ratios[slopes > 0, None] - 1)) @ weights
         best = np.pad(gains.max(axis=1) + 1e-9 * np.tanh(slopes), 1, constant_values=-np.inf)
         peaks = np.flatnonzero((best[1:-1] > best[:-2]) & (best[1:-1] >= best[2:]) & (slopes > 0))
-        if best.max() > _DECISIVE_GAIN:
+        decisive = best.max() > _DECISIVE_GAIN
+        if decisive:
             peaks = peaks[best[1:][peaks] > best.max() / 100]
         starts = []
         for peak in peaks[np.argsort(-best[1:][peaks])[:3]]:
             share = _NEW_WEIGHTS[gains[peak].argmax()]
             starts.append(np.r_[log_weights + math.log1p(-share), math.log(share), log_rates, grid[peak]])
-        for phase, half in enumerate(np.eye(len(log_rates))):
+        for phase, half in enumerate([] if decisive and len(log_rates) == 1 else np.eye(len(log_rates))):
             halved = log_weights - math.log(2) * half
             starts.append(np.r_[halved, halved[phase], log_rates - 0.5 * half, log_rates[phase] + 0.5])
         found = max((self.climb(self.inside(start), settled=settled) for start in starts), key=lambda end: end.value)
