@@ -81,10 +81,10 @@ def _warn_of_shifts(counts: Counts, models: list[GroupModel], by_discharge: bool
 
 
 def _ends_abruptly(counts: Counts) -> bool:
-    """Nobody is left, though discharges kept their pace to the end. A ward that closes slows down first."""
+    """Hardly anyone is left, though discharges kept their pace to the end. A ward that closes slows down first."""
     window, census = counts.window, np.sum(list(counts.window_census().values()), axis=0)
     discharges = daily(counts.admissions, "admissions", window.first, window.days)[1:] - np.diff(census)
-    return bool(census[-1] == 0 and discharges[-7:].mean() >= 0.6 * discharges.mean())
+    return bool(census[-1] <= census.mean() / 3 and discharges[-7:].mean() >= 0.6 * discharges.mean())
 
 
 def _warn_of_selection(counts: Counts, models: list[GroupModel], settings: Settings, findings: Findings) -> bool:
@@ -104,8 +104,8 @@ def _warn_of_selection(counts: Counts, models: list[GroupModel], settings: Setti
     elif missing:
         findings.warn(
             "selected_by_discharge",
-            f"Nobody is in a bed on {window.as_of}, so the rows seem to be selected by discharge date, which makes "
-            'stays look short and admissions few. If so, set [extract] selected_by = "discharge".',
+            f"The wards are all but empty on {window.as_of}, so the rows seem to be selected by discharge date, "
+            'which makes stays look short and admissions few. If so, set [extract] selected_by = "discharge".',
         )
     filling = (window.first - window.records_start).days < settling(models)
     if selected_by in (None, "presence") and window.begins_empty and filling and load >= _WARD_OF_SOME_SIZE:
