@@ -7,19 +7,30 @@ import numpy as np
 
 from analysis.arrays import Floats, Ints
 from analysis.nightly import NightlyRoute
+from analysis.spread import NORMAL_80
 
-_NORMAL_80 = 1.2816
-_PRIOR_ORIGINS = 4
-_PRIOR_ERRORS = 60
 _FEWEST_ORIGINS = 6
-_PULL_PRIOR = 30
-_BIAS_HALF_LIFE = 6
+"""With fewer past forecasts than this, their errors are mostly chance, and nothing is corrected."""
+_NEARBY_DAYS = 5
+"""The pull changes slowly with the days ahead, so this many neighbouring days share their evidence."""
+_PULL_PRECISION = 30
+"""One over the prior variance of the pull, a share from -1 to 1: before any evidence it is 0 ± 0.18."""
+_BIAS_HALF_LIFE_WEEKS = 6
+"""Bias drifts with the season, so an error counts half after this long. As many weeks of no bias are the prior."""
+_PRIOR_ORIGINS = 4
+"""The interval's width starts from a Poisson census, with the weight of a month of weekly forecasts."""
+_PRIOR_ERRORS = 60
+"""Its shape starts from a normal one, with the weight of the errors that those four forecasts would give."""
 _FITTED_PARAMETERS = 2
+"""A ward's level and its length of stay, which were fitted to the weeks whose errors are measured."""
+_EMPTY_WARD_VARIANCE = 0.25
+"""Added to a Poisson variance, in beds², so that an error on a ward expected to be empty is finite."""
 
 
 def still_in(route: NightlyRoute, weekday: int, day: Ints, present: Floats, horizon: int) -> Floats:
     """Beds by (origin, days ahead, ward) of those `present` by (origin, day of stay in `day`, ward)."""
-    beds, state = [], present.transpose(1, 0, 2)
+    beds = []
+    state = present.transpose(1, 0, 2)
     for ahead in range(1, horizon + 1):
         state = state @ route.step((weekday - day) % 7, day + ahead)
         beds.append(state.sum(axis=0))
@@ -29,10 +40,10 @@ def still_in(route: NightlyRoute, weekday: int, day: Ints, present: Floats, hori
 def to_come(route: NightlyRoute, weekday: int, admissions: Floats) -> Floats:
     """Beds by (origin, days ahead, ward) of the expected `admissions` by (origin, days ahead)."""
     horizon = admissions.shape[1]
-    held = np.zeros((horizon, horizon, len(route.wards)))
+    beds_per_admission = np.zeros((horizon, horizon, len(route.wards)))
     for ahead in range(horizon):
-        held[ahead, ahead:] = route.presence[(weekday + 1 + ahead) % 7, : horizon - ahead]
-    return np.tensordot(admissions, held, axes=1)
+        beds_per_admission[ahead, ahead:] = route.presence[(weekday + 1 + ahead) % 7, : horizon - ahead]
+    return np.tensordot(admissions, beds_per_admission, axes=1)
 
 
 def correction(expected: Floats, observed: Floats) -> Floats:
@@ -43,18 +54,19 @@ def correction(expected: Floats, observed: Floats) -> Floats:
     usual level sooner. That pull, and any lasting bias, are estimated with priors about 0.
     """
     known = ~np.isnan(observed)
-    errors, seen = np.nan_to_num(observed - expected), known.sum(axis=0)
+    errors = np.nan_to_num(observed - expected)
+    seen = known.sum(axis=0)
     if seen.min() < _FEWEST_ORIGINS:
         return np.zeros(expected.shape[1])
-    unusual = expected - (expected * known).sum(axis=0) / seen
+    unusual = expected - expected.sum(axis=0, where=known) / seen
 
     def nearby(values: Floats) -> Floats:
-        return np.convolve(values.sum(axis=0), np.ones(5), mode="same")
+        return np.convolve(values.sum(axis=0), np.ones(_NEARBY_DAYS), mode="same")
 
     noise = nearby(errors**2) / nearby(known.astype(float))
-    pull = nearby(unusual * errors) / (nearby(unusual**2 * known) + _PULL_PRIOR * noise + 1e-9)
-    weights = 0.5 ** (np.arange(len(expected))[:, None] / _BIAS_HALF_LIFE) * known
-    bias = (weights * (errors - pull * unusual)).sum(axis=0) / (weights.sum(axis=0) + _BIAS_HALF_LIFE)
+    pull = nearby(unusual * errors) / (nearby(np.where(known, unusual**2, 0)) + _PULL_PRECISION * noise + 1e-9)
+    weights = np.where(known, 0.5 ** (np.arange(len(expected))[:, None] / _BIAS_HALF_LIFE_WEEKS), 0)
+    bias = (weights * (errors - pull * unusual)).sum(axis=0) / (weights.sum(axis=0) + _BIAS_HALF_LIFE_WEEKS)
     return pull.clip(-1, 1) * unusual[0] + bias
 
 
@@ -64,15 +76,16 @@ def interval_80(expected: Floats, past_expected: Floats, past_observed: Floats) 
     Errors are divided by √expected, scaled for each day ahead, and pooled for their 10th and 90th
     percentiles. With little history the bounds tend to those of a Poisson census.
     """
-    errors = (past_observed - past_expected) / np.sqrt(past_expected + 0.25)
+    errors = (past_observed - past_expected) / np.sqrt(past_expected + _EMPTY_WARD_VARIANCE)
     known = ~np.isnan(errors)
     scale = np.sqrt((np.nansum(errors**2, axis=0) + _PRIOR_ORIGINS) / (known.sum(axis=0) + _PRIOR_ORIGINS))
-    pooled, bounds = (errors / scale)[known], np.array([-_NORMAL_80, _NORMAL_80])
+    pooled = (errors / scale)[known]
+    bounds = np.array([-NORMAL_80, NORMAL_80])
     if pooled.size:
         seen = np.percentile(pooled, [10, 90])
         bounds = (pooled.size * seen + _PRIOR_ERRORS * bounds) / (pooled.size + _PRIOR_ERRORS)
     # The model was fitted to those same weeks, so its errors on new ones are larger (Akaike's factor).
     origins = known.sum(axis=0) + _PRIOR_ORIGINS
     scale *= np.sqrt((origins + _FITTED_PARAMETERS) / (origins - _FITTED_PARAMETERS))
-    low, high = expected + np.outer(bounds, scale * np.sqrt(expected + 0.25))
+    low, high = expected + np.outer(bounds, scale * np.sqrt(expected + _EMPTY_WARD_VARIANCE))
     return low.clip(0, expected), np.maximum(high, expected)

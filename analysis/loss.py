@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 from scipy.special import gammaincc, gammaln
 
 _REGULAR = 1e-9
+"""A peakedness below this is rounding error about 0."""
 
 
 def erlang_b(servers: float, load: float) -> float:
@@ -16,10 +17,12 @@ def erlang_b(servers: float, load: float) -> float:
     if tail > 1e-200:
         return min(1.0, math.exp(servers * math.log(load) - load - gammaln(servers + 1) - math.log(tail)))
     # Far above capacity Γ underflows. There 1/B = 1 + s/a + s(s - 1)/a² + ... converges quickly.
-    total, term, left = 1.0, 1.0, servers
+    total = term = 1.0
+    left = servers
     while left > 0 and term > 1e-17:
         term *= left / load
-        total, left = total + term, left - 1
+        total += term
+        left -= 1
     return 1 / total
 
 
@@ -40,7 +43,8 @@ def beds_needed(load: float, z: float, max_refused: float) -> int:
 
 def highest_load(beds: float, z: float, max_refused: float) -> float:
     """The highest offered load that `beds` carry within `max_refused`, at the same peakedness."""
-    ceiling, floor = beds / (1 - max_refused), 1e-12
+    floor = 1e-12
+    ceiling = beds / (1 - max_refused)
     if beds <= 0 or refused_fraction(beds, floor, z) >= max_refused:
         return 0.0
     return float(brentq(lambda load: refused_fraction(beds, load, z) - max_refused, floor, ceiling + 1))

@@ -88,9 +88,11 @@ class NightlyRoute:
 
     def journeys(self, rng: np.random.Generator, admitted: Floats) -> list[Visits]:
         """Draw visits for the simulator. Patients move at the time of day at which they came."""
-        patient, weekday = np.arange(len(admitted)), admitted.astype(np.int64) % 7
+        patient = np.arange(len(admitted))
+        weekday = admitted.astype(np.int64) % 7
         ward, since = np.zeros((2, len(admitted)), np.int64)
-        finished, day = [np.zeros((4, 0), np.int64)], 0
+        finished = [np.zeros((4, 0), np.int64)]
+        day = 0
         while len(patient):
             onward = np.cumsum(self.step(np.arange(7), np.full(7, day)), axis=-1)[weekday[patient], ward]
             after = (rng.random(len(patient))[:, None] >= onward).sum(axis=1)

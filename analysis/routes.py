@@ -16,7 +16,9 @@ from analysis.footprint import Footprint, fold, overlap
 from analysis.stays import Stay
 
 _STEPS_A_DAY = 240
+"""Six minutes, which gives the paper's Figure 1 to its printed digits."""
 _MOST_POINTS = 1_000_000
+"""Very long stays get a coarser lattice, so that a route's arrays stay at a few megabytes."""
 
 
 @dataclass(frozen=True)

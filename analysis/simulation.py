@@ -16,6 +16,7 @@ from analysis.arrays import Bools, Floats, Ints
 from analysis.routes import Route
 
 _INSTANT = 1e-9
+"""In days. Times that are nearer than this differ only by rounding."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ def arrival_times(rng: np.random.Generator, admissions: Floats, ca2: float, cycl
 
 def route_journeys(route: Route) -> Journeys:
     def draw(rng: np.random.Generator, admitted: Floats) -> list[Visits]:
-        now, visits = admitted.copy(), []
+        now = admitted.copy()
+        visits = []
         at = np.searchsorted(np.cumsum(route.entry), rng.random(len(now)), side="right")
         for step, (ward, stay) in enumerate(zip(route.wards, route.stays, strict=True)):
             here = np.flatnonzero(at == step)
@@ -133,7 +135,8 @@ def _refusals(ward: Ints, patient: Ints, start: Floats, end: Floats, beds: list[
 def _draw_visits(
     rng: np.random.Generator, streams: Sequence[Stream], wards: list[str], cycles: int
 ) -> tuple[Ints, Ints, Floats, Floats]:
-    parts, patients = [], 0
+    parts = []
+    patients = 0
     for stream in streams:
         admitted = arrival_times(rng, stream.admissions, stream.ca2, cycles)
         for v in stream.journeys(rng, admitted):
@@ -153,7 +156,8 @@ def simulate(
     seed: int = 1,
 ) -> dict[str, SimulatedWard]:
     """Simulate every ward of `beds`, where None means unlimited."""
-    wards, cycle = list(beds), len(streams[0].admissions)
+    wards = list(beds)
+    cycle = len(streams[0].admissions)
     first = cycle * math.ceil(warm_up_days / cycle)
     last = first + cycle * math.ceil(days / cycle)
     capacity = [math.inf if count is None else count for count in beds.values()]

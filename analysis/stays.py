@@ -13,6 +13,7 @@ from scipy.linalg import expm, solve_continuous_lyapunov
 from analysis.arrays import Floats
 
 _NEGLIGIBLE = 1e-11
+"""The share of a stay's bed time that may lie beyond its `longest`: far below any published digit."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from pipelines.offline import prepare_prefect
+from pipelines.runtime.offline import prepare_prefect
 
 
 def main(home: Path) -> None:

@@ -7,13 +7,13 @@ from pathlib import Path
 from time import perf_counter
 
 from measure import BEDQUOTA, measure, python, report
+from pipelines.findings import Findings
+from pipelines.ingest.stage import load
 from records import DAYS, write_stays
 
 from data_contracts.settings import parse_settings
-from pipelines.findings import Findings
-from pipelines.ingest.stage import load
-from pipelines.nightly.serve import own_server
-from pipelines.workspace import open_workspace
+from pipelines.flows.serve import own_server
+from pipelines.storage.workspace import open_workspace
 
 BRISTOL = Path(__file__).parent.parent.parent / "shared" / "data" / "bristol"
 EMPTY_FLOW = python("from prefect import flow; flow(lambda: None)()")

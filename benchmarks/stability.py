@@ -6,11 +6,11 @@ from pathlib import Path
 from unittest.mock import patch
 
 from measure import report
+from pipelines.run import Run
+from pipelines.stages import Runner, run_records
 from runs import BRISTOL
 
 from data_contracts.settings import parse_settings
-from pipelines.run import Run
-from pipelines.stages import Runner, run_records
 
 
 def stability(folder: Path) -> None:

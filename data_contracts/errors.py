@@ -1,6 +1,7 @@
 """The errors that a user is meant to read. Their text never holds a value from a patient's row."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 
@@ -11,6 +12,10 @@ class BedquotaError(Exception):
         """`private` may quote an extract. It is shown on the terminal, and is kept out of `str()` and logs."""
         super().__init__(message)
         self.private = private
+
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows in place of a traceback: the same as the terminal."""
+        return f"{type(self).__name__}: {self}\n{self.private}".splitlines()
 
 
 class InputError(BedquotaError):
@@ -23,8 +28,29 @@ class PassingError(InputError):
     """A fault that may pass by itself, such as a file still being written, and so is worth a retry."""
 
 
+@dataclass(frozen=True)
+class Breach:
+    """One way in which a table breaks its contract."""
+
+    table: str
+    problem: str
+    """In plain words, with the bound."""
+    column: str | None = None
+    expectation: str | None = None
+    """Great Expectations' name for it."""
+    rows: int | None = None
+    wards: tuple[str, ...] = ()
+    days: tuple[str, ...] = ()
+    suite_file: str | None = None
+    """The site's own file that holds the expectation; None for one of bedquota's."""
+
+
 class ContractError(BedquotaError):
     """A stage produced a table that breaks its contract."""
+
+    def __init__(self, message: str, *, private: str = "", breaches: Iterable[Breach] = ()) -> None:
+        super().__init__(message, private=private)
+        self.breaches = tuple(breaches)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -32,5 +58,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_lower = {candidate.casefold(): candidate for candidate in sorted(known)}
     if near := get_close_matches(name.casefold(), by_lower, n=1):
         return f'Did you mean "{by_lower[near[0]]}"?'
-    names = list(by_lower.values())
-    return f"Known: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}." if names else "There are none."
+    return f"Known: {first_few(list(by_lower.values()), 20)}." if by_lower else "There are none."
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """A list for a message, as in "A, B and 3 more"."""
+    listed = ", ".join(names[:most])
+    return f"{listed} and {len(names) - most:,} more" if len(names) > most else listed

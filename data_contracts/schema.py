@@ -26,6 +26,7 @@ class Table:
     key: tuple[Column, ...]
     """One row for each combination of these."""
     values: tuple[Column, ...]
+    never_empty: bool = False
 
     @property
     def columns(self) -> tuple[Column, ...]:

@@ -1,6 +1,7 @@
 """The Great Expectations suite of each stage, made from the table declarations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from data_contracts import tables
@@ -9,18 +10,52 @@ from data_contracts.schema import Table
 STAGES = {
     "spells": (tables.SPELLS,),
     "counts": (tables.COUNTS, tables.CENSUS),
-    "fits": (tables.FITS, tables.PHASES, tables.ARRIVALS, tables.FOOTPRINT),
-    "quota": (tables.QUOTA, tables.LOAD, tables.CAPACITY, tables.FORECAST),
+    "fits": (tables.FITS, tables.PHASES, tables.ARRIVALS, tables.FOOTPRINT, tables.MODEL_SCORES, tables.STAY_CURVES),
+    "quota": (
+        tables.QUOTA,
+        tables.LOAD,
+        tables.CAPACITY,
+        tables.FORECAST,
+        tables.OPTIMALITY,
+        tables.LIMITS,
+        tables.WEEKEND,
+        tables.WARD_STATUS,
+        tables.QUOTA_CHANGES,
+        tables.CALENDAR,
+        tables.ADHERENCE,
+    ),
+    "findings": (tables.WARNINGS, tables.QUALITY),
+    "backtest": (tables.BACKTEST, tables.BACKTEST_FORECASTS, tables.REPLAY),
 }
 """The tables checked after each stage."""
 
-BALANCE = "balance"
-"""A column added for the check alone, which must be 0 in every row."""
+
+@dataclass(frozen=True)
+class Balance:
+    """A sum over several rows that must come to 0."""
+
+    sql: str
+    column: str
+    rule: str
+
+
 BALANCES = {
-    "phases": "sum(probability) OVER (PARTITION BY ward, patient_type, urgency) - 1",
-    "quota": "sum(quota - optimal_admissions) OVER (PARTITION BY ward, patient_type)",
+    "phases": Balance(
+        "sum(probability) OVER (PARTITION BY ward, patient_type, urgency) - 1",
+        "probability",
+        "must sum to 1 over a group's phases",
+    ),
+    "quota": Balance(
+        "sum(quota - optimal_admissions) OVER (PARTITION BY ward, patient_type)",
+        "quota",
+        "must sum to the type's volume, as optimal_admissions does",
+    ),
 }
-"""Its SQL by table: probabilities sum to 1, and whole patients to each type's volume."""
+"""By table."""
+BALANCE = "balance"
+"""The column that holds that sum, added for the check alone."""
+_BALANCED_WITHIN = 1e-3
+"""Above the solver's error, and far below one patient."""
 
 
 def expectations(table: Table) -> Iterator[Any]:
@@ -28,6 +63,8 @@ def expectations(table: Table) -> Iterator[Any]:
 
     if len(table.key) > 1:
         yield gxe.ExpectCompoundColumnsToBeUnique(column_list=[column.name for column in table.key])
+    elif table.key:
+        yield gxe.ExpectColumnValuesToBeUnique(column=table.key[0].name)
     for column in table.columns:
         if not column.nullable:  # Range checks alone would pass a column of nulls.
             yield gxe.ExpectColumnValuesToNotBeNull(column=column.name)
@@ -43,10 +80,14 @@ def expectations(table: Table) -> Iterator[Any]:
                 ignore_row_if="either_value_is_missing",
             )
     if table.name in BALANCES:
-        yield gxe.ExpectColumnValuesToBeBetween(column=BALANCE, min_value=-1e-3, max_value=1e-3)
+        yield gxe.ExpectColumnValuesToBeBetween(column=BALANCE, min_value=-_BALANCED_WITHIN, max_value=_BALANCED_WITHIN)
+
+
+def suite_of(name: str, members: Iterable[Any]) -> Any:
+    from great_expectations import ExpectationSuite
+
+    return ExpectationSuite(name=name, expectations=list(members))
 
 
 def suite(table: Table) -> Any:
-    from great_expectations import ExpectationSuite
-
-    return ExpectationSuite(name=table.name, expectations=list(expectations(table)))
+    return suite_of(table.name, expectations(table))

@@ -24,7 +24,9 @@ def _one_of(values: tuple) -> str:
 
 
 def _columns(columns: tuple[Column, ...]) -> str:
-    rows = [[f"`{c.name}`", c.type + " or null" * c.nullable, c.meaning + _one_of(c.values)] for c in columns]
+    rows = [
+        [f"`{c.name}`", f"{c.type} or null" if c.nullable else c.type, c.meaning + _one_of(c.values)] for c in columns
+    ]
     return _table(["Column", "Type", "Meaning"], rows)
 
 
@@ -46,7 +48,10 @@ def dictionary() -> str:
 
 
 def rules() -> str:
-    rows = [[f"`{name}`", rule.action + ", a fault" * bool(rule.remedy), rule.meaning] for name, rule in RULES.items()]
+    rows = [
+        [f"`{name}`", f"{rule.action}, a fault" if rule.remedy else rule.action, rule.meaning]
+        for name, rule in RULES.items()
+    ]
     return _table(["Check", "Action", "Meaning"], rows)
 
 
@@ -69,7 +74,8 @@ def _sections(section: type, name: str) -> Iterator[str]:
                 ]
             )
         elif nested := section_in(field.annotation):
-            inner += _sections(nested, f"{name}.{key}{'.NAME' * (get_origin(field.annotation) is dict)}".lstrip("."))
+            table = f"{name}.{key}.NAME" if get_origin(field.annotation) is dict else f"{name}.{key}"
+            inner += _sections(nested, table.lstrip("."))
     if rows:
         yield f"## [{name}]\n\n{_table(['Key', 'Default', 'Meaning'], rows)}"
     yield from inner

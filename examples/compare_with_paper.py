@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from pipelines.cli import main
-from pipelines.terminal import say, show_table
+from pipelines.outputs.terminal import say, show_table
 
 SCENARIOS = Path(__file__).parent / "paper"
 PRINTED = runpy.run_path(str(SCENARIOS / "printed.py"))["PRINTED"]

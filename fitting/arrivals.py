@@ -11,16 +11,21 @@ from functools import cached_property
 import numpy as np
 from scipy.signal import lfilter
 
-from analysis.arrays import Floats
+from analysis.arrays import Floats, Ints
 from fitting.bootstrap import Estimate, week_weights
 
 _DRIFT_DAYS = 91
+"""A quarter of a year: it follows the seasons, and is too slow to absorb the chance of one week."""
 _BLOCK_ADMISSIONS = 12
 """A block is long enough to expect this many, up to a week: in shorter ones every process looks Poisson."""
 _FEWEST_WEEKS = 4
+"""The weekday rates take one week's worth of the data, and under three more tell nothing of a variance."""
 _LEVEL_HALF_LIFE_DAYS = 28
+"""One odd week hardly moves the recent level, and a lasting change shows within two months."""
 _LEVEL_PRIOR_ADMISSIONS = 20
+"""The level starts at 1 with the weight of this many, which steadies a small group..."""
 _LEVEL_PRIOR_DAYS = 14
+"""...and of this many days, which steadies a large one, whose weeks vary by more than chance."""
 
 
 def _ratio(above: Floats, below: Floats, otherwise: float = 0.0) -> Floats:
@@ -42,7 +47,7 @@ class Arrivals:
 
     @cached_property
     def _used(self) -> Floats:
-        return self.counts * (self.exposure > 0)
+        return np.where(self.exposure > 0, self.counts, 0)
 
     def _rates(self, weights: Floats) -> Floats:
         admissions, days = (weights @ values.reshape(-1, 7) for values in (self._used, self.exposure))
@@ -82,3 +87,8 @@ class Arrivals:
         decay = [1, -(0.5 ** (1 / _LEVEL_HALF_LIFE_DAYS))]
         prior = _LEVEL_PRIOR_ADMISSIONS + _LEVEL_PRIOR_DAYS * self.rates.mean()
         return (lfilter([1], decay, self._used) + prior) / (lfilter([1], decay, self.expected) + prior)
+
+    def coming(self, after: Ints, days: int) -> Floats:
+        """Admissions expected by (each day of `after`, days ahead): the weekday's rate at the level reached by then."""
+        weekdays = (self.first_weekday + after[:, None] + 1 + np.arange(days)) % 7
+        return self.levels()[after, None] * self.rates[weekdays]

@@ -8,6 +8,7 @@ import numpy as np
 from analysis.arrays import Floats
 
 RESAMPLES = 200
+"""Five fall beyond each end of a 95% interval, which fixes it to about a tenth of its width."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from analysis.arrays import Floats
 
 _NOTABLE_RATIO = 1.3
+"""Variances nearer than this differ by about one bed needed on a ward of thirty."""
 _BEYOND_CHANCE = 3.0
 """In standard errors of the observed variance alone, though the formula's c_a² has some error too."""
 
@@ -33,9 +34,11 @@ def census_variation(census: Floats) -> CensusVariation | None:
     known = ~np.isnan(census)
     if known.sum(axis=0).min() < 2:
         return None
-    by_weekday, mean = np.nanmean(census, axis=0), max(float(np.nanmean(census)), 1e-9)
+    by_weekday = np.nanmean(census, axis=0)
+    mean = max(float(np.nanmean(census)), 1e-9)
     residuals = np.nan_to_num(census - by_weekday).ravel()
-    squares, variance = float(residuals @ residuals), float(np.nanvar(census, ddof=1))
+    squares = float(residuals @ residuals)
+    variance = float(np.nanvar(census, ddof=1))
     likeness = min(0.98, (residuals[1:] @ residuals[:-1] / max(squares, 1e-9)) ** 2)
     days = int(known.sum())
     worth = days * (1 - likeness) / (1 + likeness)

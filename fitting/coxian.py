@@ -17,11 +17,17 @@ from analysis.arrays import Bools, Floats
 from fitting.sample import Sample
 
 _SHAPES, _MEANS = (grid.ravel() for grid in np.meshgrid([1.0, 2, 3, 5, 8, 14, 30], np.geomspace(0.1, 200, 32)))
+"""The Erlangs that are tried: from exponential to nearly fixed, and from hours to half a year. EM refines the mean."""
 _WEIGHTS = np.array([0.02, 0.1, 0.3, 0.6, 0.85])
+"""The shares at which a new component is tried."""
 _MOST_COMPONENTS = 3
+"""Enough for short, usual and long stays."""
 _EM_STEPS = 5
+"""The search has already come near, and further steps would be paid for in every fold of every group."""
 _STAYS_A_SHAPE = 10
+"""A component of shape k needs ten times k stays behind it."""
 _TINY = 1e-280
+"""Stands for a chance of 0, which has no logarithm."""
 
 
 def _staying(shapes: Floats, means: Floats, days: int) -> Floats:
@@ -61,7 +67,8 @@ def _refine(mixture: ErlangMixture, sample: Sample, longest: float) -> tuple[Erl
     probabilities, shapes, means = mixture.probabilities, mixture.shapes, mixture.means
     for step in range(_EM_STEPS + 1):
         chances, slopes = _of_observations(_staying(shapes, means, int(sample.days[-1]) + 1), sample)
-        slopes, chances = slopes * (chances > _TINY), np.maximum(chances, _TINY)
+        slopes = np.where(chances > _TINY, slopes, 0)
+        chances = np.maximum(chances, _TINY)
         if step < _EM_STEPS:
             weights = sample.weights / (probabilities @ chances)
             members = chances @ weights
@@ -105,7 +112,7 @@ def fit_erlang_mixture(sample: Sample) -> ErlangMixture:
         for _ in range(components):  # Choose each component again, given the others.
             fit = joined(*fit, slice(1, None))
         fit = _refine(fit[0], sample, longest)
-        if value(fit) - value(best) < 1.5 * math.log(max(sample.stays, 2)):
+        if value(fit) - value(best) < 1.5 * math.log(max(sample.stays, 2)):  # BIC's charge for three parameters.
             break
         best = fit
     return best[0]

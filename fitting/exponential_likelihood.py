@@ -25,6 +25,7 @@ from fitting.sample import Sample
 
 _ENDED, _OPEN, _AT_ONCE = range(3)
 _BINS_AN_E_FOLD = 40
+"""Bins 2.5% wide."""
 _IN_CACHE = 8192
 """Sums over more observations go in pieces of this size, which stay in the processor's cache."""
 
@@ -49,7 +50,7 @@ class Likelihood:
         """A stay of 0 has an unbounded density, so it counts as under half the shortest other, or half a day."""
         kinds = np.where(sample.ended, np.where(sample.days > 0, _ENDED, _AT_ONCE), _OPEN)
         if sample.whole_nights:
-            return cls(sample.days - (kinds == _ENDED), kinds, sample.weights, None)
+            return cls(np.where(kinds == _ENDED, sample.days - 1, sample.days), kinds, sample.weights, None)
         shortest = sample.days.min(where=sample.days > 0, initial=1.0)
         return cls(sample.days, kinds, sample.weights, shortest / 2)
 

@@ -16,14 +16,18 @@ from fitting.exponential_likelihood import Likelihood
 from fitting.sample import Sample
 
 MOST_PHASES = 4
+"""Mixtures of more exponentials cannot be told apart on a hospital's numbers of stays."""
 _EM_STEPS = 3
+"""Enough to bring a start into its basin, where Newton's method is far quicker."""
 _NEWTON_STEPS = 200
+"""A climb takes a few dozen at most, so one that gets here has not converged."""
 _SETTLED, _ROUGHLY_SETTLED = 1e-6, 0.02
 """The gain left, as Newton's method sees it, at which a climb ends; the second while BIC compares starts."""
 _DECISIVE_GAIN = 100
 """Beside a start that gains this much at once, neither those that gain a hundredth as much nor the split of
 a lone phase are tried."""
 _NEW_WEIGHTS = np.array([0.3, 0.1, 0.02, 2e-3, 1e-4, 5e-6])
+"""The shares at which a new phase is tried, down to a single outlier among 200,000 stays."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class HyperexponentialFit:
 
 
 @dataclass(frozen=True)
-class _Summit:
+class _LocalMaximum:
     point: Floats
     value: float
     converged: bool
@@ -71,10 +75,11 @@ class _Search:
         log_weights = np.maximum(log_weights - log_weights.max(), -40)
         return np.concatenate([log_weights, log_rates.clip(self.slowest, self.fastest)])
 
-    def climb(self, point: Floats, em_steps: int = _EM_STEPS, settled: float = _SETTLED) -> _Summit:
+    def climb(self, point: Floats, em_steps: int = _EM_STEPS, settled: float = _SETTLED) -> _LocalMaximum:
         for _ in range(em_steps):
             point = self.inside(self.likelihood.em_step(point))
-        phases, reach = len(point) // 2, 1.0
+        phases = len(point) // 2
+        reach = 1.0  # The longest step that is trusted.
         value, gradient, hessian = self.likelihood.derivatives(point)
         for iteration in range(_NEWTON_STEPS):
             free = np.ones(len(point), bool)
@@ -84,7 +89,7 @@ class _Search:
             curvatures, axes = np.linalg.eigh(-hessian[free][:, free])
             slopes = gradient[free] @ axes
             if (slopes**2 / (np.abs(curvatures) + 1e-7)).sum() < settled or reach < 1e-7:
-                return _Summit(point, value, True, em_steps + iteration)
+                return _LocalMaximum(point, value, True, em_steps + iteration)
             trial = point.copy()
             trial[free] += axes @ (slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / reach + 1e-12))
             trial = self.inside(trial)
@@ -93,19 +98,21 @@ class _Search:
                 trial = self.inside(self.likelihood.em_step(trial))
                 ahead = self.likelihood.derivatives(trial)
             if ahead[0] > value:
-                point, (value, gradient, hessian), reach = trial, ahead, min(2 * reach, 2.0)
+                point = trial
+                value, gradient, hessian = ahead
+                reach = min(2 * reach, 2.0)
             else:
                 reach /= 4
-        return _Summit(point, value, False, em_steps + _NEWTON_STEPS)
+        return _LocalMaximum(point, value, False, em_steps + _NEWTON_STEPS)
 
-    def add_phase(self, summit: _Summit, worth: float, settled: float) -> _Summit | None:
+    def add_phase(self, fit: _LocalMaximum, worth: float, settled: float) -> _LocalMaximum | None:
         """The best fit with one more phase; None where no mixture at all can gain `worth`."""
         weights = self.likelihood.weights
         grid = np.linspace(self.slowest, self.fastest, 3 + int(2.5 * (self.fastest - self.slowest)))
-        log_weights, log_rates = summit.point.reshape(2, -1)
+        log_weights, log_rates = fit.point.reshape(2, -1)
         log_weights = log_weights - np.logaddexp.reduce(log_weights)
         grid = np.sort(np.concatenate([grid, log_rates - 0.1, log_rates + 0.1]).clip(self.slowest, self.fastest))
-        ratios = self.likelihood.ratios(summit.point, grid)
+        ratios = self.likelihood.ratios(fit.point, grid)
         # The steepest slope toward a single rate bounds what any mixture can gain (Lindsay, 1983).
         slopes = ratios @ weights - weights.sum()
         if slopes.max() < worth:
@@ -125,7 +132,7 @@ class _Search:
             halved = log_weights - math.log(2) * half
             starts.append(np.r_[halved, halved[phase], log_rates - 0.5 * half, log_rates[phase] + 0.5])
         found = max((self.climb(self.inside(start), settled=settled) for start in starts), key=lambda end: end.value)
-        if settled == _SETTLED or found.value - summit.value < worth / 2:
+        if settled == _SETTLED or found.value - fit.value < worth / 2:
             return found
         return self.climb(found.point, em_steps=0)
 
@@ -139,26 +146,26 @@ def fit_sample(sample: Sample, phases: int | None = None, longest_mean: float | 
     fastest = math.log(100 if exact.instant is None else 10 / max(exact.instant, 1e-12 * longest))
     slowest = min(slowest, fastest - 1)
     search = _Search(exact.binned() if len(exact.times) > 100 else exact, slowest, fastest)
-    summit = search.climb(search.inside(np.array([0, -math.log(rough_mean)])), em_steps=1)
+    fit = search.climb(search.inside(np.array([0, -math.log(rough_mean)])), em_steps=1)
     price = math.log(max(sample.stays, 2))  # BIC's charge for a phase's two parameters, in log-likelihood.
     for _ in range((phases or MOST_PHASES) - 1):
-        larger = search.add_phase(summit, *((1e-5, _SETTLED) if phases else (price, _ROUGHLY_SETTLED)))
-        if larger is None or larger.value - summit.value < (0 if phases else price):
+        larger = search.add_phase(fit, *((1e-5, _SETTLED) if phases else (price, _ROUGHLY_SETTLED)))
+        if larger is None or larger.value - fit.value < (0 if phases else price):
             break
-        summit = larger
-    iterations = summit.iterations
+        fit = larger
+    iterations = fit.iterations
     if search.likelihood is not exact:
-        summit = _Search(exact, slowest, fastest).climb(summit.point, em_steps=0, settled=1e-3)
-        iterations += summit.iterations
-    log_weights, log_rates = summit.point.reshape(2, -1)
+        fit = _Search(exact, slowest, fastest).climb(fit.point, em_steps=0, settled=1e-3)
+        iterations += fit.iterations
+    log_weights, log_rates = fit.point.reshape(2, -1)
     probabilities = np.exp(log_weights - np.logaddexp.reduce(log_weights))
     # Where further phases add nothing, those asked for share the largest one.
     copies = np.ones(len(log_rates), int)
     copies[probabilities.argmax()] += (phases or len(copies)) - len(copies)
     probabilities, means = np.repeat(probabilities / copies, copies), np.repeat(np.exp(-log_rates), copies)
     order = np.argsort(means, kind="stable")
-    bic = (2 * len(means) - 1) * price - 2 * summit.value
-    return HyperexponentialFit(probabilities[order], means[order], summit.value, bic, summit.converged, iterations)
+    bic = (2 * len(means) - 1) * price - 2 * fit.value
+    return HyperexponentialFit(probabilities[order], means[order], fit.value, bic, fit.converged, iterations)
 
 
 def fit_hyperexponential(

@@ -9,6 +9,7 @@ from fitting.bootstrap import RESAMPLES, Estimate
 from fitting.sample import Sample
 
 _TAIL_STAYS = 10
+"""The fewest that give a mean to within about a third, so that the tail is judged by its own stays."""
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class StaySummary:
 
 def _time_left(sample: Sample) -> float:
     """The mean further stay where the curve ends on an open stay: that among the last ten to end."""
-    later = np.cumsum((sample.weights * sample.ended)[::-1])[::-1]
+    later = np.cumsum(np.where(sample.ended, sample.weights, 0)[::-1])[::-1]
     first = max(0, int(np.count_nonzero(later >= _TAIL_STAYS)) - 1)
     return float(sample.weights[first:] @ (sample.days[first:] - sample.days[first]) / later[first])
 
@@ -45,7 +46,7 @@ def summarise_stays(sample: Sample) -> StaySummary:
     shares = sample.weights / sample.stays
     counts = np.random.default_rng(0).multinomial(max(1, round(sample.stays)), shares, RESAMPLES)
     at_risk = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1]
-    curves = np.cumprod(1 - counts * sample.ended / np.maximum(at_risk, 1), axis=1)
+    curves = np.cumprod(1 - np.where(sample.ended, counts, 0) / np.maximum(at_risk, 1), axis=1)
     curves[(at_risk == 0) | (at_risk == counts) & sample.ended & (counts > 0)] = 0
     means, ginis = _mean_and_gini(sample.days, curves, time_left)
     return StaySummary(Estimate.of(float(mean), means), Estimate.of(float(gini), ginis))

@@ -63,8 +63,10 @@ class Nights:
 
     def split(self, fold: int) -> tuple["Nights", "Nights"]:
         """The other folds, and this one."""
-        held = np.arange(FOLDS) == fold
-        return Nights(self.ended[~held], self.still_in[~held]), Nights(self.ended[held], self.still_in[held])
+        held_out = np.arange(FOLDS) == fold
+        return Nights(self.ended[~held_out], self.still_in[~held_out]), Nights(
+            self.ended[held_out], self.still_in[held_out]
+        )
 
     def merged(self, other: "Nights", weight: float) -> "Nights":
         """These stays with `other` added at `weight` times its counts."""

@@ -60,6 +60,6 @@ class Sample:
     def tallied(self) -> "Sample":
         """One entry for each distinct duration and outcome, in ascending order of duration."""
         days, position = np.unique(self.days, return_inverse=True)
-        mass = np.bincount(2 * position + ~self.ended, self.weights, 2 * len(days))
+        mass = np.bincount(2 * position + np.where(self.ended, 0, 1), self.weights, 2 * len(days))
         keep = np.flatnonzero(mass)
         return Sample(days[keep // 2], keep % 2 == 0, mass[keep].astype(float), self.whole_nights)

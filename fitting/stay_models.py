@@ -7,17 +7,23 @@ from functools import cached_property
 import numpy as np
 
 from analysis.arrays import Floats, Ints
+from data_contracts.names import STAY_MODELS
 from fitting.coxian import fit_erlang_mixture
 from fitting.hyperexponential import HyperexponentialFit, fit_sample
 from fitting.nights import FOLDS, Nights
 from fitting.weekday_hazard import ward_patterns, weekday_hazard
 
-MODELS = ("exponential", "hyperexponential", "coxian", "empirical", "weekday")
-"""Simplest first."""
+MODELS = STAY_MODELS
 FEWEST_TO_SCORE = 30
+"""Finished stays. With fewer, a held-out fold has under ten, and the scores are mostly chance."""
 _NOTICEABLE = 1.0
-"""A later model must beat an earlier one by this much held-out log-likelihood in all."""
+"""A less simple model must beat a simpler one by this much held-out log-likelihood in all: AIC's price of a term."""
 _WARD_EVIDENCE = 5.0
+"""The head start of `weekday`, in held-out log-likelihood, on a ward whose groups together favour it.
+
+Weekends hold up all of a ward's patients, so one group overrules the ward only if its own stays are e⁵, or about
+150, times likelier under another model.
+"""
 
 
 @dataclass(frozen=True)
@@ -94,7 +100,9 @@ def held_out_scores(nights: Nights, patterns: Floats) -> dict[str, float]:
 
 def best_model(scores: dict[str, float], ward_has_weekday_effect: bool = False) -> str:
     """Where the ward's groups together show a weekday effect, one group must speak clearly against it."""
-    favoured = scores | {"weekday": scores["weekday"] + _WARD_EVIDENCE * ward_has_weekday_effect}
+    favoured = dict(scores)
+    if ward_has_weekday_effect:
+        favoured["weekday"] += _WARD_EVIDENCE
     best = MODELS[0]
     for model in MODELS[1:]:
         if favoured[model] > favoured[best] + _NOTICEABLE:

@@ -16,7 +16,9 @@ from fitting.nights import by_weekday_and_band
 
 HOME, STILL_IN = -1, -2
 _PRIOR_EVENTS = 15
+"""Added to the moves seen and expected, so that a weekday's factor starts at 1 ± a quarter."""
 _STAGE = np.minimum(BAND_STARTS, 2)
+"""Weekday factors are shared within three stages of a stay: the day of admission, the next, and all later."""
 
 
 @dataclass(frozen=True)

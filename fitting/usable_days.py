@@ -12,7 +12,9 @@ from analysis.arrays import Bools, Floats
 from fitting.arrivals import Arrivals
 
 _TOO_MANY_MISSING = 12
+"""Where twelve are expected, none comes by chance once in 160,000 times: on no site in a lifetime of nights."""
 _ELECTIVE_WEIGHT = 1 / 3
+"""Electives come about three to a list, so they are missed by the list and not one by one."""
 
 
 def _expected(counts: Floats, usable: Bools) -> Floats:
@@ -34,12 +36,12 @@ def feed_gaps(electives: Floats, emergencies: Floats, usable: Bools) -> Bools:
         gaps |= usable & (thin | (runs > 0) & (missing[runs] >= _TOO_MANY_MISSING))
     # A site without emergencies that is often empty for days on end works to a longer cycle.
     is_habit = not emergencies.any() and label(gaps)[1] > max(3, usable.sum() / 42)
-    return gaps & (not is_habit)
+    return np.zeros_like(gaps) if is_habit else gaps
 
 
 def opening_day(electives: Floats, emergencies: Floats, usable: Bools) -> int:
     """The day of a ward's first admission if it cannot have been open before that; else 0."""
-    admissions = (electives + emergencies) * usable
+    admissions = np.where(usable, electives + emergencies, 0)
     first = int(np.argmax(admissions > 0))
     if admissions.sum() < _TOO_MANY_MISSING or usable[first:].sum() < 14:
         return 0

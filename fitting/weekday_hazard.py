@@ -20,9 +20,11 @@ from analysis.nightly import BAND_STARTS, band_of, calendar_weekdays
 from fitting.nights import Nights, by_weekday_and_band
 
 _STAGE = np.searchsorted([0, 1, 2, 3, 4, 7], BAND_STARTS, side="right") - 1
+"""Weekdays may act differently on each of a stay's first four days, on the rest of its first week, and after."""
 _WEEKDAY, _BAND = np.indices((7, len(BAND_STARTS)))
 _WEEKDAY_AND_STAGE = 7 * _STAGE[_BAND] + _WEEKDAY
 _SWEEPS = 10
+"""The terms overlap little, so backfitting has settled by then."""
 _T_SCALE, _T_DEGREES = 0.05, 2
 """The prior of a weekday effect, in log odds."""
 

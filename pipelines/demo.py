@@ -7,8 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-_START, _DAYS, _WARM_UP = datetime(2024, 1, 1), 728, 70
+_START = datetime(2024, 1, 1)
+_DAYS = 728
+_WARM_UP = 70
+"""Days before the extract begins, so that its wards are full from the first night."""
 _WEEKEND_DISCHARGES = {5: 0.6, 6: 0.4}
+"""The share of those ready to leave on a Saturday, and on a Sunday, who do."""
 LAST_DAY = (_START + timedelta(_DAYS - 1)).date()
 _HEADER = ["Spell No", "Hospital No", "Ward", "Procedure Group", "Admission Method", "Ward In", "Ward Out"]
 _SETTINGS = """\
@@ -100,13 +104,17 @@ def _leaving(rng: np.random.Generator, entered: datetime, days: float, last: boo
 
 
 def _spells(rng: np.random.Generator) -> list[list[str]]:
-    rows, end, stay = [], _START + timedelta(_DAYS), 400_000
+    rows = []
+    end = _START + timedelta(_DAYS)
+    stay = 400_000
     for day in range(-_WARM_UP, _DAYS):
         for pathway in _PATHWAYS:
             winter = 1 if pathway.elective else 1 + 0.06 * np.cos(2 * np.pi * day / 364)
             for _ in range(rng.poisson(pathway.rates[day % 7] * winter)):
                 hour = rng.uniform(7, 10) if pathway.elective else rng.triangular(0, 16, 24)
-                now, stay, spells = _START + timedelta(day, hours=hour), stay + 1, []
+                now = _START + timedelta(day, hours=hour)
+                stay += 1
+                spells = []
                 method = rng.choice(["11", "12"] if pathway.elective else ["21", "21", "22"])
                 steps = [step for step in pathway.steps if rng.random() < step[1]]
                 for number, (ward, _, mean, spread) in enumerate(steps, 1):
@@ -126,7 +134,8 @@ def _spells(rng: np.random.Generator) -> list[list[str]]:
                             ]
                         )
                     now = until
-                rows += spells * (now >= _START)
+                if now >= _START:
+                    rows += spells
     return rows
 
 

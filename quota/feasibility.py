@@ -11,6 +11,7 @@ from quota.integer import Rows, minimise
 from quota.problem import Limit, PlannedType, Problem
 
 _NODES = 20_000
+"""Finding any schedule takes a few nodes. Only limits that leave next to no room come near this."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def whole_schedule(problem: Problem, near: Floats | None = None) -> Floats | Non
     floor = np.floor(point + 1e-6)
     # A cell is its floor, plus one patient at the price of rounding up, plus or minus further ones.
     blocks = sparse.hstack([sparse.eye_array(cells)] * 2 + [-sparse.eye_array(cells)])
-    price = np.concatenate([1 - 2 * (point - floor), np.ones(2 * cells)]) * (near is not None)
+    price = np.zeros(3 * cells) if near is None else np.concatenate([1 - 2 * (point - floor), np.ones(2 * cells)])
     missing = problem.volumes - problem.totals @ floor
     outcome = minimise(
         price,
@@ -64,10 +65,14 @@ def find_clash(problem: Problem) -> Clash:
     kept = sorted(problem.limits, key=lambda limit: limit.kind == "closed")
     size = len(kept)
     while size > 1:
-        size, start = (size + 1) // 2, 0
+        size = (size + 1) // 2
+        start = 0
         while start < len(kept):
             rest = kept[:start] + kept[start + size :]
-            kept, start = (rest, start) if impossible(rest) else (kept, start + size)
+            if impossible(rest):
+                kept = rest
+            else:
+                start += size
     involved = {key for limit in kept for key in limit.use}
     return Clash(tuple(planned for planned in problem.types if planned.key in involved), tuple(kept))
 

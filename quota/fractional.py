@@ -9,6 +9,7 @@ from analysis.arrays import Floats
 from quota.problem import Problem
 
 _SAME_LOAD = 1e-7
+"""In beds: well above the solver's tolerance, and below any published digit."""
 
 
 class SolverError(RuntimeError):

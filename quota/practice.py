@@ -9,7 +9,9 @@ from analysis.arrays import Bools, Floats, Ints
 RARE_VOLUME = 1.0
 """A type with fewer admissions a cycle than this is not planned, and stays as background load."""
 _CLOSED_SHARE = 0.05
+"""A working day takes about a fifth of a ward's electives. A quarter of that is exceptions, and not a list."""
 _BUSY_PERCENTILE = 95
+"""A day that the ward has shown it can handle more than once a month."""
 
 
 def whole_volumes(volumes: Floats) -> Ints:

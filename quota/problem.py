@@ -17,6 +17,7 @@ TypeKey = tuple[str, str]
 """The admitting ward and the patient type."""
 
 TOLERANCE = 1e-6
+"""In patients, minutes or beds: above the solvers' error, and far below one of any."""
 
 
 @dataclass(frozen=True)
@@ -167,7 +168,8 @@ class Problem:
     def around(self, keys: Collection[TypeKey], schedule: Floats) -> "Problem":
         """The problem of these types alone, with the others fixed at `schedule`."""
         free = np.array([planned.key in keys for planned in self.types])
-        fixed, types = schedule * ~free[:, None], tuple(compress(self.types, free))
+        fixed = np.where(free[:, None], 0, schedule)
+        types = tuple(compress(self.types, free))
         reached = {ward for planned in types for ward in planned.footprint.wards}
         wards = [
             replace(w, background=load)

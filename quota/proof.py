@@ -14,7 +14,9 @@ from quota.integer import Outcome, Rows, minimise
 from quota.problem import TOLERANCE, Problem
 
 _EQUAL = 1e-7
+"""Costs nearer than this differ only by rounding."""
 _ROUNDS = 30
+"""Of adding tangents. A few are usual, and the limit keeps rounding error from making them endless."""
 _MAGNIFY = 100.0
 """Costs are scaled up so that the solver's feasibility tolerance lies well below `_EQUAL`."""
 
@@ -27,7 +29,7 @@ class Relaxation:
         self.ceiling = np.floor(problem.ceiling + TOLERANCE)
         effect = problem.effect.toarray()
         if problem.objective == "squared":
-            _, sizes, directions = np.linalg.svd(effect * (problem.ceiling > 0), full_matrices=False)
+            _, sizes, directions = np.linalg.svd(np.where(problem.ceiling > 0, effect, 0), full_matrices=False)
             self.axes = (sizes[:, None] * directions)[sizes > 1e-7]
             self.shift = -self.axes @ centre
             self.slope = 2 * effect.T @ problem.deviation(centre)

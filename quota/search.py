@@ -12,8 +12,11 @@ from analysis.arrays import Floats, Ints
 from quota.problem import TOLERANCE, Problem
 
 _PARTNERS = 8
+"""Each type is swapped only with its nearest few, so that moves grow with the types and not their square."""
 _GAIN = 1e-10
+"""A move must gain more than rounding error, or the descent might never end."""
 _KICK = 3
+"""Random moves that upset a schedule: more than one descent would simply undo, and few enough to stay near."""
 
 
 def _partners(problem: Problem) -> list[tuple[int, int]]:
@@ -22,7 +25,7 @@ def _partners(problem: Problem) -> list[tuple[int, int]]:
     beds = (problem.scale[:, None] * problem.beds).reshape(-1, days, types, days).sum(axis=(1, 3))
     limits = (abs(problem.usage) @ problem.totals.T).toarray() > 0
     shared = beds.T @ beds
-    closeness = shared + (limits.T @ limits) * (shared.max() + 1)
+    closeness = shared + np.where(limits.T @ limits, shared.max() + 1, 0)  # Sharing a limit outranks any beds.
     np.fill_diagonal(closeness, 0)
     nearest = np.argsort(-closeness, axis=1, kind="stable")[:, :_PARTNERS]
     pairs = {(min(a, b), max(a, b)) for a in range(types) for b in nearest[a].tolist() if closeness[a, b] > 0}
@@ -106,19 +109,20 @@ def improve(problem: Problem, start: Floats, rounds: int) -> Floats:
     best = np.append(start.ravel(), 1.0)
     near.descend(best)
     best_cost = problem.cost(best[:-1])
-    held, held_cost = best, best_cost
-    # A slightly worse schedule may be held for a while, less so as the rounds run out.
+    accepted, accepted_cost = best, best_cost
+    # A slightly worse schedule may be accepted for a while, less so as the rounds run out.
     warmth = 0.01 * float(np.median(near.changes(best).clip(0)))
     for number in range(rounds):
-        cells, kind = held.copy(), number % len(problem.types)
+        cells = accepted.copy()
+        kind = number % len(problem.types)
         for _ in range(_KICK):
             move = near.take_first_allowed(cells, rng.permutation(moves_of[kind]))
             if move is not None and kinds[move, 1] < len(problem.types):
                 kind = rng.choice(kinds[move])
         near.descend(cells)
         cost = problem.cost(cells[:-1])
-        if cost < held_cost + warmth * (1 - number / rounds) * rng.exponential():
-            held, held_cost = cells, cost
+        if cost < accepted_cost + warmth * (1 - number / rounds) * rng.exponential():
+            accepted, accepted_cost = cells, cost
         if cost < best_cost - _GAIN:
             best, best_cost = cells, cost
     near.drift_home(best)

@@ -11,8 +11,11 @@ from quota.problem import TOLERANCE, Limit, TypeKey
 from quota.whole import Solution
 
 _TIGHT = 1e-4
+"""A limit with less room than this is met exactly, but for the solver's error."""
 _MOST_TYPES_TOGETHER = 100
+"""Each binding limit costs a solve. Up to this size, all of them take seconds."""
 _MAIN_USERS = 3
+"""In a larger problem, a ward's target moves the wards of the types that hold most of its beds."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ class Trials:
         same = [
             (x.kind, x.subject, x.day, x.use) == (limit.kind, limit.subject, limit.day, limit.use) for x in local.limits
         ]
-        gain = cost - local.cost(programme.solve(bounds=local.bounds + limit.step * np.array(same)))
+        gain = cost - local.cost(programme.solve(bounds=local.bounds + np.where(same, limit.step, 0)))
         return gain if gain > _TIGHT else 0.0
 
     def binding_limits(self) -> list[BindingLimit]:
@@ -97,13 +100,15 @@ class Trials:
     def load_under_target(self, ward: int, target: Floats) -> Floats:
         """One ward's load, had it been given another target."""
         whole = self._solution.problem
-        name, days = whole.wards[ward].name, whole.days
+        name = whole.wards[ward].name
+        days = whole.days
         beds = whole.volumes * whole.beds[ward * days : (ward + 1) * days].reshape(days, -1, days).sum(axis=(0, 2))
         programme, _ = self._programme([whole.types[at].key for at in np.argsort(-beds, kind="stable")[:_MAIN_USERS]])
         problem = programme.problem
         at = {each.name: index for index, each in enumerate(problem.wards)}.get(name)
         if at is None:
             return whole.load(self._solution.fractional)[ward]
-        rows, offset = slice(at * days, (at + 1) * days), problem.offset.copy()
+        rows = slice(at * days, (at + 1) * days)
+        offset = problem.offset.copy()
         offset[rows] = problem.scale[rows] * (problem.wards[at].background - target)
         return problem.load(programme.solve(offset=offset))[at]

@@ -6,16 +6,21 @@ import numpy as np
 
 from analysis.arrays import Floats
 from quota.feasibility import ImpossiblePlanError, find_clash, whole_schedule
-from quota.fractional import Programme
+from quota.fractional import Programme, SolverError
 from quota.problem import Problem
 from quota.proof import Relaxation
 from quota.search import improve
 
 WARD_SIZED_CELLS = 80
 """A proof is tried on problems with up to this many open (type, day) cells."""
-_ROUNDS_A_TYPE, _MOST_ROUNDS = 12, 1200
+_ROUNDS_A_TYPE = 12
+"""Of the search, which then comes within a few percent of the fractional bound on 60 types."""
+_MOST_ROUNDS = 1200
+"""Past a hundred types each round costs more, and the time would grow with their square."""
 _PROOF_NODES = 20_000
+"""Ample for a ward under squared deviation. A limit in nodes, unlike one in time, is the same on any machine."""
 _TIE_NODES = 1_000
+"""The choice among equally good schedules matters less than the proof, and gets less."""
 
 
 @dataclass(frozen=True)
@@ -51,11 +56,15 @@ def proved(found: Solution) -> Solution:
 
 def optimise(problem: Problem, *, prove: bool = True, programme: Programme | None = None) -> Solution:
     """Raises `ImpossiblePlanError` where no whole-number schedule keeps the limits."""
-    if whole_schedule(problem) is None:
-        raise ImpossiblePlanError(find_clash(problem))
-    fractional = (programme or Programme(problem)).optimum()
+    try:
+        fractional = (programme or Programme(problem)).optimum()
+    except SolverError:
+        if whole_schedule(problem) is not None:
+            raise
+        raise ImpossiblePlanError(find_clash(problem)) from None
     start = whole_schedule(problem, near=fractional)
-    assert start is not None
+    if start is None:
+        raise ImpossiblePlanError(find_clash(problem))
     rounds = min(_ROUNDS_A_TYPE * len(problem.types), _MOST_ROUNDS)
     found = Solution(problem, fractional, improve(problem, start, rounds), proven=False)
     return proved(found) if prove else found

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from pipelines.offline import switch_off_telemetry
+from pipelines.runtime.offline import switch_off_telemetry
 from tests.support import lacking
 
 switch_off_telemetry()

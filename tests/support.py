@@ -17,9 +17,9 @@ from data_contracts.settings import Settings, parse_settings
 from pipelines.findings import Findings
 from pipelines.ingest.stage import ingest
 from pipelines.run import Run
-from pipelines.settings_file import read_settings
+from data_contracts.settings.file import read_settings
 from pipelines.stages import Runner, run_records, run_scenario
-from pipelines.workspace import open_workspace
+from pipelines.storage.workspace import open_workspace
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared" / "data"

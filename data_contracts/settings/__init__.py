@@ -8,7 +8,13 @@ from pydantic_core import ErrorDetails
 
 from data_contracts.errors import InputError, suggestion
 from data_contracts.settings.extract import ExtractSettings, StoreSettings
-from data_contracts.settings.operation import NightlySettings, PublishSettings, ResourceSettings, SiteSettings
+from data_contracts.settings.operation import (
+    ContractSettings,
+    NightlySettings,
+    PublishSettings,
+    ResourceSettings,
+    SiteSettings,
+)
 from data_contracts.settings.planning import (
     FitSettings,
     PlanSettings,
@@ -33,12 +39,18 @@ class Settings(Section):
     resources: ResourceSettings = ResourceSettings()
     sites: SiteSettings = SiteSettings()
     simulation: SimulationSettings = SimulationSettings()
+    contracts: ContractSettings = ContractSettings()
 
     def ward(self, name: str) -> WardSettings:
         return self.wards.get(name) or WardSettings()
 
     def patient_type(self, name: str) -> TypeSettings:
         return self.types.get(name) or TypeSettings()
+
+    def dumped(self, exclude_defaults: bool = False) -> dict[str, Any]:
+        """For the manifest. Filters and queries are left out, since they may hold ids."""
+        private = {"extract": {"keep", "drop", "query"}}
+        return self.model_dump(mode="json", exclude_defaults=exclude_defaults, exclude=private)
 
     def _keys(self) -> Iterator[tuple[str, Any]]:
         yield "plan.closed_days", self.plan.closed_days

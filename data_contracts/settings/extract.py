@@ -135,7 +135,9 @@ class ExtractSettings(Section):
 
     @field_validator("encoding")
     @classmethod
-    def _known_encoding(cls, name: str) -> str:
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
         try:
             b"\0\0\0\0".decode(name)
         except LookupError:

@@ -1,15 +1,15 @@
-"""`[nightly]`, `[publish]`, `[resources]` and `[sites]`: how runs are carried out, and where results go."""
+"""`[nightly]`, `[publish]`, `[contracts]`, `[resources]` and `[sites]`: how runs are carried out and published."""
 
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from data_contracts.settings.values import Name, Section, Zone
+from data_contracts.settings.values import Name, Paths, Section, Zone
 
 
 class NightlySettings(Section):
-    extracts: list[Path] = []
+    extracts: Paths = []
     """The files, folders or globs that `serve` reads."""
     out: Path | None = None
     """The folder that it publishes in, and that `status` looks at."""
@@ -32,11 +32,6 @@ class NightlySettings(Section):
     max_age_hours: float = Field(26, gt=0)
     """`status` fails when the last publication is older than this."""
 
-    @field_validator("extracts", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: object) -> object:
-        return [value] if isinstance(value, str) else value
-
 
 class PublishSettings(Section):
     keep_runs: int = Field(60, ge=1)
@@ -49,6 +44,11 @@ class PublishSettings(Section):
     """The schema that takes them."""
 
 
+class ContractSettings(Section):
+    suites: Paths = []
+    """The site's own expectations: Great Expectations suites in JSON, each named after a table. Globs are allowed."""
+
+
 class ResourceSettings(Section):
     memory_gb: float = Field(4, ge=1)
     """About how much memory a run may use. Rows that do not fit are kept on disk, in the private folder."""
@@ -59,7 +59,7 @@ class ResourceSettings(Section):
 class SiteSettings(Section):
     column: Name | None = None
     """The column that names each row's site. Each site is run by itself."""
-    configs: list[Path] = []
+    configs: Paths = []
     """One settings file a site, named after it; globs are allowed. Without `column`, each has its own extracts."""
     dask: Name | None = None
     """`local` for a Dask cluster on this machine, or a scheduler's address. Unset: one site after another."""

@@ -1,10 +1,12 @@
 """`[fit]`, `[plan]`, `[wards]`, `[types]`, `[theatres]` and `[simulation]`."""
 
+from collections.abc import Container, Sequence
 from datetime import date
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from data_contracts.names import StayModel
 from data_contracts.settings.routes import Step, branches
 from data_contracts.settings.values import ByDay, Day, Name, Section, Weekday
 
@@ -23,10 +25,17 @@ class Period(Section):
         return self.first <= day <= self.last
 
 
+def _public_holidays(code: str) -> Container[date]:
+    import holidays
+
+    country, _, region = code.upper().partition("-")
+    return holidays.country_holidays(country, subdiv=region or None)
+
+
 class FitSettings(Section):
     window_weeks: int = Field(52, ge=1, le=1040)
     """How many weeks up to the as-of date the models learn from."""
-    stay_model: Literal["auto", "exponential", "hyperexponential", "coxian", "empirical", "weekday"] = "auto"
+    stay_model: Literal["auto", StayModel] = "auto"
     """The model behind the footprints. `auto` chooses for each group; `hyperexponential` is the paper's."""
     min_stays: int = Field(30, ge=1)
     """A group with fewer finished stays than this borrows from its type or ward."""
@@ -37,15 +46,18 @@ class FitSettings(Section):
 
     @field_validator("holidays")
     @classmethod
-    def _known_country(cls, code: str) -> str:
-        import holidays
-
-        country, _, region = code.upper().partition("-")
+    def _known_country(cls, code: str | None) -> str | None:
+        if code is None:
+            return None
         try:
-            holidays.country_holidays(country, subdiv=region or None)
+            _public_holidays(code)
         except NotImplementedError:
             raise ValueError(f'"{code}" is not a known country or region; use ISO codes, as in "GB-ENG"') from None
         return code.upper()
+
+    def are_holidays(self, dates: Sequence[date]) -> list[bool]:
+        known = _public_holidays(self.holidays) if self.holidays else ()
+        return [day in known for day in dates]
 
 
 class PlanSettings(Section):

@@ -1,6 +1,7 @@
 """The kinds of value that settings take."""
 
 import math
+from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import available_timezones
 
@@ -48,6 +49,10 @@ def _codes(value: Any) -> Any:
     return [str(code) for code in (value if isinstance(value, list) else [value])]
 
 
+def _one_or_several(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path) else value
+
+
 def _zone(name: str) -> str:
     if name not in available_timezones():
         raise ValueError(f'"{name}" is not a time zone. {suggestion(name, available_timezones())}')
@@ -66,6 +71,7 @@ Day = Annotated[str | int, PlainValidator(_day)]
 ByDay = Annotated[float | list[float] | dict[str, float], PlainValidator(_by_day)]
 """One number for every day, a list for a week or a cycle, or a table by weekday."""
 Codes = Annotated[list[str], BeforeValidator(_codes)]
+Paths = Annotated[list[Path], BeforeValidator(_one_or_several)]
 Name = Annotated[str, Field(min_length=1)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Probability = Annotated[float, Field(ge=0, le=1)]

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from data_contracts.settings import Settings
-from pipelines.counting.stage import Counts, count
-from pipelines.findings import Findings
-from pipelines.ingest.cleaning import clean
-from pipelines.modelling.groups import GroupModel, fit_groups
-from pipelines.workspace import Connection
+from fitting.groups import GroupModel
+from pipelines.counting.counts import count_spells
+from pipelines.ingest.spells import spells_known_on
+from pipelines.modelling.groups import fit_groups
+from pipelines.values import Counts, Records
 
 
 def with_fit(settings: Settings, **changes: object) -> Settings:
@@ -22,11 +22,13 @@ class Origin:
     _fitted: dict[str, list[GroupModel]] = field(default_factory=dict)
 
     @classmethod
-    def at(cls, db: Connection, settings: Settings, start: date, day: date) -> "Origin":
+    def at(cls, records: Records, settings: Settings, start: date, day: date) -> "Origin":
         """Cleaning is done afresh, so that no rule can use what happened later. Nothing before `start` is learnt."""
         settings = with_fit(settings, window_weeks=min(settings.fit.window_weeks, ((day - start).days + 1) // 7))
-        clean(db, settings, day)
-        return cls(settings, count(db, settings, day, Findings()))
+        spells = spells_known_on(records, settings, day)
+        counts = count_spells(spells, settings)
+        spells.schema.drop()
+        return cls(settings, counts)
 
     def models(self, stay_model: str) -> list[GroupModel]:
         if stay_model not in self._fitted:

@@ -14,19 +14,19 @@ import polars as pl
 
 from analysis.arrays import Floats
 from data_contracts import tables
+from data_contracts.frames import Tables, daily, frame
 from pipelines.backtest.origins import Origin
 from pipelines.backtest.scores import ALL_WARDS, Truth
-from pipelines.counting.window import daily
-from pipelines.findings import Findings
-from pipelines.frames import Tables, frame
-from pipelines.modelling.demands import recorded_demands
 from pipelines.modelling.history import ward_histories
-from pipelines.planning.part import Published
+from pipelines.planning.in_force import QuotaInForce
 from pipelines.planning.plan import make_plan
-from pipelines.workspace import Connection, script, set_variables
+from pipelines.planning.volumes import with_volumes
+from pipelines.storage.workspace import new_schema, script, set_variables, working_in
+from pipelines.values import Connection, Spells
 from quota.practice import whole_volumes
 
 REPLAN_DAYS = 84
+"""About as often as theatre schedules are revised, and a whole number of every length of cycle."""
 _SCENARIOS = ("quota_same_nights", "quota_weekday_stays")
 
 
@@ -40,11 +40,13 @@ Planned = dict[tuple[str, str], PlannedStays]
 
 
 def plan_at(origin: Origin) -> Planned:
-    settings, models = origin.settings, origin.models(origin.settings.fit.stay_model)
+    settings = origin.settings
+    models = origin.models(settings.fit.stay_model)
     seen = {model.group.patient_type for model in models if model.group.urgency == "elective"}
     settings = settings.model_copy(update={"types": {n: kind for n, kind in settings.types.items() if n in seen}})
     histories = ward_histories(origin.counts, models, settings.extract.selected_by == "discharge")
-    plan = make_plan(recorded_demands(models, settings, Published()), settings, histories, Findings())
+    learnt = [model.demand(settings.plan.cycle_days) for model in models]
+    plan = make_plan(with_volumes(learnt, settings, QuotaInForce()), settings, histories)
     return {
         demand.key: PlannedStays(quota, model.route.hazard)
         for demand, quota, model in zip(plan.demands, plan.schedules("whole"), models, strict=True)
@@ -74,7 +76,8 @@ def _curves(plans: list[Planned]) -> Iterator[pl.DataFrame]:
     for plan, planned in enumerate(plans):
         for (ward, name), stays in planned.items():
             ended = 1 - np.cumprod(1 - stays.hazard, axis=1)
-            chance, (weekday, nights) = np.diff(ended, prepend=0), np.indices(ended.shape)
+            chance = np.diff(ended, prepend=0)
+            weekday, nights = np.indices(ended.shape)
             columns: dict[str, Any] = {"weekday": weekday, "nights": nights, "below": ended - chance, "chance": chance}
             keys = {"plan": plan, "ward": ward, "patient_type": name}
             yield pl.DataFrame(keys | {column: np.ravel(values) for column, values in columns.items()})
@@ -90,15 +93,16 @@ def _measures(truth: Truth, ward: str) -> dict[str, float]:
     }
 
 
-def replay_table(db: Connection, plans: list[Planned], truth: Truth, cycle_days: int) -> Tables:
+def replay_table(spells: Spells, plans: list[Planned], truth: Truth, cycle_days: int) -> Tables:
     """`spells` must hold the whole period."""
-    days = len(next(iter(truth.census.values())))
-    set_variables(db, first_day=truth.first, cycle_days=cycle_days)
     if not any(plans):
         return frame(tables.REPLAY, [])
-    db.register("slots", _slots(db, plans, days // cycle_days, cycle_days).to_arrow())
-    db.register("curves", pl.concat(_curves(plans)).to_arrow())
-    changes = db.sql(script(__package__, "replay")).pl()
+    days = truth.days
+    with working_in(new_schema(spells.schema.space, "replay"), spells.schema) as db:
+        set_variables(db, first_day=truth.first, cycle_days=cycle_days)
+        db.register("slots", _slots(db, plans, days // cycle_days, cycle_days).to_arrow())
+        db.register("curves", pl.concat(_curves(plans)).to_arrow())
+        changes = db.sql(script(__package__, "replay")).pl()
     worlds = {"actual": truth}
     for scenario in _SCENARIOS:
         rows_of = changes.filter(scenario=scenario)

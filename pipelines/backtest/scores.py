@@ -11,11 +11,12 @@ import numpy as np
 import polars as pl
 
 from analysis.arrays import Floats
+from analysis.outlook import HORIZON, Outlook
 from data_contracts import tables
+from data_contracts.frames import Tables, frame
+from data_contracts.names import Group
 from pipelines.backtest.origins import Origin
-from pipelines.frames import Tables, frame
-from pipelines.modelling.forecast import HORIZON, Outlook, outlooks
-from pipelines.planning.demand import Group
+from pipelines.modelling.forecast import outlooks
 
 ALL_WARDS = "All wards"
 BASELINE_WEEKS = {"same_day_last_week": 1, "mean_of_last_six": 6}
@@ -30,6 +31,10 @@ class Truth:
     """By day, NaN where the records are incomplete."""
     rates: dict[Group, Floats]
     """Admissions by weekday."""
+
+    @property
+    def days(self) -> int:
+        return len(next(iter(self.census.values())))
 
     def by_weekday(self, ward: str) -> Floats:
         beds = self.census[ward]
@@ -49,15 +54,14 @@ def _baseline(census: Floats, weeks: int, like: Outlook) -> Outlook:
 
 def forecasts(origin: Origin, stay_models: list[str], truth: Truth) -> Iterator[dict[str, Any]]:
     made = {name: outlooks(origin.counts, origin.models(name), origin.settings) for name in stay_models}
-    census, day = origin.counts.window_census(), origin.counts.window.as_of
+    census = origin.counts.window_census()
+    day = origin.counts.window.as_of
     for name, weeks in BASELINE_WEEKS.items():
         made[name] = {ward: _baseline(census[ward], weeks, like) for ward, like in made[stay_models[0]].items()}
     for name, by_ward in made.items():
         for ward, outlook in with_total(by_ward).items():
-            observed, figures = (
-                truth.census.get(ward, np.array([]))[(day - truth.first).days + 1 :],
-                outlook.published(),
-            )
+            observed = truth.census.get(ward, np.array([]))[(day - truth.first).days + 1 :]
+            figures = outlook.published()
             for ahead in np.flatnonzero(~np.isnan(observed[:HORIZON])).tolist():
                 yield {
                     "ward": ward,
@@ -94,7 +98,8 @@ def shape_errors(origin: Origin, stay_models: list[str], truth: Truth) -> dict[t
 
 def score_tables(rows: list[dict[str, Any]], shapes: dict[tuple[str, str], float]) -> Tables:
     made = frame(tables.BACKTEST_FORECASTS, rows)
-    error, week_one = (pl.col("expected_beds") - pl.col("observed_beds")).abs(), pl.col("days_ahead") <= 7
+    error = (pl.col("expected_beds") - pl.col("observed_beds")).abs()
+    week_one = pl.col("days_ahead") <= 7
     scores = (
         made[tables.BACKTEST_FORECASTS.name]
         .group_by("ward", "model", maintain_order=True)

@@ -1,1 +1,1 @@
-"""Extracts to cleaned spells. After this stage no code knows a file's quirks."""
+"""Extracts to records (`loading`), and records to cleaned `spells`. After that, no code knows a file's quirks."""

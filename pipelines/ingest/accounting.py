@@ -1,16 +1,24 @@
 """Where the rows went: the private list of those set aside, and the stop when too many are faulty."""
 
+import hashlib
 from pathlib import Path
 
 from data_contracts.errors import ContractError, InputError
 from data_contracts.rules import RULES
-from pipelines.ingest.cleaning import Cleaned
-from pipelines.workspace import Connection, create_private, literal, one_row
+from data_contracts.settings import Settings
+from pipelines.storage.workspace import create_private, literal, one_row, private_folder
+from pipelines.values import Connection, Spells
 
 _LOCATED = (
     "(SELECT row_id >> 36 AS source, row_id & ((1::BIGINT << 36) - 1) AS line, reason FROM (FROM "
     "set_aside UNION ALL FROM unstored))"
 )
+
+
+def set_aside_file(settings: Settings, *identity: str | Path) -> Path:
+    """One list for each output folder, or set of extracts, written over by its next run."""
+    names = "\n".join(str(Path(name).resolve()) for name in identity)
+    return private_folder(settings) / f"set-aside-{hashlib.sha256(names.encode()).hexdigest()[:8]}.csv"
 
 
 def write_set_aside(db: Connection, path: Path) -> None:
@@ -24,20 +32,9 @@ def write_set_aside(db: Connection, path: Path) -> None:
     )
 
 
-def write_spells(db: Connection, path: Path) -> None:
-    """In the standard columns, so that the file is itself an extract that needs no settings."""
-    create_private(path)
-    db.execute(
-        "COPY (SELECT CASE WHEN stay_id LIKE 'row %' AND stay_id = 'row ' || row_id "
-        "THEN 'row ' || dense_rank() OVER (ORDER BY stay) ELSE stay_id END AS stay_id, "
-        "patient_id, ward, patient_type, urgency, admitted, discharged FROM spells ORDER BY stay, step) "
-        f"TO {literal(path)} (FORMAT csv, HEADER, USE_TMP_FILE false)"
-    )
-
-
-def check_balance(cleaned: Cleaned) -> None:
-    aside = sum(rows for rule, rows in cleaned.rows.items() if RULES[rule].action == "set_aside")
-    read, used = cleaned.rows["rows_read"], cleaned.rows["rows_used"]
+def check_balance(spells: Spells) -> None:
+    aside = sum(rows for rule, rows in spells.rows.items() if RULES[rule].action == "set_aside")
+    read, used = spells.rows["rows_read"], spells.rows["rows_used"]
     if read != used + aside:
         raise ContractError(f"Of {read:,} rows read, {used:,} are used and {aside:,} set aside. Please report this.")
 
@@ -52,8 +49,9 @@ def _describe_faults(db: Connection, faults: dict[str, int]) -> list[str]:
     return lines
 
 
-def stop_if_faulty(db: Connection, cleaned: Cleaned, most: float, listed_in: Path) -> None:
-    faults, used = cleaned.faults, cleaned.rows["rows_used"]
+def stop_if_faulty(db: Connection, spells: Spells, most: float, listed_in: Path | None) -> None:
+    faults = spells.faults
+    used = spells.rows["rows_used"]
     faulty = sum(faults.values())
     if used and faulty <= most * (faulty + used):
         return
@@ -62,14 +60,16 @@ def stop_if_faulty(db: Connection, cleaned: Cleaned, most: float, listed_in: Pat
             f"{faulty:,} of {faulty + used:,} rows ({faulty / (faulty + used):.1%}) are faulty, "
             f"and [extract] max_set_aside allows {100 * most:g}%."
         ]
-    elif not cleaned.rows["rows_read"]:
+    elif not spells.rows["rows_read"]:
         raise InputError("There are no usable rows: the extract has a header and nothing else. Export it again.")
     else:
         lines = ["There are no usable rows."]
-        for rule, rows in cleaned.rows.items():
+        for rule, rows in spells.rows.items():
             if RULES[rule].action == "set_aside" and rule not in faults:
                 remedy = "Give a later --as-of." if rule == "after_as_of" else "Check the settings."
                 lines.append(f"  {rows:,} {rule}. {RULES[rule].meaning} {remedy}")
-    lines += [*_describe_faults(db, faults), f"Each is listed in {listed_in}."]
-    unknown = ", ".join(f'"{code}" ({rows:,})' for code, rows in list(cleaned.codes.unknown.items())[:30])
+    lines += _describe_faults(db, faults)
+    if listed_in:
+        lines.append(f"Each is listed in {listed_in}.")
+    unknown = ", ".join(f'"{code}" ({rows:,})' for code, rows in list(spells.codes.unknown.items())[:30])
     raise InputError("\n".join(lines), private=f"Unknown urgency codes: {unknown}" if unknown else "")

@@ -4,12 +4,19 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from pipelines.workspace import Connection, one_row
+from pipelines.storage.workspace import one_row
+from pipelines.values import Connection
 
-_STRAY_GAP_DAYS = 14
+_STRAY_GAP = 14
+"""A silence this many times the usual one between admissions (two weeks, on a busy site) is no weekend or holiday."""
 _STRAY_SHARE = 0.01
+"""More rows than this after such a silence are a ward that reopened, and not strays."""
+_FEWEST_ROWS = 20
+"""With fewer, no gap between admissions is usual."""
 _USUAL_DAYS = 56
+"""Eight of each weekday, and recent enough to be today's practice."""
 _MISSING_DISCHARGES = 10
+"""Where ten are expected, none at all happens by chance once in 20,000 times."""
 
 
 def last_complete_day(db: Connection, selected_by: str | None) -> date | None:
@@ -28,13 +35,15 @@ def last_complete_day(db: Connection, selected_by: str | None) -> date | None:
     active = [(day, rows) for day, rows, _ in days if rows]
     if not active:
         return None
-    last, later, total = active[-1][0], 0, sum(rows for _, rows in active)
+    last = active[-1][0]
+    total = sum(rows for _, rows in active)
     usual_gap = float(np.median(np.diff([day.toordinal() for day, _ in active]))) if len(active) > 1 else 0
+    later = 0
     for (before, _), (day, rows) in zip(active[-2::-1], active[::-1], strict=False):
         later += rows
         if later > max(1, _STRAY_SHARE * total):
             break
-        if (day - before).days > _STRAY_GAP_DAYS * usual_gap and total >= 20:
+        if (day - before).days > _STRAY_GAP * usual_gap and total >= _FEWEST_ROWS:
             last = before
     ends = {day: seconds for day, _, seconds in days if -_USUAL_DAYS <= (day - last).days <= 1}
     usual = [seconds for day, seconds in ends.items() if day < last]

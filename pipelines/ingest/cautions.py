@@ -1,77 +1,81 @@
 """Counts what ingest did, and warns where the records were usable but may have been misunderstood."""
 
-from pipelines.findings import Findings
-from pipelines.ingest.cleaning import Cleaned
-from pipelines.ingest.records import Loaded
-from pipelines.workspace import Connection
+from collections.abc import Iterator
+from datetime import date
+
+from data_contracts.findings import Caution, Finding, counted
+from data_contracts.settings.operation import NightlySettings
+from pipelines.storage.workspace import script
+from pipelines.values import Connection, Records, Spells
 
 _LISTED_FROM_ROWS = 5
 """A code on fewer rows than this may be one patient's value in the wrong column, and is not published."""
-_DOUBTS = (
-    (
-        "many_overlaps",
-        ("overlapping_spells", "stay_id_reused"),
-        0.02,
-        "spells overlap others of their stay id, or lie far from them. "
-        "Check that it is unique to a stay, and has no stand-in such as 0.",
-    ),
-    (
-        "many_readmissions",
-        ("same_day_readmissions",),
-        0.15,
-        "stays begin on the day the patient's last ended. If they are transfers, map [extract.columns] stay_id.",
-    ),
-)
+_FEW_ROWS = 5
+"""So few odd rows are slips, whatever share of a small file they are."""
+_MANY_OVERLAPS = 0.02
+"""Of the rows used. Slips in ward times stay below it, and a stand-in id soon passes it."""
+_MANY_READMISSIONS = 0.15
+"""Of the rows used. Patients who really come back on the day they left are a few in a hundred."""
 _MANY_FAULTS = 0.01
+"""Of the rows used. Past it, a large ward's load is a good part of a bed too low."""
 
 
-def warn_of_faulty_corrections(cleaned: Cleaned, findings: Findings) -> None:
-    if spoilt := cleaned.rows.get("faulty_corrections"):
+def faulty_corrections(spells: Spells) -> Iterator[Caution]:
+    if spoilt := spells.rows.get("faulty_corrections"):
         message = f"{spoilt:,} stays are no longer counted, because their latest version is faulty. Send them again."
-        findings.warn("faulty_corrections", message)
+        yield Caution("faulty_corrections", message)
 
 
-def _warn_of_doubts(cleaned: Cleaned, findings: Findings) -> None:
-    used, faults = cleaned.rows["rows_used"], cleaned.faults
-    for warning, rules, share, message in _DOUBTS:
-        if (rows := sum(cleaned.rows.get(rule, 0) for rule in rules)) > max(5, share * used):
-            findings.warn(warning, f"{rows:,} {message}")
-    if (faulty := sum(faults.values())) > _MANY_FAULTS * used:
-        findings.warn(
+def _doubts(spells: Spells) -> Iterator[Caution]:
+    used = spells.rows["rows_used"]
+    overlaps = spells.rows.get("overlapping_spells", 0) + spells.rows.get("stay_id_reused", 0)
+    if overlaps > max(_FEW_ROWS, _MANY_OVERLAPS * used):
+        yield Caution(
+            "many_overlaps",
+            f"{overlaps:,} spells overlap others of their stay id, or lie far from them. "
+            "Check that it is unique to a stay, and has no stand-in such as 0.",
+        )
+    readmissions = spells.rows.get("same_day_readmissions", 0)
+    if readmissions > max(_FEW_ROWS, _MANY_READMISSIONS * used):
+        yield Caution(
+            "many_readmissions",
+            f"{readmissions:,} stays begin on the day the patient's last ended. If they are transfers, map "
+            "[extract.columns] stay_id.",
+        )
+    faulty = sum(spells.faults.values())
+    if faulty > _MANY_FAULTS * used:
+        yield Caution(
             "many_faults",
-            f"{faulty / (faulty + used):.1%} of the rows are faulty, most as {next(iter(faults))}, and are not "
+            f"{faulty / (faulty + used):.1%} of the rows are faulty, most as {next(iter(spells.faults))}, and are not "
             "counted. Loads may be that much too low.",
         )
-    warn_of_faulty_corrections(cleaned, findings)
 
 
-def report_rows(cleaned: Cleaned, loaded: Loaded, findings: Findings) -> None:
-    findings.count("ingest", cleaned.rows | dict(loaded.skipped))
-    for remark in loaded.remarks:
-        findings.warn("encoding", remark)
-    _warn_of_doubts(cleaned, findings)
-    if cleaned.rows.get("unknown_urgency"):
-        common = [f'"{code}"' for code, rows in cleaned.codes.unknown.items() if rows >= _LISTED_FROM_ROWS]
-        findings.warn(
+def row_findings(spells: Spells, records: Records) -> Iterator[Finding]:
+    yield from counted("ingest", {**spells.rows, **records.skipped})
+    yield from (Caution("encoding", remark) for remark in records.remarks)
+    yield from _doubts(spells)
+    yield from faulty_corrections(spells)
+    if unknown := spells.rows.get("unknown_urgency"):
+        common = [f'"{code}"' for code, rows in spells.codes.unknown.items() if rows >= _LISTED_FROM_ROWS]
+        yield Caution(
             "unknown_urgency",
-            f"{cleaned.rows['unknown_urgency']:,} rows have an unknown urgency code and are not counted"
+            f"{unknown:,} rows have an unknown urgency code and are not counted"
             f"{': ' + ', '.join(common[:20]) if common else ''}. `bedquota check` lists every code; "
             "add them under [extract.urgency].",
         )
 
 
-def report_small_files(db: Connection, loaded: Loaded, findings: Findings) -> None:
-    small = db.execute(
-        "SELECT file, n, median(n) OVER before, source FROM sources "
-        "WINDOW before AS (PARTITION BY role ORDER BY source ROWS BETWEEN 14 PRECEDING AND 1 PRECEDING) "
-        "QUALIFY count(*) OVER before >= 5 AND median(n) OVER before >= 10 AND 3 * n < quantile_disc(n, "
-        "0.1) OVER before "
-        "AND list_contains(?, source) ORDER BY source",
-        [[source.number for source in loaded.sources]],
-    ).fetchall()
-    findings.count("ingest", {"small_files": len(small)})
-    for file, rows, usual, _ in small[-5:]:
-        findings.warn(
-            "small_file",
-            f"{file} has {rows:,} rows, where {usual:,.0f} is usual. Check that its export finished.",
+def small_files(db: Connection, records: Records) -> Iterator[Finding]:
+    new = [source.number for source in records.sources]
+    small = db.execute(script(__package__, "small_files"), [new]).fetchall()
+    yield from counted("ingest", {"small_files": len(small)})
+    for file, rows, usual in small[-5:]:
+        yield Caution(
+            "small_file", f"{file} has {rows:,} rows, where {usual:,.0f} is usual. Check that its export finished."
         )
+
+
+def staleness(as_of: date, settings: NightlySettings) -> Iterator[Caution]:
+    if (date.today() - as_of).days > settings.stale_days:
+        yield Caution("stale_extract", f"The records end on {as_of}. If they should be newer, check the export.")

@@ -1,36 +1,27 @@
 """Records to spells as they were known at the end of one day, with every row accounted for."""
 
-from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
 from data_contracts.errors import InputError
 from data_contracts.rules import RULES
 from data_contracts.settings import Settings
-from pipelines.ingest.codes import Codes, map_codes
-from pipelines.workspace import Connection, one_row, script, set_variables
+from pipelines.ingest.codes import map_codes
+from pipelines.storage.workspace import one_row, script, set_variables
+from pipelines.values import Connection, Schema, Spells
 
 _SCRIPTS = ("rows", "versions", "pieces", "spells", "stays")
+_FEW_CONTINUED = 3
+"""One or two corrections may happen to begin where the rows that they replace ended."""
+_OVERLAP_SHARE = 0.1
+"""Up to this share, rows that meet or match across files can be chance."""
 
 
-@dataclass(frozen=True)
-class Cleaned:
-    as_of: date
-    rows: dict[str, int]
-    """By rule."""
-    codes: Codes
-
-    @property
-    def faults(self) -> dict[str, int]:
-        """Commonest first."""
-        faulty = {rule: rows for rule, rows in self.rows.items() if RULES[rule].remedy}
-        return dict(sorted(faulty.items(), key=lambda item: -item[1]))
-
-
-def clean(db: Connection, settings: Settings, as_of: date) -> Cleaned:
-    """From the view `records`, make `spells`, `stays` and `set_aside`."""
+def clean(db: Connection, schema: Schema, settings: Settings, as_of: date) -> Spells:
+    """From the view `records`, make `spells`, `stays` and `set_aside`. `db` works in `schema`."""
     set_variables(
         db,
         cutoff=datetime.combine(as_of + timedelta(1), time()),
+        zone=settings.extract.timezone or "UTC",
         longest_open_days=settings.extract.longest_open_days,
         later_rows_add=settings.extract.later_rows == "add",
     )
@@ -52,7 +43,7 @@ def clean(db: Connection, settings: Settings, as_of: date) -> Cleaned:
         [name for name, rule in RULES.items() if rule.remedy],
     )
     rows = {"rows_read": read, "rows_used": used} | aside | notes | ({"faulty_corrections": spoilt} if spoilt else {})
-    return Cleaned(as_of, {rule: rows[rule] for rule in RULES if rule in rows}, codes)
+    return Spells(schema, as_of, {rule: rows[rule] for rule in RULES if rule in rows}, codes)
 
 
 def refuse_unclear_versions(db: Connection, settings: Settings) -> None:
@@ -67,7 +58,7 @@ def refuse_unclear_versions(db: Connection, settings: Settings) -> None:
         "min(admitted) AS admitted, arg_min(ward, admitted) AS ward FROM live GROUP BY ALL) l USING (stay_id, moved), "
         "LATERAL (SELECT r.admitted < l.admitted AND coalesce(r.discharged = l.admitted, true) AS follows)",
     )
-    if moved_on or (continued >= 3 and continued > 0.1 * versions):
+    if moved_on or (continued >= _FEW_CONTINUED and continued > _OVERLAP_SHARE * versions):
         raise InputError(
             f"For {continued} stays, a later file begins where an earlier file's row ends. If such rows are further "
             'ward spells, set [extract] later_rows = "add"; if they correct the stay, set it to "replace".'
@@ -79,7 +70,7 @@ def refuse_unclear_versions(db: Connection, settings: Settings) -> None:
         "AND (SELECT min(source) < max(source) FROM records) GROUP BY ALL) "
         "SELECT coalesce(sum(n) FILTER (files > 1), 0), coalesce(sum(n), 0) FROM alike",
     )
-    if twice > 0.1 * compared:
+    if twice > _OVERLAP_SHARE * compared:
         raise InputError(
             "The files overlap, and without a stay id their shared rows would count twice. Map [extract.columns] "
             'stay_id, or give only the latest file; if they are different patients, set [extract] later_rows = "add".'

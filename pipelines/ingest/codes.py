@@ -3,7 +3,6 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import pyarrow as pa
 
@@ -12,19 +11,10 @@ from data_contracts.settings import Settings
 from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.values import name_key
 from pipelines.ingest.vocabulary import HL7_CODES, URGENCY_CODES
-from pipelines.workspace import Connection, script, set_variables
+from pipelines.storage.workspace import script, set_variables
+from pipelines.values import Codes, Connection
 
 UNKNOWN = "Unknown"
-
-
-@dataclass(frozen=True)
-class Codes:
-    urgencies: dict[str, tuple[str, int]]
-    """Each urgency code's meaning (elective, emergency, ignore or unknown) and its rows up to the as-of date."""
-
-    @property
-    def unknown(self) -> dict[str, int]:
-        return {code: rows for code, (meaning, rows) in self.urgencies.items() if meaning == "unknown" and rows}
 
 
 def _key(code: str) -> str:
@@ -74,6 +64,7 @@ def map_codes(db: Connection, settings: Settings) -> Codes:
     for field, code, count in db.execute(script(__package__, "codes")).fetchall():
         rows[field][code] += count
     defaults = settings.extract.defaults
+    blanks = {}
     names = {
         "ward": _ward_names(rows["ward"], settings),
         "patient_type": _type_names(rows["patient_type"], settings),
@@ -92,11 +83,19 @@ def map_codes(db: Connection, settings: Settings) -> Codes:
     ):
         default = getattr(defaults, field)
         name = default or (UNKNOWN if rows[field] else absent)
-        spelling = _spellings(Counter(names[field].values()), named).get(_key(name), name)
-        set_variables(db, **{f"blank_{field}": spelling, f"count_blank_{field}": bool(rows[field]) and not default})
+        blanks[field] = _spellings(Counter(names[field].values()), named).get(_key(name), name)
+        set_variables(
+            db, **{f"blank_{field}": blanks[field], f"count_blank_{field}": bool(rows[field]) and not default}
+        )
     set_variables(db, blank_urgency=defaults.urgency or "missing")
-    spelling_of, totals = _spellings(rows["urgency"], []), Counter[str]()
+    spelling_of = _spellings(rows["urgency"], [])
+    totals = Counter[str]()
     for code, count in rows["urgency"].items():
         totals[spelling_of[_key(code)]] += count
     meaning = {_key(code): name for code, name in names["urgency"].items()}
-    return Codes({code: (meaning[_key(code)], totals[code]) for code in sorted(totals, key=lambda c: (-totals[c], c))})
+    commonest_first = sorted(totals, key=lambda code: (-totals[code], code))
+    return Codes(
+        urgencies={code: (meaning[_key(code)], totals[code]) for code in commonest_first},
+        wards=frozenset({*names["ward"].values(), blanks["ward"]} - {AWAY}),
+        patient_types=frozenset({*names["patient_type"].values(), blanks["patient_type"]}),
+    )

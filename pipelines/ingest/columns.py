@@ -1,48 +1,26 @@
 """Which column of a file is which, and what kind of rows the file holds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
 
 from data_contracts.errors import InputError, suggestion
 from data_contracts.settings.extract import ExtractSettings
-from pipelines.ingest.vocabulary import COLUMN_NAMES, header_key
+from pipelines.sources.headers import COLUMN_NAMES, header_key
+from pipelines.values import Layout
 
-Role = Literal["stay", "admission", "discharge", "transfer"]
 _DESCRIPTIVE = ("ward", "patient_type", "urgency")
 _OF_A_DISCHARGE = ("stay_id", "discharged", "discharged_time", "discharge_ward", "cancelled")
 
 
-@dataclass(frozen=True)
-class Layout:
-    """Columns are given by position in the header."""
-
-    header: Sequence[str]
-    role: Role
-    fields: dict[str, int]
-    transfers: tuple[tuple[int, int], ...] = ()
-    filters: tuple[tuple[int, list[str], bool], ...] = ()
-    """The column, its values, and whether rows that have one are kept."""
-
-    @property
-    def used(self) -> list[int]:
-        pairs = [column for pair in self.transfers for column in pair]
-        return sorted({*self.fields.values(), *pairs, *(column for column, _, _ in self.filters)})
-
-    def as_discharges(self) -> "Layout":
-        fields = {name: at for name, at in self.fields.items() if name in _OF_A_DISCHARGE}
-        return replace(self, role="discharge", fields=fields, transfers=(), filters=())
-
-
-def expected_names(settings: ExtractSettings) -> set[str]:
-    """The keys of names that mark a row as the header."""
-    named = [name for section in (settings.columns, settings.transfer_columns) for _, name in section if name]
-    return {header_key(name) for name in [*named, *" ".join(COLUMN_NAMES.values()).split()]}
+def _as_discharges(layout: Layout) -> Layout:
+    fields = {name: at for name, at in layout.fields.items() if name in _OF_A_DISCHARGE}
+    return Layout(layout.header, "discharge", fields)
 
 
 class _Header:
     def __init__(self, file: str, names: Sequence[str], settings: ExtractSettings) -> None:
-        self.file, self.names, self.settings = file, names, settings
+        self.file = file
+        self.names = names
+        self.settings = settings
         self.keys = [header_key(name) for name in names]
 
     def position(self, name: str) -> int | None:
@@ -110,14 +88,15 @@ class _Header:
 
 
 def find_layout(file: str, names: Sequence[str], settings: ExtractSettings) -> Layout:
-    header, columns = _Header(file, names, settings), settings.columns
+    header = _Header(file, names, settings)
+    columns = settings.columns
     fields = header.stay_fields()
     own_entered = settings.transfer_columns.entered
     is_transfers = "admitted" not in fields or (own_entered and own_entered != columns.admitted)
     if is_transfers and (transfers := header.transfer_layout()):
         return transfers
     if "admitted" not in fields and {"stay_id", "discharged"} <= set(fields):
-        return Layout(names, "stay", fields).as_discharges()
+        return _as_discharges(Layout(names, "stay", fields))
     if "admitted" not in fields:
         raise lacking(file, names, settings, "admitted")
     filters = [
@@ -138,7 +117,8 @@ def required_column(file: str, names: Sequence[str], settings: ExtractSettings, 
 
 
 def lacking(file: str, names: Sequence[str], settings: ExtractSettings, field: str) -> InputError:
-    header, named = _Header(file, names, settings), getattr(settings.columns, field)
+    header = _Header(file, names, settings)
+    named = getattr(settings.columns, field)
     if named:
         return header.missing(f'column "{named}"', named, f"Correct extract.columns.{field} in the settings.")
     remedy = f'Name it in the settings as [extract.columns] {field} = "..."'
@@ -146,26 +126,30 @@ def lacking(file: str, names: Sequence[str], settings: ExtractSettings, field: s
     return header.missing(f'"{field}" column', field, f"{remedy}{default}; `bedquota init` proposes settings.")
 
 
-def settle_roles(layouts: list[tuple[str, Layout]], settings: ExtractSettings, held: set[str]) -> list[Layout]:
-    """Check that the files, with the kinds of row already `held` in the store, make whole stays."""
+def settle_roles(layouts: list[tuple[str, Layout]], settings: ExtractSettings, stored: set[str]) -> list[Layout]:
+    """Check that the files, with the kinds of row already `stored`, make whole stays."""
     described = {f for _, layout in layouts if layout.role == "admission" for f in _DESCRIPTIVE if f in layout.fields}
     settled = [
-        layout.as_discharges()
+        _as_discharges(layout)
         if layout.role == "stay" and "stay_id" in layout.fields and described - set(layout.fields)
         else layout
         for _, layout in layouts
     ]
-    roles = held | {layout.role for layout in settled}
+    roles = stored | {layout.role for layout in settled}
     anywhere = {field for _, layout in layouts if layout.role != "transfer" for field in layout.fields}
     for (file, _), layout in zip(layouts, settled, strict=True):
         if layout.role in ("discharge", "transfer"):
             needed = [] if roles & {"stay", "admission"} else ["admitted"]
         else:
             needed = [field for field, name in settings.columns if name and not field.startswith("discharge")]
-            needed += ["discharged_time"] * bool(settings.columns.discharged_time and layout.role == "stay")
-            needed += ["urgency"] * (settings.defaults.urgency is None)
-            needed += ["discharged"] * ("discharge" not in roles)
-            needed += ["stay_id"] * bool(roles & {"discharge", "transfer"})
+            if settings.columns.discharged_time and layout.role == "stay":
+                needed.append("discharged_time")
+            if settings.defaults.urgency is None:
+                needed.append("urgency")
+            if "discharge" not in roles:
+                needed.append("discharged")
+            if roles & {"discharge", "transfer"}:
+                needed.append("stay_id")
             # A column that only some files have would silently split the groups.
             needed += [f for f in _DESCRIPTIVE if f in anywhere and not getattr(settings.defaults, f)]
         for field in needed:

@@ -24,6 +24,10 @@ _MONTH_NAMES = (
 )
 _MONTHS = [names.split() for names in _MONTH_NAMES.split("|")]
 _EXCEL_EPOCH = date(1899, 12, 30)
+_PLAUSIBLE_SERIALS = range(25_569, 73_050)
+"""From 1970 to 2099. Any other number is no date."""
+_FIRST_YEAR_OF_1900S = 69
+"""Of two-digit years, as POSIX reads them."""
 _NEVER = {date(1970, 1, 1), date(2099, 12, 31), date(2999, 12, 31), date(4712, 12, 31)}
 _CLOCK = re.compile(
     r"(?:[t ,:_@-]|at )*(?:(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d))?)?"
@@ -35,7 +39,7 @@ _CLOCK = re.compile(
 def _day(year: str, month: int | str, day: str) -> date | None:
     if len(year) not in (2, 4):
         return None
-    number = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
+    number = int(year) + (0 if len(year) == 4 else 2000 if int(year) < _FIRST_YEAR_OF_1900S else 1900)
     if number == 0:
         return PLACEHOLDER
     try:
@@ -62,7 +66,7 @@ def _number_day(digits: str) -> date | None:
     serial = int(digits)
     if serial <= 2 or serial == (date.max - _EXCEL_EPOCH).days:
         return PLACEHOLDER
-    return _EXCEL_EPOCH + timedelta(serial) if 25_569 <= serial < 73_050 else None
+    return _EXCEL_EPOCH + timedelta(serial) if serial in _PLAUSIBLE_SERIALS else None
 
 
 def readings(text: str) -> dict[str, date | None]:
@@ -127,7 +131,9 @@ def read_clock(text: str) -> Clock | None:
     if found["half"]:
         if hour > 12:
             return None
-        hour = hour % 12 + 12 * (found["half"] == "p")
+        hour %= 12
+        if found["half"] == "p":
+            hour += 12
     seconds = 3600 * hour + 60 * minute + second
     if minute > 59 or second > 59 or seconds > 86_400 or int(found["hours"] or 0) > 14:
         return None

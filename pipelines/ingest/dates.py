@@ -12,7 +12,8 @@ import pyarrow as pa
 from data_contracts.errors import InputError
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.ingest.date_text import ORDERS, Clock, possible_orders, read_clock, readings
-from pipelines.workspace import Connection, literal, one_row
+from pipelines.storage.workspace import literal, one_row
+from pipelines.values import Connection
 
 
 def _split(table: str, written: dict[str, str], unusual: set[str]) -> str:
@@ -79,9 +80,11 @@ class WrittenDates:
             zone = settings.source_timezone
             return f"CASE WHEN {timed} THEN {at_site(zone, moment)} ELSE {moment} END" if zone else moment
 
-        columns, joins = ["parts.*"], []
+        columns = ["parts.*"]
+        joins = []
         for name in written:
-            moment, unreadable = naive(f"{name}_iso", f"strlen({name}_text) > 10"), "false"
+            moment = naive(f"{name}_iso", f"strlen({name}_text) > 10")
+            unreadable = "false"
             if name in self.unusual:
                 day, clock = f"{name}_days", f"{name}_clocks"
                 wall = f"({day}.day + to_seconds({clock}.seconds))"

@@ -4,26 +4,25 @@ from collections.abc import Collection
 
 from data_contracts.errors import InputError, suggestion
 from data_contracts.settings import Settings
-from pipelines.workspace import Connection, one_row
+from pipelines.storage.workspace import one_row
+from pipelines.values import Connection, Spells
 
 _FEW_NAMES = 200
+"""A large hospital has this many wards, so fewer names are never suspect, however short the file."""
+_MOSTLY_DISTINCT = 0.6
+"""Names a row. Patient ids come to more, though some patients return; procedure codes come to far fewer."""
 
 
-def _known(db: Connection, settings: Settings) -> dict[str, set[str]]:
+def _known(spells: Spells, settings: Settings) -> dict[str, frozenset[str]]:
     """The names of the records and of typed-in routes, by table of the settings."""
-
-    def recorded(field: str) -> set[str]:
-        query = f"SELECT name FROM {field}_names UNION SELECT getvariable('blank_{field}')"
-        return {name for (name,) in db.execute(query).fetchall() if name}
-
     routes = {name: kind.route for name, kind in settings.types.items() if kind.route}
     typed_wards = {step.ward for route in routes.values() for step in route}
-    return {"wards": recorded("ward") | typed_wards, "types": recorded("patient_type") | set(routes)}
+    return {"wards": spells.codes.wards | typed_wards, "types": spells.codes.patient_types | set(routes)}
 
 
-def check_names(db: Connection, settings: Settings, planned_before: Collection[str] = ()) -> None:
+def check_names(spells: Spells, settings: Settings, planned_before: Collection[str] = ()) -> None:
     """A misspelt name would otherwise lose its settings in silence. One that was planned before is not misspelt."""
-    for table, known in _known(db, settings).items():
+    for table, known in _known(spells, settings).items():
         if unknown := sorted(set(getattr(settings, table)).difference(known, planned_before)):
             raise InputError(
                 f"{table}.{unknown[0]}: the records have no such name. Correct or remove it.",
@@ -31,11 +30,11 @@ def check_names(db: Connection, settings: Settings, planned_before: Collection[s
             )
 
 
-def only_known_names(db: Connection, settings: Settings) -> Settings:
+def only_known_names(spells: Spells, settings: Settings) -> Settings:
     """Settings that serve several sites, less the wards and types that this one lacks."""
     kept = {
         table: {name: given for name, given in getattr(settings, table).items() if name in known}
-        for table, known in _known(db, settings).items()
+        for table, known in _known(spells, settings).items()
     }
     return settings.model_copy(update=kept)
 
@@ -44,7 +43,7 @@ def refuse_ids_as_names(db: Connection, rows: int) -> None:
     """Wards and types are published, so a column of ids or free text must not pass for one."""
     for field in ("ward", "patient_type"):
         (names,) = one_row(db, f"SELECT count(DISTINCT name) FROM {field}_names")
-        if names > max(_FEW_NAMES, 0.6 * rows):
+        if names > max(_FEW_NAMES, _MOSTLY_DISTINCT * rows):
             raise InputError(
                 f"The {field} column has {names:,} different values in {rows:,} rows, so it seems to hold ids or "
                 f"free text. Correct [extract.columns] {field}, or map its codes to fewer names."

@@ -3,21 +3,22 @@
 import hashlib
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 
 from data_contracts.errors import InputError, PassingError
 from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.values import name_key
-from pipelines.ingest.columns import Layout, find_layout, settle_roles
+from pipelines.ingest.columns import find_layout, settle_roles
 from pipelines.ingest.date_text import DAY_PATTERN
 from pipelines.ingest.dates import WrittenDates, decide_orders
-from pipelines.ingest.grid import Grid
-from pipelines.ingest.query import open_query
-from pipelines.ingest.sources import Fingerprint, fingerprint, open_file, stamp
 from pipelines.ingest.vocabulary import BLANKS
-from pipelines.workspace import Connection, Workspace, literal, one_row, script, set_variables
+from pipelines.sources.grid import Grid
+from pipelines.sources.query import open_query
+from pipelines.sources.registry import fingerprint, open_extract, stamp
+from pipelines.storage.store import StoreContents
+from pipelines.storage.workspace import literal, one_row, script, set_variables
+from pipelines.values import Connection, Fingerprint, Frame, Layout, Records, Schema, Source
 
 _READING = {
     "timezone", "source_timezone", "date_order", "encoding", "delimiter", "sheet", "transfers", "keep", "drop",
@@ -27,34 +28,6 @@ _READING = {
 _NO_PATIENT = "0{4,}|9{7,}|-1|(?i:unknown)"
 """Stand-ins for an unknown patient, which would make many patients one."""
 _CODES = ("stay_id", "ward", "patient_type", "urgency", "discharge_ward")
-
-
-@dataclass(frozen=True)
-class Source:
-    number: int
-    fingerprint: Fingerprint
-    layout: Layout
-    date_order: str | None
-
-
-@dataclass(frozen=True)
-class Earlier:
-    """What the store already holds."""
-
-    files: dict[str, tuple[int, str]] = field(default_factory=dict)
-    """By content hash: the source's number, and a hash of the settings it was read with."""
-    last_source: int = 0
-    roles: frozenset[str] = frozenset()
-    date_orders: frozenset[str] = frozenset()
-
-
-@dataclass
-class Loaded:
-    sources: list[Source] = field(default_factory=list)
-    inputs: list[Fingerprint] = field(default_factory=list)
-    """Every file named, whether new or read before."""
-    skipped: Counter[str] = field(default_factory=Counter)
-    remarks: list[str] = field(default_factory=list)
 
 
 def _written_dates(layout: Layout) -> dict[str, str]:
@@ -74,10 +47,13 @@ def _is_one_of(column: int, values: list[str]) -> str:
 
 def _problem(layout: Layout, settings: ExtractSettings) -> str:
     """SQL for the first fault of a row that shows without looking at any other."""
-    fields, tests = layout.fields, [("broken", "wrong_number_of_fields")]
+    fields = layout.fields
+    tests = [("broken", "wrong_number_of_fields")]
     if "cancelled" in fields:
         tests.append((_is_one_of(fields["cancelled"], settings.cancelled_codes), "cancelled"))
-    tests += [(f"{'NOT' * keep} {_is_one_of(at, values)}", "filtered_out") for at, values, keep in layout.filters]
+    for at, values, keep in layout.filters:
+        listed = _is_one_of(at, values)
+        tests.append((f"NOT {listed}" if keep else listed, "filtered_out"))
     dates = {"admitted": "unreadable_admission", "discharged": "unreadable_discharge"}
     tests += [(f"{name}_unreadable", rule) for name, rule in dates.items() if name in fields]
     return "CASE " + " ".join(f"WHEN {test} THEN '{rule}'" for test, rule in tests) + " END"
@@ -121,61 +97,72 @@ def _refuse_rounded_ids(db: Connection, sources: list[Source]) -> None:
         )
 
 
-def prepare(db: Connection, settings: ExtractSettings) -> None:
-    """Make the empty tables `loaded` and `sources`, and the macros that read text."""
-    set_variables(db, blanks=list(BLANKS), day_pattern=DAY_PATTERN, zone=settings.timezone or "UTC")
+def define_text_macros(db: Connection) -> None:
+    set_variables(db, blanks=list(BLANKS), day_pattern=DAY_PATTERN)
+    db.execute(script(__package__, "text"))
+
+
+def create_record_tables(db: Connection) -> None:
+    """The empty tables `loaded`, `sources` and `unstored`, and the view `records`."""
     db.execute(script(__package__, "records"))
 
 
 def _open_new(
-    space: Workspace, files: Sequence[Path], settings: ExtractSettings, earlier: Earlier, loaded: Loaded
-) -> list[tuple[int, Fingerprint, Grid]]:
-    """Number and open the sources that have not been read before, or not under these settings."""
+    extracts: Sequence[Path | Frame], settings: ExtractSettings, stored: StoreContents, scratch: Path
+) -> tuple[list[Fingerprint], list[tuple[int, Fingerprint, Grid]]]:
+    """Every extract's fingerprint; and, numbered and opened, those not yet read under these settings."""
+    inputs: list[Fingerprint] = []
     opened: list[tuple[int, Fingerprint, Grid]] = []
-    seen, numbers = set(), count(earlier.last_source + 1)
-    for path in files:
-        mark = fingerprint(path)
-        loaded.inputs.append(mark)
-        number, read_with = earlier.files.get(mark.sha256, (0, None))
-        if mark.sha256 in seen or read_with == _read_with(settings):
-            loaded.skipped["repeated_files"] += 1
-            continue
-        seen.add(mark.sha256)
-        opened.append((number or next(numbers), mark, open_file(path, settings, space.folder / f"text-{len(opened)}")))
+    seen: set[str] = set()
+    numbers = count(stored.last_source + 1)
+    for extract in extracts:
+        mark = fingerprint(extract)
+        inputs.append(mark)
+        number, read_with = stored.files.get(mark.sha256, (0, None))
+        if mark.sha256 not in seen and read_with != _read_with(settings):
+            seen.add(mark.sha256)
+            grid = open_extract(extract, settings, scratch / f"text-{len(opened)}")
+            opened.append((number or next(numbers), mark, grid))
     if settings.query:
-        mark, grid = open_query(settings, space.folder)
-        loaded.inputs.append(mark)
+        mark, grid = open_query(settings, scratch)
+        inputs.append(mark)
         opened.append((next(numbers), mark, grid))
-    return opened
+    return inputs, opened
 
 
 def _read_with(settings: ExtractSettings) -> str:
     return hashlib.sha256(settings.model_dump_json(include=_READING, exclude_defaults=True).encode()).hexdigest()[:16]
 
 
-def load_records(space: Workspace, files: Sequence[Path], settings: ExtractSettings, earlier: Earlier) -> Loaded:
-    db, loaded = space.db, Loaded()
-    stamps = [stamp(path) for path in files]
-    opened = _open_new(space, files, settings, earlier, loaded)
+def load_records(
+    db: Connection, schema: Schema, extracts: Sequence[Path | Frame], settings: ExtractSettings, stored: StoreContents
+) -> Records:
+    """`db` works in `schema`."""
+    define_text_macros(db)
+    stamps = {path: stamp(path) for path in extracts if isinstance(path, Path)}
+    inputs, opened = _open_new(extracts, settings, stored, schema.space.folder)
     found = [(grid.name, find_layout(grid.name, grid.header, settings)) for _, _, grid in opened]
-    layouts = settle_roles(found, settings, set(earlier.roles))
+    layouts = settle_roles(found, settings, set(stored.roles))
     dates = [WrittenDates(grid.name) for _, _, grid in opened]
+    skipped = Counter(repeated_files=len(inputs) - len(opened))
+    db.execute("SET preserve_insertion_order = true")  # A row's place in its table gives its line number.
     for (number, _, grid), layout, written in zip(opened, layouts, dates, strict=True):
-        loaded.skipped += grid.load(db, f"raw_{number}", layout.used)
-        loaded.remarks += grid.remarks
+        skipped += grid.load(db, f"raw_{number}", layout.used)
         written.survey(db, f"raw_{number}", _written_dates(layout))
-    for path, before in zip(files, stamps, strict=True):
+    for path, before in stamps.items():
         if stamp(path) != before:
             raise PassingError(f"{path.name} changed while it was read. Wait until it is written, then run again.")
-    db.execute("SET preserve_insertion_order = false")  # Rows have their line numbers, and this is quicker.
-    decide_orders(dates, settings.date_order, set(earlier.date_orders))
+    db.execute("SET preserve_insertion_order = false")  # Rows now have their line numbers, and this is quicker.
+    decide_orders(dates, settings.date_order, set(stored.date_orders))
+    sources = []
     for (number, mark, _), layout, written in zip(opened, layouts, dates, strict=True):
-        loaded.sources.append(Source(number, mark, layout, written.order))
+        sources.append(Source(number, mark, layout, written.order))
         written.register(db, settings)
-        rows = _insert_records(db, loaded.sources[-1], written, settings)
+        rows = _insert_records(db, sources[-1], written, settings)
         described = [number, mark.file, mark.sha256, _read_with(settings), layout.role, written.order, rows]
         db.execute("DELETE FROM sources WHERE source = ?", [number])
         db.execute("INSERT INTO sources VALUES (?, ?, ?, ?, ?, ?, ?)", described)
         db.execute(f"DROP VIEW raw_{number}; DROP TABLE raw_{number}_cells")
-    _refuse_rounded_ids(db, loaded.sources)
-    return loaded
+    _refuse_rounded_ids(db, sources)
+    remarks = tuple(remark for _, _, grid in opened for remark in grid.remarks)
+    return Records(schema, tuple(sources), tuple(inputs), dict(skipped), remarks)

@@ -1,7 +1,4 @@
-"""The usual column names and urgency codes."""
-
-import re
-import unicodedata
+"""The usual ways of writing no value, and the usual urgency codes."""
 
 BLANKS = (
     "",
@@ -23,31 +20,6 @@ BLANKS = (
 )
 """Cells that mean no value, in lower case."""
 
-COLUMN_NAMES = {
-    "stay_id": "stay_id hadm_id spell_id spell_number spell_no hospital_provider_spell_number provspno "
-    "admission_id admission_number encounter_id encounter_number visit_id visit_number csn opnamenummer",
-    "patient_id": "patient_id subject_id pseudo_id patient_number patient_no nhs_number hospital_number mrn "
-    "person_id patientnummer",
-    "ward": "ward ward_name ward_code admitting_ward admission_ward ward_category careunit nursing_unit unit "
-    "unit_name department afdeling servicio_ingreso",
-    "patient_type": "patient_type patient_group main_specialty specialty speciality specialty_name mainspef "
-    "treatment_function tretspef service specialisme especialidad_medica",
-    "urgency": "urgency admission_method admission_method_code method_of_admission admimeth admission_type "
-    "admit_type urgentie tipo_ingreso",
-    "admitted": "admitted admittime admission_datetime admission_date_time admit_datetime admitted_at "
-    "admission_date admit_date admidate date_of_admission date_admitted start_datetime start_date "
-    "opnamedatum fecha_ingreso",
-    "discharged": "discharged dischtime discharge_datetime discharge_date_time discharged_at discharge_date "
-    "disch_date disdate date_of_discharge date_discharged end_datetime end_date ontslagdatum fecha_alta",
-    "admitted_time": "admitted_time admission_time admit_time start_time opnametijd",
-    "discharged_time": "discharged_time discharge_time disch_time end_time ontslagtijd",
-    "discharge_ward": "discharge_ward servicio_alta",
-    "cancelled": "cancelled canceled",
-    "entered": "entered intime ward_start transfer_in transfer_datetime transfer_date transferred",
-    "left": "left outtime ward_end transfer_out",
-}
-"""For each field, names in order of preference. Case, accents, spaces and punctuation do not count."""
-
 _ELECTIVE = (
     "elective|electief|programada|planned|booked|waiting list|scheduled|routine|el"
     "|11|12|13|elective admission: waiting list|elective admission: booked|elective admission: planned"
@@ -67,7 +39,3 @@ URGENCY_CODES = dict.fromkeys(_ELECTIVE.split("|"), "elective") | dict.fromkeys(
 
 HL7_CODES = dict.fromkeys("cr", "elective") | dict.fromkeys("aelnu", "emergency")
 """HL7 table 0007. E means elective in many local schemes, so these apply only if C or R occurs and nothing else."""
-
-
-def header_key(name: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name).casefold())

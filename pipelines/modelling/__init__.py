@@ -1,1 +1,1 @@
-"""Counts to fitted groups, their footprints and the forecast."""
+"""Counts, or typed-in parameters, to each group's demand and the forecast. `models` is the stage."""

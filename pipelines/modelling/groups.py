@@ -1,55 +1,28 @@
-"""Fits every group: its stays, its way through the wards, and its arrivals."""
-
-from collections import Counter, defaultdict
-from dataclasses import dataclass
+"""Lays out each group's counts for `fitting`, and has every group fitted."""
 
 import numpy as np
 import polars as pl
 
-from analysis.arrays import Floats
-from analysis.nightly import NightlyRoute
+from data_contracts.errors import InputError
+from data_contracts.frames import daily
+from data_contracts.names import Group
 from data_contracts.settings import Settings
-from fitting.arrivals import Arrivals
-from fitting.bootstrap import Estimate
-from fitting.hyperexponential import HyperexponentialFit, fit_sample
-from fitting.kaplan_meier import StaySummary, summarise_stays
+from fitting.borrowing import Stays, borrow
+from fitting.groups import Evidence, GroupModel, choose_models, fit_group, score_models
 from fitting.nights import Nights
 from fitting.sample import Sample
-from fitting.stay_models import (
-    Candidates,
-    StayChoice,
-    best_model,
-    describe,
-    held_out_scores,
-    weekday_patterns,
-)
+from fitting.stay_models import weekday_patterns
 from fitting.transfers import HOME, STILL_IN, Movements, weekday_factors
-from pipelines.counting.stage import Counts
-from pipelines.counting.window import Window, daily
-from pipelines.modelling.borrowing import Stays, borrow
-from pipelines.parallel import cores, each_of
-from pipelines.planning.demand import Group
+from pipelines.runtime.parallel import cores, each_of
+from pipelines.values import Counts
 
-_WHERE_NOTHING_IS_SCORED = "coxian"
 _WORTH_PROCESSES = 200
-
-
-@dataclass(frozen=True)
-class GroupModel:
-    group: Group
-    stays: Stays
-    own_stays: int
-    open_stays: int
-    summary: StaySummary
-    phases: HyperexponentialFit
-    choice: StayChoice
-    route: NightlyRoute
-    arrivals: Arrivals
-    ca2: Estimate
+"""Groups. Starting processes takes some seconds, which fewer would not win back."""
 
 
 def by_group(frame: pl.DataFrame, groups: int) -> list[pl.DataFrame]:
-    parts, empty = frame.partition_by("g", as_dict=True), frame.clear()
+    parts = frame.partition_by("g", as_dict=True)
+    empty = frame.clear()
     return [parts.get((g,), empty) for g in range(groups)]
 
 
@@ -80,105 +53,50 @@ def _movements(group: Group, stints: pl.DataFrame, present: pl.DataFrame) -> Mov
     )
 
 
-def _exposure(group: Group, route: NightlyRoute, window: Window, by_discharge: bool) -> Floats:
-    """Of rows selected by discharge, only the finished are counted, against the chance of having finished."""
-    exposure = window.usable(group.ward).astype(float)
-    if by_discharge:
-        survival = np.pad(route.presence.sum(axis=-1), ((0, 0), (0, window.days)))
-        day = np.arange(window.days)
-        exposure *= (1 - survival[(window.first.weekday() + day) % 7, day[::-1]]).clip(0)
-    return exposure
-
-
-def _choose(groups: list[Group], scores: list[dict[str, float]], setting: str) -> list[str]:
-    """A group too thin to be scored takes the model that scores best on its ward, or else on the site."""
-    if setting != "auto":
-        return [setting] * len(groups)
-    pooled: dict[str | None, Counter] = defaultdict(Counter)
-    for group, own in zip(groups, scores, strict=True):
-        for key in (group.ward, None):
-            pooled[key].update(own)
-    chosen = []
-    for group, own in zip(groups, scores, strict=True):
-        ward = dict(pooled[group.ward] or pooled[None])
-        chosen.append(best_model(own or ward, best_model(ward) == "weekday") if ward else _WHERE_NOTHING_IS_SCORED)
-    return chosen
-
-
-@dataclass(frozen=True)
-class _Evidence:
-    """All that the records hold of one group."""
-
-    group: Group
-    stays: Stays
-    own_stays: int
-    open_stays: int
-    patterns: Floats
-    movements: Movements
-    admissions: Floats
-    """By day of the window; only the finished, where rows were selected by discharge."""
-
-
-def _score(evidence: _Evidence) -> dict[str, float]:
-    return {} if evidence.stays.borrowed_from else held_out_scores(evidence.stays.nights, evidence.patterns)
-
-
-def _fit(
-    evidence: _Evidence,
-    model: str,
-    scores: dict[str, float],
-    factors: dict[str, Floats],
-    window: Window,
-    settings: Settings,
-) -> GroupModel:
-    candidates, lengths = Candidates(evidence.stays.nights, evidence.patterns[-1]), evidence.stays.lengths
-    choice = describe(candidates, model, scores)
-    route = evidence.movements.route(choice.hazard, factors if model == "weekday" else None)
-    exposure = _exposure(evidence.group, route, window, settings.extract.selected_by == "discharge")
-    arrivals = Arrivals(evidence.admissions, exposure, window.first.weekday())
-    return GroupModel(
-        group=evidence.group,
-        stays=evidence.stays,
-        own_stays=evidence.own_stays,
-        open_stays=evidence.open_stays,
-        summary=summarise_stays(lengths),
-        phases=candidates.hyperexponential if lengths.whole_nights else fit_sample(lengths, None, lengths.days[-1]),
-        choice=choice,
-        route=route,
-        arrivals=arrivals,
-        ca2=arrivals.ca2(poisson_share=max(0.0, 1 - evidence.own_stays / settings.fit.min_stays)),
-    )
-
-
-def _gather(counts: Counts, settings: Settings) -> list[_Evidence]:
+def _gather(counts: Counts, settings: Settings) -> list[Evidence]:
     groups, window = counts.groups, counts.window
     nights, durations, stints, present = (
         by_group(frame, len(groups)) for frame in (counts.nights, counts.durations, counts.stints, counts.present)
     )
     own = list(map(_own_stays, nights, durations))
+    if not any(stays.finished for stays in own):
+        raise InputError("No stay of the window has ended. Raise [fit] window_weeks, or check the discharge column.")
     stays = borrow(groups, own, settings.fit.min_stays)
     ward_of = np.unique([group.ward for group in groups], return_inverse=True)[1]
     patterns = weekday_patterns([each.nights for each in own], ward_of)
-    admissions, nobody = counts.admissions.partition_by(Group._fields, as_dict=True), counts.admissions.clear()
-    counted = "finished" if settings.extract.selected_by == "discharge" else "admissions"
-    evidence = []
-    for g, group in enumerate(groups):
-        each, ended = nights[g]["stays"].to_numpy(), nights[g]["ended"].to_numpy()
-        movements = _movements(group, stints[g], present[g])
-        by_day = daily(admissions.get(group, nobody), counted, window.first, window.days)
-        evidence.append(
-            _Evidence(group, stays[g], int(each.sum()), int(each @ (1 - ended)), patterns[g], movements, by_day)
+    admissions = counts.admissions.partition_by(Group._fields, as_dict=True)
+    nobody = counts.admissions.clear()
+    finished_only = settings.extract.selected_by == "discharge"
+    counted = "finished" if finished_only else "admissions"
+    return [
+        Evidence(
+            group=group,
+            stays=stays[g],
+            own_stays=int(nights[g]["stays"].sum()),
+            open_stays=int(nights[g]["stays"].to_numpy()[nights[g]["ended"].to_numpy() == 0].sum()),
+            patterns=patterns[g],
+            movements=_movements(group, stints[g], present[g]),
+            admissions=daily(admissions.get(group, nobody), counted, window.first, window.days),
+            usable=window.usable(group.ward),
+            first_weekday=window.first.weekday(),
+            finished_only=finished_only,
         )
-    return evidence
+        for g, group in enumerate(groups)
+    ]
 
 
 def fit_groups(counts: Counts, settings: Settings) -> list[GroupModel]:
-    evidence, setting = _gather(counts, settings), settings.fit.stay_model
+    evidence = _gather(counts, settings)
     processes = cores(settings) if len(evidence) >= _WORTH_PROCESSES else 1
-    scores = each_of(_score, [(one,) for one in evidence], processes) if setting == "auto" else [{} for _ in evidence]
+    if settings.fit.stay_model == "auto":
+        scores = each_of(score_models, [(one,) for one in evidence], processes)
+        models = choose_models(counts.groups, scores)
+    else:
+        scores = [{} for _ in evidence]
+        models = [settings.fit.stay_model for _ in evidence]
     factors = weekday_factors([one.movements for one in evidence])
     jobs = [
-        (one, model, scored, {ward: factors[ward] for ward in one.movements.wards}, counts.window, settings)
-        for one, model, scored in zip(evidence, _choose(counts.groups, scores, setting), scores, strict=True)
+        (one, model, scored, {ward: factors[ward] for ward in one.movements.wards}, settings.fit.min_stays)
+        for one, model, scored in zip(evidence, models, scores, strict=True)
     ]
-    return each_of(_fit, jobs, processes)
+    return each_of(fit_group, jobs, processes)

@@ -4,33 +4,26 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 
 from analysis.arrays import Bools, Floats
-from fitting.usable_days import settling_days
-from pipelines.counting.stage import Counts
-from pipelines.counting.window import Window
-from pipelines.modelling.groups import GroupModel
-from pipelines.planning.demand import WardHistory
+from fitting.groups import GroupModel, days_to_fill
+from pipelines.values import Counts, WardHistory, Window
 
 _AFTER_A_GAP_DAYS = 7
-
-
-def settling(models: list[GroupModel]) -> int:
-    """The days that the site's census takes to fill from empty."""
-    survival = np.zeros(max(len(model.choice.survival) for model in models))
-    for model in models:
-        survival[: len(model.choice.survival)] += model.arrivals.rates.sum() * model.choice.survival
-    return settling_days(survival)
+"""Patients missed in a gap of the feed are missing from the census until they leave, as most have in a week."""
 
 
 def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str | None = None) -> Bools:
-    """The days on which the recorded census lacks nobody. Settling never takes more than half of them."""
-    recorded, day = window.recorded(ward), np.arange(window.days)
+    """The days on which the recorded census lacks nobody. Settling at both ends takes at most half of them."""
+    recorded = window.recorded(ward)
+    day = np.arange(window.days)
     settle = min(settle, int(recorded.sum()) // 4)
     whole = recorded & ~binary_dilation(window.gaps, np.arange(2 * _AFTER_A_GAP_DAYS + 1) >= _AFTER_A_GAP_DAYS)
     if window.begins_empty:
         whole &= day >= (window.records_start - window.first).days + settle
     if ward in window.openings:
         whole &= day >= window.openings[ward or ""] + settle
-    return whole & (day < window.days - settle * by_discharge)
+    if by_discharge:
+        whole &= day < window.days - settle
+    return whole
 
 
 def _by_week(values: Floats, usable: Bools, window: Window) -> Floats:
@@ -38,7 +31,9 @@ def _by_week(values: Floats, usable: Bools, window: Window) -> Floats:
 
 
 def ward_histories(counts: Counts, models: list[GroupModel], by_discharge: bool) -> dict[str, WardHistory]:
-    window, settle, census = counts.window, settling(models), counts.window_census()
+    window = counts.window
+    settle = days_to_fill(models)
+    census = counts.window_census()
     electives = {ward: np.zeros(window.days) for ward in census}
     for model in models:
         if model.group.urgency == "elective":

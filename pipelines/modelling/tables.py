@@ -6,13 +6,17 @@ from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
+import polars as pl
 
+from analysis.demand import Demand
+from analysis.outlook import HORIZON, Outlook
 from data_contracts import tables
-from pipelines.frames import Tables, day_columns, frame, with_interval
-from pipelines.modelling.forecast import HORIZON, Outlook
-from pipelines.modelling.groups import GroupModel
+from data_contracts.frames import Tables, conformed, day_columns, frame, with_interval
+from data_contracts.names import Group
+from fitting.groups import GroupModel
 
 _FEWEST_SHOWN = 5
+"""A curve stops where fewer patients remain, since its far tail would show single stays."""
 
 
 def _fit(model: GroupModel) -> dict[str, Any]:
@@ -57,7 +61,6 @@ def _scores(model: GroupModel) -> Iterator[dict[str, Any]]:
 
 def _curve(model: GroupModel) -> Iterator[dict[str, Any]]:
     nights = model.stays.nights
-    # The far tail would show single patients' stays.
     shown = 0 if model.stays.borrowed_from else np.count_nonzero(nights.at_risk.sum(axis=0)[1:] >= _FEWEST_SHOWN)
     for night in range(shown):
         shares = {"kaplan_meier": nights.survival[night], "model": model.choice.survival[night]}
@@ -82,3 +85,18 @@ def forecast_table(outlooks: dict[str, Outlook], as_of: date) -> Tables:
             figures = {name: values[ahead] for name, values in columns.items()}
             rows.append({"ward": ward, "date": as_of + timedelta(ahead + 1), **figures})
     return frame(tables.FORECAST, rows)
+
+
+def footprint_table(demands: list[Demand]) -> Tables:
+    cells = np.hstack([np.indices(demand.footprint.beds.shape).reshape(3, -1) for demand in demands])
+    owner = np.repeat(np.arange(len(demands)), [demand.footprint.beds.size for demand in demands])
+    first_ward = np.cumsum([0, *(len(demand.footprint.wards) for demand in demands)])
+    wards = pl.Series([ward for demand in demands for ward in demand.footprint.wards])
+    groups = pl.DataFrame([demand.group for demand in demands], schema=list(Group._fields), orient="row")
+    table = groups[owner].with_columns(
+        admission_day=cells[0] + 1,
+        bed_ward=wards.gather(first_ward[owner] + cells[1]),
+        cycle_day=cells[2] + 1,
+        beds_per_admission=np.concatenate([demand.footprint.beds.ravel() for demand in demands]),
+    )
+    return conformed(tables.FOOTPRINT, table)

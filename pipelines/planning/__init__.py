@@ -1,1 +1,1 @@
-"""Footprints to capacity and quota. Records and scenarios share all of it."""
+"""Demand to the quota and the beds needed. `advice` is the stage, for records and scenarios alike."""

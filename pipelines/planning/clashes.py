@@ -20,7 +20,8 @@ def _headline(clash: Clash, cycle_days: int) -> str:
     volumes = {planned.key: planned.volume for planned in clash.types}
     names = list(dict.fromkeys(name for _, name in volumes))
     needs, its = (f"{names[0]} needs", "its") if len(names) == 1 else (f"{', '.join(names)} need", "their")
-    total, kinds = sum(volumes.values()), {limit.kind for limit in clash.limits} - {"closed"}
+    total = sum(volumes.values())
+    kinds = {limit.kind for limit in clash.limits} - {"closed"}
     bounds = [limit for limit in clash.limits if limit.kind != "closed"]
     if kinds == {"type_min"} and (least := sum(limit.bound for limit in bounds)) > total:
         return f"{needs} {total} {cycle}; {its} daily minimums add up to {least:g}."
@@ -30,11 +31,15 @@ def _headline(clash: Clash, cycle_days: int) -> str:
             return f"{needs} {total} {cycle}; its open days allow {allowed:g}."
     if len(kinds) == 1 and "type_min" not in kinds and len({limit.subject for limit in bounds}) == 1:
         wanted = sum(volumes[key] * use for key, use in bounds[0].use.items())
-        unit = " theatre minutes" * (kinds == {"theatre"})
+        unit = " theatre minutes" if kinds == {"theatre"} else ""
         if wanted > (room := sum(limit.bound for limit in bounds)):
             return f"{needs} {wanted:g}{unit} {cycle}; {its} open days allow {room:g}."
     each = ", ".join(f"{name} {volume}" for (_, name), volume in volumes.items())
     return f"these volumes {cycle} do not fit in whole patients: {each}."
+
+
+def _day_name(day: int, cycle_days: int) -> str:
+    return WEEKDAYS[day] if cycle_days == 7 else f"{WEEKDAYS[day % 7]} (day {day + 1})"
 
 
 def explain_clash(clash: Clash, cycle_days: int) -> str:
@@ -43,6 +48,6 @@ def explain_clash(clash: Clash, cycle_days: int) -> str:
         alike[limit.kind, limit.subject, limit.bound].append(limit)
     lines = [f"The plan is impossible: {_headline(clash, cycle_days)}", "These limits clash:"]
     for (kind, subject, bound), limits in alike.items():
-        days = ", ".join(WEEKDAYS[x.day % 7] + f" (day {x.day + 1})" * (cycle_days > 7) for x in limits)
+        days = ", ".join(_day_name(limit.day, cycle_days) for limit in limits)
         lines.append("  " + _WORDING[kind].format(subject=subject, bound=bound, days=days))
     return "\n".join([*lines, "Lower a volume, or relax one of them."])

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from analysis.demand import Demand
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days, on_days
-from pipelines.planning.demand import Demand, WardHistory
+from pipelines.values import WardHistory
 from quota.practice import busy_day, open_weekdays
 from quota.problem import Limit, TypeKey
 
@@ -28,7 +29,9 @@ def _open_days(demand: Demand, settings: Settings, history: WardHistory | None) 
 
 
 def _type_limits(name: str, is_open: dict[TypeKey, list[bool]], settings: Settings) -> Iterator[Limit]:
-    kind, cycle_days, use = settings.patient_type(name), settings.plan.cycle_days, dict.fromkeys(is_open, 1.0)
+    kind = settings.patient_type(name)
+    cycle_days = settings.plan.cycle_days
+    use = dict.fromkeys(is_open, 1.0)
     if kind.max_per_day is not None:
         for day, most in enumerate(on_days(kind.max_per_day, cycle_days, math.inf)):
             if most < math.inf and any(days[day] for days in is_open.values()):
@@ -72,7 +75,8 @@ def find_limits(planned: list[Demand], settings: Settings, histories: Mapping[st
     shut = among_days(settings.plan.closed_days, settings.plan.cycle_days)
     by_type: dict[str, dict[TypeKey, list[bool]]] = defaultdict(dict)
     by_ward: dict[str, dict[TypeKey, list[bool]]] = defaultdict(dict)
-    everyone, limits = {}, []
+    everyone = {}
+    limits = []
     days_of = {demand.key: _open_days(demand, settings, histories.get(demand.group.ward)) for demand in planned}
     for (ward, name), (days, _) in days_of.items():
         is_open = [day and not closed for day, closed in zip(days, shut, strict=True)]

@@ -1,24 +1,30 @@
 """Step 2 of the paper for a whole site: the quota, one problem for each set of wards that share patients."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis.arrays import Floats
+from analysis.demand import Demand
+from data_contracts.findings import Caution
 from data_contracts.settings import Settings
-from pipelines.findings import Findings
-from pipelines.parallel import cores, each_of
 from pipelines.planning.clashes import explain_clash
-from pipelines.planning.demand import Demand, WardHistory
-from pipelines.planning.part import Part, Published, solve_part
+from pipelines.planning.in_force import QuotaInForce
 from pipelines.planning.problem import WardError, build_problem
+from pipelines.planning.solving import SolvedProblem, solve
+from pipelines.runtime.parallel import cores, each_of
+from pipelines.values import WardHistory
 from quota.feasibility import ImpossiblePlanError, loosen_assumptions
 from quota.fractional import SolverError
 from quota.problem import Problem, TypeKey
 
 _MOST_PROOFS = 50
+"""A proof takes about a quarter of a second, so on a site with more problems they would outlast the rest."""
 _WORTH_PROCESSES = 30
+"""Problems. Starting processes takes some seconds, which fewer would not win back."""
+_NO_BETTER = 0.01
+"""In the objective's units: less is a tenth of a bed on one day."""
 
 
 @dataclass(frozen=True)
@@ -26,46 +32,49 @@ class Plan:
     demands: list[Demand]
     targets: dict[str, Floats]
     """For every ward, planned or not."""
-    parts: list[Part]
+    solved: list[SolvedProblem]
+    """One for each set of wards that share patients or limits."""
     failures: dict[str, str]
     """The wards that could not be planned, and why."""
+    cautions: tuple[Caution, ...] = ()
 
     def schedules(self, which: str) -> list[Floats | None]:
         """Each demand's admissions under the `current`, `fractional` or `whole` schedule."""
         if which == "current":
             return [demand.admissions for demand in self.demands]
         rows: dict[TypeKey, Floats] = {}
-        for part in self.parts:
-            rows |= zip((t.key for t in part.solution.problem.types), getattr(part.solution, which), strict=True)
+        for solution in (solved.solution for solved in self.solved):
+            rows |= zip((planned.key for planned in solution.problem.types), getattr(solution, which), strict=True)
         return [demand.given if demand.volume is None else rows[demand.key] for demand in self.demands]
 
 
-def _made_possible(problem: Problem, findings: Findings) -> Problem:
+def _made_possible(problem: Problem) -> Problem:
     try:
-        loosened = loosen_assumptions(problem)
+        return loosen_assumptions(problem)
     except ImpossiblePlanError as error:
         raise WardError(explain_clash(error.clash, problem.days), (t.key[0] for t in error.clash.types)) from None
     except SolverError as error:
         raise WardError(f"{error} Relax a limit.", (planned.key[0] for planned in problem.types)) from None
+
+
+def _busy_days(problem: Problem, loosened: Problem) -> Iterator[Caution]:
     pairs = zip(problem.limits, loosened.limits, strict=True)
     for ward, (usual, needed) in {new.subject: (old.bound, new.bound) for old, new in pairs if new != old}.items():
-        findings.warn(
-            "busy_days",
+        message = (
             f"Its volume does not fit within its 95th-percentile day of {usual:g} electives, so up to "
-            f"{needed:g} a day are allowed. Set its max_per_day to decide this yourself.",
-            ward,
+            f"{needed:g} a day are allowed. Set its max_per_day to decide this yourself."
         )
-    return loosened
+        yield Caution("busy_days", message, ward)
 
 
-def _warn_if_no_gain(part: Part, demands: list[Demand], findings: Findings) -> None:
-    problem = part.solution.problem
+def _no_gain(solved: SolvedProblem, demands: list[Demand]) -> Iterator[Caution]:
+    problem = solved.solution.problem
     same_volume = np.allclose(problem.current.sum(axis=1), problem.volumes, atol=1)
-    if same_volume and problem.cost(problem.current) < part.solution.cost - 0.01:
+    if same_volume and problem.cost(problem.current) < solved.solution.cost - _NO_BETTER:
         keys = {planned.key for planned in problem.types}
         for ward in dict.fromkeys(d.group.ward for d in demands if d.key in keys and d.admissions is not None):
             message = "Today's average week is already nearer the target than this quota of whole patients."
-            findings.warn("no_gain", message, ward)
+            yield Caution("no_gain", message, ward)
 
 
 def unplanned(demand: Demand, schedule: Floats | None = None) -> Demand:
@@ -80,26 +89,26 @@ def make_plan(
     demands: list[Demand],
     settings: Settings,
     histories: Mapping[str, WardHistory],
-    findings: Findings,
-    published: Published | None = None,
+    in_force: QuotaInForce | None = None,
 ) -> Plan:
-    """Given what is `published`, a ward that cannot be planned keeps its quota, so long as another can be."""
+    """Given the quota `in_force`, a ward that cannot be planned keeps it, so long as another ward can be planned."""
     failures: dict[str, str] = {}
     while True:
-        noted = Findings()
         try:
-            problem = build_problem(demands, settings, histories, noted, failures)
-            possible = [_made_possible(part, noted) for part in problem.parts()]
+            site, cautions = build_problem(demands, settings, histories, failures)
+            problems = site.parts()
+            possible = list(map(_made_possible, problems))
             break
         except WardError as error:
             failures |= dict.fromkeys(error.wards, str(error))
-            if published is None or all(d.volume is None or d.group.ward in failures for d in demands):
+            if in_force is None or all(d.volume is None or d.group.ward in failures for d in demands):
                 raise
-            demands = [unplanned(d, published.schedules.get(d.key)) if d.group.ward in failures else d for d in demands]
-    findings.warnings += noted.warnings
+            demands = [unplanned(d, in_force.schedules.get(d.key)) if d.group.ward in failures else d for d in demands]
+    for problem, loosened in zip(problems, possible, strict=True):
+        cautions += _busy_days(problem, loosened)
     prove = len(possible) <= _MOST_PROOFS if settings.plan.prove is None else settings.plan.prove
-    jobs = [(part, published or Published(), settings, prove) for part in possible]
-    parts = each_of(solve_part, jobs, cores(settings) if len(jobs) >= _WORTH_PROCESSES else 1)
-    for part in parts:
-        _warn_if_no_gain(part, demands, findings)
-    return Plan(demands, {ward.name: ward.target for ward in problem.wards}, parts, failures)
+    jobs = [(problem, in_force or QuotaInForce(), settings, prove) for problem in possible]
+    solved = each_of(solve, jobs, cores(settings) if len(jobs) >= _WORTH_PROCESSES else 1)
+    for each in solved:
+        cautions += _no_gain(each, demands)
+    return Plan(demands, {ward.name: ward.target for ward in site.wards}, solved, failures, tuple(cautions))

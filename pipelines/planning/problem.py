@@ -1,18 +1,23 @@
 """Step 1 of the paper for a whole site: each ward's background load and target, as a planning problem."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
 from analysis.arrays import Floats
+from analysis.demand import Demand, ward_loads
 from data_contracts.errors import InputError
+from data_contracts.findings import Caution
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days, on_days
-from pipelines.findings import Findings
-from pipelines.planning.demand import Demand, WardHistory
 from pipelines.planning.limits import find_limits
+from pipelines.values import WardHistory
 from quota.problem import PlannedType, Problem, Ward
 from quota.targets import weekend_target
+
+_NOTABLE_BEDS = 0.5
+_NOTABLE_SHARE = 0.05
+"""A typed-in target that is this near the mean load, by either measure, has just been rounded."""
 
 
 class WardError(InputError):
@@ -23,26 +28,11 @@ class WardError(InputError):
         self.wards = set(wards)
 
 
-def ward_loads(
-    wards: Iterable[str], demands: list[Demand], schedules: list[Floats | None], cycle_days: int
-) -> dict[str, Floats]:
-    """Equation 10. The load is NaN on a ward that a demand without a schedule reaches."""
-    loads: dict[str, Floats] = {ward: np.zeros(cycle_days) for ward in wards}
-    for demand, admissions in zip(demands, schedules, strict=True):
-        beds = demand.footprint.load(np.full(cycle_days, np.nan) if admissions is None else admissions)
-        for ward, load in zip(demand.footprint.wards, beds, strict=True):
-            loads[ward] += load
-    return loads
-
-
-def _target(ward: str, mean_load: float, settings: Settings, findings: Findings) -> Floats:
-    given, cycle_days = settings.ward(ward), settings.plan.cycle_days
+def _target(ward: str, mean_load: float, settings: Settings) -> Floats:
+    given = settings.ward(ward)
+    cycle_days = settings.plan.cycle_days
     if given.target is not None:
-        target = np.array(on_days(given.target, cycle_days, 0.0))
-        if abs(target.mean() - mean_load) > max(0.5, 0.05 * mean_load):
-            message = f"Its target averages {target.mean():.1f} beds, but its volumes fill {mean_load:.1f}."
-            findings.warn("target_mismatch", message, ward)
-        return target
+        return np.array(on_days(given.target, cycle_days, 0.0))
     target = weekend_target(mean_load, np.array(among_days(settings.plan.weekend, cycle_days)), given.weekend_reduction)
     if target.min() < 0:
         raise WardError(
@@ -51,6 +41,12 @@ def _target(ward: str, mean_load: float, settings: Settings, findings: Findings)
             [ward],
         )
     return target
+
+
+def _mismatch(ward: str, target: Floats, mean_load: float) -> Iterator[Caution]:
+    if abs(target.mean() - mean_load) > max(_NOTABLE_BEDS, _NOTABLE_SHARE * mean_load):
+        message = f"Its target averages {target.mean():.1f} beds, but its volumes fill {mean_load:.1f}."
+        yield Caution("target_mismatch", message, ward)
 
 
 def _as_now(demand: Demand, cycle_days: int) -> Floats:
@@ -63,9 +59,8 @@ def build_problem(
     demands: list[Demand],
     settings: Settings,
     histories: Mapping[str, WardHistory],
-    findings: Findings,
     untargeted: Collection[str],
-) -> Problem:
+) -> tuple[Problem, list[Caution]]:
     """The `untargeted` wards get a flat target, whatever the settings say."""
     cycle_days = settings.plan.cycle_days
     names = sorted({*histories, *(ward for demand in demands for ward in demand.footprint.wards)})
@@ -74,9 +69,11 @@ def build_problem(
     background = ward_loads(names, given, [demand.given for demand in given], cycle_days)
     added = ward_loads(names, planned, [_as_now(demand, cycle_days) for demand in planned], cycle_days)
     wards = []
+    cautions: list[Caution] = []
     for name in names:
         mean_load = float((background[name] + added[name]).mean())
-        target = np.full(cycle_days, mean_load) if name in untargeted else _target(name, mean_load, settings, findings)
+        target = np.full(cycle_days, mean_load) if name in untargeted else _target(name, mean_load, settings)
+        cautions += _mismatch(name, target, mean_load)
         wards.append(Ward(name, background[name], target, settings.ward(name).weight))
     types = [
         PlannedType(
@@ -87,6 +84,5 @@ def build_problem(
         )
         for d in planned
     ]
-    return Problem(
-        tuple(types), tuple(wards), tuple(find_limits(planned, settings, histories)), settings.plan.objective
-    )
+    limits = find_limits(planned, settings, histories)
+    return Problem(tuple(types), tuple(wards), tuple(limits), settings.plan.objective), cautions

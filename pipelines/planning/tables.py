@@ -5,22 +5,20 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from data_contracts import tables
+from data_contracts.frames import Tables, day_columns, frame
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days
-from pipelines.frames import Tables, conformed, day_columns, frame
-from pipelines.planning.demand import Demand, Group
-from pipelines.planning.part import Part
 from pipelines.planning.plan import Plan
+from pipelines.planning.solving import SolvedProblem
 from quota.sensitivity import bandwidth
 
 Rows = Iterator[dict[str, Any]]
 
 
-def _quota(part: Part, has_current: set[tuple[str, str]], band_beds: float) -> Rows:
-    solution = part.solution
+def _quota(solved: SolvedProblem, has_current: set[tuple[str, str]], band_beds: float) -> Rows:
+    solution = solved.solution
     low, high = bandwidth(solution, band_beds)
     for index, planned in enumerate(solution.problem.types):
         for day in range(solution.problem.days):
@@ -36,8 +34,9 @@ def _quota(part: Part, has_current: set[tuple[str, str]], band_beds: float) -> R
             }
 
 
-def _optimality(number: int, part: Part, has_current: set[tuple[str, str]]) -> Rows:
-    solution, problem = part.solution, part.solution.problem
+def _optimality(number: int, solved: SolvedProblem, has_current: set[tuple[str, str]]) -> Rows:
+    solution = solved.solution
+    problem = solution.problem
     known = all(planned.key in has_current for planned in problem.types)
     figures = {
         "problem": number,
@@ -50,8 +49,8 @@ def _optimality(number: int, part: Part, has_current: set[tuple[str, str]]) -> R
     return ({"ward": ward.name} | figures for ward in problem.wards)
 
 
-def _limits(part: Part) -> Rows:
-    for binding in part.binding:
+def _limits(solved: SolvedProblem) -> Rows:
+    for binding in solved.binding:
         limit = binding.limit
         yield {
             "limit": limit.kind,
@@ -64,9 +63,9 @@ def _limits(part: Part) -> Rows:
         }
 
 
-def _weekend(part: Part, settings: Settings) -> Rows:
+def _weekend(solved: SolvedProblem, settings: Settings) -> Rows:
     weekend = np.array(among_days(settings.plan.weekend, settings.plan.cycle_days))
-    for trial in part.weekends:
+    for trial in solved.weekends:
         yield {
             "ward": trial.ward,
             "weekend_reduction": trial.closed_beds,
@@ -79,31 +78,15 @@ def _weekend(part: Part, settings: Settings) -> Rows:
 
 def plan_tables(plan: Plan, settings: Settings) -> Tables:
     has_current = {d.key for d in plan.demands if d.volume is not None and d.admissions is not None}
-    parts = plan.parts
     return {
         **frame(
             tables.QUOTA,
-            (row for part in parts for row in _quota(part, has_current, settings.plan.band_beds)),
+            (row for solved in plan.solved for row in _quota(solved, has_current, settings.plan.band_beds)),
         ),
         **frame(
             tables.OPTIMALITY,
-            (row for n, part in enumerate(parts, 1) for row in _optimality(n, part, has_current)),
+            (row for n, solved in enumerate(plan.solved, 1) for row in _optimality(n, solved, has_current)),
         ),
-        **frame(tables.LIMITS, (row for part in parts for row in _limits(part))),
-        **frame(tables.WEEKEND, (row for part in parts for row in _weekend(part, settings))),
+        **frame(tables.LIMITS, (row for solved in plan.solved for row in _limits(solved))),
+        **frame(tables.WEEKEND, (row for solved in plan.solved for row in _weekend(solved, settings))),
     }
-
-
-def footprint_table(demands: list[Demand]) -> Tables:
-    cells = np.hstack([np.indices(demand.footprint.beds.shape).reshape(3, -1) for demand in demands])
-    owner = np.repeat(np.arange(len(demands)), [demand.footprint.beds.size for demand in demands])
-    first_ward = np.cumsum([0, *(len(demand.footprint.wards) for demand in demands)])
-    wards = pl.Series([ward for demand in demands for ward in demand.footprint.wards])
-    groups = pl.DataFrame([demand.group for demand in demands], schema=list(Group._fields), orient="row")
-    table = groups[owner].with_columns(
-        admission_day=cells[0] + 1,
-        bed_ward=wards.gather(first_ward[owner] + cells[1]),
-        cycle_day=cells[2] + 1,
-        beds_per_admission=np.concatenate([demand.footprint.beds.ravel() for demand in demands]),
-    )
-    return conformed(tables.FOOTPRINT, table)

@@ -5,10 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from pipelines.ingest.vocabulary import COLUMN_NAMES, header_key
 from pipelines.proposal.profiles import Profile
+from pipelines.sources.headers import COLUMN_NAMES, header_key
 
 _MOST_TYPES = 60
+"""A hospital has about this many specialties. More values are raw codes, too fine to plan by."""
+_MOST_WARDS = 500
+"""More than any hospital has. More values are beds or rooms."""
+_STAYS_A_ROW = 0.4
+"""The fewest distinct stay ids a row: a stay seldom has more than two spells."""
+_PATIENTS_A_ROW = 0.1
+"""The same for patient ids, which return with each readmission."""
 
 
 @dataclass(frozen=True)
@@ -18,11 +25,11 @@ class Choice:
 
 
 def _is_date(profile: Profile) -> bool:
-    return profile.dates > 0.8 and profile.filled > profile.rows / 2
+    return profile.holds_dates and profile.filled > profile.rows / 2
 
 
 def is_category(profile: Profile) -> bool:
-    return 2 <= profile.distinct <= _MOST_TYPES and profile.dates < 0.2 and profile.filled > 0.9 * profile.rows
+    return 2 <= profile.distinct <= _MOST_TYPES and profile.holds_codes and profile.filled > 0.9 * profile.rows
 
 
 _CLUES: dict[str, tuple[str, Callable[[Profile], bool]]] = {
@@ -30,16 +37,16 @@ _CLUES: dict[str, tuple[str, Callable[[Profile], bool]]] = {
     "discharged": (r"dis|end|depart|ontslag|entlass|alta|egres|sort|out|to$", _is_date),
     "stay_id": (
         r"^id$|^(stay|spell|adm|visit|encounter|case|opname|fall).*(id|no|nr|number|key)$",
-        lambda p: p.distinct > 0.4 * p.rows,
+        lambda p: p.distinct > _STAYS_A_ROW * p.rows,
     ),
     "patient_id": (
         r"^(pat|hospital|person|subject).*(id|no|nr|number|key)$",
-        lambda p: p.distinct > 0.1 * p.rows,
+        lambda p: p.distinct > _PATIENTS_A_ROW * p.rows,
     ),
     "urgency": (r"", lambda p: p.urgencies > 0.5),
     "ward": (
         r"ward|unit|dept|depart|afdeling|station|^location$",
-        lambda p: p.dates < 0.2 and p.distinct <= 500,
+        lambda p: p.holds_codes and p.distinct <= _MOST_WARDS,
     ),
     "patient_type": (r"proc|spec|group|diag|operat|surg|type", lambda p: is_category(p) and not p.numbers),
 }
@@ -54,13 +61,14 @@ def transfer_pairs(profiles: list[Profile]) -> list[tuple[str, str]]:
             continue
         at, ward = sorted((one, other), key=lambda profile: -profile.dates)
         named = re.search(r"transf|trasl|move|ward|unit|verleg|overpl", at.key + ward.key)
-        if named and ward.dates < 0.2 and (at.dates > 0.8 or (pairs and not at.filled)):
+        if named and ward.holds_codes and (at.holds_dates or (pairs and not at.filled)):
             pairs.append((at.name, ward.name))
     return pairs
 
 
 def choose_columns(profiles: list[Profile], taken: set[str]) -> dict[str, Choice]:
-    free, chosen = {p.key: p for p in profiles if p.name not in taken}, {}
+    free = {p.key: p for p in profiles if p.name not in taken}
+    chosen = {}
     for field, names in COLUMN_NAMES.items():
         usual = next((free[key] for key in map(header_key, names.split()) if key in free), None)
         if usual:

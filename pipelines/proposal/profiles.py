@@ -7,12 +7,18 @@ from pathlib import Path
 from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.values import name_key
 from pipelines.ingest.date_text import readings
-from pipelines.ingest.records import prepare
-from pipelines.ingest.sources import open_file
-from pipelines.ingest.vocabulary import COLUMN_NAMES, URGENCY_CODES, header_key
-from pipelines.workspace import Connection, Workspace, one_row
+from pipelines.ingest.records import define_text_macros
+from pipelines.ingest.vocabulary import URGENCY_CODES
+from pipelines.sources.headers import COLUMN_NAMES, header_key
+from pipelines.sources.registry import open_file
+from pipelines.storage.workspace import one_row
+from pipelines.values import Connection, Workspace
 
 _COMMONEST = 200
+"""The values of a column that are read one by one, which are enough to tell its kind."""
+_MOSTLY = 0.8
+_HARDLY = 0.2
+"""Shares of values that read as dates. Some dates are mistyped, and some codes look like dates."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +38,16 @@ class Profile:
         return header_key(self.name)
 
     @property
+    def holds_dates(self) -> bool:
+        return self.dates > _MOSTLY
+
+    @property
+    def holds_codes(self) -> bool:
+        return self.dates < _HARDLY
+
+    @property
     def summary(self) -> str:
-        kind = "dates" if self.dates > 0.8 else f"{self.distinct:,} different values"
+        kind = "dates" if self.holds_dates else f"{self.distinct:,} different values"
         return f"{kind}, filled in {self.filled:,} of {self.rows:,} rows"
 
 
@@ -59,8 +73,9 @@ def _is_transfers(header: Sequence[str]) -> bool:
 
 def profile_columns(space: Workspace, files: Sequence[Path]) -> list[Profile]:
     """Each named column once. A table of transfers under the usual names needs no settings, and is passed over."""
-    settings, profiles = ExtractSettings(), dict[str, Profile]()
-    prepare(space.db, settings)
+    settings = ExtractSettings()
+    profiles: dict[str, Profile] = {}
+    define_text_macros(space.db)
     for number, path in enumerate(files):
         grid = open_file(path, settings, space.folder / "text")
         new = [at for at, name in enumerate(grid.header) if header_key(name) and header_key(name) not in profiles]

@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from pipelines.workspace import Connection
+from pipelines.values import Schema
 
 
 def _buffer_results(
@@ -19,14 +19,15 @@ def _buffer_results(
         context.cursor_fetch_strategy = FullyBufferedCursorFetchStrategy(cursor, cursor.description, cursor.fetchall())
 
 
-def batch_in_place(context: Any, db: Connection, table: str) -> Any:
+def batch_in_place(context: Any, schema: Schema, table: str) -> Any:
     from duckdb_engine import ConnectionWrapper
     from sqlalchemy import event
     from sqlalchemy.pool import NullPool
 
-    options = {"creator": lambda: ConnectionWrapper(db.cursor()), "poolclass": NullPool}
+    options = {"creator": lambda: ConnectionWrapper(schema.connect()), "poolclass": NullPool}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        source = context.data_sources.add_sql(table, connection_string="duckdb:///:memory:", kwargs=options)
+        name = f"{table}-{len(context.data_sources.all())}"
+        source = context.data_sources.add_sql(name, connection_string="duckdb:///:memory:", kwargs=options)
         event.listen(source.get_execution_engine().engine, "after_cursor_execute", _buffer_results)
         return source.add_table_asset(table, table_name=table).add_batch_definition_whole_table(table).get_batch()

@@ -14,7 +14,7 @@ from pipelines.cli import main
 from pipelines.counting.stage import count
 from pipelines.findings import Findings
 from pipelines.ingest.stage import ingest
-from pipelines.workspace import open_workspace
+from pipelines.storage.workspace import open_workspace
 from tests.support import COLUMNS, HEADER, as_settings, clean, day, save, small_hospital, stays
 
 LENIENT = "[extract]\nmax_set_aside = 1\n"

@@ -10,7 +10,7 @@ import pytest
 from data_contracts.errors import InputError, PassingError
 from pipelines.findings import Findings
 from pipelines.ingest.stage import load, set_aside_file
-from pipelines.workspace import open_workspace
+from pipelines.storage.workspace import open_workspace
 from tests.support import ROOT, as_settings, clean, day, figures, run, save, small_hospital
 
 RECORDS = small_hospital(weeks=20)

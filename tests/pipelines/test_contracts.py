@@ -8,7 +8,7 @@ from data_contracts import tables as declared
 from data_contracts.errors import ContractError
 from pipelines import stages
 from pipelines.findings import Findings
-from pipelines.frames import schema_of
+from data_contracts.frames import schema_of
 from pipelines.validation.contracts import check_stage
 from tests.support import HEADER, read_folder, run, small_hospital
 

@@ -14,6 +14,7 @@ FROM stays JOIN groups USING (ward, patient_type, urgency)
 WHERE discharged IS NULL OR discharged >= getvariable('start');
 
 -- Where the records also begin with an empty hospital, a long stay could end on fewer of the window's days.
+-- It is weighted up to make that good, though at most fourfold, so that no single stay shapes the tail.
 CREATE OR REPLACE VIEW cohort AS
 SELECT *, isodow(began) - 1 AS weekday, discharged IS NOT NULL AS ended,
     coalesce(least(4,

@@ -3,6 +3,15 @@
 CREATE OR REPLACE TABLE set_aside (row_id BIGINT, reason VARCHAR);
 CREATE OR REPLACE TABLE notes (rule VARCHAR, n BIGINT);
 
+-- An end is not before its start if it has no time and falls on the same date, or if the clocks went back between.
+CREATE OR REPLACE MACRO settled_end(began, ended) AS CASE
+    WHEN ended >= began OR ended::DATE <> began::DATE THEN ended
+    WHEN ended::TIME = TIME '00:00' THEN began
+    WHEN began - ended < INTERVAL 1 HOUR
+        AND epoch(timezone(getvariable('zone'), ended)) - epoch(timezone(getvariable('zone'), began - INTERVAL 1 HOUR)) > 3600
+    THEN began
+    ELSE ended
+END;
 CREATE OR REPLACE MACRO row_id(source, line) AS (source::BIGINT << 36) + line;
 CREATE OR REPLACE MACRO as_known(ended) AS CASE WHEN ended < getvariable('cutoff') THEN ended END;
 CREATE OR REPLACE MACRO row_fault(problem, began, ended) AS CASE

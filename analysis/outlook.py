@@ -1,0 +1,93 @@
+"""Assembles each ward's forecast from those of the groups that use it.
+
+Arrays are by (origin, days ahead). Origin 0 is the as-of date, and the rest go back a week each.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from analysis.arrays import Floats, Ints
+from analysis.forecast import correction, interval_80, still_in, to_come
+from analysis.nightly import AWAY, NightlyRoute
+
+HORIZON = 14
+"""The days ahead that are forecast."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    expected: Floats
+    observed: Floats
+    """NaN where the census is not known."""
+
+    def __add__(self, other: "Outlook") -> "Outlook":
+        return Outlook(self.expected + other.expected, self.observed + other.observed)
+
+    def published(self) -> dict[str, Floats]:
+        low, high = interval_80(self.expected[0], self.expected[1:], self.observed[1:])
+        return {"expected_beds": self.expected[0], "low_80": low, "high_80": high}
+
+
+@dataclass(frozen=True)
+class GroupStart:
+    """What one group's forecast starts from."""
+
+    route: NightlyRoute
+    present: Floats
+    """Patients in a bed, by (origin, day of stay, ward of the route)."""
+    admissions: Floats
+    """Those expected."""
+
+
+def origin_days(days: int, origins: int) -> Ints:
+    """Each origin's place in a window of so many days."""
+    return days - 1 - 7 * np.arange(origins)
+
+
+def target_days(days: int, origins: int) -> Ints:
+    """The place of each day that is forecast. Those of the latest origins lie past the window's end."""
+    return origin_days(days, origins)[:, None] + 1 + np.arange(HORIZON)
+
+
+def with_usual_patients(present: Floats, route: NightlyRoute, rates: Floats, weekday: int, share: float) -> Floats:
+    """`present`, with a `share` of those usually in a bed added at origin 0, for records that lack them."""
+    day = np.arange(route.hazard.shape[1])
+    admitted_on = (weekday - day) % 7
+    filled = np.pad(present, ((0, 0), (0, max(0, len(day) - present.shape[1])), (0, 0)))
+    filled[0, day] += share * rates[admitted_on, None] * route.presence[admitted_on, day]
+    return filled
+
+
+def expected_beds(groups: Iterable[GroupStart], weekday: int) -> dict[str, Floats]:
+    """By ward, in order of name. `weekday` is that of the origins."""
+    expected: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
+    for group in groups:
+        day = np.flatnonzero(group.present.any(axis=(0, 2)))
+        beds = still_in(group.route, weekday, day, group.present[:, day], HORIZON)
+        beds = beds + to_come(group.route, weekday, group.admissions)
+        for index, ward in enumerate(group.route.wards):
+            expected[ward] = expected[ward] + beds[..., index]
+    return {ward: expected[ward] for ward in sorted(expected) if ward != AWAY}
+
+
+def what_followed(census: Floats, origins: int) -> Floats:
+    """`Outlook.observed`, from a census by day that is NaN where it is incomplete."""
+    followed = np.pad(census, (0, HORIZON), constant_values=np.nan)[target_days(len(census), origins)]
+    return np.where(np.isnan(census[origin_days(len(census), origins), None]), np.nan, followed)
+
+
+def corrected(wards: Mapping[str, Outlook]) -> dict[str, Outlook]:
+    """Corrects origin 0 by past errors. Wards lend each other beds, so their corrections add up to the site's."""
+    own = {ward: correction(outlook.expected, outlook.observed) for ward, outlook in wards.items()}
+    site = reduce(add, wards.values())
+    remaining_share = (correction(site.expected, site.observed) - sum(own.values())) / site.expected[0].clip(1e-9)
+    result = {}
+    for ward, outlook in wards.items():
+        latest = (outlook.expected[0] * (1 + remaining_share) + own[ward]).clip(0)
+        result[ward] = Outlook(np.vstack([latest, outlook.expected[1:]]), outlook.observed)
+    return result

@@ -1,0 +1,58 @@
+"""Reads a settings file. Paths in it are relative to its own folder."""
+
+import codecs
+import glob
+import tomllib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from data_contracts.errors import InputError
+from data_contracts.settings import Settings, parse_settings
+
+_PATHS = (
+    ("store", "path"),
+    ("extract", "private_folder"),
+    ("nightly", "extracts"),
+    ("nightly", "out"),
+    ("sites", "configs"),
+    ("contracts", "suites"),
+)
+
+
+def decoded(content: bytes) -> str:
+    """TOML and JSON are UTF-8, but Notepad and PowerShell add a byte-order mark or write UTF-16."""
+    return content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
+
+
+def read_settings(path: str | Path | None) -> Settings:
+    if path is None:
+        return Settings()
+    path = Path(path)
+    try:
+        values = tomllib.loads(decoded(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"Cannot read the settings file {path}: {error.strerror}. Check the path.") from None
+    except UnicodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = "Text needs quotes, and Windows paths need 'single' ones."
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+
+    def anchored(value: object) -> object:
+        if isinstance(value, list):
+            return [anchored(item) for item in value]
+        return str(path.resolve().parent / Path(value).expanduser()) if isinstance(value, str) else value
+
+    for table, key in _PATHS:
+        if isinstance(values.get(table), dict) and key in values[table]:
+            values[table][key] = anchored(values[table][key])
+    return parse_settings(values, str(path))
+
+
+def matching_files(patterns: Sequence[Path], setting: str) -> Iterator[Path]:
+    """The files that a setting names, one by one or with globs."""
+    for pattern in patterns:
+        found = [pattern] if pattern.is_file() else sorted(map(Path, glob.glob(str(pattern))))  # noqa: PTH207
+        if not found:
+            raise InputError(f"{setting}: no file matches {pattern}. Check the path.")
+        yield from found

@@ -1,0 +1,57 @@
+"""Every table, with each column's meaning and limits."""
+
+from data_contracts.names import STAY_MODELS
+from data_contracts.tables.backtest import BACKTEST, BACKTEST_FORECASTS, REPLAY
+from data_contracts.tables.beds import CAPACITY, FORECAST, LOAD
+from data_contracts.tables.columns import (
+    ADMITTING_WARD,
+    AS_OF_DATE,
+    CYCLE_DAY,
+    DATE,
+    DAY,
+    GROUP,
+    PATIENT_TYPE,
+    RUN_ID,
+    STATUS,
+    URGENCY,
+    WARD,
+    WEEKDAY,
+)
+from data_contracts.tables.fits import ARRIVALS, FITS, FOOTPRINT, MODEL_SCORES, PHASES, STAY_CURVES
+from data_contracts.tables.quotas import (
+    ADHERENCE,
+    CALENDAR,
+    LIMITS,
+    OPTIMALITY,
+    QUOTA,
+    QUOTA_CHANGES,
+    QUOTA_HISTORY,
+    WARD_STATUS,
+    WEEKEND,
+)
+from data_contracts.tables.records import CENSUS, COUNTS, SPELLS
+from data_contracts.tables.runs import QUALITY, SITES, WARNINGS
+
+PUBLISHED = (
+    QUOTA,
+    CALENDAR,
+    WARD_STATUS,
+    QUOTA_CHANGES,
+    ADHERENCE,
+    LOAD,
+    CAPACITY,
+    FORECAST,
+    CENSUS,
+    ARRIVALS,
+    FITS,
+    PHASES,
+    MODEL_SCORES,
+    STAY_CURVES,
+    FOOTPRINT,
+    OPTIMALITY,
+    LIMITS,
+    WEEKEND,
+    QUALITY,
+    WARNINGS,
+)
+"""The tables of `run` and `plan`."""

@@ -1,0 +1,36 @@
+"""The tables of what the records hold."""
+
+from data_contracts.schema import Column, Table, count
+from data_contracts.tables.columns import DATE, GROUP, PATIENT_TYPE, URGENCY, WARD
+
+SPELLS = Table(
+    "spells",
+    "Time on one ward in one stay. Never published.",
+    (),
+    (
+        Column("stay_id", "text", "The stay."),
+        Column("patient_id", "text", "The patient.", nullable=True),
+        WARD,
+        PATIENT_TYPE,
+        URGENCY,
+        Column("admitted", "timestamp", "The start, on the site's clock."),
+        Column("discharged", "timestamp", "The end; null while it lasts.", True, not_below="admitted"),
+    ),
+    never_empty=True,
+)
+
+COUNTS = Table(
+    "counts",
+    "Admissions in the fitting window. Never published.",
+    (*GROUP, DATE),
+    (count("finished", "Those since discharged."), count("admissions", "Stays begun.", not_below="finished")),
+    never_empty=True,
+)
+
+CENSUS = Table(
+    "census",
+    "The recorded census, on every date.",
+    (WARD, DATE),
+    (count("beds", "Patients in a bed."),),
+    never_empty=True,
+)

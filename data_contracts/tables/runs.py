@@ -1,0 +1,41 @@
+"""The tables of how a run went."""
+
+from data_contracts.schema import Column, Table, count
+
+QUALITY = Table(
+    "quality",
+    "What became of every row, and each contract checked. Rows `read` are those `used` and `set_aside`.",
+    (Column("stage", "text", "The stage of the run."), Column("check", "text", "The rule or count.")),
+    (
+        count("rows", "The rows, or days, concerned."),
+        Column(
+            "action",
+            "text",
+            "What was done.",
+            values=("read", "used", "set_aside", "corrected", "noted", "skipped", "excluded", "passed"),
+        ),
+        Column("detail", "text", "The same in plain words."),
+    ),
+)
+
+WARNINGS = Table(
+    "warnings",
+    "What a reader should know before trusting the figures.",
+    (),
+    (
+        Column("warning", "text", "The kind."),
+        Column("ward", "text", "The ward concerned; null for the whole site.", nullable=True),
+        Column("message", "text", "The warning in plain words."),
+    ),
+)
+
+SITES = Table(
+    "sites",
+    "How each site's run ended. It is written as `sites.csv`, without `run_id` and `as_of_date`.",
+    (Column("site", "text", "The site."),),
+    (
+        Column("outcome", "text", "A site that failed keeps what it last published.", values=("published", "failed")),
+        Column("folder", "text", "Its folder, under the output folder."),
+        Column("message", "text", "What it published, or why it failed."),
+    ),
+)

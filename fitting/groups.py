@@ -1,0 +1,140 @@
+"""One group's whole model: its stays, its way through the wards, and its arrivals."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Bools, Floats
+from analysis.demand import Demand
+from analysis.nightly import NightlyRoute
+from data_contracts.names import Group
+from fitting.arrivals import Arrivals
+from fitting.bootstrap import Estimate
+from fitting.borrowing import Stays
+from fitting.hyperexponential import HyperexponentialFit, fit_sample
+from fitting.kaplan_meier import StaySummary, summarise_stays
+from fitting.stay_models import Candidates, StayChoice, best_model, describe, held_out_scores
+from fitting.transfers import Movements
+from fitting.usable_days import settling_days
+
+_WHERE_NOTHING_IS_SCORED = "coxian"
+"""It is smooth enough for few stays, and can vary less than an exponential, as elective stays do."""
+_HOLIDAY_PRIOR_ADMISSIONS = 5.0
+"""Added to both sides of the holiday ratio, so that a site with hardly any past holidays stays near 1."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that the records hold of one group."""
+
+    group: Group
+    stays: Stays
+    own_stays: int
+    open_stays: int
+    patterns: Floats
+    """Its ward's weekday pattern of discharges, without each fold in turn and then from all the stays."""
+    movements: Movements
+    admissions: Floats
+    """By day of the window."""
+    usable: Bools
+    """The days whose admissions can be learnt from."""
+    first_weekday: int
+    finished_only: bool
+    """Rows were selected by discharge, so `admissions` counts only the stays that have ended."""
+
+
+@dataclass(frozen=True)
+class GroupModel:
+    group: Group
+    stays: Stays
+    own_stays: int
+    open_stays: int
+    summary: StaySummary
+    phases: HyperexponentialFit
+    choice: StayChoice
+    route: NightlyRoute
+    arrivals: Arrivals
+    ca2: Estimate
+
+    def demand(self, cycle_days: int) -> Demand:
+        """As it comes now, with no volume to plan."""
+        footprint = self.route.footprint(cycle_days, self.summary.gini.value)
+        admissions = np.tile(self.arrivals.rates, cycle_days // 7)
+        return Demand(self.group, footprint, self.route.journeys, admissions, self.ca2.value)
+
+
+def score_models(evidence: Evidence) -> dict[str, float]:
+    """Borrowed stays are not the group's own, so a group that borrows is not scored."""
+    return {} if evidence.stays.borrowed_from else held_out_scores(evidence.stays.nights, evidence.patterns)
+
+
+def choose_models(groups: Sequence[Group], scores: Sequence[dict[str, float]]) -> list[str]:
+    """A group too thin to be scored takes the model that scores best on its ward, or else on the site."""
+    by_ward: dict[str, Counter] = defaultdict(Counter)
+    site: Counter = Counter()
+    for group, own in zip(groups, scores, strict=True):
+        by_ward[group.ward].update(own)
+        site.update(own)
+    chosen = []
+    for group, own in zip(groups, scores, strict=True):
+        ward = dict(by_ward[group.ward] or site)
+        chosen.append(best_model(own or ward, best_model(ward) == "weekday") if ward else _WHERE_NOTHING_IS_SCORED)
+    return chosen
+
+
+def _exposure(evidence: Evidence, route: NightlyRoute) -> Floats:
+    """The share of each day's admissions that the records hold: of the finished alone, the chance of having ended."""
+    exposure = evidence.usable.astype(float)
+    if evidence.finished_only:
+        survival = np.pad(route.presence.sum(axis=-1), ((0, 0), (0, len(exposure))))
+        day = np.arange(len(exposure))
+        exposure *= (1 - survival[(evidence.first_weekday + day) % 7, day[::-1]]).clip(0)
+    return exposure
+
+
+def fit_group(
+    evidence: Evidence, model: str, scores: dict[str, float], weekday_factors: dict[str, Floats], min_stays: int
+) -> GroupModel:
+    """With fewer than `min_stays`, c_a² is drawn toward 1."""
+    candidates = Candidates(evidence.stays.nights, evidence.patterns[-1])
+    choice = describe(candidates, model, scores)
+    route = evidence.movements.route(choice.hazard, weekday_factors if model == "weekday" else None)
+    arrivals = Arrivals(evidence.admissions, _exposure(evidence, route), evidence.first_weekday)
+    lengths = evidence.stays.lengths
+    return GroupModel(
+        group=evidence.group,
+        stays=evidence.stays,
+        own_stays=evidence.own_stays,
+        open_stays=evidence.open_stays,
+        summary=summarise_stays(lengths),
+        phases=candidates.hyperexponential if lengths.whole_nights else fit_sample(lengths, None, lengths.days[-1]),
+        choice=choice,
+        route=route,
+        arrivals=arrivals,
+        ca2=arrivals.ca2(poisson_share=max(0.0, 1 - evidence.own_stays / min_stays)),
+    )
+
+
+def usual_inpatients(models: Sequence[GroupModel]) -> float:
+    """Little's law: admissions a day times nights a stay."""
+    return float(sum(model.arrivals.rates.mean() * model.choice.survival.sum() for model in models))
+
+
+def days_to_fill(models: Sequence[GroupModel]) -> int:
+    """How long the site's census takes to fill from empty."""
+    survival = np.zeros(max(len(model.choice.survival) for model in models))
+    for model in models:
+        survival[: len(model.choice.survival)] += model.arrivals.rates.sum() * model.choice.survival
+    return settling_days(survival)
+
+
+def holiday_factors(models: Sequence[GroupModel], holidays: Bools) -> dict[str, float]:
+    """By urgency, admissions on the window's holidays over those of an ordinary such weekday."""
+    totals: dict[str, Floats] = defaultdict(lambda: np.full(2, _HOLIDAY_PRIOR_ADMISSIONS))
+    for model in models:
+        arrivals = model.arrivals
+        usual = arrivals.rates[(arrivals.first_weekday + np.flatnonzero(holidays)) % 7].sum()
+        totals[model.group.urgency] += arrivals.counts[holidays].sum(), usual
+    return {urgency: float(seen / usual) for urgency, (seen, usual) in totals.items()}

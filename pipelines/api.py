@@ -1,0 +1,173 @@
+"""The stages in order, each with the contracts that follow it. No Prefect, and no output folder.
+
+extracts -> spells -> counts -> fits -> footprints -> capacity, quota -> tables
+"""
+
+import time
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, fields, replace
+from datetime import date
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+from data_contracts.findings import Finding
+from data_contracts.frames import empty, stamped
+from data_contracts.settings import Settings
+from data_contracts.tables import CENSUS, PUBLISHED
+from pipelines.counting.counts import count_spells
+from pipelines.ingest.cautions import staleness
+from pipelines.ingest.loading import load_extracts
+from pipelines.ingest.names import check_names, only_known_names
+from pipelines.ingest.spells import make_spells
+from pipelines.modelling.models import model_counts, model_scenario
+from pipelines.outputs.tables import findings_tables, gathered_findings, gathered_tables
+from pipelines.planning.advice import advise
+from pipelines.runtime.failures import without_values
+from pipelines.storage.folders import new_run_id
+from pipelines.storage.previous import no_previous
+from pipelines.storage.workspace import closed_on_failure, open_workspace
+from pipelines.validation.checkpoint import checkpoint
+from pipelines.validation.site_suites import site_suites
+from pipelines.values import Advice, Counts, Extract, Models, Previous, Publication, Records, Spells, StageResult
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result", bound=StageResult)
+
+
+@dataclass(frozen=True, repr=False)
+class Job:
+    """What to run on."""
+
+    extracts: Sequence[Extract]
+    settings: Settings
+    as_of: date | None = None
+    wards: Sequence[str] = ()
+    """Plan only these."""
+    simulate: bool = False
+    add_to_store: bool = False
+    listing: Path | None = None
+    """Where to list the rows that are set aside."""
+    site: str | None = None
+    shares_settings: bool = False
+    """Its settings serve other sites too, and may name wards and types that it lacks."""
+
+
+def run_stages(job: Job, previous: Previous, stages: "Stages") -> Publication:
+    settings = job.settings
+    with stages.ingest(job.extracts, settings, job.add_to_store, job.listing) as records:
+        spells = stages.clean(records, settings, job.as_of, job.listing)
+        if job.shares_settings:
+            settings = only_known_names(spells, settings)
+        counts = stages.count(spells, settings, previous.names)
+    models = stages.estimate(counts, settings)
+    advice = stages.optimise(models, counts, settings, previous, job.wards, job.simulate)
+    return stages.tabulate(records, spells, counts, models, advice, job.site)
+
+
+def plan_stages(settings: Settings, simulate: bool, stages: "Stages") -> Publication:
+    """A scenario has no records, and joins at the models."""
+    models = stages.estimate(None, settings)
+    advice = stages.optimise(models, None, settings, no_previous(), (), simulate)
+    return stages.tabulate(None, None, None, models, advice)
+
+
+def _stage(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Times it, and keeps the patients' values that a library may quote out of its errors."""
+
+    @wraps(function)
+    def timed(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        began = time.perf_counter()
+        with without_values():
+            result = function(*arguments, **options)
+        return replace(result, seconds=time.perf_counter() - began)
+
+    return timed
+
+
+def _with(result: Result, *findings: Finding) -> Result:
+    return replace(result, findings=(*result.findings, *findings))
+
+
+@_stage
+def ingest(
+    extracts: Sequence[Extract], settings: Settings, add_to_store: bool = False, listing: Path | None = None
+) -> Records:
+    """Read the extracts, with the store if there is one. Close the records when their spells have been counted."""
+    site_suites(settings)  # A fault in one should stop the run before it has changed the store.
+    with closed_on_failure(open_workspace(settings)) as space:
+        return load_extracts(space, extracts, settings, add_to_store, listing)
+
+
+@_stage
+def clean(records: Records, settings: Settings, as_of: date | None = None, listing: Path | None = None) -> Spells:
+    """The spells known at the end of `as_of`, or of the last complete day."""
+    spells = make_spells(records, settings, as_of, listing)
+    stale = () if as_of else staleness(spells.as_of, settings.nightly)
+    return _with(spells, *stale, *checkpoint("spells", spells.schema, settings))
+
+
+@_stage
+def count(spells: Spells, settings: Settings, planned_before: Collection[str] = ()) -> Counts:
+    """Count admissions, nights and the census. The settings may name only what is recorded or was `planned_before`."""
+    check_names(spells, settings, planned_before)
+    counts = count_spells(spells, settings)
+    return _with(counts, *checkpoint("counts", {"counts": counts.admissions, **counts.tables}, settings))
+
+
+@_stage
+def estimate(counts: Counts | None, settings: Settings) -> Models:
+    """Fit each group's arrivals, stays and route, and forecast. Without counts, take them from the settings."""
+    models = model_counts(counts, settings) if counts else model_scenario(settings)
+    return _with(models, *checkpoint("fits", models.tables, settings))
+
+
+@_stage
+def optimise(
+    models: Models,
+    counts: Counts | None,
+    settings: Settings,
+    previous: Previous | None = None,
+    wards: Sequence[str] = (),
+    simulate: bool = False,
+) -> Advice:
+    """Find the quota and the beds needed, beside the quota in force if there is a `previous` one."""
+    advice = advise(models, counts, settings, previous or no_previous(), wards, simulate)
+    return _with(advice, *checkpoint("quota", {**models.tables, **advice.tables}, settings))
+
+
+@_stage
+def tabulate(
+    records: Records | None,
+    spells: Spells | None,
+    counts: Counts | None,
+    models: Models,
+    advice: Advice,
+    site: str | None = None,
+    run_id: str | None = None,
+) -> Publication:
+    """Gather every table as it will be published, with the stages' findings as `quality` and `warnings`."""
+    results = [result for result in (records, spells, counts, models, advice) if result]
+    findings = gathered_findings(results, advice.wards_shown)
+    findings += checkpoint("findings", findings_tables(findings), advice.settings)
+    made = {CENSUS.name: empty(CENSUS)} | gathered_tables(results, advice.wards_shown) | findings_tables(findings)
+    as_of = spells.as_of if spells else None
+    run_id = run_id or new_run_id()
+    tables = {table.name: stamped(made[table.name], run_id, as_of) for table in PUBLISHED}
+    return Publication(run_id, site, records, spells, counts, models, advice, findings=findings, tables=tables)
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The functions that `run_stages` calls: these, or Prefect's tasks that are made of them."""
+
+    ingest: Callable[..., Records] = ingest
+    clean: Callable[..., Spells] = clean
+    count: Callable[..., Counts] = count
+    estimate: Callable[..., Models] = estimate
+    optimise: Callable[..., Advice] = optimise
+    tabulate: Callable[..., Publication] = tabulate
+
+    def each(self, change: Callable[[str, Any], Callable[..., Any]]) -> "Stages":
+        """With each function replaced by what `change` makes of its name and itself."""
+        return Stages(*(change(field.name, getattr(self, field.name)) for field in fields(self)))

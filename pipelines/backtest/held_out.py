@@ -1,0 +1,76 @@
+"""The second half of the records is held out, and forecast from Sunday to Sunday."""
+
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+
+from data_contracts.errors import InputError
+from data_contracts.frames import Tables, daily
+from data_contracts.names import Group
+from data_contracts.settings import Settings
+from fitting.arrivals import Arrivals
+from fitting.usable_days import settling_days
+from pipelines.backtest.origins import Origin, with_fit
+from pipelines.backtest.replay import REPLAN_DAYS, plan_at, replay_table
+from pipelines.backtest.scores import Truth, forecasts, score_tables, shape_errors, with_total
+from pipelines.counting.counts import count_spells
+from pipelines.modelling.groups import nights_of
+from pipelines.modelling.history import whole_census_days
+from pipelines.outputs import terminal
+from pipelines.values import Counts, Records, Spells
+
+_FEWEST_WEEKS = 8
+"""In each half. With fewer, a run itself warns that every figure is rough."""
+_ALL_WEEKS = 1040
+"""The longest window that the settings allow."""
+
+
+def _truth(whole: Counts, settings: Settings, start: date) -> Truth:
+    window = whole.window
+    # Rows selected by discharge lack those still in, unless the records go on past the as-of date.
+    lacking = settings.extract.selected_by == "discharge" and whole.present.filter(origin=0).is_empty()
+    complete = whole_census_days(window, settling_days(nights_of(whole.nights).survival), lacking)
+    last = window.first + timedelta(int(np.flatnonzero(complete).max(initial=0)))
+    middle = start + (last - start) // 2
+    first = middle + timedelta((3 - middle.weekday()) % 7 - 3)
+    if min((first - start).days, (last - first).days + 1) < 7 * _FEWEST_WEEKS:
+        raise InputError(
+            f"A backtest needs {2 * _FEWEST_WEEKS} whole weeks of complete records, and {start} to {last} has fewer. "
+            "Give a longer extract, or widen --from and --as-of."
+        )
+    held_out = slice((first - window.first).days, (last - window.first).days + 1)
+    census = {ward: np.where(complete, beds, np.nan)[held_out] for ward, beds in whole.window_census().items()}
+    exposure = np.zeros(window.days)
+    exposure[held_out] = complete[held_out]
+    rates = {
+        Group(*key): Arrivals(
+            daily(rows, "admissions", window.first, window.days), exposure, window.first.weekday()
+        ).rates
+        for key, rows in whole.admissions.partition_by(Group._fields, as_dict=True).items()
+    }
+    return Truth(first, with_total(census) if len(census) > 1 else census, rates)
+
+
+def run_backtest(records: Records, spells: Spells, settings: Settings, start: date | None, most_origins: int) -> Tables:
+    """`spells` are those of the whole period."""
+    whole = count_spells(spells, with_fit(settings, window_weeks=_ALL_WEEKS))
+    start = max(start or date.min, whole.window.records_start, whole.window.first)
+    truth = _truth(whole, settings, start)
+    days = truth.days
+    eve = truth.first - timedelta(1)
+    scored = set(7 * np.linspace(0, days // 7 - 1, min(most_origins, days // 7)).round().astype(int))
+    replanned = range(0, days, REPLAN_DAYS)
+    terminal.say(f"Learning from {start}; testing {truth.first} to {eve + timedelta(days)} from {len(scored)} Sundays")
+    stay_models: list[str] = list(dict.fromkeys([settings.fit.stay_model, "auto", "hyperexponential"]))
+    rows: list[dict[str, Any]] = []
+    shapes: dict[tuple[str, str], float] = {}
+    plans = []
+    for offset in terminal.progress(sorted({*scored, *replanned})):
+        origin = Origin.at(records, settings, start, eve + timedelta(int(offset)))
+        shapes = shapes or shape_errors(origin, stay_models, truth)
+        if offset in scored:
+            rows += forecasts(origin, stay_models, truth)
+        if offset in replanned:
+            plans.append(plan_at(origin))
+    return score_tables(rows, shapes) | replay_table(spells, plans, truth, settings.plan.cycle_days)

@@ -1,0 +1,82 @@
+"""`bedquota backtest`."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from data_contracts.findings import cautions
+from data_contracts.frames import Tables, stamped
+from data_contracts.settings import Settings
+from data_contracts.settings.file import read_settings
+from pipelines import api
+from pipelines.backtest.held_out import run_backtest
+from pipelines.ingest.accounting import set_aside_file
+from pipelines.ingest.names import check_names
+from pipelines.outputs import terminal
+from pipelines.storage.files import write_tables
+from pipelines.storage.folders import new_run_id
+from pipelines.storage.status import keeping_breaches
+from pipelines.validation.checkpoint import checkpoint
+
+_MOST_WARDS = 12
+"""The busiest are shown, each in two tables. The files have them all."""
+
+
+def _show(tables: Tables) -> None:
+    def text(value: float | None, form: str = ".2f") -> str:
+        return "" if value is None else f"{value:{form}}"
+
+    scores, replay = tables["backtest"], tables["replay"]
+    busy = (
+        tables["backtest_forecasts"].group_by("ward").agg(beds=pl.mean("observed_beds")).filter(pl.col("beds") >= 0.5)
+    )
+    for ward in busy.sort("beds", "ward").tail(_MOST_WARDS)["ward"]:
+        terminal.say(f"\n{ward}", "bold")
+        terminal.show_table(
+            ["Error in beds", "Weekly shape", "Days 1-7", "Days 8-14", "Within 80%"],
+            [
+                [
+                    row["model"],
+                    *(text(row[name]) for name in ("shape_error_beds", "mae_days_1_to_7", "mae_days_8_to_14")),
+                    text(row["coverage_80"], ".0%"),
+                ]
+                for row in scores.filter(ward=ward).iter_rows(named=True)
+            ],
+        )
+        if rows := replay.filter(ward=ward).rows(named=True):
+            terminal.show_table(
+                ["Replay, not a trial", "Swing", "Peak", "95th percentile", "Bed-days"],
+                [
+                    [
+                        r["scenario"],
+                        text(r["swing_beds"], ".1f"),
+                        *(text(r[n], ",.0f") for n in ("peak_beds", "busy_beds", "bed_days")),
+                    ]
+                    for r in rows
+                ],
+            )
+
+
+def backtest(
+    extracts: Sequence[str], settings: Settings, out: Path, as_of: date | None, start: date | None, origins: int
+) -> None:
+    folder = out / "backtest"
+    folder.mkdir(parents=True, exist_ok=True)
+    with keeping_breaches(out), api.ingest(extracts, settings) as records:
+        spells = api.clean(records, settings, as_of, set_aside_file(settings, *extracts))
+        check_names(spells, settings)
+        tables = run_backtest(records, spells, settings, start, origins)
+        findings = spells.findings + checkpoint("backtest", tables, settings)
+    run_id = new_run_id()
+    write_tables({name: stamped(table, run_id, spells.as_of) for name, table in tables.items()}, folder)
+    _show(tables)
+    terminal.show_warnings(cautions(findings))
+    terminal.say(f"\nEvery ward and forecast is in {folder}")
+
+
+def main(arguments: Namespace) -> None:
+    settings = read_settings(arguments.config)
+    backtest(arguments.extracts, settings, arguments.out, arguments.as_of, arguments.start, arguments.origins)

@@ -1,0 +1,99 @@
+"""`bedquota check`: read and validate extracts, and say what was understood. It changes no store."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from data_contracts.errors import InputError
+from data_contracts.findings import Caution, Finding, cautions, row_counts
+from data_contracts.settings import Settings
+from data_contracts.settings.file import read_settings
+from pipelines import api
+from pipelines.counting.counts import count_spells
+from pipelines.ingest.accounting import set_aside_file
+from pipelines.ingest.export import write_spells
+from pipelines.ingest.names import check_names
+from pipelines.outputs import terminal
+from pipelines.storage.workspace import one_row, without_store
+from pipelines.values import Connection, Source, Spells
+
+_MOST_LISTED = 40
+"""Groups, largest first: about a screen."""
+_ROLES = {"stay": "stays", "admission": "admissions", "discharge": "discharges", "transfer": "transfers"}
+_ORDERS = {"dmy": ", dates day first", "mdy": ", dates month first", "ymd": ", dates year first", None: ""}
+
+
+def _show_sources(sources: Sequence[Source]) -> None:
+    alike: dict[tuple, list[str]] = {}
+    for source in sources:
+        layout = source.layout
+        columns = tuple((field, layout.header[at]) for field, at in layout.fields.items())
+        columns += tuple(("transfer", f"{layout.header[at]}, {layout.header[to]}") for at, to in layout.transfers)
+        alike.setdefault((layout.role, source.date_order, columns), []).append(source.fingerprint.file)
+    for (role, order, columns), files in alike.items():
+        others = f" and {len(files) - 1} more" if len(files) > 1 else ""
+        terminal.say(f"{files[0]}{others}: {_ROLES[role]}{_ORDERS[order]}", "bold")
+        terminal.show_table(["Field", "Column"], columns, left=(0, 1))
+        terminal.say()
+
+
+def _show_groups(db: Connection) -> None:
+    groups = db.execute(
+        "SELECT ward, patient_type, urgency, format('{:,}', count(*)), count(*) - count(discharged), "
+        "coalesce(format('{:.1f}', avg(discharged::DATE - admitted::DATE)), '') FROM stays "
+        "GROUP BY ALL ORDER BY count(*) DESC, 1, 2, 3"
+    ).fetchall()
+    header = ["Admitting ward", "Type", "Urgency", "Stays", "Open", "Nights"]
+    terminal.show_table(header, sorted(groups[:_MOST_LISTED]), left=(0, 1, 2))
+    if len(groups) > _MOST_LISTED:
+        terminal.say(f"and {len(groups) - _MOST_LISTED} smaller groups")
+
+
+def _show_urgencies(spells: Spells) -> None:
+    if codes := [(code, meaning, f"{rows:,}") for code, (meaning, rows) in spells.codes.urgencies.items()]:
+        terminal.show_table(["Urgency code", "Read as", "Rows"], codes[: 2 * _MOST_LISTED], left=(0, 1))
+        terminal.say()
+
+
+def _show_findings(findings: Sequence[Finding]) -> None:
+    counted = [(row.check, f"{row.rows:,}", row.action, row.detail) for row in row_counts(findings)]
+    terminal.show_table(["Check", "Rows", "Action", "Meaning"], counted, left=(0, 2, 3))
+    terminal.show_warnings(cautions(findings))
+
+
+def _of_counting(spells: Spells, settings: Settings) -> tuple[Finding, ...]:
+    """Feed gaps, and the days that would be left out."""
+    try:
+        return count_spells(spells, settings).findings
+    except InputError as error:
+        return (Caution("too_little", f"These records alone are too few to plan from. {error}"),)
+
+
+def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spells: Path | None) -> None:
+    has_store = settings.store.path is not None
+    if extracts or settings.extract.query:
+        settings = without_store(settings)
+    with api.ingest(extracts, settings) as records:
+        cleaned = api.clean(records, settings, as_of, set_aside_file(settings, *extracts))
+        _show_sources(records.sources)
+        _show_urgencies(cleaned)
+        with cleaned.schema.connect() as db:
+            _show_groups(db)
+            (first,) = one_row(db, "SELECT min(admitted)::DATE FROM stays")
+        terminal.say()
+        _show_findings(cleaned.findings + _of_counting(cleaned, settings))
+        if not has_store:  # One night's file need not hold every ward.
+            check_names(cleaned, settings)
+        terminal.say(f"\nThe records are usable. They run from {first} to {cleaned.as_of}.")
+        if cleaned.set_aside_list:
+            terminal.say(f"Rows set aside are listed in {cleaned.set_aside_list}")
+        if spells:
+            if spells.exists() and any(Path(extract).is_file() and spells.samefile(extract) for extract in extracts):
+                raise InputError(f"--spells would overwrite the extract {spells}. Give another name.")
+            write_spells(cleaned, spells)
+            terminal.say(f"The cleaned spells, which are patient data, are in {spells}")
+
+
+def main(arguments: Namespace) -> None:
+    check(arguments.extracts, read_settings(arguments.config), arguments.as_of, arguments.spells)

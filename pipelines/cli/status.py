@@ -1,0 +1,67 @@
+"""`bedquota status`: exits 0 if a fresh, whole quota is published and the last run succeeded, and otherwise 1."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+from data_contracts.errors import InputError
+from data_contracts.findings import GRAVE, Caution
+from data_contracts.settings.file import read_settings
+from data_contracts.settings.operation import NightlySettings
+from pipelines.outputs import terminal
+from pipelines.storage.folders import read_manifest
+from pipelines.storage.status import last_attempt
+
+_MOST_WARNINGS = 100
+
+
+def _problems_of_attempt(out: Path) -> Iterator[str]:
+    attempt = last_attempt(out)
+    if attempt is None:
+        return
+    if attempt.state == "failed":
+        yield f"The last run failed at {attempt.at}: {attempt.message}"
+    elif attempt.state == "stopped":
+        yield f"The run begun at {attempt.at} was stopped before it ended."
+    elif attempt.state == "running":
+        terminal.say(f"A run has been going since {attempt.at}.")
+
+
+def _problems_of_latest(out: Path, settings: NightlySettings) -> Iterator[str]:
+    manifest = read_manifest(out)
+    if not manifest:
+        yield f"Nothing is published in {out}."
+        return
+    hours = (datetime.now(UTC) - datetime.fromisoformat(manifest["published_at"])).total_seconds() / 3600
+    records = f", from records up to {manifest['as_of_date']}" if manifest["as_of_date"] else ""
+    terminal.say(f"Run {manifest['run_id']} was published {hours:.1f} hours ago{records}.")
+    warnings = [Caution(**row) for row in manifest["warnings"]]
+    terminal.show_warnings(warnings, most=_MOST_WARNINGS)
+    if hours > settings.max_age_hours:
+        yield f"Nothing has been published for more than {settings.max_age_hours:g} hours."
+    if grave := sorted({caution.warning for caution in warnings} & set(GRAVE)):
+        yield f"It needs attention: {', '.join(grave)}."
+
+
+def status(out: Path, settings: NightlySettings) -> int:
+    sites = sorted((out / "sites").iterdir()) if (out / "sites").is_dir() else None
+    problems = list(_problems_of_attempt(out))
+    if sites is None:
+        problems += _problems_of_latest(out, settings)
+        if not problems:
+            terminal.say("OK", "green")
+    for problem in problems:
+        terminal.say(f"Problem: {problem}", "red")
+    worst = 1 if problems else 0
+    for folder in sites or ():
+        terminal.say(f"\n{folder.name}", "bold")
+        worst = max(worst, status(folder, settings))
+    return worst
+
+
+def main(arguments: Namespace) -> int:
+    nightly = read_settings(arguments.config).nightly
+    if not (out := arguments.out or nightly.out):
+        raise InputError("Say where to look: give --out, or --config with a [nightly] out.")
+    return status(out, nightly)

@@ -1,0 +1,83 @@
+"""The flows that `run` calls and `serve` schedules."""
+
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from prefect import flow
+from prefect.artifacts import create_markdown_artifact
+
+from data_contracts.errors import BedquotaError, InputError
+from data_contracts.settings.file import read_settings
+from pipelines.flows import tasks
+from pipelines.flows.sites import conclude_sites, run_sites
+from pipelines.interface.publishing import folder_job
+from pipelines.outputs import overview, terminal
+from pipelines.outputs.run_on_terminal import show_run
+from pipelines.runtime.failures import without_values
+from pipelines.storage.sites import SiteOutcome
+from pipelines.storage.status import record
+from pipelines.values import Publication
+
+_SUMMARY = "bedquota-summary"
+
+
+def _run(
+    extracts: list[str],
+    out: Path,
+    config: str | None,
+    as_of: date | None,
+    wards: list[str],
+    simulate: bool,
+    retry: bool,
+) -> Publication | list[SiteOutcome]:
+    settings = read_settings(config)
+    if retry:  # Before the output folder is locked, so that a late export keeps no other run waiting.
+        tasks.retrying(tasks.wait_until_written, settings.nightly, retry)(extracts, settings.nightly.settle_seconds)
+    if not settings.sites.are_split:
+        job = replace(folder_job(extracts, settings, out, as_of, wards), simulate=simulate)
+        return tasks.run_as_tasks(out, job, retry, terminal.say)
+    if wards or simulate:
+        raise InputError("--ward and --simulate apply to one site. Give that site's own settings and extracts.")
+    return run_sites(settings, extracts, out, as_of, retry)
+
+
+@flow(name="bedquota", persist_result=False, log_prints=False)
+def quota_flow(
+    extracts: list[str],
+    out: str,
+    config: str | None = None,
+    as_of: date | None = None,
+    wards: list[str] | None = None,
+    simulate: bool = False,
+    patient: bool = False,
+    retry: bool = False,
+) -> str:
+    """From extracts to published tables; returns their folder.
+
+    With `retry`, each task waits out passing faults as the settings say. `patient` is another name for it.
+    """
+    try:
+        with without_values():
+            result = _run(extracts, Path(out), config, as_of, wards or [], simulate, retry or patient)
+    except BedquotaError as error:
+        if not wards:
+            record(Path(out), "failed", str(error))
+        create_markdown_artifact(overview.failure_as_markdown(error), key=_SUMMARY)
+        raise
+    if isinstance(result, list):
+        create_markdown_artifact(overview.sites_as_markdown(result), key=_SUMMARY)
+        conclude_sites(result, Path(out))
+        return out
+    create_markdown_artifact(overview.as_markdown(result), key=_SUMMARY)
+    show_run(result)
+    return str(result.folder)
+
+
+@flow(name="bedquota-wards", persist_result=False, log_prints=False)
+def wards_flow(wards: list[str], config: str, as_of: date | None = None) -> str:
+    """Plan the named wards into a run folder of their own, from the extracts in the settings."""
+    nightly = read_settings(config).nightly
+    if not wards:
+        raise BedquotaError("Name at least one ward.")
+    return quota_flow.fn(list(map(str, nightly.extracts)), str(nightly.out), config, as_of, wards, retry=True)

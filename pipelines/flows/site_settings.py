@@ -1,0 +1,34 @@
+"""Each site's own settings."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from data_contracts.errors import InputError
+from data_contracts.settings import Settings
+from data_contracts.settings.file import matching_files, read_settings
+from data_contracts.settings.operation import SiteSettings
+from data_contracts.settings.values import name_key
+from pipelines.storage.sites import folder_name
+
+
+def site_configs(patterns: Sequence[Path]) -> dict[str, Path]:
+    """By the key of the site that each file is named after."""
+    configs: dict[str, Path] = {}
+    for path in matching_files(patterns, "sites.configs"):
+        if configs.setdefault(name_key(path.stem), path) != path:
+            raise InputError(f'sites.configs: two files are named "{path.stem}". Rename one.')
+    return configs
+
+
+def own_settings(site: str, shared: Settings, config: Path | None) -> Settings:
+    """Each site has a store and a database schema of its own, named after it."""
+    settings = read_settings(config) if config else shared
+    suffix = folder_name(site)
+    store, publish = settings.store, settings.publish
+    if store.path:
+        store = store.model_copy(update={"path": store.path.with_stem(f"{store.path.stem}-{suffix}")})
+    publish = publish.model_copy(update={"database_schema": f"{publish.database_schema}_{suffix}"})
+    changes = {"store": store, "publish": publish, "sites": SiteSettings()}
+    if shared.sites.column:  # The split has already run the query.
+        changes["extract"] = settings.extract.model_copy(update={"query": None})
+    return settings.model_copy(update=changes)

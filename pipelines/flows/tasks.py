@@ -1,0 +1,65 @@
+"""Each stage as a Prefect task. They take and return the values of `pipelines.values`."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+from prefect import Task, get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.context import TaskRunContext
+
+from data_contracts.errors import PassingError
+from data_contracts.settings.operation import NightlySettings
+from pipelines import api
+from pipelines.ingest import site_split
+from pipelines.interface import publishing
+from pipelines.runtime.failures import without_values
+from pipelines.sources import paths
+from pipelines.values import Publication, StageResult
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def _may_pass(_task: Any, _task_run: Any, state: Any) -> bool:
+    return isinstance(state.data, PassingError)
+
+
+def _as_task(function: Callable[Arguments, Result]) -> Task[Arguments, Result]:
+    """Nothing is cached or persisted: a result can outlive a changed file, and some stand for patients' rows."""
+
+    @wraps(function)
+    def logged(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with without_values():
+            result = function(*arguments, **options)
+        if isinstance(result, StageResult) and TaskRunContext.get():
+            get_run_logger().info(result.summary)
+        return result
+
+    return task(cache_policy=NO_CACHE, persist_result=False, log_prints=False, retry_condition_fn=_may_pass)(logged)
+
+
+ingest = _as_task(api.ingest)
+clean = _as_task(api.clean)
+count = _as_task(api.count)
+estimate = _as_task(api.estimate)
+optimise = _as_task(api.optimise)
+tabulate = _as_task(api.tabulate)
+publish = _as_task(publishing.publish)
+
+wait_until_written = _as_task(paths.wait_until_written)
+split_by_site = _as_task(site_split.split_by_site)
+
+
+def retrying(stage: Any, nightly: NightlySettings, retry: bool) -> Any:
+    """The task, with the settings' retries to itself if a `retry` is wanted. Only passing faults are tried again."""
+    return stage.with_options(retries=nightly.retries, retry_delay_seconds=nightly.retry_seconds) if retry else stage
+
+
+def run_as_tasks(out: Path, job: api.Job, retry: bool, say: publishing.Say) -> Publication:
+    """Within a flow."""
+    nightly = job.settings.nightly
+    stages = api.Stages(ingest, clean, count, estimate, optimise, tabulate)
+    stages = stages.each(lambda _, stage: retrying(stage, nightly, retry))
+    return publishing.run_into(out, job, stages, retrying(publish, nightly, retry), say)

@@ -1,1 +1,0 @@
-"""The quota over time: what changed since the last run, its calendar dates, and adherence to it."""

@@ -1,0 +1,25 @@
+"""The cleaned spells for the analyst, in the standard columns, so that they are an extract that needs no settings."""
+
+from pathlib import Path
+
+import polars as pl
+
+from pipelines.storage.workspace import create_private, literal
+from pipelines.values import Spells
+
+_STANDARD = (
+    "SELECT CASE WHEN stay_id LIKE 'row %' AND stay_id = 'row ' || row_id "
+    "THEN 'row ' || dense_rank() OVER (ORDER BY stay) ELSE stay_id END AS stay_id, "
+    "patient_id, ward, patient_type, urgency, admitted, discharged FROM spells ORDER BY stay, step"
+)
+
+
+def spells_frame(spells: Spells) -> pl.DataFrame:
+    with spells.schema.connect() as db:
+        return db.sql(_STANDARD).pl()
+
+
+def write_spells(spells: Spells, path: Path) -> None:
+    create_private(path)
+    with spells.schema.connect() as db:
+        db.execute(f"COPY ({_STANDARD}) TO {literal(path)} (FORMAT csv, HEADER, USE_TMP_FILE false)")

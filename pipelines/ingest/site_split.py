@@ -1,0 +1,81 @@
+"""Splits extracts by their site column into one Parquet extract a site, which keeps the rows' line numbers."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from data_contracts.errors import InputError
+from data_contracts.settings import Settings
+from pipelines.ingest.columns import find_layout, required_column
+from pipelines.ingest.records import define_text_macros
+from pipelines.sources.grid import Grid
+from pipelines.sources.parquet import LINE_COLUMN
+from pipelines.sources.paths import find_files
+from pipelines.sources.query import open_query
+from pipelines.sources.registry import open_file
+from pipelines.storage.workspace import closed_on_failure, open_workspace
+from pipelines.values import Connection, Workspace
+
+
+@dataclass(frozen=True)
+class Split:
+    space: Workspace = field(repr=False)
+    """Holds the files, until it is closed."""
+    files: dict[str, list[Path]]
+    """By site, in its commonest spelling."""
+    rows_without_site: int
+
+
+def _write_parts(db: Connection, table: str, grid: Grid, used: list[int], site: int, folder: Path) -> dict[str, Path]:
+    """By the site's key. Rows are in file order, so that the same rows always give the same bytes."""
+    cells = ", ".join(f"c{at}" for at in used)
+    keyed = f"SELECT lower(tidy_code(c{site})) AS site, line, {cells} FROM {table} ORDER BY site, line"
+    db.execute(f"CREATE TABLE keyed AS {keyed}")
+    parts: dict[str, Path] = {}
+    for (key,) in db.execute("SELECT DISTINCT site FROM keyed WHERE site IS NOT NULL ORDER BY site").fetchall():
+        rows = db.sql(f"SELECT line, {cells} FROM keyed WHERE site = ? ORDER BY line", params=[key]).to_arrow_table()
+        parts[key] = folder / str(len(parts)) / grid.name
+        parts[key].parent.mkdir(parents=True)
+        pq.write_table(
+            rows.rename_columns([LINE_COLUMN, *(grid.header[at] for at in used)]).combine_chunks(), parts[key]
+        )
+    return parts
+
+
+def _split(space: Workspace, extracts: Sequence[str], settings: Settings) -> Split:
+    db = space.db
+    rules = settings.extract
+    define_text_macros(db)
+    grids = [open_file(path, rules, space.folder / f"text-{n}") for n, path in enumerate(find_files(extracts))]
+    if rules.query:
+        grids.append(open_query(rules, space.folder)[1])
+    files: dict[str, list[Path]] = defaultdict(list)
+    spellings: Counter[tuple[str | None, str]] = Counter()
+    for number, grid in enumerate(grids):
+        site = required_column(grid.name, grid.header, rules, settings.sites.column or "", "sites.column")
+        used = sorted({site, *find_layout(grid.name, grid.header, rules).used})
+        table = f"raw_{number}"
+        grid.load(db, table, used)
+        counted = (
+            f"SELECT lower(name), name, count(*) FROM (SELECT tidy_code(c{site}) AS name FROM {table}) GROUP BY ALL"
+        )
+        spellings.update({(key, name): rows for key, name, rows in db.execute(counted).fetchall()})
+        for key, path in _write_parts(db, table, grid, used, site, space.folder / f"sites-{number}").items():
+            files[key].append(path)
+        db.execute(f"DROP TABLE keyed; DROP TABLE {table}_cells")
+    unplaced = sum(rows for (key, _), rows in spellings.items() if key is None)
+    if unplaced > rules.max_set_aside * spellings.total():
+        raise InputError(
+            f"{unplaced:,} of {spellings.total():,} rows have no site, or the wrong number of fields. "
+            "Check [sites] column, or raise [extract] max_set_aside."
+        )
+    names = {key: name for (key, name), _ in sorted(spellings.items(), key=lambda item: (item[1], item[0][1] or ""))}
+    return Split(space, {names[key]: paths for key, paths in files.items()}, unplaced)
+
+
+def split_by_site(extracts: Sequence[str], settings: Settings) -> Split:
+    with closed_on_failure(open_workspace(settings)) as space:
+        return _split(space, extracts, settings)

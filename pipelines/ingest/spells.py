@@ -1,0 +1,61 @@
+"""The cleaning stage: records to the spells that were known at the end of one day."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+
+from data_contracts.findings import Caution, Finding
+from data_contracts.settings import Settings
+from pipelines.ingest.accounting import check_balance, stop_if_faulty, write_set_aside
+from pipelines.ingest.as_of import discharges_end, last_complete_day
+from pipelines.ingest.cautions import row_findings, small_files
+from pipelines.ingest.cleaning import clean, refuse_unclear_versions
+from pipelines.ingest.names import refuse_ids_as_names
+from pipelines.storage.workspace import new_schema, one_row, working_in
+from pipelines.values import Connection, Records, Schema, Spells
+
+SPELL_RELATIONS = ("spells", "stays", "set_aside")
+"""All that outlasts this stage."""
+_FEW_STILL_IN = 5
+"""An as-of date that was asked for stands, unless this many patients seem never to leave."""
+_ANY_DAY = date(2999, 1, 1)
+"""For records without one readable date, whose rows must still be counted under their faults."""
+
+
+def accounted_for(
+    db: Connection, schema: Schema, settings: Settings, as_of: date | None, listing: Path | None
+) -> Spells:
+    """Cleaned, with the rows in balance and those set aside listed."""
+    spells = clean(db, schema, settings, as_of or last_complete_day(db, settings.extract.selected_by) or _ANY_DAY)
+    check_balance(spells)
+    refuse_unclear_versions(db, settings)
+    if listing:
+        write_set_aside(db, listing)
+    return spells
+
+
+def make_spells(records: Records, settings: Settings, as_of: date | None = None, listing: Path | None = None) -> Spells:
+    """Without `as_of`, up to the last complete day. Rows set aside are written to `listing`, if that is given."""
+    schema = new_schema(records.schema.space, "spells")
+    findings: list[Finding] = []
+    with working_in(schema, records.schema, keep=SPELL_RELATIONS) as db:
+        spells = accounted_for(db, schema, settings, as_of, listing)
+        if end := discharges_end(db, spells.as_of, _FEW_STILL_IN if as_of else 1):
+            message = (
+                f"Nobody is discharged from {end + timedelta(1)} to {spells.as_of}, so the as-of date is moved back "
+                f"to {end}. Either the export is stale, or its later admissions are bookings."
+            )
+            findings.append(Caution("stale_extract", message))
+            spells = accounted_for(db, schema, settings, end, listing)
+        stop_if_faulty(db, spells, settings.extract.max_set_aside, listing)
+        refuse_ids_as_names(db, spells.rows["rows_read"])
+        findings += [*row_findings(spells, records), *small_files(db, records)]
+        any_faulty = spells.faults or one_row(db, "SELECT count(*) FROM unstored")[0]
+    return replace(spells, findings=tuple(findings), set_aside_list=listing if any_faulty else None)
+
+
+def spells_known_on(records: Records, settings: Settings, day: date) -> Spells:
+    """For looking back at records that have already been accepted: nothing is judged or reported."""
+    schema = new_schema(records.schema.space, "spells")
+    with working_in(schema, records.schema, keep=SPELL_RELATIONS) as db:
+        return clean(db, schema, settings, day)

@@ -1,0 +1,99 @@
+"""Runs that end in an output folder. The commands, the flows and `Results.publish` all publish through here."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from data_contracts.errors import InputError
+from data_contracts.settings import Settings
+from pipelines import api
+from pipelines.ingest.accounting import set_aside_file
+from pipelines.outputs.publishing import write_publication
+from pipelines.outputs.terminal import say as say_on_terminal
+from pipelines.storage.folders import locked, read_manifest
+from pipelines.storage.previous import no_previous, read_previous
+from pipelines.storage.status import keeping_breaches, recording
+from pipelines.values import Extract, Previous, Publication, StageResult
+
+Say = Callable[[str], None]
+
+
+class QuotaInForceWarning(UserWarning):
+    """What was published differs from the results, because the output folder already had a quota."""
+
+
+def silence(_line: str) -> None:
+    """A `Say` for runs that nobody watches."""
+
+
+def _planned_again(run: Publication, previous: Previous) -> Publication:
+    """Only the quota depends on the one in force, so nothing is refitted."""
+    advice = api.optimise(run.models, run.counts, run.advice.settings, previous, simulate=run.advice.simulated)
+    again = api.tabulate(run.records, run.spells, run.counts, run.models, advice, run.site)
+    cells = ["ward", "patient_type", "cycle_day", "quota"]
+    if not again.tables["quota"].select(cells).equals(run.tables["quota"].select(cells)):
+        message = (
+            "The output folder has a quota in force, which stands unless there is reason to change it, so the quota "
+            "that is published differs from these results. To see it beforehand, give `follows` to `run`."
+        )
+        warnings.warn(message, QuotaInForceWarning, stacklevel=4)
+    return again
+
+
+def _stored(run: Publication, out: Path) -> None:
+    """Add the extracts to the store, if the run only read it. The next night would otherwise lack them."""
+    if run.records and run.records.not_yet_stored is not None:
+        settings = run.advice.settings
+        api.ingest(run.records.not_yet_stored, settings, True, set_aside_file(settings, out)).close()
+
+
+def publish(run: Publication, out: str | Path) -> Publication:
+    """Write a run to the output folder, following on from what is there. Returns it as it was published."""
+    out = Path(out).expanduser()
+    with locked(out, say_on_terminal), recording(out, run.is_regular), keeping_breaches(out):
+        if run.command == "plan" and read_manifest(out).get("command") == "run":
+            raise InputError(f"{out} holds the quota in force, which a what-if must not replace. Give another --out.")
+        if not run.is_regular:
+            return write_publication(run, out, no_previous())
+        previous = read_previous(out)
+        if run.advice.follows != previous.run_id:
+            run = _planned_again(run, previous)
+        _stored(run, out)
+        return write_publication(run, out, previous)
+
+
+def announced(name: str, stage: Callable[..., Any], say: Say) -> Callable[..., Any]:
+    """The stage, followed by a line that says how it went."""
+
+    def announcing(*arguments: Any) -> StageResult:
+        result: StageResult = stage(*arguments)
+        say(f"{name.capitalize():<9} {result.summary}")
+        return result
+
+    return announcing
+
+
+def folder_job(
+    extracts: Sequence[Extract], settings: Settings, out: Path, as_of: date | None, wards: Sequence[str] = ()
+) -> api.Job:
+    """Unless it is an ad-hoc one for some `wards`, it adds its extracts to the store."""
+    listing = set_aside_file(settings, out, *wards)
+    return api.Job(extracts, settings, as_of, tuple(wards), add_to_store=not wards, listing=listing)
+
+
+def run_into(
+    out: Path,
+    job: api.Job,
+    stages: api.Stages,
+    publishing: Callable[[Publication, Path], Publication] = publish,
+    say: Say = silence,
+) -> Publication:
+    """A run from records, with the folder to itself from start to end."""
+    is_regular = not job.wards
+    with locked(out, say), recording(out, is_regular):
+        previous = read_previous(out) if is_regular else no_previous()
+        with keeping_breaches(out):
+            run = api.run_stages(job, previous, stages.each(lambda name, stage: announced(name, stage, say)))
+        return announced("publish", publishing, say)(run, out)

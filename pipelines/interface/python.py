@@ -1,0 +1,165 @@
+"""What `import bedquota` offers."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import polars as pl
+
+from data_contracts.errors import InputError
+from data_contracts.settings import Settings, parse_settings
+from data_contracts.settings.file import read_settings
+from pipelines import api
+from pipelines.ingest.export import spells_frame
+from pipelines.interface.publishing import publish
+from pipelines.outputs import overview
+from pipelines.runtime.failures import without_values
+from pipelines.sources.frame import as_frame
+from pipelines.storage.previous import no_previous, read_previous
+from pipelines.storage.workspace import without_store
+from pipelines.values import Extract, Publication
+
+GivenSettings = str | os.PathLike[str] | Mapping[str, Any] | Settings | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Results:
+    """Every table of a run or a what-if, already checked. It shows as a summary in a notebook."""
+
+    publication: Publication
+
+    @property
+    def tables(self) -> Mapping[str, pl.DataFrame]:
+        """By name, as they are published. Changing one changes nothing that `publish` writes."""
+        return MappingProxyType({name: table.clone() for name, table in self.publication.tables.items()})
+
+    @property
+    def as_of(self) -> date | None:
+        """The last day of records that was seen; None for a what-if."""
+        return self.publication.as_of
+
+    @property
+    def run_id(self) -> str:
+        return self.publication.run_id
+
+    @property
+    def folder(self) -> Path | None:
+        """That of the report and the tables, in the results that `publish` returns."""
+        return self.publication.folder
+
+    def publish(self, out: str | os.PathLike[str]) -> "Results":
+        """Write what the command would have written in that folder, and return it.
+
+        A quota that is in force there stands unless there is reason to change it. Where the settings have a store
+        or a database, the extracts go into the one and the tables into the other.
+        """
+        return Results(publish(self.publication, Path(out)))
+
+    def __repr__(self) -> str:
+        return overview.as_text(self.publication)
+
+    def _repr_html_(self) -> str:
+        return overview.as_html(self.publication)
+
+
+def _settings(given: GivenSettings) -> Settings:
+    if isinstance(given, Settings):
+        return given
+    if isinstance(given, Mapping):
+        return parse_settings(given)
+    if given is None or isinstance(given, str | os.PathLike):
+        return read_settings(None if given is None else Path(given).expanduser())
+    raise InputError(f"The settings are a {type(given).__name__}. Give the path of a TOML file, a dict, or None.")
+
+
+def _one_site(given: GivenSettings) -> Settings:
+    settings = _settings(given)
+    if settings.sites.are_split:
+        raise InputError("[sites] applies to the command and the flow. From Python, give one site's rows at a time.")
+    return settings
+
+
+def _extracts(stays: Any) -> list[Extract]:
+    listed = [] if stays is None else list(stays) if isinstance(stays, list | tuple) else [stays]
+    extracts: list[Extract] = []
+    for number, given in enumerate(listed, 1):
+        if isinstance(given, str | os.PathLike):
+            extracts.append(Path(given))
+            continue
+        with without_values():
+            frame = as_frame(given, "the frame" if len(listed) == 1 else f"frame {number}")
+        if frame is None:
+            raise InputError(
+                f"The stays are a {type(given).__name__}. Give a path, a polars or pandas frame, or a list of those."
+            )
+        extracts.append(frame)
+    return extracts
+
+
+def _day(given: date | str | None) -> date | None:
+    if isinstance(given, datetime):
+        return given.date()
+    if given is None or isinstance(given, date):
+        return given
+    try:
+        return date.fromisoformat(str(given))
+    except ValueError:
+        raise InputError(f'as_of: "{given}" is not a date. Write it as "2019-12-29".') from None
+
+
+def run(
+    stays: Any,
+    settings: GivenSettings = None,
+    as_of: date | str | None = None,
+    bookings: Any = None,
+    *,
+    wards: Sequence[str] | str = (),
+    simulate: bool = False,
+    follows: str | os.PathLike[str] | None = None,
+    set_aside: str | os.PathLike[str] | None = None,
+) -> Results:
+    """From records to the quota and the beds needed. Nothing is written until the results are published.
+
+    Args:
+        stays: A path, a polars or pandas frame, or a list of those. None reads the settings' query or store alone.
+        settings: The path of a TOML file, or a dict of the same shape.
+        as_of: See nothing after this day. By default, the last complete day in the records.
+        bookings: Must be None: this version does not read bookings.
+        wards: Plan only these, and hold the others' admissions as they are.
+        simulate: Check the formulas by simulation.
+        follows: An output folder, which is only read. Its quota stands unless there is reason to change it.
+        set_aside: A CSV file in which to list the rows set aside, by line and reason.
+    """
+    if bookings is not None:
+        raise InputError("This version of bedquota does not read bookings. Leave them out.")
+    named = (wards,) if isinstance(wards, str) else tuple(wards)
+    listing = None if set_aside is None else Path(set_aside)
+    job = api.Job(_extracts(stays), _one_site(settings), _day(as_of), named, simulate, listing=listing)
+    previous = no_previous() if follows is None or named else read_previous(Path(follows).expanduser())
+    return Results(api.run_stages(job, previous, api.Stages()))
+
+
+def read(
+    stays: Any,
+    settings: GivenSettings = None,
+    as_of: date | str | None = None,
+    *,
+    set_aside: str | os.PathLike[str] | None = None,
+) -> pl.DataFrame:
+    """The cleaned spells, which are patient data, in the standard columns. The arguments are those of `run`."""
+    chosen = _one_site(settings)
+    day = _day(as_of)
+    extracts = _extracts(stays)
+    if extracts or chosen.extract.query:
+        chosen = without_store(chosen)
+    with api.ingest(extracts, chosen) as records:
+        return spells_frame(api.clean(records, chosen, day, None if set_aside is None else Path(set_aside)))
+
+
+def plan(scenario: GivenSettings, *, simulate: bool = False) -> Results:
+    """Answer a what-if from typed-in parameters: the path of a TOML file, or a dict of the same shape."""
+    return Results(api.plan_stages(_settings(scenario), simulate, api.Stages()))

@@ -1,1 +1,0 @@
-"""Prefect flows, the schedule that serves them, and the status of the last run."""

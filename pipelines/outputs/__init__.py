@@ -1,0 +1,1 @@
+"""What people see: the published tables, the report, the workbook, the terminal and a notebook's summary."""

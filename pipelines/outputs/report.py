@@ -1,0 +1,172 @@
+"""Writes `report.html`: one file, with the charting library and the data inside it."""
+
+import math
+from collections import defaultdict
+from datetime import date, timedelta
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from analysis.loss import refused_fraction
+from data_contracts.frames import Tables
+from data_contracts.settings.values import WEEKDAYS
+from pipelines.outputs.wards import Row, WardView, rows_by_ward, ward_views
+
+_RECENT_DAYS = 42
+"""The census shown before the forecast: three times its length, so that the weekly rhythm is plain."""
+_MOST_CURVES = 6
+"""A ward's largest groups, which fill two rows of small charts."""
+_WORTH_SAYING = 0.5
+"""Patients a day. A smaller change rounds to none."""
+_LOAD_COLUMNS = (
+    "observed_beds",
+    "current_beds",
+    "target_beds",
+    "quota_beds",
+    "quota_low_80",
+    "quota_high_80",
+)
+
+
+def _day_label(row: Row, days: int) -> str:
+    return str(row["weekday"]) if days == 7 else f"{row['weekday']} {row['cycle_day']}"
+
+
+def _series(rows: list[Row], *columns: str) -> dict[str, list[Any]]:
+    def brief(value: Any) -> Any:
+        return round(value, 3) if isinstance(value, float) else str(value) if isinstance(value, date) else value
+
+    return {column: [brief(row[column]) for row in rows] for column in columns}
+
+
+def _advice(ward: WardView) -> str:
+    """The days that change most, in a sentence."""
+    quota, now = ward.totals("quota"), ward.totals("current_admissions")
+    if not now:
+        return ""
+    changes = [(new - old, _day_label(day, len(quota))) for new, old, day in zip(quota, now, ward.days, strict=True)]
+    parts = []
+    for word, sign in (("more", 1), ("fewer", -1)):
+        largest = sorted(
+            (pair for pair in changes if sign * pair[0] >= _WORTH_SAYING), key=lambda pair: -sign * pair[0]
+        )[:3]
+        if listed := [f"{math.floor(abs(change) + 0.5)} {word} on {day}" for change, day in largest]:
+            parts.append(", ".join(listed))
+    return f"Admit about {'; '.join(parts)}." if parts else "Keep today's daily totals, and follow the mix of types."
+
+
+def _refusals(ward: WardView) -> dict[str, Any]:
+    rows = {name: row for name, row in (("now", ward.now), ("quota", ward.planned)) if row.get("z") is not None}
+    marks = [row["beds_needed"] for row in rows.values()] + [ward.planned["beds"] or ward.planned["beds_needed"]]
+    reach = 2 + math.ceil(ward.planned["sd_beds"])
+    first, last = max(1, min(marks) - reach), max(marks) + reach
+    beds = list(range(first, last + 1, 1 + (last - first) // 40))
+    curves = {
+        name: [round(refused_fraction(b, row["offered_load"], row["z"]), 5) for b in beds] for name, row in rows.items()
+    }
+    return {"beds": beds, "staffed": ward.planned["beds"], "target": ward.planned["max_refused"]} | curves
+
+
+def _stay_curves(fits: list[Row], curves: list[Row]) -> list[dict[str, Any]]:
+    points = defaultdict(list)
+    for row in curves:
+        points[row["patient_type"], row["urgency"]].append(row)
+    drawn = [(fit, rows) for fit in fits if len(rows := points[fit["patient_type"], fit["urgency"]]) > 1]
+    largest = sorted(drawn, key=lambda pair: -pair[0]["stays"])[:_MOST_CURVES]
+    return [
+        {
+            "fit": fit,
+            "points": _series([r for r in rows if r["kaplan_meier"] >= 0.01], "nights", "kaplan_meier", "model"),
+        }
+        for fit, rows in largest
+    ]
+
+
+def _sections(tables: Tables, as_of: date | None) -> list[dict[str, Any]]:
+    since = as_of and as_of - timedelta(_RECENT_DAYS)
+    recent = {"census": tables["census"].filter(pl.col("date") > pl.lit(since, pl.Date))}
+    fits, curves, forecast, warnings = (
+        rows_by_ward(tables, name) for name in ("fits", "stay_curves", "forecast", "warnings")
+    )
+    census = rows_by_ward(recent, "census")
+    sections = []
+    for ward in ward_views(tables):
+        charts: dict[str, Any] = {}
+        if ward.load:
+            charts["load"] = _series(ward.load, *_LOAD_COLUMNS) | {
+                "days": [_day_label(row, len(ward.load)) for row in ward.load]
+            }
+            charts["refusals"] = _refusals(ward)
+        if ward.types and (now := ward.totals("current_admissions")):
+            days = [_day_label(row, len(now)) for row in ward.days]
+            charts["admissions"] = {
+                "days": days,
+                "now": [round(value, 2) for value in now],
+                "quota": ward.totals("quota"),
+            }
+        if forecast[ward.name]:
+            coming = _series(forecast[ward.name], "date", "expected_beds", "low_80", "high_80")
+            charts["forecast"] = coming | {"past": _series(census[ward.name], "date", "beds")}
+        stays = _stay_curves(fits[ward.name], curves[ward.name])
+        sections.append(
+            {
+                "ward": ward,
+                "advice": _advice(ward),
+                "charts": charts,
+                "stays": stays,
+                "warnings": warnings[ward.name],
+            }
+        )
+    return sections
+
+
+def _charting_library() -> str:
+    """plotly.js as its Python package ships it. Importing that package would cost more than the report."""
+    package = find_spec("plotly")
+    assert package and package.origin
+    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+def templates() -> Environment:
+    return Environment(
+        loader=PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def write_report(tables: Tables, as_of: date | None, note: str, path: Path) -> None:
+    pages = templates()
+    pages.filters["figure"] = lambda value, form=".1f": "" if value is None else f"{value:{form}}"
+    sections = _sections(tables, as_of)
+    wards = [section["ward"] for section in sections]
+    shown = {None, *(ward.name for ward in wards)}
+
+    def total(values: list[Any]) -> Any:
+        return None if None in values else sum(values)
+
+    present = [ward for ward in wards if ward.load]
+    site_beds = [
+        list(zip(*(ward.beds(column) for ward in present), strict=False)) for column in ("current_beds", "quota_beds")
+    ]
+    page = pages.get_template("report.html").render(
+        note=note,
+        as_of=as_of,
+        sections=sections,
+        weekdays=WEEKDAYS,
+        cycle_days=max((len(ward.days) for ward in wards), default=7),
+        electives=tables["quota"]["quota"].sum(),
+        needed=[total([getattr(ward, schedule)["beds_needed"] for ward in present]) for schedule in ("now", "planned")],
+        swing=[max(map(sum, days)) - min(map(sum, days)) if days else None for days in site_beds],
+        site_warnings=[row for row in tables["warnings"].iter_rows(named=True) if row["ward"] is None],
+        other_warnings=[row for row in tables["warnings"].iter_rows(named=True) if row["ward"] not in shown],
+        quality=tables["quality"].filter(pl.col("action") != "passed").rows(named=True),
+        contracts=tables["quality"].filter(action="passed").height,
+        library=_charting_library().replace("</script", "<\\/script"),
+    )
+    path.write_text(page, encoding="utf-8")

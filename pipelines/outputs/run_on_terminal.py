@@ -1,0 +1,74 @@
+"""What a published run shows on the terminal: each ward's week, and the warnings."""
+
+from typing import Any
+
+from pipelines.outputs.terminal import say, show_table, show_warnings
+from pipelines.outputs.wards import WardView, ward_views
+from pipelines.values import Publication
+
+_MOST_WARDS = 30
+"""Beyond a few hundred lines nobody scrolls back. The report has every ward."""
+
+
+def _show_grid(ward: WardView) -> None:
+    blocks = ward.grid()
+    for start in range(0, len(ward.days), 7):
+        sections = []
+        for block in filter(None, blocks):
+            rows = []
+            for label, values in block:
+                week = values[start : start + 7]
+                form = "d" if isinstance(values[0], int) else ".1f"
+                rows.append(
+                    [
+                        label,
+                        *(f"{value:{form}}" for value in week),
+                        "" if block is blocks[-1] else f"{sum(week):{form}}",
+                    ]
+                )
+            sections.append(rows)
+        title = f"Week {start // 7 + 1}" if len(ward.days) > 7 else ""
+        show_table([title, *(day["weekday"] for day in ward.days[:7]), "Week" if ward.types else ""], *sections)
+
+
+def _change(label: str, now: Any, then: Any, form: str) -> str:
+    return f"{label} {then:{form}}" if now is None else f"{label} {now:{form}} now, {then:{form}} with the quota"
+
+
+def _show_ward(ward: WardView) -> None:
+    status = ward.status.get("status")
+    remark = {None: " (no electives to plan)", "new": ""}.get(status, f" ({status})")
+    say(f"\n{ward.name}{remark}", "bold")
+    _show_grid(ward)
+    if status == "changed":
+        say(ward.status["reason"])
+    if not ward.load:
+        return
+    now, then = ward.now, ward.planned
+    swing = _change("Swing in beds", ward.swing("current_beds"), ward.swing("quota_beds"), ".1f")
+    say(f"{swing}. {_change('Beds needed', now['beds_needed'], then['beds_needed'], 'd')}.")
+    for label, name in (
+        ("Refused", "refused_fraction"),
+        ("Simulated: refused", "simulated_refused_fraction"),
+    ):
+        if then[name] is not None:
+            say(f"{_change(label, now[name], then[name], '.1%')}, at {then['beds']} beds.")
+    if then["simulated_sd_beds"] is not None:
+        spread = _change("Simulated: standard deviation", now["simulated_sd_beds"], then["simulated_sd_beds"], ".2f")
+        say(f"{spread} (formula {then['sd_beds']:.2f}).")
+
+
+def show_run(run: Publication) -> None:
+    wards = ward_views(run.tables)[:_MOST_WARDS]
+    for ward in wards:
+        _show_ward(ward)
+    if hidden := set(run.tables["load"]["ward"]) - {ward.name for ward in wards}:
+        say(f"\nThe tables also have {len(hidden)} other {'ward' if len(hidden) == 1 else 'wards'}.")
+    show_warnings(run.warnings)
+    say()
+    if run.command == "run" and run.tables["quota"].height:
+        say("Beds needed with the quota assume that it is kept to; the report also gives them if it is not.")
+    if run.spells and run.spells.set_aside_list:
+        say(f"Rows set aside are counted in quality.csv and listed in {run.spells.set_aside_list}")
+    if run.folder:
+        say(f"Open {run.folder / 'report.html'}; the tables are beside it.")

@@ -1,0 +1,94 @@
+"""The Excel workbook: an overview, and a week grid for each ward that has a quota. Names are always text."""
+
+import re
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import xlsxwriter
+
+from pipelines.outputs.wards import OVERVIEW, WardView
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "title": {"bold": True, "font_size": 14},
+    "note": {"font_color": "#555555"},
+    "alert": {"font_color": "#B42318", "bold": True},
+    "label": {"bold": True, "bg_color": "#1F4E79", "font_color": "white", "valign": "bottom"},
+    "head": {"bold": True, "bg_color": "#1F4E79", "font_color": "white", "align": "right", "text_wrap": True},
+    "whole": {"num_format": "0"},
+    "total": {"num_format": "0", "bold": True, "top": 1},
+    "tenths": {"num_format": "0.0", "font_color": "#555555"},
+    "right": {"align": "right"},
+    "link": {"font_color": "#1F4E79", "underline": 1},
+}
+_OVERVIEW_STYLES = ("whole", "tenths", "tenths", "whole", "whole", "whole", "right")
+
+
+def _sheet_name(ward: str, taken: set[str]) -> str:
+    """Excel allows 31 characters, none of []:*?/\\, and no two names alike but for case."""
+    base = re.sub(r"[^\w &+.,()-]", " ", ward).strip()[:31].strip() or "Ward"
+    name = base
+    number = 1
+    while name.lower() in taken:
+        number += 1
+        name = f"{base[:26]} {number}"
+    taken.add(name.lower())
+    return name
+
+
+def _new_sheet(book: Any, name: str, title: str, note: str, styles: dict[str, Any]) -> Any:
+    sheet = book.add_worksheet(name)
+    sheet.hide_gridlines(2)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    sheet.set_column(0, 0, 34)
+    sheet.set_column(1, 8, 11)
+    sheet.write_string(0, 0, title, styles["title"])
+    sheet.write_string(1, 0, note, styles["note"])
+    return sheet
+
+
+def _write_grid(sheet: Any, ward: WardView, styles: dict[str, Any]) -> None:
+    if ward.status.get("status") == "stale":
+        sheet.write_string(2, 0, f"Stale: this is the quota of {ward.status['since_date']}.", styles["alert"])
+    types, totals, beds = ward.grid()
+    row = 3
+    for start in range(0, len(ward.days), 7):
+        sheet.write_string(row, 0, f"Week {start // 7 + 1}" if len(ward.days) > 7 else "Patient type", styles["label"])
+        sheet.write_row(row, 1, [*(day["weekday"] for day in ward.days[:7]), "Week"], styles["head"])
+        shading = {"type": "2_color_scale", "min_color": "#FFFFFF", "max_color": "#9DC3E6"}
+        sheet.conditional_format(row + 1, 1, row + len(types), 7, shading)
+        for block, kinds in (
+            (types, ["whole"] * len(types)),
+            (totals, ["total", "tenths"]),
+            (beds, ["tenths"] * 2),
+        ):
+            for (label, values), kind in zip(block, kinds, strict=False):
+                row += 1
+                week = values[start : start + 7]
+                sheet.write_string(row, 0, label, styles[kind])
+                sheet.write_row(row, 1, [*week, *([] if block is beds else [sum(week)])], styles[kind])
+        row += 2
+
+
+def write_workbook(wards: list[WardView], note: str, path: Path) -> None:
+    content = BytesIO()
+    with xlsxwriter.Workbook(
+        content, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
+    ) as book:
+        styles = {name: book.add_format(style) for name, style in _STYLES.items()}
+        overview = _new_sheet(book, "Overview", "Elective admission quotas", note, styles)
+        taken = {"overview", "history"}  # Excel keeps the name History for itself.
+        overview.write_string(3, 0, OVERVIEW[0], styles["label"])
+        overview.write_row(3, 1, OVERVIEW[1:], styles["head"])
+        overview.set_row(3, 32)
+        overview.freeze_panes(4, 1)
+        for row, ward in enumerate(wards, 4):
+            if ward.types:
+                name = _sheet_name(ward.name, taken)
+                _write_grid(_new_sheet(book, name, ward.name, note, styles), ward, styles)
+                overview.write_url(row, 0, f"internal:'{name}'!A1")
+            overview.write_string(row, 0, ward.name, styles["link" if ward.types else "whole"])
+            for column, (figure, style) in enumerate(zip(ward.overview()[1:], _OVERVIEW_STYLES, strict=True), 1):
+                overview.write(row, column, figure, styles[style])
+    path.write_bytes(content.getvalue())

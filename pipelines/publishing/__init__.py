@@ -1,1 +1,0 @@
-"""Tables to the files and databases that planners read."""

@@ -1,0 +1,77 @@
+"""Single stages that work on one connection, where `records`, `spells` and `stays` go by those names."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from data_contracts.frames import Tables
+from data_contracts.settings import Settings
+from pipelines.counting.counts import count_spells
+from pipelines.ingest.accounting import set_aside_file
+from pipelines.ingest.loading import RECORD_RELATIONS, load_extracts
+from pipelines.ingest.spells import SPELL_RELATIONS, make_spells
+from pipelines.planning.beds import bed_tables, variance_cautions
+from pipelines.planning.plan import Plan
+from pipelines.released.findings import Findings
+from pipelines.validation.checkpoint import checkpoint
+from pipelines.values import Codes, Connection, Counts, Records, Schema, Spells, WardHistory, Workspace
+
+
+@dataclass(frozen=True)
+class Ingested:
+    loaded: Records
+    cleaned: Spells
+    set_aside_list: Path | None
+
+
+def _show_in_main(schema: Schema, relations: Iterable[str]) -> None:
+    for name in relations:
+        schema.space.db.execute(f"CREATE OR REPLACE VIEW main.{name} AS FROM {schema.name}.{name}")
+
+
+def _main_schema(db: Connection) -> Schema:
+    return Schema(Workspace(Path(), db), "main")
+
+
+def load(
+    space: Workspace,
+    extracts: Sequence[str | Path],
+    settings: Settings,
+    findings: Findings,
+    listing: Path | None = None,
+) -> Records:
+    """Given a `listing` for the rows that it sets aside, the extracts are also added to the store."""
+    records = load_extracts(space, extracts, settings, listing is not None, listing)
+    _show_in_main(records.schema, RECORD_RELATIONS)
+    findings.add(records.findings)
+    return records
+
+
+def ingest(
+    space: Workspace, extracts: Sequence[str | Path], settings: Settings, as_of: date | None, findings: Findings
+) -> Ingested:
+    """From extracts to spells, changing no store."""
+    records = load(space, extracts, settings, findings)
+    spells = make_spells(records, settings, as_of, set_aside_file(settings, *extracts))
+    _show_in_main(spells.schema, SPELL_RELATIONS)
+    findings.add(spells.findings)
+    return Ingested(records, spells, spells.set_aside_list)
+
+
+def count(db: Connection, settings: Settings, as_of: date, findings: Findings) -> Counts:
+    counts = count_spells(Spells(_main_schema(db), as_of, {}, Codes()), settings)
+    findings.add(counts.findings)
+    return counts
+
+
+def capacity_tables(
+    plan: Plan, settings: Settings, histories: Mapping[str, WardHistory], findings: Findings, simulation: bool
+) -> Tables:
+    tables = bed_tables(plan, settings, histories, simulation)
+    findings.add(variance_cautions(tables["capacity"]))
+    return tables
+
+
+def check_stage(stage: str, tables: Tables | Connection, findings: Findings) -> None:
+    findings.add(checkpoint(stage, tables if isinstance(tables, Mapping) else _main_schema(tables), Settings()))

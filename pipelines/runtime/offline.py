@@ -1,0 +1,34 @@
+"""Keeps the libraries from calling out. They read these variables when they are imported."""
+
+import os
+
+_NO_TELEMETRY = {
+    "DO_NOT_TRACK": "1",
+    "GX_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+}
+_PREFECT_DEFAULTS = {
+    "PREFECT_SERVER_ALLOW_EPHEMERAL_MODE": "true",
+    # Its own 20 seconds are too few for a first start on a busy machine.
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
+    "PREFECT_LOGGING_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
+}
+
+
+def switch_off_telemetry() -> None:
+    os.environ.update(_NO_TELEMETRY)
+
+
+def prepare_prefect() -> None:
+    """For the commands: Prefect is quiet and may use its temporary server, unless the environment says otherwise."""
+    switch_off_telemetry()
+    for name in ("no_proxy", "NO_PROXY"):  # A hospital's proxy must not be asked for our own server.
+        listed = os.environ.get(name) or os.environ.get(name.swapcase()) or ""
+        if "127.0.0.1" not in listed and listed != "*":
+            listed = f"{listed},127.0.0.1,localhost".lstrip(",")
+        os.environ[name] = listed
+    for name, value in _PREFECT_DEFAULTS.items():
+        os.environ.setdefault(name, value)

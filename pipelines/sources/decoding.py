@@ -1,0 +1,121 @@
+"""A text file of any accepted packing and encoding, as plain UTF-8 within the limits."""
+
+import codecs
+import gzip
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from data_contracts.errors import InputError, PassingError
+from pipelines.sources import limits
+
+_CHUNK = limits.LINE_BYTES // 2
+"""So that no line that is too long fits within one chunk, where it would go unseen."""
+_SAMPLE_BYTES = 400
+_MOSTLY_ZEROS = 0.7
+"""Unmarked UTF-16 shows in its first line: every other byte of Latin text is 0, a few other letters aside."""
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class PlainText:
+    path: Path
+    lines: int
+    encoding: str
+    """That of the original."""
+
+
+def _is_packed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    packed = path.stat().st_size
+    unpacked = 0
+    try:
+        with gzip.open(path) if _is_packed(path) else path.open("rb") as file:
+            while chunk := file.read(_CHUNK):
+                unpacked += len(chunk)
+                limits.check_size(path.name, unpacked, packed)
+                yield chunk
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise PassingError(
+            f"{path.name} is cut short or damaged. Wait until it is written, or export it again."
+        ) from None
+
+
+def _marked_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        high, low = start[offset:_SAMPLE_BYTES:2], start[1 - offset : _SAMPLE_BYTES : 2]
+        if high.count(0) > _MOSTLY_ZEROS * len(high) > low.count(0):
+            return encoding
+    return None
+
+
+def _utf8_chunks(path: Path, encoding: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    for chunk in _chunks(path):
+        plain = encoding == "utf-8" and not decoder.getstate()[0] and chunk.isascii()
+        yield chunk if plain else decoder.decode(chunk).encode()
+    yield decoder.decode(b"", final=True).encode()
+
+
+def _refuse_binary(path: Path, chunk: bytes) -> None:
+    if b"\0" in chunk:
+        raise InputError(f"{path.name} is not a text file. Give a CSV, TSV, Parquet or xlsx file.")
+
+
+def _convert(path: Path, encoding: str, scratch: Path) -> PlainText:
+    in_place = encoding == "utf-8" and not _is_packed(path)
+    lines = unbroken = 0
+    with scratch.open("wb") as copy:
+        for chunk in _utf8_chunks(path, encoding):
+            _refuse_binary(path, chunk)
+            first = min((at for at in (chunk.find(b"\n"), chunk.find(b"\r")) if at >= 0), default=len(chunk))
+            if unbroken + first > limits.LINE_BYTES:
+                raise InputError(f"Line {lines + 1} of {path.name} is over 1 MiB long. Export one record a line.")
+            last = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
+            unbroken = unbroken + len(chunk) if last < 0 else len(chunk) - last - 1
+            lines += chunk.count(b"\n")
+            if not in_place:
+                copy.write(chunk)
+    if unbroken:  # The last line has no line break.
+        lines += 1
+    return PlainText(path if in_place else scratch, lines, encoding)
+
+
+def _is_partly_utf8(path: Path) -> bool:
+    """cp1252 text almost never forms a valid UTF-8 letter by chance."""
+    letters = (set(chunk.decode("utf-8", "ignore")) for chunk in _chunks(path) if not chunk.isascii())
+    return any("\xa0" <= letter <= "\u017f" for found in letters for letter in found)
+
+
+def plain_text(path: Path, setting: str | None, scratch: Path) -> PlainText:
+    """A byte-order mark outranks the `setting`. `scratch` receives the text where it has to be rewritten."""
+    start = next(_chunks(path), b"")
+    declared = _marked_encoding(start) or setting
+    if not declared:
+        _refuse_binary(path, start)
+    for encoding in [declared] if declared else ["utf-8", "cp1252"]:
+        try:
+            if encoding == "cp1252" and not declared and _is_partly_utf8(path):
+                raise InputError(
+                    f"{path.name} mixes UTF-8 with another encoding. Export it again in one, or set [extract] encoding."
+                )
+            return _convert(path, encoding, scratch)
+        except UnicodeError:
+            continue
+    raise InputError(
+        f"{path.name} is not {declared or 'UTF-8, UTF-16 or cp1252'} text. Set [extract] encoding, or save it as UTF-8."
+    )

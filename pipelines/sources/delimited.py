@@ -1,0 +1,106 @@
+"""CSV and its relatives. A large regular file is read by DuckDB, and any other line by line."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import duckdb
+
+from data_contracts.errors import InputError
+from data_contracts.settings.extract import ExtractSettings
+from pipelines.sources import limits
+from pipelines.sources.decoding import PlainText, plain_text
+from pipelines.sources.grid import HEADER_WITHIN, Grid, Reader, Row, find_header, header_score, is_footer, load_rows
+from pipelines.sources.headers import expected_names
+from pipelines.storage.workspace import literal, one_row
+from pipelines.values import Connection
+
+_DELIMITERS = ",;\t|"
+BULK_LINES = 20_000
+"""Fewer lines are read one by one in a tenth of a second, which is not worth a second way of reading."""
+
+
+def _rows(name: str, text: PlainText, delimiter: str, header: Row) -> Iterator[Row]:
+    header_line, names = header
+    with text.path.open(encoding="utf-8", newline="") as file:
+        # Titles are not CSV, and may hold a stray quote.
+        yield from (
+            (line, [title.strip(f"{delimiter}\r\n")]) for line, title in enumerate(islice(file, header_line - 1), 1)
+        )
+        reader = csv.reader(file, delimiter=delimiter, skipinitialspace=delimiter != " ")
+        line = header_line
+        try:
+            for cells in reader:
+                next_line = header_line + reader.line_num
+                if next_line > line + 1 or (cells and cells[-1].endswith("\n")):
+                    swallowed = (part for cell in cells for part in cell.splitlines()[1:])
+                    if any(part.count(delimiter) >= len(names) - 1 for part in swallowed):
+                        raise csv.Error
+                yield line, cells
+                line = next_line
+        except csv.Error:
+            raise InputError(
+                f"A quotation mark on line {line} of {name} is never closed, and swallows the rows after it. "
+                "Remove it, or export the file again with quotes doubled."
+            ) from None
+
+
+def _find_dialect(text: PlainText, settings: ExtractSettings) -> tuple[str, Row]:
+    with text.path.open(encoding="utf-8", newline="") as file:
+        start = list(islice(file, HEADER_WITHIN))
+    expected = expected_names(settings)
+
+    def header(delimiter: str) -> Row:
+        rows = (next(csv.reader(io.StringIO(line), delimiter=delimiter, skipinitialspace=True), []) for line in start)
+        return find_header(enumerate((cells[: limits.COLUMNS + 1] for cells in rows), 1), expected)
+
+    headers = {delimiter: header(delimiter) for delimiter in settings.delimiter or _DELIMITERS}
+    return max(headers.items(), key=lambda item: header_score(item[1][1], expected))
+
+
+def _load_in_bulk(db: Connection, table: str, text: PlainText, delimiter: str, header: Row, used: list[int]) -> bool:
+    """Succeeds only where each line below a first-line header is one record, so that both readers agree."""
+    names = header[1]
+    columns = ", ".join(f"c{at}: 'VARCHAR'" for at in range(len(names)))
+    wanted = [f"c{at}" for at in used]
+    try:
+        db.execute(
+            f"CREATE TABLE {table}_cells AS SELECT {', '.join(wanted)} FROM read_csv({literal(text.path)}, "
+            f"columns = {{{columns}}}, delim = {literal(delimiter)}, quote = '\"', escape = '\"', header = true, "
+            "auto_detect = false, strict_mode = true, compression = 'none', hive_partitioning = false)"
+        )
+    except (duckdb.InvalidInputException, duckdb.IOException):
+        return False
+    # Without a digit in any used cell, a line is blank, a repeated header or a rule, and not a record.
+    undated = " AND ".join(f"NOT regexp_matches(coalesce({column}, ''), '[0-9]')" for column in wanted)
+    rows, odd = one_row(db, f"SELECT (SELECT count(*) FROM {table}_cells), count(*) FROM {table}_cells WHERE {undated}")
+    with text.path.open("rb") as file:
+        file.seek(max(0, text.path.stat().st_size - limits.LINE_BYTES))
+        last = file.read().decode(errors="replace").splitlines()[-1]
+    if rows != text.lines - 1 or odd or is_footer(last.split(delimiter)):
+        db.execute(f"DROP TABLE {table}_cells")
+        return False
+    db.execute(f"CREATE VIEW {table} AS SELECT rowid + 2 AS line, false AS broken, * FROM {table}_cells")
+    return True
+
+
+def open_delimited(path: Path, settings: ExtractSettings, scratch: Path) -> Grid:
+    csv.field_size_limit(limits.LINE_BYTES)
+    text = plain_text(path, settings.encoding, scratch)
+    delimiter, header = _find_dialect(text, settings)
+
+    def load(db: Connection, table: str, used: list[int]) -> Counter[str]:
+        regular = text.lines > BULK_LINES and header[0] == 1 and not set("*?[") & set(str(text.path))
+        if regular and _load_in_bulk(db, table, text, delimiter, header, used):
+            return Counter()
+        return load_rows(db, table, _rows(path.name, text, delimiter, header), header, used)
+
+    guessed = text.encoding == "cp1252" and not settings.encoding
+    remark = f"{path.name} is not UTF-8 and was read as cp1252. If names look wrong, set [extract] encoding."
+    return Grid(path.name, header[1], load, (remark,) if guessed else ())
+
+
+READER = Reader((".csv", ".tsv", ".txt", ".psv"), b"", open_delimited)

@@ -1,0 +1,41 @@
+"""The usual names of columns, by which a header is told from a title or a record."""
+
+import re
+import unicodedata
+
+from data_contracts.settings.extract import ExtractSettings
+
+COLUMN_NAMES = {
+    "stay_id": "stay_id hadm_id spell_id spell_number spell_no hospital_provider_spell_number provspno "
+    "admission_id admission_number encounter_id encounter_number visit_id visit_number csn opnamenummer",
+    "patient_id": "patient_id subject_id pseudo_id patient_number patient_no nhs_number hospital_number mrn "
+    "person_id patientnummer",
+    "ward": "ward ward_name ward_code admitting_ward admission_ward ward_category careunit nursing_unit unit "
+    "unit_name department afdeling servicio_ingreso",
+    "patient_type": "patient_type patient_group main_specialty specialty speciality specialty_name mainspef "
+    "treatment_function tretspef service specialisme especialidad_medica",
+    "urgency": "urgency admission_method admission_method_code method_of_admission admimeth admission_type "
+    "admit_type urgentie tipo_ingreso",
+    "admitted": "admitted admittime admission_datetime admission_date_time admit_datetime admitted_at "
+    "admission_date admit_date admidate date_of_admission date_admitted start_datetime start_date "
+    "opnamedatum fecha_ingreso",
+    "discharged": "discharged dischtime discharge_datetime discharge_date_time discharged_at discharge_date "
+    "disch_date disdate date_of_discharge date_discharged end_datetime end_date ontslagdatum fecha_alta",
+    "admitted_time": "admitted_time admission_time admit_time start_time opnametijd",
+    "discharged_time": "discharged_time discharge_time disch_time end_time ontslagtijd",
+    "discharge_ward": "discharge_ward servicio_alta",
+    "cancelled": "cancelled canceled",
+    "entered": "entered intime ward_start transfer_in transfer_datetime transfer_date transferred",
+    "left": "left outtime ward_end transfer_out",
+}
+"""For each field, names in order of preference. Case, accents, spaces and punctuation do not count."""
+
+
+def header_key(name: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name).casefold())
+
+
+def expected_names(settings: ExtractSettings) -> set[str]:
+    """The keys of names that mark a row as the header."""
+    named = [name for section in (settings.columns, settings.transfer_columns) for _, name in section if name]
+    return {header_key(name) for name in [*named, *" ".join(COLUMN_NAMES.values()).split()]}

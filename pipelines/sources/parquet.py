@@ -1,0 +1,42 @@
+"""Parquet files."""
+
+from collections import Counter
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from data_contracts.errors import PassingError
+from pipelines.sources import limits
+from pipelines.sources.grid import Grid, Reader, load_typed
+from pipelines.values import Connection
+
+LINE_COLUMN = "bedquota_line"
+"""The first column of a site's part of an extract: each row's line in the whole."""
+
+
+def open_parquet(path: Path) -> Grid:
+    damaged = PassingError(f"{path.name} is cut short or damaged. Wait until it is written, or export it again.")
+    try:
+        metadata, schema = pq.read_metadata(path), pq.read_schema(path)
+    except (pa.ArrowException, OSError):
+        raise damaged from None
+    unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+    limits.check_size(path.name, max(unpacked, metadata.num_rows), path.stat().st_size)
+
+    def load(db: Connection, table: str, used: list[int]) -> Counter[str]:
+        numbered = schema.names[0] == LINE_COLUMN
+        used = [0, *used] if numbered else used
+        try:
+            with pq.ParquetFile(path) as file:
+                batches = file.iter_batches(columns=[schema.names[at] for at in used])
+                stream = pa.RecordBatchReader.from_batches(pa.schema([schema.field(at) for at in used]), batches)
+                return load_typed(db, table, stream, used, line="c0::BIGINT" if numbered else "rowid + 1")
+        except (pa.ArrowException, duckdb.InvalidInputException):
+            raise damaged from None
+
+    return Grid(path.name, [name.strip() for name in schema.names], load)
+
+
+READER = Reader((".parquet", ".pq"), b"PAR1", lambda path, _settings, _scratch: open_parquet(path))

@@ -1,0 +1,61 @@
+"""Files, folders and globs, as a list of files in the order in which they are read."""
+
+import glob
+import os
+import re
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from data_contracts.errors import PassingError
+from pipelines.sources.registry import SUFFIXES
+from pipelines.values import Extract, Frame
+
+
+def _natural(path: Path) -> list[str | int]:
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path).lower())]
+
+
+def _is_extract(path: Path) -> bool:
+    """Excel's lock files start with ~$."""
+    name = path.name.lower().removesuffix(".gz")
+    return path.is_file() and name.endswith(SUFFIXES) and not name.startswith((".", "~$"))
+
+
+def find_files(extracts: Sequence[str | Path]) -> list[Path]:
+    """In the order given; within a folder or glob by name, with numbers compared as numbers."""
+    files = []
+    for extract in map(Path, map(os.path.expanduser, extracts)):
+        if extract.is_dir():
+            found = list(filter(_is_extract, extract.iterdir()))
+            absent = f"The folder {extract} holds no CSV, TSV, Parquet or xlsx file."
+        elif not extract.exists() and glob.has_magic(str(extract)):
+            found = list(filter(_is_extract, map(Path, glob.glob(str(extract), recursive=True))))  # noqa: PTH207
+            absent = f"No CSV, TSV, Parquet or xlsx file matches {extract}."
+        else:
+            found = [extract] if extract.is_file() else []
+            absent = f"The extract {extract} does not exist."
+        if not found:
+            raise PassingError(f"{absent} Check the path.")
+        files += sorted(found, key=_natural)
+    return files
+
+
+def find_extracts(extracts: Sequence[Extract]) -> list[Path | Frame]:
+    """The same, with frames left in their places."""
+    found: list[Path | Frame] = []
+    for extract in extracts:
+        found += [extract] if isinstance(extract, Frame) else find_files([extract])
+    return found
+
+
+def wait_until_written(extracts: Sequence[str | Path], seconds: float) -> None:
+    """Returns once the newest file has been left alone this long. Raises `PassingError` if it changes meanwhile."""
+
+    def newest() -> tuple[float, str]:
+        return max(((path.stat().st_mtime, path.name) for path in find_files(extracts)), default=(0, ""))
+
+    before = newest()
+    time.sleep(min(seconds, max(0, before[0] + seconds - time.time())))
+    if (after := newest()) != before:
+        raise PassingError(f"{after[1]} is still being written. Wait until its export has ended.")

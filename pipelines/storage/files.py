@@ -1,0 +1,40 @@
+"""Tables as CSV that Excel opens correctly, and as Parquet in the plain forms that every BI tool reads."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipelines.storage.folders import rename_when_free
+
+_FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"  # noqa: RUF001
+
+
+def write_csv(table: pl.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    safe = table.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1"))
+    # Where Excel splits on semicolons, a name like "a;=1" would otherwise open a cell of its own.
+    safe = safe.with_columns(pl.col(pl.String).str.replace_all(r"([;\t])(\s*[=+\-@])", "$1'$2"))
+    with path.open("wb") as file:
+        safe.write_csv(file, include_bom=True, line_terminator="\r\n", float_scientific=False)
+
+
+def write_parquet(table: pl.DataFrame, path: Path) -> None:
+    arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
+    plain = pa.schema([(f.name, pa.string() if pa.types.is_large_string(f.type) else f.type) for f in arrow.schema])
+    pq.write_table(arrow.cast(plain), path, compression="snappy", version="1.0", store_schema=False)
+
+
+def write_tables(tables: Mapping[str, pl.DataFrame], folder: Path) -> None:
+    for name, table in tables.items():
+        write_csv(table, folder / f"{name}.csv")
+        write_parquet(table, folder / f"{name}.parquet")
+
+
+def replace_file(path: Path, write: Callable[[pl.DataFrame, Path], None], table: pl.DataFrame) -> None:
+    """By way of a hidden name, so that a reader finds the old file or the new one, and never half of one."""
+    draft = path.with_name(f".{path.name}")
+    write(table, draft)
+    rename_when_free(draft, path)

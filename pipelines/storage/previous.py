@@ -1,0 +1,54 @@
+"""What is already published in the output folder, and the history of quotas that it adds to."""
+
+from pathlib import Path
+
+import polars as pl
+
+from data_contracts import tables as declared
+from data_contracts.errors import InputError
+from data_contracts.frames import empty
+from pipelines.storage.files import replace_file, write_csv, write_parquet
+from pipelines.storage.folders import read_manifest
+from pipelines.values import Previous
+
+
+def _read(path: Path) -> pl.DataFrame:
+    try:
+        return pl.read_parquet(path.read_bytes())
+    except (OSError, pl.exceptions.PolarsError):
+        raise InputError(
+            f"{path} is missing or damaged. Restore it, or move its folder away to start afresh."
+        ) from None
+
+
+def _history_file(out: Path) -> Path:
+    return out / "history" / f"{declared.QUOTA_HISTORY.name}.parquet"
+
+
+def _extended_history(out: Path, quota: pl.DataFrame) -> pl.DataFrame:
+    """The history, with a published `quota` added unless it is there."""
+    history = _read(_history_file(out)) if _history_file(out).exists() else quota.clear()
+    return pl.concat([history, quota.join(history, on="run_id", how="anti")], how="diagonal")
+
+
+def write_history(out: Path, history: pl.DataFrame, with_csv: bool = True) -> None:
+    path = _history_file(out)
+    path.parent.mkdir(exist_ok=True)
+    replace_file(path, write_parquet, history)
+    if with_csv:
+        replace_file(path.with_suffix(".csv"), write_csv, history)
+
+
+def no_previous() -> Previous:
+    quota = empty(declared.QUOTA, stamped=True)
+    return Previous(quota, empty(declared.WARD_STATUS, stamped=True), quota, {})
+
+
+def read_previous(out: Path) -> Previous:
+    """A run killed just after it became `latest` is not yet in the history, and is added here."""
+    manifest = read_manifest(out)
+    quota, status = no_previous().quota, no_previous().ward_status
+    if manifest.get("command") == "run":
+        quota = _read(out / "latest" / "quota.parquet")
+        status = _read(out / "latest" / "ward_status.parquet")
+    return Previous(quota, status, _extended_history(out, quota), manifest)

@@ -1,0 +1,84 @@
+"""Hands tables to Great Expectations: frames in memory, and a schema's relations where they are."""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from data_contracts import suites
+from data_contracts.frames import rounded
+from pipelines.runtime.offline import switch_off_telemetry
+from pipelines.validation.in_place import batch_in_place
+from pipelines.values import Schema
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One table, ready to be checked."""
+
+    table: str
+    rows: pl.DataFrame | Schema
+    batches: "Batches"
+
+    def _select(self, query: str) -> pl.DataFrame:
+        assert isinstance(self.rows, Schema)
+        with self.rows.connect() as db:
+            return db.sql(query).pl()
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """Empty for a relation that does not exist."""
+        if isinstance(self.rows, pl.DataFrame):
+            return self.rows.columns
+        try:
+            return self._select(f"FROM {self.table} LIMIT 0").columns
+        except duckdb.CatalogException:
+            return []
+
+    @cached_property
+    def height(self) -> int:
+        if isinstance(self.rows, pl.DataFrame):
+            return self.rows.height
+        return int(self._select(f"SELECT count(*) FROM {self.table}").item())
+
+    def wards_with(self, fewest_rows: int) -> set[str]:
+        """Of a relation."""
+        return set(self._select(f"SELECT ward FROM {self.table} GROUP BY ALL HAVING count(*) >= {fewest_rows}")["ward"])
+
+    def opened(self, balanced: bool) -> Any:
+        """Great Expectations' own batch. A frame is seen as it is published, with its balance if asked."""
+        if isinstance(self.rows, Schema):
+            return batch_in_place(self.batches.context, self.rows, self.table)
+        # pandas reads NaN as missing, which a nullable column would pass.
+        frame = rounded(self.rows).with_columns(pl.col(pl.Float64).fill_nan(float("inf")))
+        if balanced and self.table in suites.BALANCES:
+            with duckdb.connect() as db:
+                added = f"*, {suites.BALANCES[self.table].sql} AS {suites.BALANCE}"
+                frame = db.from_arrow(frame.to_arrow()).project(added).pl()
+        return self.batches.frames.get_batch({"dataframe": frame.to_pandas()})
+
+
+class Batches:
+    """What a stage's checks share. Defining a source costs as much as checking a small table, so frames share one."""
+
+    @cached_property
+    def context(self) -> Any:
+        switch_off_telemetry()
+        import great_expectations as gx
+        from great_expectations.data_context.types import base
+
+        logging.getLogger("great_expectations").setLevel(logging.CRITICAL)
+        config = base.DataContextConfig(
+            store_backend_defaults=base.InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+            progress_bars=base.ProgressBarsConfig(globally=False),
+            analytics_enabled=False,
+        )
+        return gx.get_context(project_config=config, mode="ephemeral")
+
+    @cached_property
+    def frames(self) -> Any:
+        asset = self.context.data_sources.add_pandas("frames").add_dataframe_asset("frame")
+        return asset.add_batch_definition_whole_dataframe("whole")

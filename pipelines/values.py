@@ -1,0 +1,385 @@
+"""What the stages hand on, in the order in which they are made. No repr shows a patient.
+
+    Records -> Spells -> Counts -> Models -> Advice -> Publication
+
+The first two stand for rows that stay in DuckDB. From `Counts` on, there are only counts.
+"""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import duckdb
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from analysis.arrays import Bools, Floats
+from analysis.demand import Demand
+from data_contracts.errors import first_few
+from data_contracts.findings import Caution, Finding, cautions
+from data_contracts.names import Group
+from data_contracts.rules import RULES
+from data_contracts.settings import Settings
+
+Connection = duckdb.DuckDBPyConnection
+Role = Literal["stay", "admission", "discharge", "transfer"]
+"""What each row of an extract is."""
+LATELY_DAYS = 56
+"""What counts as recent: long enough for a shift to show beyond chance, and shorter than a season."""
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """A working database, and a private folder for what does not fit in memory. Closing it deletes both."""
+
+    folder: Path
+    db: Connection
+    cleanup: ExitStack = field(default_factory=ExitStack, repr=False)
+
+    def close(self) -> None:
+        self.cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The part of a workspace that holds one value's relations, apart from every other's."""
+
+    space: Workspace = field(repr=False)
+    name: str
+
+    def connect(self, *also_seeing: "Schema") -> Connection:
+        """A connection with variables of its own, on which these relations go by their plain names."""
+        db = self.space.db.cursor()
+        path = ",".join(schema.name for schema in (self, *also_seeing))
+        db.execute(f"SET search_path = '{path}'; SET enable_progress_bar = false")
+        return db
+
+    def drop(self) -> None:
+        with self.space.db.cursor() as db:
+            db.execute(f"DROP SCHEMA {self.name} CASCADE")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """An extract that is already in memory."""
+
+    name: str
+    rows: pa.Table = field(repr=False)
+
+
+Extract = str | Path | Frame
+"""A path may be that of a file, a folder or a glob."""
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    file: str
+    bytes: int
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which column of an extract is which. Columns are given by position in the header."""
+
+    header: Sequence[str] = field(repr=False)
+    role: Role
+    fields: Mapping[str, int]
+    transfers: tuple[tuple[int, int], ...] = ()
+    filters: tuple[tuple[int, list[str], bool], ...] = field(default=(), repr=False)
+    """The column, its values, and whether rows that have one are kept."""
+
+    @property
+    def used(self) -> list[int]:
+        pairs = [column for pair in self.transfers for column in pair]
+        return sorted({*self.fields.values(), *pairs, *(column for column, _, _ in self.filters)})
+
+
+@dataclass(frozen=True)
+class Source:
+    """An extract as it was understood."""
+
+    number: int
+    fingerprint: Fingerprint
+    layout: Layout
+    date_order: str | None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class StageResult:
+    findings: tuple[Finding, ...] = ()
+    """Those of this stage alone."""
+    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    """Those that this stage gives for publication."""
+    seconds: float = 0.0
+
+    @property
+    def summary(self) -> str:
+        """A few words for the terminal and the log."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.summary}>"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Records(StageResult):
+    """Rows with typed dates and codes as written, the store's included. Closing them frees their workspace."""
+
+    schema: Schema
+    """Holds `records`, the `sources` that they came from, and the `unstored` rows that the store cannot take."""
+    sources: tuple[Source, ...]
+    """The extracts that had not been read before."""
+    inputs: tuple[Fingerprint, ...]
+    """Every extract named, whether new or read before."""
+    skipped: Mapping[str, int]
+    """Lines and files that hold no record, by rule."""
+    remarks: tuple[str, ...]
+    not_yet_stored: tuple[Extract, ...] | None = None
+    """Where the settings have a store that was only read: the extracts to add to it on publishing."""
+
+    @property
+    def summary(self) -> str:
+        return first_few([mark.file for mark in reversed(self.inputs)], 3) or "the store"
+
+    def close(self) -> None:
+        self.schema.space.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+@dataclass(frozen=True)
+class Codes:
+    """What the codes in the records came to. An unknown one may be a patient's value in the wrong column."""
+
+    urgencies: Mapping[str, tuple[str, int]] = field(default_factory=dict, repr=False)
+    """Each urgency code's meaning (elective, emergency, ignore or unknown) and its rows up to the as-of date."""
+    wards: frozenset[str] = field(default=frozenset(), repr=False)
+    patient_types: frozenset[str] = field(default=frozenset(), repr=False)
+
+    @property
+    def unknown(self) -> dict[str, int]:
+        return {code: rows for code, (meaning, rows) in self.urgencies.items() if meaning == "unknown" and rows}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Spells(StageResult):
+    """The records as they were known at the end of one day. They last until their `Records` are closed."""
+
+    schema: Schema
+    """Holds `spells`, and `stays` with a row for each stay."""
+    as_of: date
+    rows: Mapping[str, int]
+    """By rule."""
+    codes: Codes
+    set_aside_list: Path | None = None
+    """Given where some row is faulty, and a list was asked for."""
+
+    @property
+    def faults(self) -> dict[str, int]:
+        """Commonest first."""
+        faulty = {rule: rows for rule, rows in self.rows.items() if RULES[rule].remedy}
+        return dict(sorted(faulty.items(), key=lambda item: -item[1]))
+
+    @property
+    def summary(self) -> str:
+        return f"{self.rows.get('rows_used', 0):,} of {self.rows.get('rows_read', 0):,} rows used, up to {self.as_of}"
+
+
+@dataclass(frozen=True)
+class Window:
+    """A whole number of weeks that ends on the as-of date. Its arrays have one entry a day."""
+
+    as_of: date
+    records_start: date
+    """The first day from which the records hold every admission."""
+    begins_empty: bool
+    """The records lack those who were already in on that day."""
+    before_records: Bools
+    gaps: Bools
+    holidays: Bools
+    excluded: Bools
+    openings: dict[str, int]
+    """For wards that opened during the window, the day on which they did."""
+
+    @property
+    def days(self) -> int:
+        return len(self.gaps)
+
+    @property
+    def first(self) -> date:
+        return self.as_of - timedelta(self.days - 1)
+
+    def recorded(self, ward: str | None = None) -> Bools:
+        opened = np.arange(self.days) >= self.openings.get(ward or "", 0)
+        return opened & ~(self.before_records | self.gaps | self.excluded)
+
+    def usable(self, ward: str | None = None) -> Bools:
+        return self.recorded(ward) & ~self.holidays
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Counts(StageResult):
+    """In these frames `g` is a group's position in `groups`. The scripts in `counting/sql` explain each."""
+
+    window: Window
+    groups: tuple[Group, ...]
+    admissions: pl.DataFrame
+    """The table `counts`."""
+    census: pl.DataFrame
+    nights: pl.DataFrame
+    durations: pl.DataFrame
+    stints: pl.DataFrame
+    present: pl.DataFrame
+    origins: int
+    """How many weekly snapshots `present` has."""
+
+    def window_census(self) -> dict[str, Floats]:
+        """Each ward's census on the days of the window."""
+        parts = self.census.filter(pl.col("date") >= self.window.first).partition_by("ward", as_dict=True)
+        beds = {ward: part["beds"].to_numpy().astype(float) for (ward,), part in parts.items()}
+        return {ward: np.pad(values, (self.window.days - len(values), 0)) for ward, values in beds.items()}
+
+    @property
+    def summary(self) -> str:
+        return f"{self.nights['stays'].sum():,} stays in the last {self.window.days // 7} weeks"
+
+
+@dataclass(frozen=True)
+class WardHistory:
+    """What the records show of a ward directly, without any model."""
+
+    census: Floats
+    """By (week, weekday from Monday); NaN on days that cannot be used."""
+    electives: Floats
+    """Elective admissions, likewise."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Models(StageResult):
+    """Each group's demand. Records and scenarios meet here."""
+
+    learnt: tuple[Demand, ...]
+    """From the records. Their volumes are still to be set."""
+    typed_in: tuple[Demand, ...]
+    histories: Mapping[str, WardHistory] = field(default_factory=dict)
+
+    @property
+    def summary(self) -> str:
+        return f"{len(self.learnt) + len(self.typed_in)} groups of ward, type and urgency"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Previous:
+    """What an output folder already holds. The tables are as published, with their `run_id`."""
+
+    quota: pl.DataFrame
+    ward_status: pl.DataFrame
+    history: pl.DataFrame
+    manifest: Mapping[str, Any]
+
+    @property
+    def run_id(self) -> str | None:
+        """The run whose quota is in force."""
+        return self.manifest["run_id"] if self.manifest.get("command") == "run" else None
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The wards and types that have ever had a quota."""
+        return frozenset({*self.history["ward"].unique(), *self.history["patient_type"].unique()})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Advice(StageResult):
+    """The quota and the beds needed, in `tables`, and what they were planned under."""
+
+    settings: Settings
+    follows: str | None
+    """The run whose quota was in force."""
+    simulated: bool
+    wards: tuple[str, ...]
+    """Those named for an ad-hoc run, which leaves `latest`, the history, the store and the database alone."""
+    wards_shown: frozenset[str] | None
+    """In an ad-hoc run: those named, and those that their planned patients reach."""
+
+    @property
+    def summary(self) -> str:
+        return f"{self.tables['quota']['quota'].sum():,} electives every {self.settings.plan.cycle_days} days"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Publication(StageResult):
+    """A whole run: every stage's findings, and every table as it is published. A scenario has no records."""
+
+    run_id: str
+    site: str | None
+    records: Records | None
+    spells: Spells | None
+    counts: Counts | None
+    models: Models
+    advice: Advice
+    folder: Path | None = None
+    """Where it is, once published."""
+
+    @property
+    def command(self) -> str:
+        return "run" if self.spells else "plan"
+
+    @property
+    def as_of(self) -> date | None:
+        return self.spells.as_of if self.spells else None
+
+    @property
+    def is_regular(self) -> bool:
+        """From records and for every ward: such runs follow on from one another."""
+        return self.command == "run" and not self.advice.wards
+
+    @property
+    def warnings(self) -> list[Caution]:
+        return cautions(self.findings)
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """Seconds by stage."""
+        results = {
+            "ingest": self.records,
+            "clean": self.spells,
+            "count": self.counts,
+            "estimate": self.models,
+            "optimise": self.advice,
+        }
+        return {stage: result.seconds for stage, result in results.items() if result}
+
+    @property
+    def note(self) -> str:
+        return run_note(self.run_id, self.as_of, self.site, self.advice.wards)
+
+    @property
+    def summary(self) -> str:
+        return str(self.folder) if self.folder else f"{len(self.tables)} tables, all checked"
+
+
+def run_note(run_id: str, as_of: date | None, site: str | None, wards: Sequence[str]) -> str:
+    """What a reader is looking at, for the head of the report and the workbook."""
+    sentences = [site] if site else []
+    if as_of:
+        sentences.append(f"From records up to {as_of:%A} {as_of.day} {as_of:%B %Y}")
+    else:
+        sentences.append("A what-if from typed-in parameters")
+    if wards:
+        sentences.append("An ad-hoc run for some wards only")
+    return ". ".join([*sentences, f"Run {run_id}."])
