@@ -1,11 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
+RUNNABLE := .venv/.runnable
 READY := .venv/.installed
 
-.PHONY: demo test lint paper bench docs install pins
+.PHONY: demo quick test lint paper bench docs install pins
 
-demo: $(READY)
+demo: $(RUNNABLE)
 	$(BIN)/bedquota demo --out demo
+
+quick: lint
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 test: $(READY)
 	$(BIN)/pytest -q -n 2 --dist worksteal
@@ -16,7 +20,7 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-paper: $(READY)
+paper: $(RUNNABLE)
 	$(BIN)/python examples/compare_with_paper.py
 
 # For some of them: make bench ONLY="em national"
@@ -31,12 +35,19 @@ docs: $(READY)
 
 install: $(READY)
 
-$(READY): pyproject.toml constraints.txt
+$(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("bedquota needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+
+$(RUNNABLE): pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing the pinned libraries; this takes a few minutes the first time."
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
 	touch $@
+
+$(READY): pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing the pinned libraries and the tools for testing; this takes a few minutes the first time."
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@ $(RUNNABLE)
 
 # Needs uv. Pins that still fit pyproject.toml are kept.
 pins:

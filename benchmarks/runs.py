@@ -7,13 +7,11 @@ from pathlib import Path
 from time import perf_counter
 
 from measure import BEDQUOTA, measure, python, report
-from pipelines.findings import Findings
-from pipelines.ingest.stage import load
 from records import DAYS, write_stays
 
 from data_contracts.settings import parse_settings
-from pipelines.flows.serve import own_server
-from pipelines.storage.workspace import open_workspace
+from pipelines import api
+from pipelines.flows.server import own_server
 
 BRISTOL = Path(__file__).parent.parent.parent / "shared" / "data" / "bristol"
 EMPTY_FLOW = python("from prefect import flow; flow(lambda: None)()")
@@ -50,7 +48,7 @@ def bristol(folder: Path) -> None:
         port = probe.getsockname()[1]
     with own_server(port) as url:
         compare("running server", {"PREFECT_API_URL": url})
-    imports = measure(python("import pipelines.stages, great_expectations, lifelines"), 3)
+    imports = measure(python("import pipelines.api, great_expectations, lifelines"), 3)
     stages = sum(timings(folder / "bristol").values())
     report("Of that", f"stages {stages:.1f} s", f"importing the libraries {imports.seconds:.1f} s", "")
 
@@ -72,9 +70,9 @@ def national(folder: Path) -> None:
 
 def delta(folder: Path) -> None:
     def add(store: str, extract: Path) -> float:
-        settings, began = parse_settings({"store": {"path": folder / store}}), perf_counter()
-        with open_workspace(settings) as space:
-            load(space, [extract], settings, Findings(), folder / "set-aside.csv")
+        settings = parse_settings({"store": {"path": folder / store}})
+        began = perf_counter()
+        api.ingest([extract], settings, add_to_store=True, listing=folder / "set-aside.csv").close()
         return perf_counter() - began
 
     rows = 10 * MILLION // DAYS

@@ -6,11 +6,11 @@ from pathlib import Path
 from unittest.mock import patch
 
 from measure import report
-from pipelines.run import Run
-from pipelines.stages import Runner, run_records
 from runs import BRISTOL
 
 from data_contracts.settings import parse_settings
+from pipelines import api
+from pipelines.interface.publishing import folder_job, run_into
 
 
 def stability(folder: Path) -> None:
@@ -19,9 +19,10 @@ def stability(folder: Path) -> None:
     settings = parse_settings(tomllib.loads((BRISTOL / "bedquota.toml").read_text()) | {"publish": {"keep_runs": 1}})
     quotas, volumes = [], []
     for night in range(365):
-        run = Run("run", settings, folder / "nightly")
-        with patch("pipelines.stages.check_stage"):  # The contracts take a third of the time, and decide nothing.
-            run_records(run, Runner(), [BRISTOL / "hip_knee.csv"], date(2019, 1, 1) + timedelta(night))
+        job = folder_job([BRISTOL / "hip_knee.csv"], settings, folder, date(2019, 1, 1) + timedelta(night))
+        # The contracts take a third of the time, and decide nothing.
+        with patch("pipelines.api.checkpoint", return_value=()):
+            run = run_into(folder, job, api.Stages())
         quotas.append(run.tables["quota"].select("patient_type", "cycle_day", "quota").rows())
         volumes.append(run.tables["quota"]["quota"].sum())
     changes = sum(quotas[night] != quotas[night - 1] for night in range(1, len(quotas)))

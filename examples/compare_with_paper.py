@@ -1,25 +1,20 @@
-"""Runs `bedquota plan` on the paper's scenarios, and prints each printed figure with ours in brackets."""
+"""Runs `bedquota.plan` on the paper's scenarios, and prints each printed figure with ours in brackets."""
 
-import contextlib
-import io
 import runpy
-import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import polars as pl
 
-from pipelines.cli import main
+import bedquota
 from pipelines.outputs.terminal import say, show_table
 
 SCENARIOS = Path(__file__).parent / "paper"
 PRINTED = runpy.run_path(str(SCENARIOS / "printed.py"))["PRINTED"]
 
 
-def plan(scenario: str, *flags: str) -> dict[str, pl.DataFrame]:
-    with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(io.StringIO()):
-        if status := main(["plan", str(SCENARIOS / f"{scenario}.toml"), "--out", out, *flags]):
-            raise SystemExit(status)
-        return {path.stem: pl.read_parquet(path) for path in Path(out, "latest").glob("*.parquet")}
+def plan(scenario: str, simulate: bool = False) -> Mapping[str, pl.DataFrame]:
+    return bedquota.plan(SCENARIOS / f"{scenario}.toml", simulate=simulate).tables
 
 
 def figures(capacity: pl.DataFrame, ward: str, *columns: str) -> list[float]:
@@ -36,8 +31,8 @@ def show(title: str, header: list[str], rows: list[list[str]]) -> None:
     show_table(header, rows)
 
 
-def show_wards(table: str, title: str, columns: dict[str, str], *flags: str) -> None:
-    capacity = plan(table, *flags)["capacity"]
+def show_wards(table: str, title: str, columns: dict[str, str], simulate: bool = False) -> None:
+    capacity = plan(table, simulate)["capacity"]
     rows = [[ward, *beside(row, figures(capacity, ward, *columns))] for ward, row in PRINTED[table].items()]
     show(title, ["Arrivals / stay", *columns.values()], rows)
 
@@ -88,6 +83,6 @@ if __name__ == "__main__":
         "refused_fraction": "% refused",
         "simulated_refused_fraction": "simulated",
     }
-    show_wards("table_3", "Table 3: a weekly pattern", weekly, "--simulate")
+    show_wards("table_3", "Table 3: a weekly pattern", weekly, simulate=True)
     show_figure_1()
     show_table_4()

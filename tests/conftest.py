@@ -1,6 +1,5 @@
 import os
 import shutil
-import socket
 import subprocess
 import tempfile
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pipelines.runtime.offline import switch_off_telemetry
-from tests.support import lacking
+from tests.support import lacking, unused_port
 
 switch_off_telemetry()
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -22,15 +21,9 @@ def own_homes(tmp_path_factory):
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
 
 
-def _free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
 @pytest.fixture
 def free_port():
-    return _free_port()
+    return unused_port()
 
 
 @pytest.fixture(scope="session")
@@ -39,7 +32,7 @@ def postgres():
     initdb = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None) or shutil.which("initdb")
     if not initdb:
         lacking("PostgreSQL")
-    folder, port = Path(tempfile.mkdtemp()), _free_port()
+    folder, port = Path(tempfile.mkdtemp()), unused_port()
     user = "nobody" if hasattr(os, "geteuid") and os.geteuid() == 0 else None  # The server refuses root.
     (folder / "password").write_text("s3cret-word")
     if user:

@@ -3,9 +3,11 @@
 import csv
 import os
 import re
+import socket
 import subprocess
 import sys
 import tomllib
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -13,13 +15,13 @@ import numpy as np
 import polars as pl
 import pytest
 
+from data_contracts.findings import row_counts
 from data_contracts.settings import Settings, parse_settings
-from pipelines.findings import Findings
-from pipelines.ingest.stage import ingest
-from pipelines.run import Run
 from data_contracts.settings.file import read_settings
-from pipelines.stages import Runner, run_records, run_scenario
-from pipelines.storage.workspace import open_workspace
+from pipelines import api
+from pipelines.ingest.accounting import set_aside_file
+from pipelines.ingest.spells import make_spells
+from pipelines.interface.publishing import folder_job, publish, run_into
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared" / "data"
@@ -34,6 +36,12 @@ HEADER = ",".join(COLUMNS)
 def lacking(program):
     """Skips a test that needs a program this machine lacks; CI must have them all."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
+
+
+def unused_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def day(number):
@@ -124,24 +132,25 @@ def figures(tables, *skipped):
 def run(folder, records, settings=None, as_of=None, wards=(), **options):
     """The stages of `bedquota run`, without Prefect. Returns the published tables."""
     paths = records if isinstance(records, list) else [records if isinstance(records, Path) else save(folder, records)]
-    job = Run("run", as_settings(settings), Path(folder) / "out", tuple(wards))
-    run_records(job, Runner(), paths, as_of, **options)
-    return read_folder(job.folder)
+    out = Path(folder) / "out"
+    job = replace(folder_job(paths, as_settings(settings), out, as_of, wards), **options)
+    return read_folder(run_into(out, job, api.Stages()).folder)
 
 
 def plan(folder, scenario, simulate=False):
-    job = Run("plan", as_settings(scenario), Path(folder) / "out")
-    run_scenario(job, Runner(), simulate)
-    return read_folder(job.folder)
+    return read_folder(
+        publish(api.plan_stages(as_settings(scenario), simulate, api.Stages()), Path(folder) / "out").folder
+    )
 
 
 def clean(paths, settings=None, as_of=date(2030, 1, 1)):
     """The spells and the rows by rule."""
-    settings, findings = as_settings(settings), Findings()
-    with open_workspace(settings) as space:
-        ingest(space, paths if isinstance(paths, list) else [paths], settings, as_of, findings)
-        spells = space.db.sql(f"SELECT {HEADER} FROM spells ORDER BY stay_id, stay, step").pl()
-    return spells, {row["check"]: row["rows"] for row in findings.quality}
+    settings = as_settings(settings)
+    with api.ingest(paths if isinstance(paths, list) else [paths], settings) as records:
+        spells = make_spells(records, settings, as_of, set_aside_file(settings))
+        with spells.schema.connect() as db:
+            rows = db.sql(f"SELECT {HEADER} FROM spells ORDER BY stay_id, stay, step").pl()
+    return rows, {found.check: found.rows for found in row_counts(spells.findings)}
 
 
 def documented(page, language):

@@ -73,7 +73,9 @@ def _settings(given: GivenSettings) -> Settings:
         return parse_settings(given)
     if given is None or isinstance(given, str | os.PathLike):
         return read_settings(None if given is None else Path(given).expanduser())
-    raise InputError(f"The settings are a {type(given).__name__}. Give the path of a TOML file, a dict, or None.")
+    raise InputError(
+        f"Settings cannot be given as {type(given).__name__}. Give the path of a TOML file, a dict, or None."
+    )
 
 
 def _one_site(given: GivenSettings) -> Settings:
@@ -93,8 +95,9 @@ def _extracts(stays: Any) -> list[Extract]:
         with without_values():
             frame = as_frame(given, "the frame" if len(listed) == 1 else f"frame {number}")
         if frame is None:
+            kind = type(given).__name__
             raise InputError(
-                f"The stays are a {type(given).__name__}. Give a path, a polars or pandas frame, or a list of those."
+                f"Stays cannot be given as {kind}. Give a path, a polars or pandas frame, or a list of those."
             )
         extracts.append(frame)
     return extracts

@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import polars as pl
@@ -13,6 +14,8 @@ from pipelines.validation.batches import Batch
 
 _NAMED_FROM_ROWS = 5
 """In the spells, a ward on fewer rows than this may be one patient's value in the wrong column."""
+_MOST_ROWS_IN_PLACE = 200
+"""The library fetches no more failing rows from a database."""
 _MOST_SHOWN = 8
 """Wards or days in a message. The result in the run's folder has them all."""
 _IDS = ('"stay_id"', '"patient_id"')
@@ -21,7 +24,7 @@ _OF_NO_INTEREST = {*_SUBJECTS, "batch_id", "result_format", "ignore_row_if"}
 
 
 def _figure(value: object) -> str:
-    return f"{value:,.10g}" if isinstance(value, float | int) else str(value)
+    return f"{value:,.10g}" if isinstance(value, Real) else str(value)
 
 
 def _requirement(expectation: str, given: Mapping[str, Any]) -> str:
@@ -82,7 +85,7 @@ def _breach(batch: Batch, result: Any, suite_file: str | None) -> Breach:
         outcome = f"and fails on {rows:,} rows"
     elif not result.result:  # An error inside the library comes back as a failure too. Its text may quote a row.
         outcome = "and could not be checked"
-    elif isinstance(observed, float | int) and not is_private:
+    elif isinstance(observed, Real) and not is_private:
         outcome = f"and is {_figure(observed)}"
     else:
         outcome = "and does not"
@@ -92,9 +95,9 @@ def _breach(batch: Batch, result: Any, suite_file: str | None) -> Breach:
 
 def breaches_of(batch: Batch, suite: Any, suite_file: str | None = None) -> Iterator[tuple[Breach, bool]]:
     """Each with whether it is critical. Details cost a third more, so they are asked for only after a failure."""
-    in_detail: dict[str, Any] = {"result_format": "COMPLETE", "partial_unexpected_count": 0}
+    in_detail: dict[str, Any] = {"result_format": "COMPLETE"}
     if not isinstance(batch.rows, pl.DataFrame):
-        in_detail["unexpected_index_column_names"] = ["ward"]
+        in_detail |= {"unexpected_index_column_names": ["ward"], "partial_unexpected_count": _MOST_ROWS_IN_PLACE}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         opened = batch.opened(balanced=suite_file is None)

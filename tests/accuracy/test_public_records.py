@@ -20,7 +20,7 @@ from tests.support import (
     warned,
 )
 
-pytestmark = needs_shared
+pytestmark = [needs_shared, pytest.mark.slow]
 
 
 def test_bristol_gets_26_a_week_and_a_level_load(tmp_path):

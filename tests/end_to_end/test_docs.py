@@ -14,18 +14,23 @@ from functools import reduce
 
 import pytest
 
+from analysis.simulation import simulate
+from pipelines.planning import beds
 from tests.support import ROOT, as_settings, documented, read_folder
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 IN_ONE_PROCESS = """
 import json, sys, pipelines.cli
-assert pipelines.cli.__file__.startswith(sys.argv[2])
 for arguments in json.loads(sys.argv[1]):
     assert pipelines.cli.main(arguments) == 0, arguments
+for example in json.loads(sys.argv[3]):
+    exec(example, {})
+assert all(sys.modules[name].__file__.startswith(sys.argv[2]) for name in ("bedquota", "pipelines"))
 """
 
 
-def test_the_commands_run_from_the_wheel(tmp_path):
+@pytest.mark.slow
+def test_the_commands_and_the_python_run_from_the_wheel(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT],
         check=True,
@@ -37,8 +42,9 @@ def test_the_commands_run_from_the_wheel(tmp_path):
     # The commands on the public records are run by tests/accuracy.
     commands = [shlex.split(line)[1:] for line in lines if line.startswith("bedquota ") and "../shared" not in line]
     assert {command[0] for command in commands} == {"init", "check", "run", "plan", "backtest", "status"}
+    examples = json.dumps([block for page in PAGES for block in documented(page, "python")])
     result = subprocess.run(
-        [sys.executable, "-c", IN_ONE_PROCESS, json.dumps([["demo"], *commands]), tmp_path / "installed"],
+        [sys.executable, "-c", IN_ONE_PROCESS, json.dumps([["demo"], *commands]), tmp_path / "installed", examples],
         cwd=tmp_path / "work",
         env=os.environ | {"PYTHONPATH": str(tmp_path / "installed")},
         capture_output=True,
@@ -50,16 +56,17 @@ def test_the_commands_run_from_the_wheel(tmp_path):
     assert "ICU" in demo["footprint"].filter(ward="Cardiac")["bed_ward"] and demo["fits"]["open_stays"].sum() > 50
     assert 0 < demo["quality"].filter(action="set_aside")["rows"].sum() < 50
     assert (demo["optimality"]["quota_objective"] < demo["optimality"]["current_objective"]).all()
+    for folder in ("from-python", "from-my-flow"):
+        published = read_folder(tmp_path / "work" / folder / "latest")
+        assert published["quota"].drop("run_id").equals(demo["quota"].drop("run_id"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_is_current_and_its_examples_work(page):
+def test_a_page_is_current_and_its_settings_and_names_exist(page):
     text = page.read_text(encoding="utf-8")
     assert runpy.run_path(ROOT / "docs" / "generate.py")["regenerated"](text) == text, "run `make docs`"
     for block in documented(page, "toml"):
         as_settings(block)
-    for block in documented(page, "python"):
-        exec(block)
     for target in re.findall(r"\]\(([^)#:]+)[#)]", text):
         assert (page.parent / target).exists()
     for module, name in re.findall(r"`((?:analysis|fitting|quota|pipelines\.\w+)\.[a-z_]+)\.([\w.]+)`", text):
@@ -68,11 +75,9 @@ def test_a_page_is_current_and_its_examples_work(page):
         assert f"\n{target}:" in (ROOT / "Makefile").read_text()
 
 
+@pytest.mark.slow
 def test_the_comparison_with_the_paper_prints_every_table(capsys, monkeypatch):
-    from pipelines.planning import capacity
-
-    simulate = capacity.simulate
-    monkeypatch.setattr(capacity, "simulate", lambda streams, beds, **_: simulate(streams, beds, days=70))
+    monkeypatch.setattr(beds, "simulate", lambda streams, wards, **_: simulate(streams, wards, days=70))
     runpy.run_path(str(ROOT / "examples" / "compare_with_paper.py"), run_name="__main__")
     shown = capsys.readouterr().out
     assert all(part in shown for part in ("4.24 (4.24)", "4.61 (4.49)", "6.57 (6.57)", "22.796", "5.2 (5.2)"))

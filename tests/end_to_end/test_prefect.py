@@ -1,6 +1,8 @@
 """The real command line, through Prefect."""
 
+import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -9,8 +11,12 @@ import time
 
 import httpx
 import polars as pl
+import pytest
 
-from tests.support import bedquota, read_folder, save, small_hospital
+from pipelines.flows.server import own_server
+from tests.support import ROOT, bedquota, day, read_folder, save, small_hospital, unused_port
+
+pytestmark = pytest.mark.slow
 
 GUARD = """
 import os, socket, sys
@@ -129,10 +135,10 @@ def test_serve_retries_publishes_on_schedule_and_takes_an_ad_hoc_run(tmp_path, f
 def test_only_passing_faults_are_retried(tmp_path):
     config = save(tmp_path, "[nightly]\nretry_seconds = 0\nsettle_seconds = 0", "bedquota.toml")
     script = (
-        "import sys; from pipelines import cli, stages; from data_contracts.errors import *\n"
+        "import sys; from pipelines import api, cli; from data_contracts.errors import *\n"
         "faults = [ContractError('broken'), PassingError('busy'), PassingError('busy')]\n"
         "def fail(*_): raise faults.pop() if faults else SystemExit(9)\n"
-        "stages.check_stage = fail; status = cli.main(sys.argv[1:]); print(status, len(faults))"
+        "api.checkpoint = fail; status = cli.main(sys.argv[1:]); print(status, len(faults))"
     )
     arguments = [
         "run",
@@ -144,10 +150,105 @@ def test_only_passing_faults_are_retried(tmp_path):
         "--retry",
     ]
     result = subprocess.run([sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=False)
-    assert result.stdout.splitlines()[-1] == "1 0" and result.stderr.strip() == "Error: broken"
+    assert result.stdout.splitlines()[-1] == "1 0" and result.stderr.startswith("Error: broken\nThe result is in")
 
 
-def test_help_imports_no_heavy_library():
-    script = "import sys; from pipelines import cli; cli._parser().format_help(); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"prefect", "numpy", "polars", "duckdb", "pydantic", "great_expectations", "rich"} & set(loaded)
+def test_importing_the_flows_changes_none_of_prefects_settings_but_its_telemetry():
+    script = (
+        "import os, json; before = dict(os.environ)\n"
+        "import pipelines.flows.nightly, pipelines.flows.tasks, pipelines.flows.serve, pipelines.nightly.flows\n"
+        "from prefect.settings import get_current_settings\n"
+        "changed = [name for name, value in os.environ.items() if before.get(name) != value]\n"
+        "print(json.dumps([sorted(changed), get_current_settings().logging.level]))"
+    )
+    clean = {name: os.environ[name] for name in ("PATH", "PREFECT_HOME")}
+    result = subprocess.run([sys.executable, "-c", script], env=clean, cwd=ROOT, capture_output=True, check=True)
+    changed, level = json.loads(result.stdout)
+    assert level == "INFO"
+    assert [name for name in changed if not re.search("TRACK|ANALYTICS|TELEMETRY", name)] == []
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    """A real Prefect server: its database's folder, the environment that reaches it, and a client."""
+    home = tmp_path_factory.mktemp("server")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREFECT_HOME", str(home))
+        with own_server(unused_port()) as url:
+            environment = os.environ | {"PREFECT_API_URL": url, "PREFECT_LOGGING_LEVEL": "INFO"}
+            yield home, environment, httpx.Client(base_url=url, trust_env=False, timeout=60)
+
+
+def newest_flow_runs(api, most):
+    return api.post("/flow_runs/filter", json={"sort": "START_TIME_DESC", "limit": most}).json()[::-1]
+
+
+def tasks_of(api, flow_run, last):
+    """By name, once the server has heard that the `last` one ended."""
+
+    def listed():
+        runs = api.post("/task_runs/filter", json={"flow_runs": {"id": {"any_": [flow_run["id"]]}}}).json()
+        named = {run["name"].rsplit("-", 1)[0]: run for run in runs}
+        return named.get(last, {}).get("state_type") in ("COMPLETED", "FAILED") and named
+
+    return wait_for(listed, 60)
+
+
+LOCKED_TWICE = """
+import sys
+from pathlib import Path
+from pipelines import cli
+from pipelines.storage import folders
+
+real, refusals = Path.replace, [True, True]
+
+def as_on_windows(source, goal):
+    if goal.name == "latest" and refusals and refusals.pop():
+        raise PermissionError
+    return real(source, goal)
+
+Path.replace, folders.RETRY_SECONDS = as_on_windows, (0,)
+sys.exit(cli.main(sys.argv[1:]))
+"""
+
+
+def test_a_server_shows_each_stage_after_its_inputs_and_a_locked_file_retries_publish_alone(tmp_path, server):
+    home, environment, api = server
+    config = save(tmp_path, "[nightly]\nretry_seconds = 0\nsettle_seconds = 0", "bedquota.toml")
+    arguments = ["run", marked_extract(tmp_path), "--out", tmp_path / "out", "--config", config, "--retry"]
+    subprocess.run([sys.executable, "-c", LOCKED_TWICE, *arguments], env=environment, check=True)
+    tasks = tasks_of(api, newest_flow_runs(api, 1)[0], "publish")
+    assert {name: task["run_count"] for name, task in tasks.items() if task["run_count"] != 1} == {"publish": 3}
+    names = {task["id"]: name for name, task in tasks.items()}
+    upstream = {
+        name: {names[source["id"]] for sources in task["task_inputs"].values() for source in sources}
+        for name, task in tasks.items()
+    }
+    assert upstream == {
+        "wait_until_written": set(),
+        "ingest": set(),
+        "clean": {"ingest"},
+        "count": {"clean"},
+        "estimate": {"count"},
+        "optimise": {"count", "estimate"},
+        "tabulate": {"ingest", "clean", "count", "estimate", "optimise"},
+        "publish": {"tabulate"},
+    }
+    assert len(list((tmp_path / "out" / "runs").iterdir())) == 1
+    assert read_folder(tmp_path / "out" / "history")["quota_history"]["run_id"].n_unique() == 1
+    assert [path for path in home.rglob("*") if path.is_file() and b"MARKER" in path.read_bytes()] == []
+
+
+def test_sites_are_subflows_that_fail_by_themselves_and_keep_filters_out_of_the_database(tmp_path, server):
+    home, environment, api = server
+    good = small_hospital(weeks=12).with_columns(site=pl.lit("North"))
+    rows = pl.concat([good, good.with_columns(site=pl.lit("South"), urgency=pl.lit("MARKER"))])
+    config = save(tmp_path, '[sites]\ncolumn = "site"\n[extract]\ndrop = { patient_id = "MARKER" }', "region.toml")
+    arguments = ["run", save(tmp_path, rows), "--config", config, "--out", tmp_path / "out", "--as-of", day(83)]
+    assert bedquota(*arguments, env=environment).returncode == 2
+    region, north, south = newest_flow_runs(api, 3)
+    assert [(run["name"], run["state_type"]) for run in (north, south)] == [("North", "COMPLETED"), ("South", "FAILED")]
+    for run in (north, south):
+        assert api.get(f"/task_runs/{run['parent_task_run_id']}").json()["flow_run_id"] == region["id"]
+    assert "estimate" in tasks_of(api, north, "publish") and set(tasks_of(api, south, "clean")) == {"ingest", "clean"}
+    assert [path for path in home.rglob("*") if path.is_file() and b"MARKER" in path.read_bytes()] == []

@@ -5,6 +5,7 @@ from playwright.sync_api import sync_playwright
 
 from tests.support import BRISTOL, HOSTILE, NEURO, ROOT, hostile_hospital, lacking, needs_shared, plan, run
 
+pytestmark = pytest.mark.slow
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 

@@ -5,10 +5,11 @@ import polars as pl
 import pytest
 
 from pipelines.cli import main
-from pipelines.sites.jobs import folder_name
+from pipelines.storage.sites import folder_name
 from tests.end_to_end.test_prefect import guarded, wait_for
 from tests.support import bedquota, day, figures, read_folder, run, save, small_hospital
 
+pytestmark = pytest.mark.slow
 SITES = {"North": small_hospital(1, weeks=12), "Süd/Ost": small_hospital(2, weeks=12, wards=("A", "B"))}
 SHARED_SETTINGS = "[wards.B]\nweekend_reduction = 2\n"
 

@@ -14,7 +14,7 @@ import pytest
 import xlsxwriter
 
 from data_contracts.errors import InputError, PassingError
-from pipelines.ingest import delimited, limits
+from pipelines.sources import delimited, limits
 from tests.support import COLUMNS, HEADER, clean, save
 
 ZONE = ZoneInfo("Europe/Amsterdam")

@@ -9,12 +9,12 @@ import polars as pl
 import pytest
 
 from data_contracts.errors import InputError
+from data_contracts.findings import cautions
 from data_contracts.rules import RULES
+from pipelines import api
 from pipelines.cli import main
-from pipelines.counting.stage import count
-from pipelines.findings import Findings
-from pipelines.ingest.stage import ingest
-from pipelines.storage.workspace import open_workspace
+from pipelines.counting.counts import count_spells
+from pipelines.ingest.spells import make_spells
 from tests.support import COLUMNS, HEADER, as_settings, clean, day, save, small_hospital, stays
 
 LENIENT = "[extract]\nmax_set_aside = 1\n"
@@ -204,8 +204,8 @@ def test_too_many_faults_stop_the_run_and_are_listed_privately(tmp_path):
 def test_the_default_as_of_date_is_the_last_complete_day(tmp_path, extra, as_of):
     starts = [f"{day(n)} {hour}:00" for n in range(70) for hour in (10, 22)] + extra
     path = save(tmp_path, "urgency,admitted,discharged\n" + "".join(f"elective,{start},\n" for start in starts))
-    with open_workspace(as_settings(None)) as space:
-        assert ingest(space, [path], as_settings(None), None, Findings()).cleaned.as_of == day(as_of)
+    with api.ingest([path], as_settings(None)) as records:
+        assert make_spells(records, as_settings(None)).as_of == day(as_of)
 
 
 def messy_rows(rng):
@@ -236,12 +236,12 @@ def test_messy_files_keep_the_row_balance_and_a_census_equal_to_brute_force(tmp_
         with path.open("w", newline="") as file:
             csv.writer(file).writerows([COLUMNS, *(part[at] for at in rng.permutation(len(part)))])
     settings = as_settings(f"{LENIENT}later_rows = '{['add', 'replace'][seed % 2]}'\nwards.ignore = ['ED']")
-    with open_workspace(settings) as space:
-        ingested = ingest(space, files, settings, day(65), Findings())
-        spells = space.db.sql("SELECT * FROM spells").pl()
-        census = count(space.db, settings, day(65), Findings()).census
-    listed = pl.read_csv(ingested.set_aside_list)
-    by_rule = ingested.cleaned.rows
+    with api.ingest(files, settings) as records:
+        cleaned = make_spells(records, settings, day(65), tmp_path / "set-aside.csv")
+        spells = cleaned.schema.connect().sql("SELECT * FROM spells").pl()
+        census = count_spells(cleaned, settings).census
+    listed = pl.read_csv(cleaned.set_aside_list)
+    by_rule = cleaned.rows
     assert Counter(listed["reason"]) == {rule: n for rule, n in by_rule.items() if RULES[rule].action == "set_aside"}
     assert listed.select("file", "line").is_unique().all()
     assert len(rows) == by_rule["rows_read"] == spells["row_id"].n_unique() + listed.height
@@ -277,11 +277,11 @@ def test_rows_with_both_stay_and_ward_dates_are_read_by_the_wards(tmp_path):
 
 
 def ingested(tmp_path, *files, as_of=None):
-    settings, findings = as_settings(LENIENT), Findings()
+    settings = as_settings(LENIENT)
     paths = [save(tmp_path, records, f"{number}.csv") for number, records in enumerate(files)]
-    with open_workspace(settings) as space:
-        found = ingest(space, paths, settings, as_of, findings).cleaned.as_of
-    return found, {warning["warning"] for warning in findings.warnings}
+    with api.ingest(paths, settings) as records:
+        spells = make_spells(records, settings, as_of)
+    return spells.as_of, {caution.warning for caution in cautions(spells.findings)}
 
 
 def test_the_as_of_date_goes_back_to_where_discharges_stop(tmp_path):

@@ -8,9 +8,7 @@ import polars as pl
 import pytest
 
 from data_contracts.errors import InputError, PassingError
-from pipelines.findings import Findings
-from pipelines.ingest.stage import load, set_aside_file
-from pipelines.storage.workspace import open_workspace
+from pipelines import api
 from tests.support import ROOT, as_settings, clean, day, figures, run, save, small_hospital
 
 RECORDS = small_hospital(weeks=20)
@@ -21,10 +19,7 @@ def settings_in(folder, more=""):
 
 
 def add(folder, *files, more=""):
-    settings, findings = as_settings(settings_in(folder, more)), Findings()
-    with open_workspace(settings) as space:
-        load(space, files, settings, findings, set_aside_file(settings, folder))
-    return findings
+    api.ingest(files, as_settings(settings_in(folder, more)), add_to_store=True).close()
 
 
 def stored(folder):
@@ -126,7 +121,7 @@ def test_a_bad_night_is_refused_whole_and_a_short_one_is_flagged(tmp_path):
 
 KILLED_LOAD = """
 import os, sys
-from pipelines.ingest import store
+from pipelines.storage import store
 from tests.ingest.test_store import add
 
 class Dying:

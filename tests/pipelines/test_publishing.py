@@ -16,7 +16,8 @@ import pytest
 from data_contracts.errors import BedquotaError, PassingError
 from data_contracts.tables import PUBLISHED
 from pipelines.cli import main
-from pipelines.publishing import folders, stage
+from pipelines.outputs import publishing
+from pipelines.storage import files, folders
 from tests.support import HOSTILE, ROOT, day, hostile_hospital, read_folder, run, save, small_hospital
 
 RECORDS = small_hospital(weeks=12)
@@ -53,7 +54,7 @@ run(sys.argv[1], Path(sys.argv[1], "extract.csv"), as_of=day(80))
 """
 
 
-def start_run(folder, function="stages.load", call=0):
+def start_run(folder, function="api.load_extracts", call=0):
     return subprocess.Popen([sys.executable, "-c", KILLED_RUN, folder, function, str(call)], cwd=ROOT)
 
 
@@ -61,12 +62,12 @@ def test_killing_a_run_at_each_stage_leaves_latest_whole(tmp_path):
     out = tmp_path / "out"
     run(tmp_path, RECORDS, as_of=day(80))
     first = whole_run(out)
-    stages = [(f"stages.{name}", 1) for name in ("load", "make_spells", "count", "fit_groups", "make_plan")]
-    for function, call in [*stages, ("publishing.stage.write_csv", 5), ("publishing.folders._flush", 2)]:
+    stages = [(f"api.{name}", 1) for name in ("load_extracts", "make_spells", "count_spells", "model_counts", "advise")]
+    for function, call in [*stages, ("storage.files.write_csv", 5), ("storage.folders._flush", 2)]:
         assert start_run(tmp_path, function, call).wait() == -9
         assert whole_run(out) == first
     assert main(["status", "--out", str(out)]) == 1
-    assert start_run(tmp_path, "publishing.folders._exchange", 1).wait() == -9
+    assert start_run(tmp_path, "storage.folders._exchange", 1).wait() == -9
     second = whole_run(out)
     run(tmp_path, RECORDS, as_of=day(80))
     history = read_folder(out / "history")["quota_history"]
@@ -89,7 +90,9 @@ def test_two_runs_at_once_take_turns_and_a_reader_always_finds_a_run(tmp_path):
 @pytest.mark.parametrize("writer", ["write_csv", "write_workbook", "write_report", "copyfile"])
 def test_a_full_disk_leaves_latest_whole(tmp_path, monkeypatch, writer):
     run(tmp_path, RECORDS)
-    first, real = whole_run(tmp_path / "out"), getattr(stage, writer, None)
+    first = whole_run(tmp_path / "out")
+    module = files if writer == "write_csv" else publishing
+    real = getattr(module, writer, None)
 
     def half_copy(_, goal):
         goal.touch()
@@ -97,7 +100,7 @@ def test_a_full_disk_leaves_latest_whole(tmp_path, monkeypatch, writer):
 
     with monkeypatch.context() as patch:
         if real:
-            patch.setattr(stage, writer, lambda *arguments: real(*arguments[:-1], Path("/dev/full")))
+            patch.setattr(module, writer, lambda *arguments: real(*arguments[:-1], Path("/dev/full")))
         else:
             patch.setattr(folders.shutil, "copyfile", half_copy)
         with pytest.raises(BedquotaError, match="No space left"):
