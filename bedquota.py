@@ -8,13 +8,14 @@ results.publish("out")
 from data_contracts.errors import BedquotaError, ContractError, InputError
 from data_contracts.settings.file import read_settings
 from pipelines.interface.publishing import QuotaInForceWarning
-from pipelines.interface.python import Results, plan, read, run
+from pipelines.interface.python import RecordsWarning, Results, plan, read, run
 
 __all__ = [
     "BedquotaError",
     "ContractError",
     "InputError",
     "QuotaInForceWarning",
+    "RecordsWarning",
     "Results",
     "plan",
     "read",

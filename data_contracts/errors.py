@@ -13,6 +13,10 @@ class BedquotaError(Exception):
         super().__init__(message)
         self.private = private
 
+    def __reduce__(self) -> tuple[type["BedquotaError"], tuple[object, ...], dict[str, object]]:
+        """Prefect pickles a failed flow's error to disk whatever its settings, so a copy has no `private` text."""
+        return type(self), self.args, vars(self) | {"private": ""}
+
     def _render_traceback_(self) -> list[str]:
         """What a notebook shows in place of a traceback: the same as the terminal."""
         return f"{type(self).__name__}: {self}\n{self.private}".splitlines()

@@ -6,11 +6,12 @@ extracts -> spells -> counts -> fits -> footprints -> capacity, quota -> tables
 import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, fields, replace
-from datetime import date
+from datetime import date, datetime
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
+from data_contracts.errors import InputError
 from data_contracts.findings import Finding
 from data_contracts.frames import empty, stamped
 from data_contracts.settings import Settings
@@ -24,6 +25,7 @@ from pipelines.modelling.models import model_counts, model_scenario
 from pipelines.outputs.tables import findings_tables, gathered_findings, gathered_tables
 from pipelines.planning.advice import advise
 from pipelines.runtime.failures import without_values
+from pipelines.sources.given import as_extracts
 from pipelines.storage.folders import new_run_id
 from pipelines.storage.previous import no_previous
 from pipelines.storage.workspace import closed_on_failure, open_workspace
@@ -41,7 +43,7 @@ class Job:
 
     extracts: Sequence[Extract]
     settings: Settings
-    as_of: date | None = None
+    as_of: date | str | None = None
     wards: Sequence[str] = ()
     """Plan only these."""
     simulate: bool = False
@@ -89,20 +91,32 @@ def _with(result: Result, *findings: Finding) -> Result:
     return replace(result, findings=(*result.findings, *findings))
 
 
+def _as_day(given: date | str | None) -> date | None:
+    try:
+        return None if given is None else datetime.fromisoformat(str(given)).date()
+    except ValueError:
+        raise InputError(f'as_of: "{given}" is not a date. Write it as "2019-12-29".') from None
+
+
+def _require_one_day(*days: date | None) -> None:
+    if len(set(days)) > 1:
+        raise InputError("These results of earlier stages are of different as-of dates. Give those of one.")
+
+
 @_stage
-def ingest(
-    extracts: Sequence[Extract], settings: Settings, add_to_store: bool = False, listing: Path | None = None
-) -> Records:
-    """Read the extracts, with the store if there is one. Close the records when their spells have been counted."""
+def ingest(extracts: Any, settings: Settings, add_to_store: bool = False, listing: Path | None = None) -> Records:
+    """Read paths or frames, with the store if there is one. Close the records when their spells have been counted."""
+    if not isinstance(settings, Settings):
+        raise InputError("A stage takes settings that have been read. Pass them through bedquota.read_settings.")
     site_suites(settings)  # A fault in one should stop the run before it has changed the store.
     with closed_on_failure(open_workspace(settings)) as space:
-        return load_extracts(space, extracts, settings, add_to_store, listing)
+        return load_extracts(space, as_extracts(extracts), settings, add_to_store, listing)
 
 
 @_stage
-def clean(records: Records, settings: Settings, as_of: date | None = None, listing: Path | None = None) -> Spells:
+def clean(records: Records, settings: Settings, as_of: date | str | None = None, listing: Path | None = None) -> Spells:
     """The spells known at the end of `as_of`, or of the last complete day."""
-    spells = make_spells(records, settings, as_of, listing)
+    spells = make_spells(records, settings, _as_day(as_of), listing)
     stale = () if as_of else staleness(spells.as_of, settings.nightly)
     return _with(spells, *stale, *checkpoint("spells", spells.schema, settings))
 
@@ -132,6 +146,7 @@ def optimise(
     simulate: bool = False,
 ) -> Advice:
     """Find the quota and the beds needed, beside the quota in force if there is a `previous` one."""
+    _require_one_day(models.as_of, counts.window.as_of if counts else None)
     advice = advise(models, counts, settings, previous or no_previous(), wards, simulate)
     return _with(advice, *checkpoint("quota", {**models.tables, **advice.tables}, settings))
 
@@ -147,11 +162,12 @@ def tabulate(
     run_id: str | None = None,
 ) -> Publication:
     """Gather every table as it will be published, with the stages' findings as `quality` and `warnings`."""
+    as_of = spells.as_of if spells else None
+    _require_one_day(as_of, counts.window.as_of if counts else None, models.as_of, advice.as_of)
     results = [result for result in (records, spells, counts, models, advice) if result]
     findings = gathered_findings(results, advice.wards_shown)
     findings += checkpoint("findings", findings_tables(findings), advice.settings)
     made = {CENSUS.name: empty(CENSUS)} | gathered_tables(results, advice.wards_shown) | findings_tables(findings)
-    as_of = spells.as_of if spells else None
     run_id = run_id or new_run_id()
     tables = {table.name: stamped(made[table.name], run_id, as_of) for table in PUBLISHED}
     return Publication(run_id, site, records, spells, counts, models, advice, findings=findings, tables=tables)

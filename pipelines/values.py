@@ -19,7 +19,7 @@ import pyarrow as pa
 
 from analysis.arrays import Bools, Floats
 from analysis.demand import Demand
-from data_contracts.errors import first_few
+from data_contracts.errors import InputError, first_few
 from data_contracts.findings import Caution, Finding, cautions
 from data_contracts.names import Group
 from data_contracts.rules import RULES
@@ -43,6 +43,12 @@ class Workspace:
     def close(self) -> None:
         self.cleanup.close()
 
+    def cursor(self) -> Connection:
+        try:
+            return self.db.cursor()
+        except duckdb.ConnectionException:
+            raise InputError("The records have been closed. Clean and count them within their `with`.") from None
+
     def __enter__(self) -> Self:
         return self
 
@@ -59,13 +65,13 @@ class Schema:
 
     def connect(self, *also_seeing: "Schema") -> Connection:
         """A connection with variables of its own, on which these relations go by their plain names."""
-        db = self.space.db.cursor()
+        db = self.space.cursor()
         path = ",".join(schema.name for schema in (self, *also_seeing))
         db.execute(f"SET search_path = '{path}'; SET enable_progress_bar = false")
         return db
 
     def drop(self) -> None:
-        with self.space.db.cursor() as db:
+        with self.space.cursor() as db:
             db.execute(f"DROP SCHEMA {self.name} CASCADE")
 
 
@@ -132,6 +138,15 @@ class StageResult:
         return f"<{type(self).__name__}: {self.summary}>"
 
 
+@dataclass(frozen=True)
+class Unsaved:
+    """What publishing needs of a run that left the store alone, to add its extracts and to see that it still may."""
+
+    extracts: tuple[Path | Frame, ...]
+    stored: frozenset[str]
+    """The hashes of the files that the store held."""
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Records(StageResult):
     """Rows with typed dates and codes as written, the store's included. Closing them frees their workspace."""
@@ -145,8 +160,8 @@ class Records(StageResult):
     skipped: Mapping[str, int]
     """Lines and files that hold no record, by rule."""
     remarks: tuple[str, ...]
-    not_yet_stored: tuple[Extract, ...] | None = None
-    """Where the settings have a store that was only read: the extracts to add to it on publishing."""
+    unsaved: Unsaved | None = None
+    """Given where the settings have a store that was only read."""
 
     @property
     def summary(self) -> str:
@@ -277,6 +292,7 @@ class Models(StageResult):
     """From the records. Their volumes are still to be set."""
     typed_in: tuple[Demand, ...]
     histories: Mapping[str, WardHistory] = field(default_factory=dict)
+    as_of: date | None = None
 
     @property
     def summary(self) -> str:
@@ -308,6 +324,7 @@ class Advice(StageResult):
     """The quota and the beds needed, in `tables`, and what they were planned under."""
 
     settings: Settings
+    as_of: date | None
     follows: str | None
     """The run whose quota was in force."""
     simulated: bool

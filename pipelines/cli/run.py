@@ -9,10 +9,12 @@ from pipelines.flows.startup import reaching_prefect, warm_up
 from pipelines.outputs import terminal
 from pipelines.runtime.offline import prepare_prefect
 from pipelines.sources.paths import find_files
+from pipelines.storage.folders import refuse_run_folder
 from pipelines.storage.status import record
 
 
 def main(arguments: Namespace) -> None:
+    refuse_run_folder(arguments.out)
     try:  # Starting Prefect takes seconds, so the commonest mistakes are looked for first.
         read_settings(arguments.config)
         find_files([] if arguments.retry else arguments.extracts)

@@ -9,6 +9,7 @@ from data_contracts.settings import Settings
 from pipelines.storage.workspace import create_private, literal, one_row, private_folder
 from pipelines.values import Connection, Spells
 
+_LIST_HEADER = b"file,line,reason"
 _LOCATED = (
     "(SELECT row_id >> 36 AS source, row_id & ((1::BIGINT << 36) - 1) AS line, reason FROM (FROM "
     "set_aside UNION ALL FROM unstored))"
@@ -30,6 +31,19 @@ def write_set_aside(db: Connection, path: Path) -> None:
         f"COPY (SELECT file, line, reason FROM {_LOCATED} JOIN sources USING (source) ORDER BY source, line) "
         f"TO {literal(path)} (FORMAT csv, HEADER, USE_TMP_FILE false)"
     )
+
+
+def is_set_aside_list(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.readline(100).strip() == _LIST_HEADER
+
+
+def list_even_if_empty(path: Path) -> None:
+    if not path.exists():
+        create_private(path)
+        path.write_bytes(_LIST_HEADER + b"\n")
 
 
 def check_balance(spells: Spells) -> None:

@@ -29,6 +29,7 @@ _PLAUSIBLE_SERIALS = range(25_569, 73_050)
 _FIRST_YEAR_OF_1900S = 69
 """Of two-digit years, as POSIX reads them."""
 _NEVER = {date(1970, 1, 1), date(2099, 12, 31), date(2999, 12, 31), date(4712, 12, 31)}
+_ENDS_OF_PANDAS = {date(1677, 9, 21), date(2262, 4, 11)}
 _CLOCK = re.compile(
     r"(?:[t ,:_@-]|at )*(?:(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d))?)?"
     r"|(?P<packed>\d{3,4}|\d{6}))? ?(?:(?P<half>[ap])\.?m\.?)? ?"
@@ -46,6 +47,8 @@ def _day(year: str, month: int | str, day: str) -> date | None:
         found = date(number, int(month), int(day))
     except ValueError:
         return None
+    if found in _ENDS_OF_PANDAS:
+        return PLACEHOLDER
     if found <= date(1900, 1, 1) or number == 9999 or found in _NEVER:
         return PLACEHOLDER if found.day in (1, 30, 31) and found.month in (1, 9, 12) else None
     return found

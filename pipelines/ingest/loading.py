@@ -14,9 +14,10 @@ from pipelines.ingest.cautions import faulty_corrections
 from pipelines.ingest.records import create_record_tables, load_records
 from pipelines.ingest.spells import accounted_for
 from pipelines.sources.paths import find_extracts
+from pipelines.sources.registry import fingerprint
 from pipelines.storage import store
-from pipelines.storage.workspace import new_schema, one_row, working_in
-from pipelines.values import Connection, Extract, Records, Workspace
+from pipelines.storage.workspace import new_schema, one_row, open_workspace, working_in
+from pipelines.values import Connection, Extract, Records, Unsaved, Workspace
 
 RECORD_RELATIONS = ("records", "loaded", "sources", "unstored")
 """All that outlasts this stage."""
@@ -72,13 +73,33 @@ def load_extracts(
     schema = new_schema(space, "records")
     with working_in(schema, keep=RECORD_RELATIONS) as db:
         create_record_tables(db)
-        if path is None or not (add_to_store or path.exists()):
-            records = load_records(db, schema, found, settings.extract, store.StoreContents())
-        else:
-            records = load_records(db, schema, found, settings.extract, store.open_store(db, path, add_to_store))
+        has_store = path is not None and (add_to_store or path.exists())
+        stored = store.open_store(db, path, add_to_store) if path and has_store else store.StoreContents()
+        records = load_records(db, schema, found, settings.extract, stored)
+        if has_store:
             _require_stay_ids(records)
             store.hash_ids(db)
             if add_to_store and records.sources:
                 return replace(records, findings=_add_to_store(db, records, settings, listing))
             store.view_records(db, [source.number for source in records.sources], only_touched=False)
-    return replace(records, not_yet_stored=tuple(found)) if path and records.sources else records
+    if path is None or add_to_store:
+        return records
+    anchored = tuple(extract.absolute() if isinstance(extract, Path) else extract for extract in found)
+    return replace(records, unsaved=Unsaved(anchored, frozenset(stored.files)))
+
+
+def refuse_if_outdated(records: Records, settings: Settings) -> None:
+    """Results may be published only while the extracts and the store are as the run found them."""
+    if records.unsaved is None:
+        return
+    for extract, read in zip(records.unsaved.extracts, records.inputs, strict=False):
+        if isinstance(extract, Path) and (not extract.is_file() or fingerprint(extract) != read):
+            raise InputError(f"{extract} has changed or gone since it was read, and the store needs it. Run again.")
+    stored = store.StoreContents()
+    if settings.store.path and settings.store.path.exists():
+        with open_workspace(settings) as space:
+            create_record_tables(space.db)
+            stored = store.open_store(space.db, settings.store.path, writable=False)
+    own = {mark.sha256 for mark in records.inputs}
+    if set(stored.files) - own != records.unsaved.stored - own:
+        raise InputError("The store has changed since these results were made, so they are out of date. Run again.")

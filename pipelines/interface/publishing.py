@@ -10,6 +10,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from pipelines import api
 from pipelines.ingest.accounting import set_aside_file
+from pipelines.ingest.loading import refuse_if_outdated
 from pipelines.outputs.publishing import write_publication
 from pipelines.outputs.terminal import say as say_on_terminal
 from pipelines.storage.folders import locked, read_manifest
@@ -21,7 +22,7 @@ Say = Callable[[str], None]
 
 
 class QuotaInForceWarning(UserWarning):
-    """What was published differs from the results, because the output folder already had a quota."""
+    """The output folder has a quota in force that the results did not expect, or lacks one that they did."""
 
 
 def silence(_line: str) -> None:
@@ -42,11 +43,13 @@ def _planned_again(run: Publication, previous: Previous) -> Publication:
     return again
 
 
-def _stored(run: Publication, out: Path) -> None:
-    """Add the extracts to the store, if the run only read it. The next night would otherwise lack them."""
-    if run.records and run.records.not_yet_stored is not None:
-        settings = run.advice.settings
-        api.ingest(run.records.not_yet_stored, settings, True, set_aside_file(settings, out)).close()
+def _add_to_store(run: Publication, out: Path) -> None:
+    """Add the extracts, if the run only read the store. The next night would otherwise lack them."""
+    settings = run.advice.settings
+    if run.records and run.records.unsaved:
+        refuse_if_outdated(run.records, settings)
+        if run.records.sources:
+            api.ingest(run.records.unsaved.extracts, settings, True, set_aside_file(settings, out)).close()
 
 
 def publish(run: Publication, out: str | Path) -> Publication:
@@ -58,9 +61,9 @@ def publish(run: Publication, out: str | Path) -> Publication:
         if not run.is_regular:
             return write_publication(run, out, no_previous())
         previous = read_previous(out)
-        if run.advice.follows != previous.run_id:
+        _add_to_store(run, out)
+        if previous.run_id not in (run.advice.follows, run.run_id):
             run = _planned_again(run, previous)
-        _stored(run, out)
         return write_publication(run, out, previous)
 
 

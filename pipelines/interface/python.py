@@ -1,9 +1,10 @@
 """What `import bedquota` offers."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -11,19 +12,25 @@ from typing import Any
 import polars as pl
 
 from data_contracts.errors import InputError
+from data_contracts.findings import cautions
 from data_contracts.settings import Settings, parse_settings
 from data_contracts.settings.file import read_settings
 from pipelines import api
+from pipelines.ingest.accounting import is_set_aside_list, list_even_if_empty
 from pipelines.ingest.export import spells_frame
-from pipelines.interface.publishing import publish
+from pipelines.interface.publishing import QuotaInForceWarning, publish
 from pipelines.outputs import overview
-from pipelines.runtime.failures import without_values
-from pipelines.sources.frame import as_frame
+from pipelines.sources.given import as_extracts
+from pipelines.storage.folders import refuse_run_folder
 from pipelines.storage.previous import no_previous, read_previous
 from pipelines.storage.workspace import without_store
-from pipelines.values import Extract, Publication
+from pipelines.values import Previous, Publication
 
 GivenSettings = str | os.PathLike[str] | Mapping[str, Any] | Settings | None
+
+
+class RecordsWarning(UserWarning):
+    """What `read` has to say of the records, for want of a table of warnings."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,33 +92,25 @@ def _one_site(given: GivenSettings) -> Settings:
     return settings
 
 
-def _extracts(stays: Any) -> list[Extract]:
-    listed = [] if stays is None else list(stays) if isinstance(stays, list | tuple) else [stays]
-    extracts: list[Extract] = []
-    for number, given in enumerate(listed, 1):
-        if isinstance(given, str | os.PathLike):
-            extracts.append(Path(given))
-            continue
-        with without_values():
-            frame = as_frame(given, "the frame" if len(listed) == 1 else f"frame {number}")
-        if frame is None:
-            kind = type(given).__name__
-            raise InputError(
-                f"Stays cannot be given as {kind}. Give a path, a polars or pandas frame, or a list of those."
-            )
-        extracts.append(frame)
-    return extracts
+def _followed(out: str | os.PathLike[str]) -> Previous:
+    folder = Path(out).expanduser()
+    refuse_run_folder(folder)
+    previous = read_previous(folder)
+    if previous.run_id is None:
+        message = (
+            f"{folder} has no quota in force, so there is none to follow. Unless this is its first, check the path."
+        )
+        warnings.warn(message, QuotaInForceWarning, stacklevel=3)
+    return previous
 
 
-def _day(given: date | str | None) -> date | None:
-    if isinstance(given, datetime):
-        return given.date()
-    if given is None or isinstance(given, date):
-        return given
-    try:
-        return date.fromisoformat(str(given))
-    except ValueError:
-        raise InputError(f'as_of: "{given}" is not a date. Write it as "2019-12-29".') from None
+def _listing(path: str | os.PathLike[str] | None) -> Path | None:
+    """It is written over, so it must be no other file of the caller's."""
+    if path is None:
+        return None
+    if Path(path).exists() and not is_set_aside_list(Path(path)):
+        raise InputError(f"set_aside: {path} exists, and is not a list of rows set aside. Give another name.")
+    return Path(path)
 
 
 def run(
@@ -140,10 +139,13 @@ def run(
     if bookings is not None:
         raise InputError("This version of bedquota does not read bookings. Leave them out.")
     named = (wards,) if isinstance(wards, str) else tuple(wards)
-    listing = None if set_aside is None else Path(set_aside)
-    job = api.Job(_extracts(stays), _one_site(settings), _day(as_of), named, simulate, listing=listing)
-    previous = no_previous() if follows is None or named else read_previous(Path(follows).expanduser())
-    return Results(api.run_stages(job, previous, api.Stages()))
+    listing = _listing(set_aside)
+    job = api.Job(as_extracts(stays), _one_site(settings), as_of, named, simulate, listing=listing)
+    previous = no_previous() if follows is None or named else _followed(follows)
+    results = Results(api.run_stages(job, previous, api.Stages()))
+    if listing:
+        list_even_if_empty(listing)
+    return results
 
 
 def read(
@@ -155,12 +157,21 @@ def read(
 ) -> pl.DataFrame:
     """The cleaned spells, which are patient data, in the standard columns. The arguments are those of `run`."""
     chosen = _one_site(settings)
-    day = _day(as_of)
-    extracts = _extracts(stays)
+    extracts = as_extracts(stays)
+    listing = _listing(set_aside)
     if extracts or chosen.extract.query:
         chosen = without_store(chosen)
     with api.ingest(extracts, chosen) as records:
-        return spells_frame(api.clean(records, chosen, day, None if set_aside is None else Path(set_aside)))
+        spells = api.clean(records, chosen, as_of, listing)
+        rows = spells_frame(spells)
+    if listing:
+        list_even_if_empty(listing)
+    if spells.faults:
+        faults = ", ".join(f"{count:,} as {rule}" for rule, count in spells.faults.items())
+        warnings.warn(f"Faulty rows are left out: {faults}. `set_aside` lists them.", RecordsWarning, stacklevel=2)
+    for caution in cautions(spells.findings):
+        warnings.warn(caution.message, RecordsWarning, stacklevel=2)
+    return rows
 
 
 def plan(scenario: GivenSettings, *, simulate: bool = False) -> Results:

@@ -38,7 +38,7 @@ def model_counts(counts: Counts, settings: Settings) -> Models:
     in_use = [model for model in fitted if model.group not in typed_groups]
     learnt = [model.demand(settings.plan.cycle_days) for model in in_use]
     tables = _described(in_use, learnt, typed, settings) | forecast
-    return Models(tuple(learnt), tuple(typed), histories, findings=tuple(findings), tables=tables)
+    return Models(tuple(learnt), tuple(typed), histories, counts.window.as_of, findings=tuple(findings), tables=tables)
 
 
 def model_scenario(settings: Settings) -> Models:

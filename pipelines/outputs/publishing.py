@@ -82,7 +82,8 @@ def write_publication(run: Publication, out: Path, previous: Previous) -> Public
     """
     began = time.perf_counter() - run.seconds  # Gathering the tables counts as part of publishing.
     settings = run.advice.settings.publish
-    history = pl.concat([previous.history, run.tables["quota"]], how="diagonal")
+    earlier = previous.history.filter(pl.col("run_id") != run.run_id)
+    history = pl.concat([earlier, run.tables["quota"]], how="diagonal")
     try:
         _write_run(run, out, began)
         if run.advice.wards:

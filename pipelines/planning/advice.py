@@ -49,4 +49,4 @@ def advise(
         *wards_left_unplanned(tables["ward_status"], plan),
     )
     shown = wards_concerned(demands, wards, plan.targets) if wards else None
-    return Advice(settings, previous.run_id, simulate, tuple(wards), shown, findings=findings, tables=tables)
+    return Advice(settings, as_of, previous.run_id, simulate, tuple(wards), shown, findings=findings, tables=tables)

@@ -28,12 +28,15 @@ def _safe_text(error: Exception) -> str:
 
 @contextmanager
 def without_values() -> Iterator[None]:
-    """Libraries quote whole rows in their errors, and Prefect keeps error text in its database."""
+    """Libraries quote whole rows in their errors, and Prefect keeps errors in its database and its folder."""
     try:
-        yield
-    except BedquotaError:
+        try:
+            yield
+        except BedquotaError:
+            raise
+        except Exception as error:
+            private = traceback.format_exc() if os.environ.get(DEBUG) else ""
+            raise BedquotaError(_safe_text(error), private=private) from None
+    except BedquotaError as error:
+        error.__context__ = None  # `from None` only hides the library's error, which Dask's pickling would carry on.
         raise
-    except Exception as error:
-        raise BedquotaError(
-            _safe_text(error), private=traceback.format_exc() if os.environ.get(DEBUG) else ""
-        ) from None

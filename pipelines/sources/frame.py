@@ -15,6 +15,8 @@ def _from_pandas(column: Any) -> pl.Series:
     """A column of mixed or unusual values, as a spreadsheet leaves them, is taken as text."""
     if column.dtype == "category":
         column = column.astype(object)
+    if getattr(column.dtype, "tz", None):  # polars knows no zone such as +05:30.
+        column = column.dt.strftime("%Y-%m-%d %H:%M:%S%z")
     try:
         values = pa.array(column, from_pandas=True)
         if not isinstance(values.type, pa.BaseExtensionType):

@@ -76,9 +76,15 @@ def _tidy(out: Path) -> None:
         shutil.rmtree(leftover, ignore_errors=True)
 
 
+def refuse_run_folder(out: Path) -> None:
+    if (out / "manifest.json").exists() and (out / "quota.parquet").exists():
+        raise InputError(f"{out} holds one run. Give the output folder, which is the one that holds latest.")
+
+
 @contextmanager
 def locked(out: Path, say: Callable[[str], None]) -> Iterator[None]:
     """Keep other runs out of the folder. A run may take the lock twice, and the system frees it if that is killed."""
+    refuse_run_folder(out)
     lock = FileLock(out.absolute() / LOCK, is_singleton=True)
     try:
         out.mkdir(parents=True, exist_ok=True)

@@ -120,7 +120,7 @@ def closed_on_failure(space: Workspace) -> Iterator[Workspace]:
 
 def new_schema(space: Workspace, purpose: str) -> Schema:
     schema = Schema(space, f"{purpose}_{next(_schema_numbers)}")
-    with space.db.cursor() as db:
+    with space.cursor() as db:
         db.execute(f"CREATE SCHEMA {schema.name}")
     return schema
 

@@ -48,17 +48,18 @@ class Batch:
         """Of a relation."""
         return set(self._select(f"SELECT ward FROM {self.table} GROUP BY ALL HAVING count(*) >= {fewest_rows}")["ward"])
 
-    def opened(self, balanced: bool) -> Any:
-        """Great Expectations' own batch. A frame is seen as it is published, with its balance if asked."""
+    def opened(self, for_site: bool) -> Any:
+        """Great Expectations' own batch. A frame is seen as it is published, with its balance for our own suites."""
         if isinstance(self.rows, Schema):
             return batch_in_place(self.batches.context, self.rows, self.table)
         # pandas reads NaN as missing, which a nullable column would pass.
         frame = rounded(self.rows).with_columns(pl.col(pl.Float64).fill_nan(float("inf")))
-        if balanced and self.table in suites.BALANCES:
+        if not for_site and self.table in suites.BALANCES:
             with duckdb.connect() as db:
                 added = f"*, {suites.BALANCES[self.table].sql} AS {suites.BALANCE}"
                 frame = db.from_arrow(frame.to_arrow()).project(added).pl()
-        return self.batches.frames.get_batch({"dataframe": frame.to_pandas()})
+        # The library reads a bound such as 2024-01-01 as a date, which it cannot compare with pandas' own.
+        return self.batches.frames.get_batch({"dataframe": frame.to_pandas(date_as_object=for_site)})
 
 
 class Batches:

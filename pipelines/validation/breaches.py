@@ -69,6 +69,13 @@ def _places(batch: Batch, failing: list[Any]) -> tuple[tuple[str, ...], tuple[st
     return tuple(sorted({row["ward"] for row in failing} & batch.wards_with(_NAMED_FROM_ROWS))), ()
 
 
+def _reason(result: Any) -> str:
+    """The library gives one error for the expectation, or one for each metric behind it."""
+    given = result.exception_info
+    errors = [given] if "exception_message" in given else given.values()
+    return " ".join(str(next(iter(errors))["exception_message"]).split())[:200].rstrip(".")
+
+
 def _breach(batch: Batch, result: Any, suite_file: str | None) -> Breach:
     expectation, given = result.expectation_config.type, result.expectation_config.kwargs
     subject = next((given[key] for key in _SUBJECTS if key in given), None)
@@ -84,7 +91,7 @@ def _breach(batch: Batch, result: Any, suite_file: str | None) -> Breach:
     if rows is not None:
         outcome = f"and fails on {rows:,} rows"
     elif not result.result:  # An error inside the library comes back as a failure too. Its text may quote a row.
-        outcome = "and could not be checked"
+        outcome = "and could not be checked" if is_private else f"and could not be checked ({_reason(result)})"
     elif isinstance(observed, Real) and not is_private:
         outcome = f"and is {_figure(observed)}"
     else:
@@ -100,7 +107,7 @@ def breaches_of(batch: Batch, suite: Any, suite_file: str | None = None) -> Iter
         in_detail |= {"unexpected_index_column_names": ["ward"], "partial_unexpected_count": _MOST_ROWS_IN_PLACE}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        opened = batch.opened(balanced=suite_file is None)
+        opened = batch.opened(for_site=suite_file is not None)
         results = opened.validate(suite, result_format="BOOLEAN_ONLY")
         if not results.success:
             detailed = opened.validate(suite, result_format=in_detail)
@@ -111,7 +118,7 @@ def breaches_of(batch: Batch, suite: Any, suite_file: str | None = None) -> Iter
 
 
 def in_words(breach: Breach) -> str:
-    sentences = [f"{breach.column}: {breach.problem}" if breach.column else f"It {breach.problem}"]
+    sentences = [f"{breach.column}: {breach.problem}" if breach.column else f"The table {breach.problem}"]
     if breach.wards:
         sentences.append(f"Wards: {first_few(breach.wards, _MOST_SHOWN)}")
     if breach.days:

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support import MONDAY, arrivals, day, figures, run, small_hospital, stays, warned
 
+pytestmark = pytest.mark.slow
 DAYS, THREE_YEARS = 1092, "[fit]\nwindow_weeks = 156\n"
 PATTERN = np.array([16, 14, 14, 12, 12, 10, 10.0])
 

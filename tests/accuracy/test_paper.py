@@ -31,6 +31,7 @@ def test_table_2_matches_by_formula(tmp_path):
             assert wards[f"{first} / {second}"]["sd_beds"] == expected
 
 
+@pytest.mark.slow
 def test_table_3_matches_by_formula_and_by_simulation(tmp_path):
     wards = current(plan(tmp_path, PAPER / "table_3.toml", simulate=True))
     for name, (sd, simulated_sd, refused, simulated_refused) in PRINTED["table_3"].items():

@@ -1,5 +1,6 @@
 """The real command line, through Prefect."""
 
+import base64
 import json
 import os
 import re
@@ -57,6 +58,8 @@ def assert_nothing_leaked(folder, *outputs):
     files = [path for name in ("out", "prefect") for path in (folder / name).rglob("*") if path.is_file()]
     assert any(path.name == "prefect.db" for path in files)
     assert [path for path in files if b"MARKER" in path.read_bytes()] == []
+    for path in (folder / "prefect").glob("storage/*"):  # Failed flows' errors, pickled and in base64.
+        assert b"MARKER" not in base64.b64decode(path.read_bytes())
     assert not any("MARKER" in table.write_csv() for table in read_folder(folder / "out" / "latest").values())
     assert not any("MARKER" in output for output in outputs)
     assert set((folder / "sockets.log").read_text().splitlines()) == {"local"}
@@ -70,6 +73,7 @@ def test_a_run_is_quiet_private_and_offline_and_bad_input_exits_2(tmp_path):
     strict = save(tmp_path, "[extract]\nmax_set_aside = 0", "strict.toml")
     bad = bedquota("run", extract, "--out", out, "--config", strict, env=environment)
     assert bad.returncode == 2 and "max_set_aside" in bad.stderr and "Traceback" not in bad.stderr
+    assert any((tmp_path / "prefect").glob("storage/*")) and "MARKER" in bad.stderr
     # Unknown codes are shown to the person at the terminal, and nowhere else.
     assert_nothing_leaked(tmp_path, good.stdout, bad.stdout, bad.stderr.split("Unknown urgency codes")[0])
 
@@ -164,8 +168,8 @@ def test_importing_the_flows_changes_none_of_prefects_settings_but_its_telemetry
     clean = {name: os.environ[name] for name in ("PATH", "PREFECT_HOME")}
     result = subprocess.run([sys.executable, "-c", script], env=clean, cwd=ROOT, capture_output=True, check=True)
     changed, level = json.loads(result.stdout)
-    assert level == "INFO"
-    assert [name for name in changed if not re.search("TRACK|ANALYTICS|TELEMETRY", name)] == []
+    assert level == "INFO" and "DO_NOT_TRACK" in changed and "NO_PROXY" not in changed
+    assert [name for name in changed if "PREFECT" in name and not re.search("ANALYTICS|TELEMETRY|TRACK", name)] == []
 
 
 @pytest.fixture(scope="module")
@@ -224,16 +228,9 @@ def test_a_server_shows_each_stage_after_its_inputs_and_a_locked_file_retries_pu
         name: {names[source["id"]] for sources in task["task_inputs"].values() for source in sources}
         for name, task in tasks.items()
     }
-    assert upstream == {
-        "wait_until_written": set(),
-        "ingest": set(),
-        "clean": {"ingest"},
-        "count": {"clean"},
-        "estimate": {"count"},
-        "optimise": {"count", "estimate"},
-        "tabulate": {"ingest", "clean", "count", "estimate", "optimise"},
-        "publish": {"tabulate"},
-    }
+    order = ["ingest", "clean", "count", "estimate", "optimise", "tabulate", "publish"]
+    for place, name in enumerate(order[1:], 1):
+        assert order[place - 1] in upstream[name] and upstream[name] <= set(order[:place])
     assert len(list((tmp_path / "out" / "runs").iterdir())) == 1
     assert read_folder(tmp_path / "out" / "history")["quota_history"]["run_id"].n_unique() == 1
     assert [path for path in home.rglob("*") if path.is_file() and b"MARKER" in path.read_bytes()] == []

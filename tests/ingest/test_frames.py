@@ -42,6 +42,12 @@ FORMS = {
     "pandas zoned": lambda: in_pandas(
         **{name: lambda rows, name=name: rows[name].dt.tz_localize("Asia/Tokyo") for name in DATES}
     ),
+    "half-hour offset": lambda: in_pandas(
+        **{name: lambda rows, name=name: rows[name].dt.tz_localize("+05:30") for name in DATES}
+    ),
+    "the end of time": lambda: in_pandas(
+        discharged=lambda rows: rows["discharged"].astype("M8[ns]").fillna(pd.Timestamp.max)
+    ),
     "pandas categories": lambda: in_pandas().astype({"ward": "category", "urgency": "category"}),
     "float ids": lambda: in_pandas().astype({"stay_id": float}),
     "nullable types": lambda: in_pandas().convert_dtypes(),

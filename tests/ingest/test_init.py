@@ -51,6 +51,7 @@ def test_bristol_needs_only_its_urgency(tmp_path, capsys):
         ["mimic4-demo/admissions.csv.gz", "mimic4-demo/transfers.csv.gz"],
     ],
 )
+@pytest.mark.slow
 def test_the_other_public_sets_get_working_settings(tmp_path, capsys, files):
     extracts = [SHARED / name for name in files]
     status, shown = init(tmp_path, capsys, *extracts)

@@ -36,6 +36,7 @@ def delta(records, night):
     return known_on(records, night).filter((pl.col("admitted") == day(night)) | (pl.col("discharged") == day(night)))
 
 
+@pytest.mark.slow
 def test_sixty_nightly_deltas_with_corrections_equal_one_full_extract(tmp_path):
     rng, truth = np.random.default_rng(0), RECORDS.with_columns(cancelled=pl.lit("N"), name=pl.lit("MARKER"))
     late = truth.filter(pl.col("admitted").is_between(day(60), day(70)))[:5]
@@ -78,6 +79,7 @@ def test_loading_a_file_again_changes_nothing_even_after_a_later_one(tmp_path):
     assert stored(tmp_path).drop("problem").equals(before.drop("problem")) and stored(tmp_path)["problem"].count() > 50
 
 
+@pytest.mark.slow
 def test_a_missed_night_loaded_late_does_not_reopen_stays(tmp_path):
     add(tmp_path, save(tmp_path, known_on(RECORDS, 91)))
     for night in (*range(93, 104), 92):
@@ -139,6 +141,7 @@ add(sys.argv[1], sys.argv[2])
 
 
 @pytest.mark.parametrize("before_statement", ["INSERT INTO store.records", "COMMIT"])
+@pytest.mark.slow
 def test_a_load_killed_midway_leaves_the_store_as_it_was(tmp_path, before_statement):
     add(tmp_path, save(tmp_path, known_on(RECORDS, 100)))
     before, night = stored(tmp_path), save(tmp_path, known_on(RECORDS, 120))

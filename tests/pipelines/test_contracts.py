@@ -54,7 +54,7 @@ def test_a_blank_in_any_published_table_fails_it(tables, table, monkeypatch):
 
 @pytest.mark.parametrize("stage", suites.STAGES)
 def test_a_missing_table_fails(stage):
-    with pytest.raises(ContractError, match="It is missing") as raised:
+    with pytest.raises(ContractError, match="The table is missing") as raised:
         checkpoint(stage, {}, Settings())
     assert [breach.table for breach in raised.value.breaches] == [table.name for table in suites.STAGES[stage]]
 
@@ -63,7 +63,7 @@ def test_a_missing_column_fails_and_so_do_no_rows_where_some_must_be(tables, mon
     assert "gap: is missing" in str(
         failure(tables, "optimality", tables["optimality"].clear().drop("gap"), monkeypatch)
     )
-    assert "It has no rows" in str(failure(tables, "fits", tables["fits"].clear(), monkeypatch))
+    assert "The table has no rows" in str(failure(tables, "fits", tables["fits"].clear(), monkeypatch))
 
 
 ON_B = pl.col("ward") == "B"
@@ -124,6 +124,7 @@ def test_a_bad_spell_is_caught_in_place_and_not_quoted(change, said):
     assert not any(value in f"{raised.value} {raised.value.breaches}" for value in ("MARKER", "1999", "hip-elective"))
 
 
+@pytest.mark.slow
 def test_a_failed_contract_publishes_nothing_and_leaves_its_result_in_a_runs_folder(tmp_path, monkeypatch):
     out = tmp_path / "out"
     before = run(tmp_path, RECORDS, as_of=day(100))["quota"]
@@ -170,7 +171,7 @@ def test_the_manuals_suite_stops_a_run_or_warns_by_its_severity(tmp_path):
     config = save(tmp_path, documented(page, "toml")[0], "bedquota.toml")
     results = bedquota.run(RECORDS, config, day(100))
     assert results.tables["warnings"].filter(warning="site_expectation")["message"].to_list() == [
-        'In quota, quota: must meet expect_column_sum_to_be_between {"min_value": 40.0}, and is '
+        'A check of quota failed. quota: must meet expect_column_sum_to_be_between {"min_value": 40.0}, and is '
         f"{results.tables['quota']['quota'].sum()}. Set in quota.json."
     ]
     row = results.tables["quality"].filter(check="quota_site_contract").select("action", "detail").row(0)
@@ -196,8 +197,21 @@ def test_a_suite_as_the_library_saves_it_is_applied_even_to_an_empty_table(tmp_p
     suite = suites.suite_of("forecast", [gxe.ExpectTableRowCountToBeBetween(min_value=1)])
     path = save(tmp_path, json.dumps(suite.to_json_dict()), "own.json")
     scenario = as_settings(ROOT / "examples" / "paper" / "figure_1.toml").model_dump(exclude_unset=True)
-    with pytest.raises(ContractError, match=r"table forecast:\n  It must meet expect_table_row_count.* and is 0"):
+    with pytest.raises(
+        ContractError, match=r"table forecast:\n  The table must meet expect_table_row_count.* and is 0"
+    ):
         bedquota.plan(scenario | {"contracts": {"suites": path}})
+
+
+def test_a_sites_suite_can_bound_dates_and_says_why_a_check_could_not_be_made(tmp_path, tables):
+    def checked(*expectations):
+        return checkpoint("counts", tables, Settings.model_validate(with_suite(tmp_path, "census", *expectations)))
+
+    assert checked(at_most("date", str(day(110))))[-1].detail == "1 of the site's 1 expectations hold."
+    with pytest.raises(ContractError, match=f"fails on 2 rows. Wards: A, B. Days: {day(110)}"):
+        checked(at_most("date", str(day(109))))
+    with pytest.raises(ContractError, match=r"could not be checked \(\w+"):
+        checked(at_most("ward", 3))
 
 
 @pytest.mark.parametrize(

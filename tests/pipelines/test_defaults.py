@@ -60,6 +60,7 @@ def test_settings_apply_to_records_whatever_their_case(tmp_path):
     assert tables["capacity"]["refused_fraction"].null_count() == 0
 
 
+@pytest.mark.slow
 def test_the_assumed_daily_maximum_gives_way_to_a_volume_but_a_set_one_does_not(tmp_path):
     tables = run(tmp_path, small_hospital(), "[types.hip]\nvolume = 50")
     assert by_day(tables).max() == np.ceil(by_day(tables).sum() / 5) and "busy_days" in warned(tables)
@@ -72,6 +73,7 @@ def test_a_site_without_electives_still_gets_its_beds(tmp_path):
     assert tables["quota"].is_empty() and tables["capacity"]["beds_needed"].min() > 8
 
 
+@pytest.mark.slow
 def test_parquet_gives_the_tables_of_csv(tmp_path):
     small_hospital().write_parquet(tmp_path / "extract.parquet")
     assert (
@@ -95,6 +97,7 @@ def test_what_cannot_be_planned_is_refused(tmp_path, settings, as_of, message):
         run(tmp_path, small_hospital(), settings, as_of)
 
 
+@pytest.mark.slow
 def test_a_backtest_sees_no_future_and_its_replay_keeps_the_patients(tmp_path, capsys):
     records, results = small_hospital(weeks=40, scale=3), []
     doubled = records.filter(pl.col("admitted") > day(200)).with_columns(pl.col("stay_id", "patient_id") + "x")

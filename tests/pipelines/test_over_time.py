@@ -10,6 +10,7 @@ from data_contracts.errors import InputError
 from pipelines.cli import main
 from tests.support import day, plan, read_folder, run, save, small_hospital, stays, warned
 
+pytestmark = pytest.mark.slow
 TWO_WARDS = small_hospital(weeks=40, wards=("A", "B"), scale=2)
 
 

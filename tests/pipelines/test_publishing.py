@@ -20,6 +20,7 @@ from pipelines.outputs import publishing
 from pipelines.storage import files, folders
 from tests.support import HOSTILE, ROOT, day, hostile_hospital, read_folder, run, save, small_hospital
 
+pytestmark = pytest.mark.slow
 RECORDS = small_hospital(weeks=12)
 
 

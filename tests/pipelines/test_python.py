@@ -2,11 +2,13 @@
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 import tomllib
 import warnings
 
+import pandas as pd
 import polars as pl
 import pytest
 
@@ -43,10 +45,11 @@ def test_a_frame_gives_the_tables_of_the_command_and_publishes_them(tmp_path):
 
 
 NOTHING_WRITTEN = """
-import sys, bedquota
+import sys, warnings, bedquota
 from pathlib import Path
 results = bedquota.run(sys.argv[1], {"store": {"path": "private/store/stays.duckdb"}})
-bedquota.read(sys.argv[1])
+with warnings.catch_warnings(action="ignore"):
+    bedquota.read(sys.argv[1])
 assert list(Path().rglob("*")) == [], list(Path().rglob("*"))
 results.publish("out")
 assert not any(name.startswith("prefect") for name in sys.modules)
@@ -88,7 +91,7 @@ def test_publishing_beside_a_quota_in_force_does_what_the_command_would(tmp_path
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bedquota.QuotaInForceWarning")
+@pytest.mark.filterwarnings("ignore::bedquota.QuotaInForceWarning", "ignore::bedquota.RecordsWarning")
 def test_the_store_takes_a_frame_when_it_is_published_and_not_before(tmp_path):
     settings = {"store": {"path": tmp_path / "private" / "stays.duckdb"}}
     bedquota.run(known_on(RECORDS, 100), settings).publish(tmp_path / "out")
@@ -119,9 +122,37 @@ def test_results_show_as_a_summary_in_which_names_stay_text_and_no_patient_appea
 
 def test_rows_set_aside_are_listed_on_request(tmp_path):
     rows = RECORDS.with_columns(pl.when(pl.int_range(pl.len()) != 6).then("admitted"))
-    spells = bedquota.read(rows, as_of=str(day(111)), set_aside=tmp_path / "aside.csv")
+    with pytest.warns(bedquota.RecordsWarning, match="1 as missing_admission"):
+        spells = bedquota.read(rows, as_of=str(day(111)), set_aside=tmp_path / "aside.csv")
     assert spells.height == RECORDS.height - 1
     assert pl.read_csv(tmp_path / "aside.csv").rows() == [("the frame", 7, "missing_admission")]
+    bedquota.read(RECORDS, as_of=day(111), set_aside=tmp_path / "aside.csv")
+    assert pl.read_csv(tmp_path / "aside.csv").shape == (0, 3)
+    extract = save(tmp_path, RECORDS)
+    with pytest.raises(bedquota.InputError, match="exists, and is not a list"):
+        bedquota.read(extract, set_aside=extract)
+    assert pl.read_csv(extract).height == RECORDS.height
+
+
+@pytest.mark.slow
+def test_results_are_not_published_once_their_extract_or_store_has_changed(tmp_path):
+    settings = {"store": {"path": tmp_path / "private" / "stays.duckdb"}}
+    extract = save(tmp_path, known_on(RECORDS, 100))
+    from_file, from_frame = bedquota.run(extract, settings), bedquota.run(known_on(RECORDS, 99), settings)
+    save(tmp_path, known_on(RECORDS, 50))
+    with pytest.raises(bedquota.InputError, match="has changed or gone"):
+        from_file.publish(tmp_path / "out")
+    save(tmp_path, known_on(RECORDS, 100))
+    first, again = from_file.publish(tmp_path / "out"), from_file.publish(tmp_path / "out")
+    assert first.run_id == again.run_id
+    assert read_folder(tmp_path / "out" / "history")["quota_history"].equals(first.tables["quota"])
+    with pytest.raises(bedquota.InputError, match="The store has changed"):
+        from_frame.publish(tmp_path / "out")
+    for mistaken in (first.publish, lambda folder: bedquota.run(RECORDS, follows=folder)):
+        with pytest.raises(bedquota.InputError, match="holds one run"):
+            mistaken(first.folder)
+    with pytest.warns(bedquota.QuotaInForceWarning, match="none to follow"):
+        bedquota.run(RECORDS, follows=tmp_path / "misspelt")
 
 
 @pytest.mark.parametrize(
@@ -137,6 +168,7 @@ def test_rows_set_aside_are_listed_on_request(tmp_path):
         ({"settings": {"sites": {"column": "ward"}}}, "one site's rows at a time"),
         ({"settings": 3}, "Settings cannot be given as int"),
         ({"as_of": "29/12/2019"}, "is not a date"),
+        ({"as_of": pd.NaT}, "is not a date"),
         ({"bookings": RECORDS}, "does not read bookings"),
     ],
 )
@@ -149,3 +181,4 @@ def test_a_notebook_shows_the_hint_that_logs_may_not():
     with pytest.raises(bedquota.InputError) as raised:
         bedquota.read(RECORDS.rename({"urgency": "Urgncy"}))
     assert "Urgncy" not in str(raised.value) and "Urgncy" in "".join(raised.value._render_traceback_())
+    assert b"Urgncy" not in pickle.dumps(raised.value) and raised.value.__context__ is None

@@ -32,6 +32,7 @@ def hospital(seed):
     return "\n".join(lines)
 
 
+@pytest.mark.slow
 def test_a_hospital_sized_quota_is_within_6_percent_of_the_bound(tmp_path):
     tables = plan(tmp_path, hospital(0))
     load, parts = tables["load"], tables["optimality"].unique("problem")
@@ -56,6 +57,7 @@ def test_the_shipped_example_keeps_every_limit_and_agrees_with_simulation(tmp_pa
     assert tables["weekend"].filter(ward="Ward")["weekend_reduction"].to_list() == [0, 2, 4, 6, 8]
 
 
+@pytest.mark.slow
 def test_the_weekend_table_gives_the_result_of_each_reduction(tmp_path):
     row = plan(tmp_path, HIP + KNEE)["weekend"].filter(weekend_reduction=4).row(0, named=True)
     load = plan(tmp_path, HIP + KNEE + "[wards.A]\nweekend_reduction = 4")["load"]
@@ -94,6 +96,7 @@ def test_longer_cycles_take_cycle_days_and_daily_limits(tmp_path, cycle):
     assert found.sum() == 12 and found[::7].max() <= 2
 
 
+@pytest.mark.slow
 def test_a_heavier_ward_gets_the_more_level_load(tmp_path):
     route = HIP.replace("}]", '}, { ward = "B", stay = { kind = "deterministic", mean = 1 } }]').replace(
         STAY, '{ kind = "deterministic", mean = 3 }'

@@ -1,15 +1,14 @@
 """The stages as plain functions: each leaves its inputs as they were, and its rows apart from every other's."""
 
 import gc
-import os
 import subprocess
 import sys
 from dataclasses import FrozenInstanceError, fields
-from pathlib import Path
 
 import polars as pl
 import pytest
 
+from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from pipelines import api
 from pipelines.sources.frame import as_frame
@@ -17,10 +16,6 @@ from tests.support import day, small_hospital
 
 RECORDS = small_hospital(weeks=16).with_columns(pl.col("stay_id", "patient_id") + "MARKER")
 SETTINGS = Settings()
-
-
-def working_folders():
-    return list(Path(os.environ["BEDQUOTA_HOME"]).glob("bedquota-work-*"))
 
 
 def test_two_as_of_dates_exist_side_by_side_and_leave_only_their_own_relations():
@@ -49,16 +44,28 @@ def test_values_are_frozen_show_no_patient_and_can_be_used_again():
     assert all(table.equals(again.tables[name]) for name, table in run.advice.tables.items())
 
 
-def test_working_files_go_on_closing_on_failure_and_when_the_records_are_forgotten():
-    with pytest.raises(Exception, match="urgency"):
-        api.ingest([as_frame(RECORDS.drop("urgency"), "frame")], SETTINGS)
-    assert working_folders() == []
-    spells = api.clean(api.ingest([as_frame(RECORDS, "frame")], SETTINGS), SETTINGS)
+def test_working_files_go_on_closing_on_failure_and_when_the_records_are_forgotten(tmp_path):
+    settings = Settings.model_validate({"extract": {"private_folder": tmp_path}})
+    with pytest.raises(InputError, match="urgency"):
+        api.ingest(RECORDS.drop("urgency"), settings)
+    assert not any(tmp_path.iterdir())
+    spells = api.clean(api.ingest(RECORDS, settings), settings)
     gc.collect()
-    assert len(working_folders()) == 1 and api.count(spells, SETTINGS).census.height
+    assert len(list(tmp_path.iterdir())) == 1 and api.count(spells, settings).census.height
     del spells
     gc.collect()
-    assert working_folders() == []
+    assert not any(tmp_path.iterdir())
+
+
+def test_stages_that_are_put_together_wrongly_say_so():
+    with pytest.raises(InputError, match="read_settings"):
+        api.ingest(RECORDS, {})
+    with api.ingest(RECORDS, SETTINGS) as records:
+        early, late = (api.count(api.clean(records, SETTINGS, str(day(n))), SETTINGS) for n in (60, 100))
+    with pytest.raises(InputError, match="have been closed"):
+        api.clean(records, SETTINGS)
+    with pytest.raises(InputError, match="different as-of dates"):
+        api.optimise(api.estimate(early, SETTINGS), late, SETTINGS)
 
 
 def test_help_imports_no_heavy_library():
