@@ -26,7 +26,7 @@ FORWARDS: dict[str, tuple[str, ...]] = {
     "pipelines.ingest.parquet": ("pipelines.sources.parquet",),
     "pipelines.ingest.paths": ("pipelines.sources.paths",),
     "pipelines.ingest.query": ("pipelines.sources.query",),
-    "pipelines.ingest.sources": ("pipelines.sources.registry",),
+    "pipelines.ingest.sources": ("pipelines.sources.extracts",),
     "pipelines.ingest.stage": ("pipelines.released.stages",),
     "pipelines.ingest.store": ("pipelines.storage.store",),
     "pipelines.ingest.workbook": ("pipelines.sources.workbook",),

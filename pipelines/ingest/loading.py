@@ -13,8 +13,7 @@ from pipelines.ingest.as_of import last_complete_day
 from pipelines.ingest.cautions import faulty_corrections
 from pipelines.ingest.records import create_record_tables, load_records
 from pipelines.ingest.spells import accounted_for
-from pipelines.sources.paths import find_extracts
-from pipelines.sources.registry import fingerprint
+from pipelines.sources.extracts import find_extracts, fingerprint
 from pipelines.storage import store
 from pipelines.storage.workspace import new_schema, one_row, open_workspace, working_in
 from pipelines.values import Connection, Extract, Records, Unsaved, Workspace

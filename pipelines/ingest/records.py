@@ -13,9 +13,9 @@ from pipelines.ingest.columns import find_layout, settle_roles
 from pipelines.ingest.date_text import DAY_PATTERN
 from pipelines.ingest.dates import WrittenDates, decide_orders
 from pipelines.ingest.vocabulary import BLANKS
+from pipelines.sources.extracts import fingerprint, open_extract, stamp
 from pipelines.sources.grid import Grid
 from pipelines.sources.query import open_query
-from pipelines.sources.registry import fingerprint, open_extract, stamp
 from pipelines.storage.store import StoreContents
 from pipelines.storage.workspace import literal, one_row, script, set_variables
 from pipelines.values import Connection, Fingerprint, Frame, Layout, Records, Schema, Source

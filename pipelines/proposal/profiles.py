@@ -9,8 +9,8 @@ from data_contracts.settings.values import name_key
 from pipelines.ingest.date_text import readings
 from pipelines.ingest.records import define_text_macros
 from pipelines.ingest.vocabulary import URGENCY_CODES
+from pipelines.sources.extracts import open_file
 from pipelines.sources.headers import COLUMN_NAMES, header_key
-from pipelines.sources.registry import open_file
 from pipelines.storage.workspace import one_row
 from pipelines.values import Connection, Workspace
 

@@ -13,7 +13,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.sources import limits
 from pipelines.sources.decoding import PlainText, plain_text
-from pipelines.sources.grid import HEADER_WITHIN, Grid, Reader, Row, find_header, header_score, is_footer, load_rows
+from pipelines.sources.grid import HEADER_WITHIN, Grid, Row, find_header, header_score, is_footer, load_rows
 from pipelines.sources.headers import expected_names
 from pipelines.storage.workspace import literal, one_row
 from pipelines.values import Connection
@@ -101,6 +101,3 @@ def open_delimited(path: Path, settings: ExtractSettings, scratch: Path) -> Grid
     guessed = text.encoding == "cp1252" and not settings.encoding
     remark = f"{path.name} is not UTF-8 and was read as cp1252. If names look wrong, set [extract] encoding."
     return Grid(path.name, header[1], load, (remark,) if guessed else ())
-
-
-READER = Reader((".csv", ".tsv", ".txt", ".psv"), b"", open_delimited)

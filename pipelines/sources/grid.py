@@ -5,11 +5,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 
 import pyarrow as pa
 
-from data_contracts.settings.extract import ExtractSettings
 from pipelines.sources.headers import header_key
 from pipelines.values import Connection
 
@@ -40,18 +38,6 @@ class Grid:
     Returns the lines that it skipped.
     """
     remarks: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Reader:
-    """One kind of file."""
-
-    suffixes: tuple[str, ...]
-    """Files with these are taken from a folder or a glob."""
-    magic: bytes
-    """The bytes that such a file begins with, which decide how it is read, whatever its name."""
-    open: Callable[[Path, ExtractSettings, Path], Grid]
-    """Takes the file, the settings, and a private path that it may write to."""
 
 
 def header_score(cells: Sequence[str], expected: set[str]) -> tuple[int, int]:

@@ -8,15 +8,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from data_contracts.errors import PassingError
+from data_contracts.settings.extract import ExtractSettings
 from pipelines.sources import limits
-from pipelines.sources.grid import Grid, Reader, load_typed
+from pipelines.sources.grid import Grid, load_typed
 from pipelines.values import Connection
 
 LINE_COLUMN = "bedquota_line"
 """The first column of a site's part of an extract: each row's line in the whole."""
 
 
-def open_parquet(path: Path) -> Grid:
+def open_parquet(path: Path, _settings: ExtractSettings, _scratch: Path) -> Grid:
     damaged = PassingError(f"{path.name} is cut short or damaged. Wait until it is written, or export it again.")
     try:
         metadata, schema = pq.read_metadata(path), pq.read_schema(path)
@@ -37,6 +38,3 @@ def open_parquet(path: Path) -> Grid:
             raise damaged from None
 
     return Grid(path.name, [name.strip() for name in schema.names], load)
-
-
-READER = Reader((".parquet", ".pq"), b"PAR1", lambda path, _settings, _scratch: open_parquet(path))

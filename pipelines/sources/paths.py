@@ -9,7 +9,6 @@ from pathlib import Path
 
 from data_contracts.errors import PassingError
 from pipelines.sources.registry import SUFFIXES
-from pipelines.values import Extract, Frame
 
 
 def _natural(path: Path) -> list[str | int]:
@@ -39,14 +38,6 @@ def find_files(extracts: Sequence[str | Path]) -> list[Path]:
             raise PassingError(f"{absent} Check the path.")
         files += sorted(found, key=_natural)
     return files
-
-
-def find_extracts(extracts: Sequence[Extract]) -> list[Path | Frame]:
-    """The same, with frames left in their places."""
-    found: list[Path | Frame] = []
-    for extract in extracts:
-        found += [extract] if isinstance(extract, Frame) else find_files([extract])
-    return found
 
 
 def wait_until_written(extracts: Sequence[str | Path], seconds: float) -> None:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.sources import limits
+from pipelines.sources.extracts import fingerprint, open_file
 from pipelines.sources.grid import Grid
-from pipelines.sources.registry import fingerprint, open_file
 from pipelines.storage.postgres import connect
 from pipelines.values import Fingerprint
 

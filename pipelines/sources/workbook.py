@@ -11,7 +11,7 @@ import polars as pl
 from data_contracts.errors import InputError, PassingError, suggestion
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.sources import limits
-from pipelines.sources.grid import Grid, Reader, Row, find_header, header_score, load_rows
+from pipelines.sources.grid import Grid, Row, find_header, header_score, load_rows
 from pipelines.sources.headers import expected_names
 
 _EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
@@ -35,7 +35,7 @@ def _rows(sheet: pl.DataFrame) -> Iterator[Row]:
     return enumerate(sheet.fill_null("").iter_rows(), 1)
 
 
-def open_workbook(path: Path, settings: ExtractSettings) -> Grid:
+def open_workbook(path: Path, settings: ExtractSettings, _scratch: Path) -> Grid:
     import fastexcel
 
     try:
@@ -69,9 +69,5 @@ def open_workbook(path: Path, settings: ExtractSettings) -> Grid:
     )
 
 
-def _refuse_old_workbook(path: Path, _settings: ExtractSettings, _scratch: Path) -> Grid:
+def refuse_old_workbook(path: Path, _settings: ExtractSettings, _scratch: Path) -> Grid:
     raise InputError(f"{path.name} is an old or password-protected workbook. Save it as plain xlsx or CSV.")
-
-
-READER = Reader((".xlsx", ".xlsm"), b"PK\x03\x04", lambda path, settings, _scratch: open_workbook(path, settings))
-OLD_READER = Reader((".xls",), b"\xd0\xcf\x11\xe0", _refuse_old_workbook)
