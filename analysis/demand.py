@@ -6,9 +6,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.arrays import Floats
-from analysis.footprint import Footprint
+from analysis.footprint import HOURS, Footprint
 from analysis.simulation import Journeys
 from data_contracts.names import Group
+
+
+@dataclass(frozen=True)
+class Recorded:
+    """A group's own history, from which its coming admissions are simulated.
+
+    The arrays run over the days of whole cycles, and their factors are relative to the mean of those days.
+    """
+
+    journeys: Journeys
+    """Takes whole days, and gives visits at the recorded times of day."""
+    admissions: Floats
+    """NaN on a day that says nothing of demand."""
+    level: Floats
+    season: Floats
+    stay_season: Floats
+    level_now: float
+    stay_level_now: float
+    days_to_fill: int
+    own_error: float
+    """The standard error of its load as a share of it, from chance in its own admissions and stays."""
+    shared_error: float
+    """The same from what it shares with its ward's other groups: their level now, and who was turned away."""
+    is_cut_off: bool = False
+    """The ward's free beds shaped these admissions, so their ups and downs are not those of demand."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +49,16 @@ class Demand:
     quota_ca2: float = 0.0
     fixed: Floats | None = None
     """For background load that follows a stale quota: that quota."""
+    mean_volume: float | None = None
+    """What a planned type averages a cycle on the calendar, and is compared at. None leaves `admissions` as it is."""
+    recorded: Recorded | None = None
+
+    @property
+    def now(self) -> Floats | None:
+        """Its current admissions, at the volume that is planned, so that only the schedule differs from the quota."""
+        if self.volume is None or self.mean_volume is None or self.admissions is None or not self.admissions.any():
+            return self.admissions
+        return self.admissions * self.mean_volume / self.admissions.sum()
 
     @property
     def given(self) -> Floats | None:
@@ -52,4 +87,20 @@ def ward_loads(
         beds = demand.footprint.load(np.full(cycle_days, np.nan) if admissions is None else admissions)
         for ward, load in zip(demand.footprint.wards, beds, strict=True):
             loads[ward] += load
+    return loads
+
+
+def ward_loads_by_hour(
+    wards: Iterable[str], demands: Sequence[Demand], schedules: Schedules, cycle_days: int
+) -> dict[str, Floats]:
+    """The same by (day, hour from 0 to 24), for these wards only."""
+    loads: dict[str, Floats] = {ward: np.zeros((cycle_days, len(HOURS))) for ward in wards}
+    for demand, admissions in zip(demands, schedules, strict=True):
+        if not loads.keys().isdisjoint(demand.footprint.wards):
+            given = np.full(cycle_days, np.nan) if admissions is None else admissions
+            for ward, load in zip(
+                demand.footprint.wards, np.tensordot(given, demand.footprint.by_hour(), 1), strict=True
+            ):
+                if ward in loads:
+                    loads[ward] += load
     return loads

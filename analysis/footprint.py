@@ -5,11 +5,13 @@ after admission, one admission on day j of every T-day cycle holds Σₙ p(d - j
 exponential stay that sum is equation 6.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.arrays import Floats
+from analysis.arrays import Floats, Ints
+
+HOURS = np.arange(25)
 
 
 @dataclass(frozen=True)
@@ -19,10 +21,24 @@ class Footprint:
     """Indexed by admission day, ward and day of the cycle."""
     overlap: Floats
     """∫p² / ∫p on each ward: 1 - Gini where the whole stay is spent on it."""
+    hourly: Floats | None = None
+    """`beds` with a last axis of the hours 0 to 24, where the times of day are known. Hour 24 is that midnight."""
 
     def load(self, admissions: Floats) -> Floats:
         """Expected beds by ward and day under the given admissions a day (equations 5, 6, 11 and 12)."""
         return np.tensordot(admissions, self.beds, axes=1)
+
+    def by_hour(self) -> Floats:
+        """`hourly`; or, where that is not known, as if patients came and went evenly through the day."""
+        if self.hourly is not None:
+            return self.hourly
+        before = np.roll(self.beds, 1, axis=-1)[..., None]
+        return before + (self.beds[..., None] - before) * HOURS / 24
+
+    def at(self, hours: Ints) -> "Footprint":
+        """With `beds` taken at an hour by (ward, day) in place of midnight."""
+        hourly = self.by_hour()
+        return replace(self, beds=np.take_along_axis(hourly, hours[None, ..., None], axis=-1)[..., 0], hourly=hourly)
 
 
 def fold(presence: Floats, cycle_days: int) -> Floats:

@@ -46,19 +46,21 @@ def to_come(route: NightlyRoute, weekday: int, admissions: Floats) -> Floats:
     return np.tensordot(admissions, beds_per_admission, axes=1)
 
 
-def correction(expected: Floats, observed: Floats) -> Floats:
+def correction(expected: Floats, observed: Floats, usual: Floats | float = 0.0) -> Floats:
     """What the errors of past forecasts say should be added to the latest, by days ahead.
 
-    Both arrays are by (origin, days ahead), latest origin first, and NaN marks a census that is not known.
+    The arrays are by (origin, days ahead), latest origin first, and NaN marks a census that is not known.
     The model takes admissions to be blind to occupancy, but a full ward admits fewer and so returns to its
-    usual level sooner. That pull, and any lasting bias, are estimated with priors about 0.
+    usual level sooner. That pull, and any lasting bias, are estimated with priors about 0. The `usual`
+    level is what the calendar alone would give, so that no season or closure is pulled back.
     """
     known = ~np.isnan(observed)
     errors = np.nan_to_num(observed - expected)
     seen = known.sum(axis=0)
     if seen.min() < _FEWEST_ORIGINS:
         return np.zeros(expected.shape[1])
-    unusual = expected - expected.sum(axis=0, where=known) / seen
+    unusual = expected - usual
+    unusual = unusual - unusual.sum(axis=0, where=known) / seen
 
     def nearby(values: Floats) -> Floats:
         return np.convolve(values.sum(axis=0), np.ones(_NEARBY_DAYS), mode="same")
@@ -67,7 +69,10 @@ def correction(expected: Floats, observed: Floats) -> Floats:
     pull = nearby(unusual * errors) / (nearby(np.where(known, unusual**2, 0)) + _PULL_PRECISION * noise + 1e-9)
     weights = np.where(known, 0.5 ** (np.arange(len(expected))[:, None] / _BIAS_HALF_LIFE_WEEKS), 0)
     bias = (weights * (errors - pull * unusual)).sum(axis=0) / (weights.sum(axis=0) + _BIAS_HALF_LIFE_WEEKS)
-    return pull.clip(-1, 1) * unusual[0] + bias
+    # Errors were those of a ward in its usual state. One that the calendar half empties has half as much to be out by.
+    by_calendar = np.broadcast_to(usual, expected.shape) + 1e-9
+    in_use = (by_calendar[0] / by_calendar.mean(axis=0)).clip(max=1)
+    return in_use * (pull.clip(-1, 1) * unusual[0] + bias)
 
 
 def interval_80(expected: Floats, past_expected: Floats, past_observed: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import Floats, Ints
+from analysis.arrays import Bools, Floats, Ints
 from analysis.footprint import Footprint, fold, overlap
 from analysis.simulation import Visits
 
@@ -18,6 +18,8 @@ AWAY = ""
 """Between two wards of one stay, and in no counted bed."""
 TAIL_DAYS = 28
 """The last days of a hazard repeat without end."""
+_MOST_CARRIED = 0.99
+"""Of those who begin the repeating days, the most who outlast them, so that every stay ends."""
 BAND_STARTS = np.array([*range(11), 12, 14, 17, 21, 28, 42, 70, 120])
 """Later days of a stay are pooled in bands that start on these days."""
 
@@ -41,6 +43,8 @@ class NightlyRoute:
     """Each ward's own chance of discharge, by (weekday, band, ward)."""
     moves: Floats
     """Where those who stay spend the night, by (weekday, band, ward before, ward after)."""
+    closed: Bools | None = None
+    """By (weekday, ward), the nights on which a ward takes nobody. Whoever would spend one there has left."""
 
     @cached_property
     def _walk(self) -> tuple[Floats, Floats]:
@@ -61,9 +65,16 @@ class NightlyRoute:
             shares[:, day] = share = share / share.sum(axis=1, keepdims=True)
         return survival * shares, staying
 
-    @property
+    @cached_property
     def presence(self) -> Floats:
-        return self._walk[0]
+        """The chance of being on each ward at midnight, by (admission weekday, day of stay, ward)."""
+        if self.closed is None:
+            return self._walk[0]
+        presence = np.zeros_like(self._walk[0])
+        state = np.eye(len(self.wards))[[0] * 7]
+        for day in range(presence.shape[1]):
+            presence[:, day] = state = (state[:, None] @ self.step(np.arange(7), np.full(7, day)))[:, 0]
+        return presence
 
     def _row(self, day: Ints) -> Ints:
         days = self.hazard.shape[1]
@@ -72,22 +83,49 @@ class NightlyRoute:
     def step(self, admission_weekday: Ints, day: Ints) -> Floats:
         """For each such pair, the chances of getting from each ward to each by the midnight ending `day`."""
         staying = self._walk[1][admission_weekday, self._row(day)]
-        return staying[..., None] * self.moves[(admission_weekday + day) % 7, band_of(self._row(day))]
+        weekday = (admission_weekday + day) % 7
+        chances = staying[..., None] * self.moves[weekday, band_of(self._row(day))]
+        return chances if self.closed is None else np.where(self.closed[weekday][..., None, :], 0, chances)
+
+    @property
+    def counted(self) -> list[int]:
+        """The positions of the wards that hold beds."""
+        return [index for index, ward in enumerate(self.wards) if ward != AWAY]
+
+    def folded(self, by_day_of_stay: Floats, cycle_days: int) -> Floats:
+        """Anything indexed like `presence` as `Footprint.beds` is, with the days that repeat without end added in."""
+        values = by_day_of_stay.copy()
+        carried = np.prod(1 - self.hazard[:, -TAIL_DAYS:], axis=1).clip(max=_MOST_CARRIED)
+        values[:, -TAIL_DAYS:] /= 1 - carried[:, None, None]
+        return fold(values[..., self.counted], cycle_days)
 
     def footprint(self, cycle_days: int, gini: float) -> Footprint:
         """`gini` is that of the whole stay. It fixes the overlaps' scale, so that one ward gets equation 1."""
-        presence = self.presence.copy()
-        carried = np.prod(1 - self.hazard[:, -TAIL_DAYS:], axis=1).clip(max=0.99)
-        presence[:, -TAIL_DAYS:] /= 1 - carried[:, None, None]
         typical = self.presence.mean(axis=0)
         whole = overlap(typical.sum(axis=1, keepdims=True))[0]
         overlaps = overlap(typical) * ((1 - gini) / whole if whole > 0 else 0)
-        counted = [index for index, ward in enumerate(self.wards) if ward != AWAY]
-        wards = tuple(self.wards[index] for index in counted)
-        return Footprint(wards, fold(presence[..., counted], cycle_days), overlaps[counted].clip(0, 1))
+        wards = tuple(self.wards[index] for index in self.counted)
+        return Footprint(wards, self.folded(self.presence, cycle_days), overlaps[self.counted].clip(0, 1))
+
+    def _nights(self, rng: np.random.Generator, weekday: Ints) -> Ints:
+        """For a route of one ward. Draws are spread evenly over the distribution, which steadies their mean."""
+        nights = np.zeros(len(weekday), np.int64)
+        for day in range(7):
+            who = np.flatnonzero(weekday == day)
+            survival = self.presence[day, :, 0]
+            chance = (rng.permutation(len(who)) + 1 - rng.random(len(who))) / max(len(who), 1)
+            # Whoever outlasts the curve goes round its repeating days, once more for each share that they carry.
+            carried = np.prod(1 - self.hazard[day, -TAIL_DAYS:]).clip(1e-12, _MOST_CARRIED)
+            rounds = np.ceil(np.log(chance / max(survival[-1], 1e-300)) / np.log(carried)).clip(0)
+            nights[who] = np.searchsorted(-survival, -chance / carried**rounds, side="right") + TAIL_DAYS * rounds
+        return nights
 
     def journeys(self, rng: np.random.Generator, admitted: Floats) -> list[Visits]:
         """Draw visits for the simulator. Patients move at the time of day at which they came."""
+        if len(self.wards) == 1:
+            nights = self._nights(rng, admitted.astype(np.int64) % 7)
+            stayed = np.flatnonzero(nights)
+            return [Visits(self.wards[0], stayed, admitted[stayed], admitted[stayed] + nights[stayed])]
         patient = np.arange(len(admitted))
         weekday = admitted.astype(np.int64) % 7
         ward, since = np.zeros((2, len(admitted)), np.int64)

@@ -10,6 +10,7 @@ from functools import reduce
 from operator import add
 
 import numpy as np
+from scipy.signal import fftconvolve
 
 from analysis.arrays import Floats, Ints
 from analysis.forecast import correction, interval_80, still_in, to_come
@@ -24,9 +25,11 @@ class Outlook:
     expected: Floats
     observed: Floats
     """NaN where the census is not known."""
+    usual: Floats | float = 0.0
+    """What the calendar alone would give, whoever is now in a bed."""
 
     def __add__(self, other: "Outlook") -> "Outlook":
-        return Outlook(self.expected + other.expected, self.observed + other.observed)
+        return Outlook(self.expected + other.expected, self.observed + other.observed, self.usual + other.usual)
 
     def published(self) -> dict[str, Floats]:
         low, high = interval_80(self.expected[0], self.expected[1:], self.observed[1:])
@@ -75,6 +78,15 @@ def expected_beds(groups: Iterable[GroupStart], weekday: int) -> dict[str, Float
     return {ward: expected[ward] for ward in sorted(expected) if ward != AWAY}
 
 
+def calendar_beds(route: NightlyRoute, admissions: Floats, first_weekday: int) -> Floats:
+    """Beds by (day, ward) from these admissions by day, their first week having gone on for ever before."""
+    reach = route.presence.shape[1]
+    admissions = np.concatenate([np.resize(admissions[:7], reach), admissions])
+    weekday = (first_weekday + np.arange(len(admissions))) % 7
+    by_weekday = np.where(weekday == np.arange(7)[:, None], admissions, 0)
+    return fftconvolve(by_weekday[..., None], route.presence, axes=1).sum(axis=0)[reach : len(admissions)].clip(0)
+
+
 def what_followed(census: Floats, origins: int) -> Floats:
     """`Outlook.observed`, from a census by day that is NaN where it is incomplete."""
     followed = np.pad(census, (0, HORIZON), constant_values=np.nan)[target_days(len(census), origins)]
@@ -83,9 +95,10 @@ def what_followed(census: Floats, origins: int) -> Floats:
 
 def corrected(wards: Mapping[str, Outlook]) -> dict[str, Outlook]:
     """Corrects origin 0 by past errors. Wards lend each other beds, so their corrections add up to the site's."""
-    own = {ward: correction(outlook.expected, outlook.observed) for ward, outlook in wards.items()}
+    own = {ward: correction(outlook.expected, outlook.observed, outlook.usual) for ward, outlook in wards.items()}
     site = reduce(add, wards.values())
-    remaining_share = (correction(site.expected, site.observed) - sum(own.values())) / site.expected[0].clip(1e-9)
+    remaining = correction(site.expected, site.observed, site.usual) - sum(own.values())
+    remaining_share = remaining / site.expected[0].clip(1e-9)
     result = {}
     for ward, outlook in wards.items():
         latest = (outlook.expected[0] * (1 + remaining_share) + own[ward]).clip(0)

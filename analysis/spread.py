@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import Floats
+from analysis.arrays import Bools, Floats
 from analysis.demand import Demand, Schedules, ward_loads
 from analysis.peakedness import combined_peakedness, predictable_peakedness, random_peakedness
 
@@ -26,14 +26,20 @@ class Spread:
     load: Floats
     """Expected beds on each day of the cycle."""
     z_random: float
+    closed: Bools | None = None
+    """The nights on which the ward is closed, which are no part of its mean or its variation."""
+
+    @property
+    def open_load(self) -> Floats:
+        return self.load if self.closed is None or self.closed.all() else self.load[~self.closed]
 
     @property
     def mean(self) -> float:
-        return float(self.load.mean())
+        return float(self.open_load.mean())
 
     @property
     def z_predictable(self) -> float:
-        return predictable_peakedness(self.load)
+        return predictable_peakedness(self.open_load) if len(self.open_load) > 1 else 0.0
 
     @property
     def z(self) -> float:
@@ -57,7 +63,7 @@ class Spread:
 
     def z_on_record(self, now: "Spread", recorded: float) -> float:
         """The same with this schedule's weekly pattern added: the z that a census would show."""
-        return self.z_within_weekday(now, recorded) + float(self.load.var()) / max(self.mean, 1e-9)
+        return self.z_within_weekday(now, recorded) + float(self.open_load.var()) / max(self.mean, 1e-9)
 
 
 def ward_spreads(

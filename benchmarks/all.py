@@ -17,11 +17,12 @@ def main(home: Path) -> None:
     import runs
     from em import em
     from measure import measure
+    from sizing import sizing
     from stability import stability
 
     known = {
         each.__name__: each
-        for each in (em, runs.startup, runs.bristol, runs.national, runs.delta, runs.sites, stability)
+        for each in (em, runs.startup, runs.bristol, runs.national, runs.delta, runs.sites, stability, sizing)
     }
     if unknown := set(sys.argv[1:]) - set(known):
         raise SystemExit(f"There is no benchmark {min(unknown)}. Choose from: {', '.join(known)}")

@@ -68,7 +68,7 @@ RULES = {
         "Supply the missing discharges.",
     ),
     "open_too_long": _fault(
-        "The stay has been open for more than `longest_open_days`.",
+        "The stay has been open for more than `longest_open_days`, on a ward without such stays.",
         "Supply the missing discharges, or raise [extract] longest_open_days.",
     ),
     "stay_too_long": _fault("The stay lasted more than five times `longest_open_days`.", _DATES),

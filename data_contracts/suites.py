@@ -10,7 +10,16 @@ from data_contracts.schema import Table
 STAGES = {
     "spells": (tables.SPELLS,),
     "counts": (tables.COUNTS, tables.CENSUS),
-    "fits": (tables.FITS, tables.PHASES, tables.ARRIVALS, tables.FOOTPRINT, tables.MODEL_SCORES, tables.STAY_CURVES),
+    "fits": (
+        tables.FITS,
+        tables.PHASES,
+        tables.ARRIVALS,
+        tables.FOOTPRINT,
+        tables.MODEL_SCORES,
+        tables.STAY_CURVES,
+        tables.TYPE_POOLS,
+        tables.BOARDING,
+    ),
     "quota": (
         tables.QUOTA,
         tables.LOAD,
@@ -23,6 +32,9 @@ STAGES = {
         tables.QUOTA_CHANGES,
         tables.CALENDAR,
         tables.ADHERENCE,
+        tables.HOURLY_LOAD,
+        tables.BED_PLAN,
+        tables.REFUSALS,
     ),
     "findings": (tables.WARNINGS, tables.QUALITY),
     "backtest": (tables.BACKTEST, tables.BACKTEST_FORECASTS, tables.REPLAY),

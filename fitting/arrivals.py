@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.signal import lfilter
 
-from analysis.arrays import Floats, Ints
+from analysis.arrays import Floats
 from fitting.bootstrap import Estimate, week_weights
 
 _DRIFT_DAYS = 91
@@ -60,7 +60,7 @@ class Arrivals:
 
     @cached_property
     def expected(self) -> Floats:
-        return np.resize(np.roll(self.rates, -self.first_weekday), len(self.counts)) * self.exposure
+        return self.by_day(len(self.counts)) * self.exposure
 
     def rate_estimates(self) -> list[Estimate]:
         resampled = self._rates(week_weights(len(self.counts) // 7))
@@ -82,13 +82,16 @@ class Arrivals:
         values = poisson_share + (1 - poisson_share) * _ratio(weights @ above, weights @ below, 1.0)
         return Estimate.of(float(values[0]), values[1:])
 
-    def levels(self) -> Floats:
-        """After each day, recent admissions over the window's: exponentially weighted, and shrunk toward 1."""
+    def levels(self, usual: Floats | None = None) -> Floats:
+        """After each day, recent admissions over the `usual` ones: exponentially weighted, and shrunk toward 1.
+
+        By default those are the weekday's rate.
+        """
+        expected = self.expected if usual is None else usual[: len(self.counts)] * self.exposure
         decay = [1, -(0.5 ** (1 / _LEVEL_HALF_LIFE_DAYS))]
         prior = _LEVEL_PRIOR_ADMISSIONS + _LEVEL_PRIOR_DAYS * self.rates.mean()
-        return (lfilter([1], decay, self._used) + prior) / (lfilter([1], decay, self.expected) + prior)
+        return (lfilter([1], decay, self._used) + prior) / (lfilter([1], decay, expected) + prior)
 
-    def coming(self, after: Ints, days: int) -> Floats:
-        """Admissions expected by (each day of `after`, days ahead): the weekday's rate at the level reached by then."""
-        weekdays = (self.first_weekday + after[:, None] + 1 + np.arange(days)) % 7
-        return self.levels()[after, None] * self.rates[weekdays]
+    def by_day(self, days: int) -> Floats:
+        """The weekday's rate on so many days from the first."""
+        return np.resize(np.roll(self.rates, -self.first_weekday), days)

@@ -5,10 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import Floats
+from analysis.arrays import Bools, Floats
 
 _NOTABLE_RATIO = 1.3
 """Variances nearer than this differ by about one bed needed on a ward of thirty."""
+_ALL_BUT_ALWAYS = 0.95
+"""Of the weeks. A ward that closes still keeps the odd patient whom nobody could move."""
+_FEWEST_WEEKS = 8
+_BUSY_BEDS = 2
+"""A ward that holds this many on its fullest weekday is not empty for eight weeks running on another by chance."""
 _BEYOND_CHANCE = 3.0
 """In standard errors of the observed variance alone, though the formula's c_a² has some error too."""
 
@@ -29,17 +34,32 @@ class CensusVariation:
         return distance <= max(math.log(_NOTABLE_RATIO), _BEYOND_CHANCE * math.sqrt(2 / self.independent_days))
 
 
-def census_variation(census: Floats) -> CensusVariation | None:
-    """From beds by (week, weekday), NaN where unusable. None unless each weekday is seen twice."""
+def census_variation(census: Floats, closed: Bools | None = None) -> CensusVariation | None:
+    """From beds by (week, weekday), NaN where unusable. None unless each weekday is seen twice.
+
+    The weekdays whose nights are `closed` are no part of its variation.
+    """
     known = ~np.isnan(census)
     if known.sum(axis=0).min() < 2:
         return None
     by_weekday = np.nanmean(census, axis=0)
-    mean = max(float(np.nanmean(census)), 1e-9)
     residuals = np.nan_to_num(census - by_weekday).ravel()
+    if closed is not None and not closed.all():
+        census, known = census[:, ~closed], known[:, ~closed]
+    mean = max(float(np.nanmean(census)), 1e-9)
     squares = float(residuals @ residuals)
     variance = float(np.nanvar(census, ddof=1))
     likeness = min(0.98, (residuals[1:] @ residuals[:-1] / max(squares, 1e-9)) ** 2)
     days = int(known.sum())
     worth = days * (1 - likeness) / (1 + likeness)
-    return CensusVariation(by_weekday, math.sqrt(variance), variance / mean, squares / (days - 7) / mean, worth)
+    return CensusVariation(
+        by_weekday, math.sqrt(variance), variance / mean, squares / (days - census.shape[1]) / mean, worth
+    )
+
+
+def closed_nights(census: Floats, fullest: float) -> Bools:
+    """By weekday, the nights that are always empty, on a ward whose `fullest` hour of the week has so many beds."""
+    weeks = np.count_nonzero(~np.isnan(census), axis=0)
+    if weeks.min() < _FEWEST_WEEKS or fullest < _BUSY_BEDS:
+        return np.zeros(7, bool)
+    return np.count_nonzero(census == 0, axis=0) >= _ALL_BUT_ALWAYS * weeks

@@ -2,12 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis.arrays import Bools, Floats
 from analysis.demand import Demand
+from analysis.hours import TimedRoute, WardTimes
 from analysis.nightly import NightlyRoute
 from data_contracts.names import Group
 from fitting.arrivals import Arrivals
@@ -15,12 +16,16 @@ from fitting.bootstrap import Estimate
 from fitting.borrowing import Stays
 from fitting.hyperexponential import HyperexponentialFit, fit_sample
 from fitting.kaplan_meier import StaySummary, summarise_stays
+from fitting.rhythm import Rhythm
+from fitting.rota import Rota, find_rota
 from fitting.stay_models import Candidates, StayChoice, best_model, describe, held_out_scores
+from fitting.times_of_day import RecordedTimes
 from fitting.transfers import Movements
 from fitting.usable_days import settling_days
 
 _WHERE_NOTHING_IS_SCORED = "coxian"
 """It is smooth enough for few stays, and can vary less than an exponential, as elective stays do."""
+_NORMAL_95 = 1.96
 _HOLIDAY_PRIOR_ADMISSIONS = 5.0
 """Added to both sides of the holiday ratio, so that a site with hardly any past holidays stays near 1."""
 
@@ -40,9 +45,15 @@ class Evidence:
     """By day of the window."""
     usable: Bools
     """The days whose admissions can be learnt from."""
-    first_weekday: int
+    first_day: int
+    """The window's first, counted from the start of a planning cycle, which is a Monday."""
     finished_only: bool
     """Rows were selected by discharge, so `admissions` counts only the stays that have ended."""
+    times: dict[str, RecordedTimes]
+    """For the wards on which the times of day are known."""
+    closed: Bools | None
+    """By (weekday, ward of `movements`), if any of those wards closes on some nights."""
+    rhythm: Rhythm
 
 
 @dataclass(frozen=True)
@@ -57,12 +68,27 @@ class GroupModel:
     route: NightlyRoute
     arrivals: Arrivals
     ca2: Estimate
+    rota: Rota
+    rhythm: Rhythm
+    times: dict[str, WardTimes]
+
+    def cycle_rates(self, cycle_days: int) -> Floats:
+        return np.tile(self.arrivals.rates, cycle_days // 7) * self.rota.over_cycle(cycle_days)
 
     def demand(self, cycle_days: int) -> Demand:
         """As it comes now, with no volume to plan."""
         footprint = self.route.footprint(cycle_days, self.summary.gini.value)
-        admissions = np.tile(self.arrivals.rates, cycle_days // 7)
-        return Demand(self.group, footprint, self.route.journeys, admissions, self.ca2.value)
+        if self.times:
+            footprint = replace(footprint, hourly=TimedRoute(self.route, self.times).hourly(cycle_days))
+        return Demand(self.group, footprint, self.route.journeys, self.cycle_rates(cycle_days), self.ca2.value)
+
+    @property
+    def load_error(self) -> float:
+        """The standard error of its load as a share of it, from chance in its admissions and in their stays."""
+        admitted = max(float(self.arrivals.counts[self.arrivals.exposure > 0].sum()), 1)
+        mean = self.summary.mean
+        of_stays = (mean.high - mean.low) / (2 * _NORMAL_95) / max(mean.value, 1e-9)
+        return float(np.hypot(np.sqrt(self.ca2.value / admitted), of_stays))
 
 
 def score_models(evidence: Evidence) -> dict[str, float]:
@@ -90,18 +116,28 @@ def _exposure(evidence: Evidence, route: NightlyRoute) -> Floats:
     if evidence.finished_only:
         survival = np.pad(route.presence.sum(axis=-1), ((0, 0), (0, len(exposure))))
         day = np.arange(len(exposure))
-        exposure *= (1 - survival[(evidence.first_weekday + day) % 7, day[::-1]]).clip(0)
+        exposure *= (1 - survival[(evidence.first_day + day) % 7, day[::-1]]).clip(0)
     return exposure
 
 
 def fit_group(
-    evidence: Evidence, model: str, scores: dict[str, float], weekday_factors: dict[str, Floats], min_stays: int
+    evidence: Evidence,
+    model: str,
+    scores: dict[str, float],
+    weekday_factors: dict[str, Floats],
+    min_stays: int,
+    cycle_days: int,
 ) -> GroupModel:
     """With fewer than `min_stays`, c_a² is drawn toward 1."""
     candidates = Candidates(evidence.stays.nights, evidence.patterns[-1])
     choice = describe(candidates, model, scores)
     route = evidence.movements.route(choice.hazard, weekday_factors if model == "weekday" else None)
-    arrivals = Arrivals(evidence.admissions, _exposure(evidence, route), evidence.first_weekday)
+    route = replace(route, closed=evidence.closed)
+    arrivals = Arrivals(evidence.admissions, _exposure(evidence, route), evidence.first_day % 7)
+    days = evidence.first_day + np.arange(len(arrivals.counts))
+    rota = find_rota(arrivals.counts, arrivals.exposure, days)
+    # As much of a rota as the cycle holds is part of the pattern. The rest is variability.
+    about_pattern = replace(arrivals, exposure=arrivals.exposure * rota.over_cycle(cycle_days)[days % cycle_days])
     lengths = evidence.stays.lengths
     return GroupModel(
         group=evidence.group,
@@ -113,7 +149,10 @@ def fit_group(
         choice=choice,
         route=route,
         arrivals=arrivals,
-        ca2=arrivals.ca2(poisson_share=max(0.0, 1 - evidence.own_stays / min_stays)),
+        ca2=about_pattern.ca2(poisson_share=max(0.0, 1 - evidence.own_stays / min_stays)),
+        rota=rota,
+        rhythm=evidence.rhythm,
+        times={ward: seen.fitted(route, arrivals.rates, evidence.own_stays) for ward, seen in evidence.times.items()},
     )
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from analysis.arrays import Floats
 from fitting.groups import GroupModel
 from fitting.nights import Nights
 
@@ -40,9 +41,10 @@ def _unshared(model: GroupModel, days: int) -> float:
     return 1 - days / len(model.arrivals.counts)
 
 
-def recent_admissions(model: GroupModel, days: int) -> Tally:
+def recent_admissions(model: GroupModel, days: int, by_calendar: Floats) -> Tally:
+    """Against the admissions that the calendar gives on each day of the window, its season and lulls included."""
     arrivals = model.arrivals
-    usual = float(arrivals.expected[-days:].sum())
+    usual = float((by_calendar * arrivals.exposure)[-days:].sum())
     seen = float(arrivals.counts[-days:][arrivals.exposure[-days:] > 0].sum())
     return Tally(seen, usual, _unshared(model, days) * usual * max(model.ca2.value, 1))
 

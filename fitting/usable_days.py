@@ -15,6 +15,8 @@ _TOO_MANY_MISSING = 12
 """Where twelve are expected, none comes by chance once in 160,000 times: on no site in a lifetime of nights."""
 _ELECTIVE_WEIGHT = 1 / 3
 """Electives come about three to a list, so they are missed by the list and not one by one."""
+_LONGEST_HOLIDAY = 21
+"""Days. Electives may stop so long at Christmas. Emergencies stop for no holiday, so a week without them tells."""
 
 
 def _expected(counts: Floats, usable: Bools) -> Floats:
@@ -43,7 +45,7 @@ def opening_day(electives: Floats, emergencies: Floats, usable: Bools) -> int:
     """The day of a ward's first admission if it cannot have been open before that; else 0."""
     admissions = np.where(usable, electives + emergencies, 0)
     first = int(np.argmax(admissions > 0))
-    if admissions.sum() < _TOO_MANY_MISSING or usable[first:].sum() < 14:
+    if admissions.sum() < _TOO_MANY_MISSING or usable[first:].sum() < 7:
         return 0
     since = (emergencies + _ELECTIVE_WEIGHT * electives)[first:][usable[first:]]
     return first if since.mean() * usable[:first].sum() >= _TOO_MANY_MISSING else 0
@@ -58,3 +60,14 @@ def is_lead_in(before: int, days_before: int, after: int, days_after: int) -> bo
 def settling_days(survival: Floats, share: float = 0.02) -> int:
     """How long a census takes to hold all but `share` of its patients, given P(nights > i)."""
     return int(np.count_nonzero(np.cumsum(survival[::-1]) > share * survival.sum()))
+
+
+def days_shut(electives: Floats, emergencies: Floats, usable: Bools) -> int:
+    """The days since a ward last took a patient, if that is too long for chance or a holiday; else 0."""
+    # A ward that has shut is one that opens, with time run backward.
+    silent = opening_day(electives[::-1], emergencies[::-1], usable[::-1])
+    if not silent:
+        return 0
+    days = np.count_nonzero(usable[-silent:])
+    emergencies_missed = emergencies[:-silent][usable[:-silent]].mean() * days
+    return silent if days >= _LONGEST_HOLIDAY or (days >= 7 and emergencies_missed >= _TOO_MANY_MISSING) else 0

@@ -4,7 +4,7 @@ extracts -> spells -> counts -> fits -> footprints -> capacity, quota -> tables
 """
 
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
 from functools import wraps
@@ -13,9 +13,9 @@ from typing import Any, ParamSpec, TypeVar
 
 from data_contracts.errors import InputError
 from data_contracts.findings import Finding
-from data_contracts.frames import empty, stamped
+from data_contracts.frames import stamped
 from data_contracts.settings import Settings
-from data_contracts.tables import CENSUS, PUBLISHED
+from data_contracts.tables import PUBLISHED
 from pipelines.counting.counts import count_spells
 from pipelines.ingest.cautions import staleness
 from pipelines.ingest.loading import load_extracts
@@ -61,7 +61,7 @@ def run_stages(job: Job, previous: Previous, stages: "Stages") -> Publication:
         spells = stages.clean(records, settings, job.as_of, job.listing)
         if job.shares_settings:
             settings = only_known_names(spells, settings)
-        counts = stages.count(spells, settings, previous.names)
+        counts = stages.count(spells, settings, previous)
     models = stages.estimate(counts, settings)
     advice = stages.optimise(models, counts, settings, previous, job.wards, job.simulate)
     return stages.tabulate(records, spells, counts, models, advice, job.site)
@@ -122,10 +122,10 @@ def clean(records: Records, settings: Settings, as_of: date | str | None = None,
 
 
 @_stage
-def count(spells: Spells, settings: Settings, planned_before: Collection[str] = ()) -> Counts:
-    """Count admissions, nights and the census. The settings may name only what is recorded or was `planned_before`."""
-    check_names(spells, settings, planned_before)
-    counts = count_spells(spells, settings)
+def count(spells: Spells, settings: Settings, previous: Previous | None = None) -> Counts:
+    """Count admissions, nights and the census. Rare codes keep the pools of any `previous` run."""
+    check_names(spells, settings, previous.names if previous else ())
+    counts = count_spells(spells, settings, previous)
     return _with(counts, *checkpoint("counts", {"counts": counts.admissions, **counts.tables}, settings))
 
 
@@ -133,7 +133,7 @@ def count(spells: Spells, settings: Settings, planned_before: Collection[str] = 
 def estimate(counts: Counts | None, settings: Settings) -> Models:
     """Fit each group's arrivals, stays and route, and forecast. Without counts, take them from the settings."""
     models = model_counts(counts, settings) if counts else model_scenario(settings)
-    return _with(models, *checkpoint("fits", models.tables, settings))
+    return _with(models, *checkpoint("fits", {**(counts.tables if counts else {}), **models.tables}, settings))
 
 
 @_stage
@@ -167,7 +167,7 @@ def tabulate(
     results = [result for result in (records, spells, counts, models, advice) if result]
     findings = gathered_findings(results, advice.wards_shown)
     findings += checkpoint("findings", findings_tables(findings), advice.settings)
-    made = {CENSUS.name: empty(CENSUS)} | gathered_tables(results, advice.wards_shown) | findings_tables(findings)
+    made = gathered_tables(results, advice.wards_shown) | findings_tables(findings)
     run_id = run_id or new_run_id()
     tables = {table.name: stamped(made[table.name], run_id, as_of) for table in PUBLISHED}
     return Publication(run_id, site, records, spells, counts, models, advice, findings=findings, tables=tables)

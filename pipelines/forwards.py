@@ -31,7 +31,6 @@ FORWARDS: dict[str, tuple[str, ...]] = {
     "pipelines.ingest.store": ("pipelines.storage.store",),
     "pipelines.ingest.workbook": ("pipelines.sources.workbook",),
     "pipelines.modelling.borrowing": ("fitting.borrowing",),
-    "pipelines.modelling.demands": ("pipelines.planning.volumes",),
     "pipelines.nightly": (),
     "pipelines.nightly.flows": ("pipelines.flows.nightly", "pipelines.flows.startup"),
     "pipelines.nightly.serve": ("pipelines.flows.server", "pipelines.flows.serve"),

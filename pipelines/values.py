@@ -6,73 +6,32 @@ The first two stand for rows that stay in DuckDB. From `Counts` on, there are on
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, Literal, Self
 
-import duckdb
 import numpy as np
 import polars as pl
 import pyarrow as pa
 
 from analysis.arrays import Bools, Floats
 from analysis.demand import Demand
-from data_contracts.errors import InputError, first_few
+from data_contracts.errors import first_few
 from data_contracts.findings import Caution, Finding, cautions
 from data_contracts.names import Group
 from data_contracts.rules import RULES
 from data_contracts.settings import Settings
+from pipelines.runtime.duck import Schema
 
-Connection = duckdb.DuckDBPyConnection
 Role = Literal["stay", "admission", "discharge", "transfer"]
 """What each row of an extract is."""
+PLAN_WEEKS = 26
+"""Of `bed_plan`: half a year, which is about how far ahead staff are rostered and wards opened."""
+OFTEN_FULL = 0.02
+"""Of the time. A ward that is full for less turns away too few to change the beds it needs."""
 LATELY_DAYS = 56
 """What counts as recent: long enough for a shift to show beyond chance, and shorter than a season."""
-
-
-@dataclass(frozen=True)
-class Workspace:
-    """A working database, and a private folder for what does not fit in memory. Closing it deletes both."""
-
-    folder: Path
-    db: Connection
-    cleanup: ExitStack = field(default_factory=ExitStack, repr=False)
-
-    def close(self) -> None:
-        self.cleanup.close()
-
-    def cursor(self) -> Connection:
-        try:
-            return self.db.cursor()
-        except duckdb.ConnectionException:
-            raise InputError("The records have been closed. Clean and count them within their `with`.") from None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-
-@dataclass(frozen=True)
-class Schema:
-    """The part of a workspace that holds one value's relations, apart from every other's."""
-
-    space: Workspace = field(repr=False)
-    name: str
-
-    def connect(self, *also_seeing: "Schema") -> Connection:
-        """A connection with variables of its own, on which these relations go by their plain names."""
-        db = self.space.cursor()
-        path = ",".join(schema.name for schema in (self, *also_seeing))
-        db.execute(f"SET search_path = '{path}'; SET enable_progress_bar = false")
-        return db
-
-    def drop(self) -> None:
-        with self.space.cursor() as db:
-            db.execute(f"DROP SCHEMA {self.name} CASCADE")
 
 
 @dataclass(frozen=True)
@@ -230,6 +189,8 @@ class Window:
     excluded: Bools
     openings: dict[str, int]
     """For wards that opened during the window, the day on which they did."""
+    shut: dict[str, int] = field(default_factory=dict)
+    """For wards that have shut, or go by another name, the first day on which they took nobody."""
 
     @property
     def days(self) -> int:
@@ -239,12 +200,79 @@ class Window:
     def first(self) -> date:
         return self.as_of - timedelta(self.days - 1)
 
+    def dates(self, ahead: int = 0) -> list[date]:
+        return [self.first + timedelta(day) for day in range(self.days + ahead)]
+
+    def by_week(self, values: Floats, usable: Bools) -> Floats:
+        """Values by day as (week, weekday from Monday, ...), with NaN on the days that are not `usable`."""
+        masked = np.where(usable.reshape(-1, *[1] * (values.ndim - 1)), values, np.nan)
+        return np.roll(masked.reshape(-1, 7, *values.shape[1:]), self.first.weekday(), axis=1)
+
     def recorded(self, ward: str | None = None) -> Bools:
         opened = np.arange(self.days) >= self.openings.get(ward or "", 0)
         return opened & ~(self.before_records | self.gaps | self.excluded)
 
     def usable(self, ward: str | None = None) -> Bools:
         return self.recorded(ward) & ~self.holidays
+
+
+@dataclass(frozen=True)
+class Past:
+    """The years that end with the window, from which seasons and trends are learnt."""
+
+    first: date
+    known: Bools
+    """By day: the records hold all its admissions, and it is no holiday and not excluded."""
+    entries: pl.DataFrame
+    """Patients who came to each ward, by urgency and date. `counting/sql/entries.sql` has the columns."""
+
+    def by_ward(self, since: date) -> dict[str, pl.DataFrame]:
+        lately = self.entries.filter(pl.col("date") >= since)
+        return {ward: own for (ward,), own in lately.partition_by("ward", as_dict=True).items()}
+
+
+@dataclass(frozen=True)
+class Fullness:
+    """How a ward stood to its beds in the window."""
+
+    share: float
+    """Of the hours, or midnights, with no free bed."""
+    ceiling: int | None = None
+    """The beds at which its census stops, if it does."""
+    demand: Mapping[str, Floats] = field(default_factory=dict)
+    """By urgency and weekday: those who came, over those who were admitted."""
+    hides_more: bool = False
+    """It may have turned away more than `demand` says."""
+    holds_back: bool = False
+    """It takes fewer patients after fuller nights, and no `ceiling` accounts for all of that."""
+
+    @property
+    def is_often(self) -> bool:
+        return self.holds_back or self.share >= OFTEN_FULL
+
+
+@dataclass(frozen=True)
+class WardCounts:
+    clock: Literal["recorded", "usual", "midnight"]
+    """Where its times of day come from: the records, the settings, or nowhere."""
+    hourly: Floats | None
+    """Its recorded census by (day of the window, hour)."""
+    closed_nights: Bools
+    """By weekday."""
+    visits: int
+    visits_a_day: float
+    """Admissions and transfers in, on the window's usable days."""
+    fullness: Fullness | None
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The ward and the type under which stays are modelled, where those are not the recorded ones."""
+
+    boarders: pl.DataFrame
+    """A `ward` and a `patient_type`, and the `own_ward` whose demand they are."""
+    pools: pl.DataFrame
+    """The table `type_pools`."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -262,26 +290,51 @@ class Counts(StageResult):
     present: pl.DataFrame
     origins: int
     """How many weekly snapshots `present` has."""
+    demand_census: pl.DataFrame
+    """`census`, with boarded patients on their own wards."""
+    times: pl.DataFrame
+    past: Past
+    wards: Mapping[str, WardCounts]
+    labels: Labels
 
     def window_census(self) -> dict[str, Floats]:
-        """Each ward's census on the days of the window."""
-        parts = self.census.filter(pl.col("date") >= self.window.first).partition_by("ward", as_dict=True)
-        beds = {ward: part["beds"].to_numpy().astype(float) for (ward,), part in parts.items()}
-        return {ward: np.pad(values, (self.window.days - len(values), 0)) for ward, values in beds.items()}
+        """Each ward's demand census on the days of the window."""
+        return census_by_ward(self.demand_census, self.window)
 
     @property
     def summary(self) -> str:
         return f"{self.nights['stays'].sum():,} stays in the last {self.window.days // 7} weeks"
 
 
+def census_by_ward(census: pl.DataFrame, window: Window) -> dict[str, Floats]:
+    parts = census.filter(pl.col("date") >= window.first).partition_by("ward", as_dict=True)
+    beds = {ward: part["beds"].to_numpy().astype(float) for (ward,), part in parts.items()}
+    return {ward: np.pad(values, (window.days - len(values), 0)) for ward, values in beds.items()}
+
+
 @dataclass(frozen=True)
 class WardHistory:
-    """What the records show of a ward directly, without any model."""
+    """What the records show of a ward."""
 
     census: Floats
     """By (week, weekday from Monday); NaN on days that cannot be used."""
     electives: Floats
     """Elective admissions, likewise."""
+    counts: WardCounts | None = None
+    hourly: Floats | None = None
+    """The mean census by (weekday, hour)."""
+    is_shut: bool = False
+    census_gap: float | None = None
+    """Beds by the model of those admitted, less the mean census."""
+    coming: Floats | None = None
+    """For each week of `bed_plan`, its load over the window's."""
+
+    def closed_nights(self, cycle_days: int) -> Bools:
+        return np.resize(self.counts.closed_nights if self.counts else False, cycle_days)
+
+    @property
+    def has_hours(self) -> bool:
+        return self.counts is not None and self.counts.clock != "midnight"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -307,6 +360,7 @@ class Previous:
     ward_status: pl.DataFrame
     history: pl.DataFrame
     manifest: Mapping[str, Any]
+    type_pools: pl.DataFrame
 
     @property
     def run_id(self) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.arrays import Floats
-from quota.problem import TOLERANCE
+from quota.problem import TOLERANCE, Limit
 from quota.whole import Solution
 
 
@@ -15,15 +15,19 @@ def volumes_moved(recent: Floats, published: Floats, margin: float) -> bool:
     return bool(total_moved or (np.abs(recent - published) > np.maximum(1, 2 * margin * published)).any())
 
 
+def _may_wobble(limit: Limit) -> bool:
+    return limit.assumed and (limit.kind != "closed_night" or limit.bound > 0)
+
+
 def standing(best: Solution, published: Floats) -> Solution | None:
     """The published schedule as a solution; None if it breaks a volume or a limit that the user set.
 
-    Assumed limits wobble with the window, so they make room for it.
+    Assumed limits wobble with the window, so they make room for it. A closed night does not.
     """
     problem = best.problem
     used = problem.usage @ published.ravel()
     limits = [
-        replace(limit, bound=float(use)) if limit.assumed and use > limit.bound else limit
+        replace(limit, bound=float(use)) if _may_wobble(limit) and use > limit.bound else limit
         for limit, use in zip(problem.limits, used, strict=True)
     ]
     roomy = replace(problem, limits=tuple(limits))

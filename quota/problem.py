@@ -37,13 +37,15 @@ class Ward:
     """The load by day of everyone who is not planned."""
     target: Floats
     weight: float = 1.0
+    by_hour: Floats | None = None
+    """To level each day's busiest hour: `background` by (day, hour), and NaN at the hours that do not count."""
 
 
 @dataclass(frozen=True)
 class Limit:
     """On one day, Σ use × admissions is at most `bound`; for the kind `type_min`, at least `bound`."""
 
-    kind: Literal["closed", "type_min", "type_max", "ward_max", "theatre"]
+    kind: Literal["closed", "type_min", "type_max", "ward_max", "theatre", "closed_night"]
     subject: str
     """The type, ward or specialty that the limit is set on."""
     day: int

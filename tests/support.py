@@ -176,3 +176,12 @@ def direct_census(path, admitted, discharged, form):
             for night in range((last - first).days):
                 census[first + timedelta(night)] = census.get(first + timedelta(night), 0) + 1
     return census
+
+
+def warned_of(tables, ward):
+    """A ward's messages by warning."""
+    return dict(tables["warnings"].filter(ward=ward).select("warning", "message").rows())
+
+
+def capacity(tables, ward, schedule="current"):
+    return tables["capacity"].filter(ward=ward, schedule=schedule).row(0, named=True)

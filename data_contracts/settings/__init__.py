@@ -1,6 +1,7 @@
 """The settings file, validated. Every key has a default, and an unknown key is an error."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from typing import Any, Self, get_args
 
 from pydantic import ValidationError, model_validator
@@ -44,6 +45,11 @@ class Settings(Section):
     def ward(self, name: str) -> WardSettings:
         return self.wards.get(name) or WardSettings()
 
+    def in_closure(self, ward: str, dates: Sequence[date]) -> list[bool]:
+        """For each date, whether the ward admits no electives on it."""
+        periods = [*self.plan.closures, *self.ward(ward).closures]
+        return [any(period.holds(day) for period in periods) for day in dates] if periods else [False] * len(dates)
+
     def patient_type(self, name: str) -> TypeSettings:
         return self.types.get(name) or TypeSettings()
 
@@ -62,7 +68,7 @@ class Settings(Section):
     def _fits_together(self) -> Self:
         cycle = self.plan.cycle_days
         for key, value in self._keys():
-            if not isinstance(value, list) or key.endswith((".route", ".closures")):
+            if not isinstance(value, list) or key.endswith((".route", ".closures", ".closed_nights", ".own_types")):
                 continue
             if not key.endswith("days") and len(value) not in (7, cycle):
                 lengths = "7" if cycle == 7 else f"7 or {cycle}"

@@ -121,7 +121,7 @@ class ExtractSettings(Section):
     other_type: Name | None = None
     """The type of codes that `[extract.types]` does not map. Unset, each keeps its code as its type."""
     longest_open_days: int = Field(365, ge=1, le=2000)
-    """An open stay older than this, or a finished one five times as long, is set aside."""
+    """A stay open for longer, or one five times as long, is set aside. Unset, long-stay wards get more."""
     max_set_aside: float = Field(0.05, ge=0, le=1)
     """The share of faulty rows past which the run stops."""
     private_folder: Path | None = None

@@ -32,6 +32,12 @@ def _public_holidays(code: str) -> Container[date]:
     return holidays.country_holidays(country, subdiv=region or None)
 
 
+class UsualHours(Section):
+    admitted: float = Field(ge=0, lt=24)
+    discharged: float = Field(ge=0, lt=24)
+    day_case_discharged: float = Field(17, gt=0, lt=24)
+
+
 class FitSettings(Section):
     window_weeks: int = Field(52, ge=1, le=1040)
     """How many weeks up to the as-of date the models learn from."""
@@ -43,6 +49,10 @@ class FitSettings(Section):
     """A country, or country and region (`NL`, `GB-ENG`), whose public holidays are kept out of the rates."""
     exclude: list[Period] = []
     """Periods, `{ first = 2020-03-16, last = 2020-06-30 }`, kept out of the rates and the stays."""
+    usual_hours: UsualHours | None = None
+    """For records with dates alone: `{ admitted = 7.5, discharged = 11, day_case_discharged = 17 }`."""
+    pool_rare_types: bool = True
+    """Whether a ward's many rare codes are pooled by length of stay. A type that `[types]` names never is."""
 
     @field_validator("holidays")
     @classmethod
@@ -84,7 +94,7 @@ class PlanSettings(Section):
     cycle_start: date = date(2024, 1, 1)
     """A Monday on which a cycle begins, which places cycles of 14 and 28 days on the calendar."""
     closures: list[Period] = []
-    """Periods in which `calendar` admits no electives anywhere."""
+    """Periods in which no ward admits electives."""
 
     @field_validator("cycle_start")
     @classmethod
@@ -96,13 +106,13 @@ class PlanSettings(Section):
 
 class WardSettings(Section):
     beds: int | None = Field(None, ge=1)
-    """Staffed beds. Without it there is no refused fraction or highest load."""
+    """Staffed beds. They give the refused fraction, the highest load, and how often the ward was full."""
     max_refused: float = Field(0.05, gt=0, lt=1)
     """The share of admissions that may find no bed."""
     weekend_reduction: float = Field(0, ge=0)
     """How many beds lower the target is at the weekend."""
     target: ByDay | None = None
-    """The target load day by day, in place of `weekend_reduction`."""
+    """The target load day by day, at the busiest hour where there are times, in place of `weekend_reduction`."""
     weight: float = Field(1, ge=0)
     """This ward's importance among wards that are planned together."""
     days: list[Day] | None = None
@@ -110,7 +120,15 @@ class WardSettings(Section):
     max_per_day: ByDay | None = None
     """The most planned admissions a day. Unset, from records: its 95th-percentile day."""
     closures: list[Period] = []
-    """Periods in which `calendar` admits no electives to it."""
+    """Periods in which it admits no electives. `calendar`, the forecast and `bed_plan` heed them."""
+    closed_nights: list[Weekday] | None = None
+    """The weekdays whose nights it is closed. Unset, from records: those that are always empty."""
+    trolleys: bool = False
+    """Whether its elective day cases use trolleys or chairs, and so hold none of its beds."""
+    usual_hours: UsualHours | None = None
+    """Its own, in place of `[fit] usual_hours`."""
+    own_types: list[Name] = []
+    """Types that belong here. Their time on a ward that does not list them too is this ward's demand."""
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
@@ -164,7 +182,7 @@ class TheatreSettings(Section):
 
 class SimulationSettings(Section):
     seed: int = Field(1, ge=0)
-    """The seed of `--simulate`."""
+    """The seed of `--simulate`, and of the simulation that sizes the wards."""
     replications: int = Field(20, ge=2, le=1000)
     """Independent runs, whose spread gives the confidence intervals."""
     days: int = Field(7000, ge=28, le=1_000_000)

@@ -2,7 +2,7 @@
 
 from data_contracts.names import STAY_MODELS
 from data_contracts.tables.backtest import BACKTEST, BACKTEST_FORECASTS, REPLAY
-from data_contracts.tables.beds import CAPACITY, FORECAST, LOAD
+from data_contracts.tables.beds import BED_PLAN, CAPACITY, FORECAST, HOURLY_LOAD, LOAD, REFUSALS
 from data_contracts.tables.columns import (
     ADMITTING_WARD,
     AS_OF_DATE,
@@ -29,7 +29,7 @@ from data_contracts.tables.quotas import (
     WARD_STATUS,
     WEEKEND,
 )
-from data_contracts.tables.records import CENSUS, COUNTS, SPELLS
+from data_contracts.tables.records import BOARDING, CENSUS, COUNTS, SPELLS, TYPE_POOLS
 from data_contracts.tables.runs import QUALITY, SITES, WARNINGS
 
 PUBLISHED = (
@@ -39,9 +39,14 @@ PUBLISHED = (
     QUOTA_CHANGES,
     ADHERENCE,
     LOAD,
+    HOURLY_LOAD,
     CAPACITY,
+    BED_PLAN,
+    REFUSALS,
     FORECAST,
     CENSUS,
+    BOARDING,
+    TYPE_POOLS,
     ARRIVALS,
     FITS,
     PHASES,

@@ -12,7 +12,11 @@ ARRIVALS = Table(
     "arrivals",
     "How many patients come on each day.",
     (*GROUP, *DAY),
-    (amount("rate", "Mean admissions.", nullable=True), *interval("rate", nullable=True)),
+    (
+        amount("rate", "Mean admissions.", nullable=True),
+        *interval("rate", nullable=True),
+        amount("turned_away", "Those who came besides, and found the ward full.", nullable=True),
+    ),
     never_empty=True,
 )
 

@@ -21,6 +21,9 @@ QUOTA = Table(
         ),
         count("quota_high", "The most that day, in the same sense.", not_below="quota"),
         STATUS,
+        amount(
+            "mean_quota", "What `calendar` averages: `quota`, plus or less a patient in some cycles of a small type."
+        ),
     ),
 )
 
@@ -52,7 +55,7 @@ _DATED = (ADMITTING_WARD, PATIENT_TYPE, Column("date", "date", "The day of admis
 
 _DATED_QUOTA = (
     *DAY,
-    count("quota", "The quota for that date: 0 if it is closed."),
+    count("quota", "The quota for that date, which averages `mean_quota`: 0 if it is closed."),
     count("quota_low", "Its lower tolerance."),
     count("quota_high", "Its upper tolerance."),
     Column("closed_for", "text", "Why the date is closed.", nullable=True, values=("holiday", "closure")),
@@ -104,7 +107,12 @@ LIMITS = Table(
     "limits",
     "The limits that bind, and what relaxing each would gain.",
     (
-        Column("limit", "text", "The kind.", values=("closed", "type_min", "type_max", "ward_max", "theatre")),
+        Column(
+            "limit",
+            "text",
+            "The kind.",
+            values=("closed", "type_min", "type_max", "ward_max", "theatre", "closed_night"),
+        ),
         Column("subject", "text", "The type, ward or specialty that it is set on."),
         *DAY,
     ),

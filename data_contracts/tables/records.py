@@ -1,7 +1,7 @@
 """The tables of what the records hold."""
 
 from data_contracts.schema import Column, Table, count
-from data_contracts.tables.columns import DATE, GROUP, PATIENT_TYPE, URGENCY, WARD
+from data_contracts.tables.columns import ADMITTING_WARD, DATE, GROUP, PATIENT_TYPE, URGENCY, WARD
 
 SPELLS = Table(
     "spells",
@@ -33,4 +33,18 @@ CENSUS = Table(
     (WARD, DATE),
     (count("beds", "Patients in a bed."),),
     never_empty=True,
+)
+
+BOARDING = Table(
+    "boarding",
+    "Patients on a ward that is not their type's own, by `own_types`. All but `census` count them on their own.",
+    (WARD, DATE),
+    (Column("net_boarded_out", "whole", "Its own patients elsewhere, less other wards' patients here."),),
+)
+
+TYPE_POOLS = Table(
+    "type_pools",
+    "The rare codes that are modelled and planned together. A code keeps its pool from night to night.",
+    (ADMITTING_WARD, URGENCY, Column("code", "text", "The patient type in the records.")),
+    (Column("patient_type", "text", "The pool, which is the type in every other table."),),
 )

@@ -67,10 +67,10 @@ def run_backtest(records: Records, spells: Spells, settings: Settings, start: da
     shapes: dict[tuple[str, str], float] = {}
     plans = []
     for offset in terminal.progress(sorted({*scored, *replanned})):
-        origin = Origin.at(records, settings, start, eve + timedelta(int(offset)))
+        origin = Origin.at(records, settings, start, eve + timedelta(int(offset)), whole.labels.pools)
         shapes = shapes or shape_errors(origin, stay_models, truth)
         if offset in scored:
             rows += forecasts(origin, stay_models, truth)
         if offset in replanned:
             plans.append(plan_at(origin))
-    return score_tables(rows, shapes) | replay_table(spells, plans, truth, settings.plan.cycle_days)
+    return score_tables(rows, shapes) | replay_table(spells, whole.labels, plans, truth, settings.plan.cycle_days)

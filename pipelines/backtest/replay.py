@@ -17,12 +17,15 @@ from data_contracts import tables
 from data_contracts.frames import Tables, daily, frame
 from pipelines.backtest.origins import Origin
 from pipelines.backtest.scores import ALL_WARDS, Truth
+from pipelines.counting.labels import relabel
+from pipelines.modelling.demands import learnt_demands
 from pipelines.modelling.history import ward_histories
 from pipelines.planning.in_force import QuotaInForce
 from pipelines.planning.plan import make_plan
 from pipelines.planning.volumes import with_volumes
+from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import new_schema, script, set_variables, working_in
-from pipelines.values import Connection, Spells
+from pipelines.values import Labels, Spells
 from quota.practice import whole_volumes
 
 REPLAN_DAYS = 84
@@ -44,9 +47,9 @@ def plan_at(origin: Origin) -> Planned:
     models = origin.models(settings.fit.stay_model)
     seen = {model.group.patient_type for model in models if model.group.urgency == "elective"}
     settings = settings.model_copy(update={"types": {n: kind for n, kind in settings.types.items() if n in seen}})
-    histories = ward_histories(origin.counts, models, settings.extract.selected_by == "discharge")
-    learnt = [model.demand(settings.plan.cycle_days) for model in models]
-    plan = make_plan(with_volumes(learnt, settings, QuotaInForce()), settings, histories)
+    histories = ward_histories(origin.counts, models, settings)
+    learnt = learnt_demands(origin.counts, models, settings)
+    plan = make_plan(with_volumes(learnt, settings, QuotaInForce(), origin.counts.window.shut), settings, histories)
     return {
         demand.key: PlannedStays(quota, model.route.hazard)
         for demand, quota, model in zip(plan.demands, plan.schedules("whole"), models, strict=True)
@@ -93,12 +96,13 @@ def _measures(truth: Truth, ward: str) -> dict[str, float]:
     }
 
 
-def replay_table(spells: Spells, plans: list[Planned], truth: Truth, cycle_days: int) -> Tables:
+def replay_table(spells: Spells, labels: Labels, plans: list[Planned], truth: Truth, cycle_days: int) -> Tables:
     """`spells` must hold the whole period."""
     if not any(plans):
         return frame(tables.REPLAY, [])
     days = truth.days
     with working_in(new_schema(spells.schema.space, "replay"), spells.schema) as db:
+        relabel(db, spells.schema, labels)
         set_variables(db, first_day=truth.first, cycle_days=cycle_days)
         db.register("slots", _slots(db, plans, days // cycle_days, cycle_days).to_arrow())
         db.register("curves", pl.concat(_curves(plans)).to_arrow())

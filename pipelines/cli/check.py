@@ -15,8 +15,9 @@ from pipelines.ingest.accounting import set_aside_file
 from pipelines.ingest.export import write_spells
 from pipelines.ingest.names import check_names
 from pipelines.outputs import terminal
+from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import one_row, without_store
-from pipelines.values import Connection, Source, Spells
+from pipelines.values import Source, Spells
 
 _MOST_LISTED = 40
 """Groups, largest first: about a screen."""

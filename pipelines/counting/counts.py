@@ -1,74 +1,133 @@
 """The counting stage."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date, timedelta
 
-import numpy as np
 import polars as pl
 
 from data_contracts.findings import counted
+from data_contracts.frames import empty
 from data_contracts.names import Group
 from data_contracts.settings import Settings
+from data_contracts.tables import BOARDING, TYPE_POOLS
 from fitting.nights import FOLDS
-from pipelines.counting.window import find_window, window_findings
+from fitting.rhythm import NIGHTS_COUNTED
+from pipelines.counting.fullness import find_fullness, without_turned_away
+from pipelines.counting.labels import boarding_table, find_boarders, find_pools, label_cautions, relabel
+from pipelines.counting.occupancy import hourly_census, set_clocks, ward_counts
+from pipelines.counting.ward_life import ward_lives
+from pipelines.counting.window import find_past, find_window, past_start, window_findings
+from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import new_schema, one_row, script, set_variables, working_in
-from pipelines.values import LATELY_DAYS, Connection, Counts, Spells, Window
+from pipelines.values import LATELY_DAYS, Counts, Labels, Previous, Spells, Window, census_by_ward
 
 _MOST_ORIGINS = 52
 """The forecast is calibrated on a year of its own past errors, so that every season is among them."""
 
 
-def _admissions(db: Connection, first: date) -> pl.DataFrame:
+def _frame(db: Connection, name: str) -> pl.DataFrame:
+    return db.sql(script(__package__, name)).pl()
+
+
+def _admissions(db: Connection, settings: Settings, as_of: date) -> pl.DataFrame:
     return db.sql(
         "SELECT ward, patient_type, urgency, admitted::DATE AS date, count(discharged) AS finished, "
         "count(*) AS admissions FROM stays WHERE admitted >= ? GROUP BY ALL ORDER BY ALL",
-        params=[first],
+        params=[as_of - timedelta(7 * settings.fit.window_weeks - 1)],
     ).pl()
 
 
-def _choose_cohort(db: Connection, window: Window, by_discharge: bool, origins: int) -> None:
-    """Make the relations, and set the variables, that the other scripts read."""
+def _set_period(db: Connection, window: Window, settings: Settings, origins: int) -> None:
+    """The variables that the scripts read."""
+    by_discharge = settings.extract.selected_by == "discharge"
     empty_on = None
     if by_discharge and window.begins_empty:
         (empty_on,) = one_row(db, "SELECT min(admitted)::DATE FROM stays")
+    first = max(past_start(window), window.records_start)
+    dates = (first + timedelta(day) for day in range((window.as_of - first).days + 1))
     set_variables(
         db,
         as_of=window.as_of,
+        first=window.first,
         start=max(window.first, window.records_start),
+        past_start=first,
         by_discharge=by_discharge,
         empty_on=empty_on,
-        excluded=[window.first + timedelta(day) for day in np.flatnonzero(window.excluded).tolist()],
+        excluded=[day for day in dates if any(period.holds(day) for period in settings.fit.exclude)],
         folds=FOLDS,
         lately_days=LATELY_DAYS,
+        nights_counted=NIGHTS_COUNTED,
         origins=origins,
     )
+
+
+def _choose_cohort(db: Connection, window: Window, changes: Mapping[str, int]) -> tuple[Group, ...]:
     db.execute(script(__package__, "cohort"))
+    rows = [(ward, window.first + timedelta(day)) for ward, day in changes.items()]
+    db.register("changed_wards", pl.DataFrame(rows, {"ward": pl.String, "since": pl.Date}, orient="row").to_arrow())
+    db.execute(script(__package__, "changed_routes"))
+    return tuple(Group(*row) for row in db.execute("SELECT * EXCLUDE (g) FROM groups ORDER BY g").fetchall())
 
 
-def count_spells(spells: Spells, settings: Settings) -> Counts:
+def count_spells(
+    spells: Spells, settings: Settings, previous: Previous | None = None, pools: pl.DataFrame | None = None
+) -> Counts:
+    """Rare codes keep the pools that they had in the `previous` run, or take exactly the `pools` given."""
     with working_in(new_schema(spells.schema.space, "counts"), spells.schema) as db:
-        admissions = _admissions(db, spells.as_of - timedelta(7 * settings.fit.window_weeks - 1))
+        admissions = _admissions(db, settings, spells.as_of)
         window = find_window(db, admissions, settings, spells.as_of)
         origins = min(_MOST_ORIGINS, window.days // 7)
-        _choose_cohort(db, window, settings.extract.selected_by == "discharge", origins)
-        groups = tuple(Group(*row) for row in db.execute("SELECT * EXCLUDE (g) FROM groups ORDER BY g").fetchall())
-        census, nights, durations, stints, present = (
-            db.sql(script(__package__, name)).pl() for name in ("census", "nights", "durations", "stints", "present")
-        )
+        _set_period(db, window, settings, origins)
+
+        # As the patients lay.
+        db.execute(script(__package__, "visits"))
+        census = demand_census = _frame(db, "census")
+        nightly = census_by_ward(census, window)
+        past = find_past(window, _frame(db, "entries"), settings)
+        window, changes, life_cautions = ward_lives(window, past, nightly, settings)
+        clocks = set_clocks(db, settings)
+        hourly = hourly_census(db, window)
+        fullness = find_fullness(db, window, past, nightly, hourly, settings)
+
+        # As they are modelled.
+        labels = Labels(find_boarders(db, settings), empty(TYPE_POOLS))
+        if labels.boarders.height:
+            relabel(db, spells.schema, labels)
+            db.execute(script(__package__, "visits"))
+            demand_census = _frame(db, "census")
+            nightly = census_by_ward(demand_census, window)
+            past = replace(past, entries=_frame(db, "entries"))
+            clocks = set_clocks(db, settings)
+            hourly = hourly_census(db, window)
+            fullness = without_turned_away(fullness, labels.boarders["own_ward"])
+        weeks = (~window.before_records).sum() / 7
+        labels = replace(labels, pools=find_pools(db, settings, weeks, previous) if pools is None else pools)
+        if labels.boarders.height or labels.pools.height:
+            relabel(db, spells.schema, labels)
+            admissions = _admissions(db, settings, spells.as_of)
+
+        groups = _choose_cohort(db, window, changes)
+        by_script = {name: _frame(db, name) for name in ("nights", "durations", "stints", "present", "times")}
         (stays,) = one_row(db, "SELECT count(*) FROM stays")
+    boarding = boarding_table(census, demand_census) if labels.boarders.height else empty(BOARDING)
     findings = (
-        *window_findings(window, admissions, settings),
-        *counted("counts", {"before_window": stays - int(nights["stays"].sum())}),
+        *life_cautions,
+        *window_findings(window, settings),
+        *counted("counts", {"before_window": stays - int(by_script["nights"]["stays"].sum())}),
+        *label_cautions(labels, boarding, window),
     )
     return Counts(
-        window,
-        groups,
-        admissions,
-        census,
-        nights,
-        durations,
-        stints,
-        present,
-        origins,
+        window=window,
+        groups=groups,
+        admissions=admissions,
+        census=census,
+        origins=origins,
+        demand_census=demand_census,
+        past=past,
+        wards=ward_counts(window, past, clocks, nightly, hourly, fullness, settings),
+        labels=labels,
         findings=findings,
-        tables={"census": census},
+        tables={"census": census, "boarding": boarding, "type_pools": labels.pools},
+        **by_script,  # type: ignore[arg-type]
     )

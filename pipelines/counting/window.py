@@ -11,14 +11,17 @@ from data_contracts.errors import InputError
 from data_contracts.findings import Caution, Finding, counted
 from data_contracts.frames import daily
 from data_contracts.settings import Settings
-from fitting.usable_days import feed_gaps, is_lead_in, opening_day
+from fitting.usable_days import feed_gaps, is_lead_in
+from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import one_row
-from pipelines.values import Connection, Window
+from pipelines.values import Past, Window
 
 _SHORT_WEEKS = 8
 """With fewer of each weekday, a rate of two a day is uncertain by half."""
 _LEAD_IN_COMPARED_DAYS = 90
 """Admissions before the first discharge are set against those of the quarter after it, before any drift."""
+_PAST_WEEKS = 157
+"""Three years, and so three of each season. Older ones say more of how the hospital was than of how it is."""
 _STILL_IN_DAYS = 14
 """Where rows were selected by discharge, the last days are thin because most of those patients are still in."""
 
@@ -56,56 +59,59 @@ def _gap_caution(window: Window) -> Caution:
     )
 
 
-def _by_urgency(admissions: pl.DataFrame, first: date, days: int) -> list[Floats]:
+def by_urgency(counts: pl.DataFrame, column: str, first: date, days: int) -> list[Floats]:
     """Electives, then emergencies, by day."""
-    return [daily(admissions.filter(urgency=kind), "admissions", first, days) for kind in ("elective", "emergency")]
+    return [daily(counts.filter(urgency=kind), column, first, days) for kind in ("elective", "emergency")]
 
 
-def _fully_recorded(days: int, settings: Settings) -> Bools:
+def fully_recorded(days: int, settings: Settings) -> Bools:
     """The days on which few admissions on record would mean that there were few."""
     lacking = _STILL_IN_DAYS if settings.extract.selected_by == "discharge" else 0
     return np.arange(days) < days - lacking
+
+
+def _left_out(dates: list[date], start: date, settings: Settings) -> tuple[Bools, Bools, Bools]:
+    """The days before the records, those excluded, and holidays. No day is in two."""
+    before = np.array([day < start for day in dates])
+    excluded = np.array([any(period.holds(day) for period in settings.fit.exclude) for day in dates]) & ~before
+    return before, excluded, np.array(settings.fit.are_holidays(dates)) & ~(before | excluded)
 
 
 def find_window(db: Connection, admissions: pl.DataFrame, settings: Settings, as_of: date) -> Window:
     start, begins_empty = records_start(db, as_of, settings.extract.selected_by)
     days = 7 * min(settings.fit.window_weeks, (as_of - start).days // 7 + 1)
     dates = [as_of - timedelta(back) for back in range(days - 1, -1, -1)]
-    before = np.array([day < start for day in dates])
-    excluded = np.array([any(period.holds(day) for period in settings.fit.exclude) for day in dates]) & ~before
-    holidays = np.array(settings.fit.are_holidays(dates)) & ~(before | excluded)
+    before, excluded, holidays = _left_out(dates, start, settings)
     ordinary = ~(before | excluded | holidays)
-    electives, emergencies = _by_urgency(admissions, dates[0], days)
-    gaps = feed_gaps(electives, emergencies, ordinary & _fully_recorded(days, settings))
+    electives, emergencies = by_urgency(admissions, "admissions", dates[0], days)
+    gaps = feed_gaps(electives, emergencies, ordinary & fully_recorded(days, settings))
     usable = ordinary & ~gaps
     if not usable.reshape(-1, 7).any(axis=0).all() or not (electives + emergencies)[usable].any():
         raise InputError(
             f"The window from {max(start, dates[0])} to {as_of} lacks admissions, or a usable day of each weekday. "
             "Give a longer extract or another --as-of, or check [fit] window_weeks and exclude."
         )
-    openings = {}
-    for (ward,), own in admissions.partition_by("ward", as_dict=True).items():
-        electives, emergencies = _by_urgency(own, dates[0], days)
-        if opened := opening_day(electives, emergencies, usable):
-            openings[ward] = opened
-    return Window(as_of, start, begins_empty, before, gaps, holidays, excluded, openings)
+    return Window(as_of, start, begins_empty, before, gaps, holidays, excluded, {})
 
 
-def window_findings(window: Window, admissions: pl.DataFrame, settings: Settings) -> Iterator[Finding]:
+def past_start(window: Window) -> date:
+    weeks = max(window.days // 7, min(_PAST_WEEKS, (window.as_of - window.records_start).days // 7 + 1))
+    return window.as_of - timedelta(7 * weeks - 1)
+
+
+def find_past(window: Window, entries: pl.DataFrame, settings: Settings) -> Past:
+    first = past_start(window)
+    days = (window.as_of - first).days + 1
+    dates = [first + timedelta(day) for day in range(days)]
+    known = ~np.any(_left_out(dates, window.records_start, settings), axis=0) & fully_recorded(days, settings)
+    electives, emergencies = by_urgency(entries, "admissions", first, days)
+    if emergencies.any():  # Without them a gap in the feed cannot be told from a pause, and is found as one.
+        known &= ~feed_gaps(electives, emergencies, known)
+    return Past(first, known, entries)
+
+
+def window_findings(window: Window, settings: Settings) -> Iterator[Finding]:
     usable = window.usable()
-    judged = usable & _fully_recorded(window.days, settings)
-    for (ward,), own in admissions.partition_by("ward", as_dict=True).items():
-        electives, emergencies = _by_urgency(own, window.first, window.days)
-        # A ward that has closed is one that opens, with time run backward.
-        if silent_days := opening_day(electives[::-1], emergencies[::-1], judged[::-1]):
-            message = (
-                f"It has admitted nobody since {window.as_of - timedelta(silent_days)}, yet is planned from the "
-                "whole window. If it has closed, list it under [extract.wards] ignore."
-            )
-            yield Caution("silent_ward", message, ward)
-        if ward in window.openings:
-            opened = window.first + timedelta(window.openings[ward])
-            yield Caution("new_ward", f"It first admitted on {opened}; its rates are taken from then.", ward)
     left_out = {
         "lead_in_days": window.before_records,
         "feed_gap_days": window.gaps,

@@ -6,8 +6,9 @@ from pathlib import Path
 from data_contracts.errors import ContractError, InputError
 from data_contracts.rules import RULES
 from data_contracts.settings import Settings
+from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import create_private, literal, one_row, private_folder
-from pipelines.values import Connection, Spells
+from pipelines.values import Spells
 
 _LIST_HEADER = b"file,line,reason"
 _LOCATED = (

@@ -4,8 +4,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import one_row
-from pipelines.values import Connection
 
 _STRAY_GAP = 14
 """A silence this many times the usual one between admissions (two weeks, on a busy site) is no weekend or holiday."""

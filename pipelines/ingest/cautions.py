@@ -5,8 +5,9 @@ from datetime import date
 
 from data_contracts.findings import Caution, Finding, counted
 from data_contracts.settings.operation import NightlySettings
+from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import script
-from pipelines.values import Connection, Records, Spells
+from pipelines.values import Records, Spells
 
 _LISTED_FROM_ROWS = 5
 """A code on fewer rows than this may be one patient's value in the wrong column, and is not published."""

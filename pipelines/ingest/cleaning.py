@@ -6,8 +6,9 @@ from data_contracts.errors import InputError
 from data_contracts.rules import RULES
 from data_contracts.settings import Settings
 from pipelines.ingest.codes import map_codes
+from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage.workspace import one_row, script, set_variables
-from pipelines.values import Connection, Schema, Spells
+from pipelines.values import Spells
 
 _SCRIPTS = ("rows", "versions", "pieces", "spells", "stays")
 _FEW_CONTINUED = 3
@@ -23,6 +24,7 @@ def clean(db: Connection, schema: Schema, settings: Settings, as_of: date) -> Sp
         cutoff=datetime.combine(as_of + timedelta(1), time()),
         zone=settings.extract.timezone or "UTC",
         longest_open_days=settings.extract.longest_open_days,
+        infer_long_stays="longest_open_days" not in settings.extract.model_fields_set,
         later_rows_add=settings.extract.later_rows == "add",
     )
     codes = map_codes(db, settings)

@@ -11,8 +11,9 @@ from data_contracts.settings import Settings
 from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.values import name_key
 from pipelines.ingest.vocabulary import HL7_CODES, URGENCY_CODES
+from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import script, set_variables
-from pipelines.values import Codes, Connection
+from pipelines.values import Codes
 
 UNKNOWN = "Unknown"
 

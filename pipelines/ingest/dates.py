@@ -12,8 +12,8 @@ import pyarrow as pa
 from data_contracts.errors import InputError
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.ingest.date_text import ORDERS, Clock, possible_orders, read_clock, readings
+from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import literal, one_row
-from pipelines.values import Connection
 
 
 def _split(table: str, written: dict[str, str], unusual: set[str]) -> str:

@@ -13,10 +13,11 @@ from pipelines.ingest.as_of import last_complete_day
 from pipelines.ingest.cautions import faulty_corrections
 from pipelines.ingest.records import create_record_tables, load_records
 from pipelines.ingest.spells import accounted_for
+from pipelines.runtime.duck import Connection, Workspace
 from pipelines.sources.extracts import find_extracts, fingerprint
 from pipelines.storage import store
 from pipelines.storage.workspace import new_schema, one_row, open_workspace, working_in
-from pipelines.values import Connection, Extract, Records, Unsaved, Workspace
+from pipelines.values import Extract, Records, Unsaved
 
 RECORD_RELATIONS = ("records", "loaded", "sources", "unstored")
 """All that outlasts this stage."""
@@ -40,10 +41,12 @@ def _add_to_store(db: Connection, records: Records, settings: Settings, listing:
     (is_first,) = one_row(db, "SELECT count(*) = 0 FROM store.sources")
     last = last_complete_day(db, settings.extract.selected_by)
     touched = accounted_for(db, records.schema, settings, last and last + timedelta(1), listing)
+    # Whether a stay is open for too long depends on its ward's other stays, which only a first load has in view.
+    not_yet_judged = ["after_as_of"] if is_first else ["after_as_of", "open_too_long"]
     aside = db.execute(
-        "SELECT reason, count(*) FROM set_aside WHERE list_contains(?, row_id >> 36) AND reason <> 'after_as_of' "
+        "SELECT reason, count(*) FROM set_aside WHERE list_contains(?, row_id >> 36) AND NOT list_contains(?, reason) "
         "GROUP BY reason ORDER BY reason",
-        [new],
+        [new, not_yet_judged],
     ).fetchall()
     (read,) = one_row(db, "SELECT count(*) FROM loaded")
     own = replace(touched, rows={"rows_read": read, "rows_used": read - sum(rows for _, rows in aside)} | dict(aside))

@@ -4,8 +4,11 @@ from collections.abc import Collection
 
 from data_contracts.errors import InputError, suggestion
 from data_contracts.settings import Settings
+from data_contracts.settings.values import name_key
+from fitting.pools import POOLS
+from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import one_row
-from pipelines.values import Connection, Spells
+from pipelines.values import Spells
 
 _FEW_NAMES = 200
 """A large hospital has this many wards, so fewer names are never suspect, however short the file."""
@@ -17,7 +20,7 @@ def _known(spells: Spells, settings: Settings) -> dict[str, frozenset[str]]:
     """The names of the records and of typed-in routes, by table of the settings."""
     routes = {name: kind.route for name, kind in settings.types.items() if kind.route}
     typed_wards = {step.ward for route in routes.values() for step in route}
-    return {"wards": spells.codes.wards | typed_wards, "types": spells.codes.patient_types | set(routes)}
+    return {"wards": spells.codes.wards | typed_wards, "types": spells.codes.patient_types | {*routes, *POOLS}}
 
 
 def check_names(spells: Spells, settings: Settings, planned_before: Collection[str] = ()) -> None:
@@ -28,6 +31,13 @@ def check_names(spells: Spells, settings: Settings, planned_before: Collection[s
                 f"{table}.{unknown[0]}: the records have no such name. Correct or remove it.",
                 private=suggestion(unknown[0], known),
             )
+    recorded = set(map(name_key, {*spells.codes.patient_types, *planned_before}))
+    for ward, given in settings.wards.items():
+        if unknown := [name for name in given.own_types if name_key(name) not in recorded]:
+            raise InputError(
+                f'wards.{ward}.own_types: the records have no type "{unknown[0]}". Correct or remove it.',
+                private=suggestion(unknown[0], spells.codes.patient_types),
+            )
 
 
 def only_known_names(spells: Spells, settings: Settings) -> Settings:
@@ -36,6 +46,11 @@ def only_known_names(spells: Spells, settings: Settings) -> Settings:
         table: {name: given for name, given in getattr(settings, table).items() if name in known}
         for table, known in _known(spells, settings).items()
     }
+    recorded = set(map(name_key, spells.codes.patient_types))
+    for ward, given in kept["wards"].items():
+        if given.own_types:
+            own_types = [name for name in given.own_types if name_key(name) in recorded]
+            kept["wards"][ward] = given.model_copy(update={"own_types": own_types})
     return settings.model_copy(update=kept)
 
 

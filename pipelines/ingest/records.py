@@ -13,12 +13,13 @@ from pipelines.ingest.columns import find_layout, settle_roles
 from pipelines.ingest.date_text import DAY_PATTERN
 from pipelines.ingest.dates import WrittenDates, decide_orders
 from pipelines.ingest.vocabulary import BLANKS
+from pipelines.runtime.duck import Connection, Schema
 from pipelines.sources.extracts import fingerprint, open_extract, stamp
 from pipelines.sources.grid import Grid
 from pipelines.sources.query import open_query
 from pipelines.storage.store import StoreContents
 from pipelines.storage.workspace import literal, one_row, script, set_variables
-from pipelines.values import Connection, Fingerprint, Frame, Layout, Records, Schema, Source
+from pipelines.values import Fingerprint, Frame, Layout, Records, Source
 
 _READING = {
     "timezone", "source_timezone", "date_order", "encoding", "delimiter", "sheet", "transfers", "keep", "drop",

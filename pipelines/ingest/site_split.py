@@ -11,13 +11,13 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from pipelines.ingest.columns import find_layout, required_column
 from pipelines.ingest.records import define_text_macros
+from pipelines.runtime.duck import Connection, Workspace
 from pipelines.sources.extracts import open_file
 from pipelines.sources.grid import Grid
 from pipelines.sources.parquet import LINE_COLUMN
 from pipelines.sources.paths import find_files
 from pipelines.sources.query import open_query
 from pipelines.storage.workspace import closed_on_failure, open_workspace
-from pipelines.values import Connection, Workspace
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,9 @@ from pipelines.ingest.as_of import discharges_end, last_complete_day
 from pipelines.ingest.cautions import row_findings, small_files
 from pipelines.ingest.cleaning import clean, refuse_unclear_versions
 from pipelines.ingest.names import refuse_ids_as_names
+from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage.workspace import new_schema, one_row, working_in
-from pipelines.values import Connection, Records, Schema, Spells
+from pipelines.values import Records, Spells
 
 SPELL_RELATIONS = ("spells", "stays", "set_aside")
 """All that outlasts this stage."""

@@ -1,16 +1,19 @@
 """Warnings about the fits: who is missing from the records, what has shifted lately, and what fits poorly."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
+from analysis.arrays import Floats
 from data_contracts.findings import Caution
 from data_contracts.frames import daily
 from data_contracts.settings import Settings
-from fitting.groups import GroupModel, days_to_fill, usual_inpatients
+from fitting.groups import GroupModel, days_to_fill
 from fitting.shifts import Tally, recent_admissions, recent_discharges
+from pipelines.modelling.calendar import usual_admissions
 from pipelines.modelling.forecast import missing_inpatients
 from pipelines.modelling.groups import by_group, nights_of
 from pipelines.values import LATELY_DAYS, Counts
@@ -25,20 +28,51 @@ _ALL_BUT_EMPTY = 1 / 3
 """Of the mean census. Even Christmas leaves more."""
 _PACE_KEPT = 0.6
 """Of the usual discharges, in the last week. Short stays alone keep up this much."""
+_MANY_DAY_CASES, _DAY_CASES_A_BED = 0.1, 5
+"""A share of admissions, and a number a week: with fewer, day cases need less than a bed."""
 _REMEDY = "If this lasts, shorten [fit] window_weeks"
 
 
-def _volume_shifts(models: list[GroupModel]) -> Iterator[Caution]:
+def volume_shifts(counts: Counts, models: list[GroupModel], settings: Settings) -> dict[tuple[str, str], float]:
+    """By ward and urgency, where the last weeks' admissions are far from what the season and holidays would give."""
+    window = counts.window
+    if window.usable().sum() < 2 * LATELY_DAYS:
+        return {}
     tallies: dict[tuple[str, str], Tally] = defaultdict(Tally)
+    for model, usual in zip(models, usual_admissions(window, models, settings), strict=True):
+        at_mean_level = (usual / model.rhythm.level)[: window.days]
+        tallies[model.group.ward, model.group.urgency] += recent_admissions(model, LATELY_DAYS, at_mean_level)
+    return {key: tally.change for key, tally in tallies.items() if tally.shifted}
+
+
+def _of_volumes(shifts: Mapping[tuple[str, str], float]) -> Iterator[Caution]:
+    for (ward, urgency), change in shifts.items():
+        message = (
+            f"In the last {LATELY_DAYS // 7} weeks {urgency} admissions were {abs(change):.0%} "
+            f"{'above' if change > 0 else 'below'} the window's. {_REMEDY}, or set the volumes."
+        )
+        yield Caution("volume_shift", message, ward)
+
+
+def _day_cases(counts: Counts, models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
+    admitted: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
     for model in models:
-        tallies[model.group.ward, model.group.urgency] += recent_admissions(model, LATELY_DAYS)
-    for (ward, urgency), tally in tallies.items():
-        if tally.shifted:
+        admitted[model.group.ward] += model.arrivals.rates.sum() * np.array([1, 1 - model.choice.survival[0]])
+    for ward, (everyone, by_day) in admitted.items():
+        uncounted = counts.wards[ward].clock == "midnight" and not settings.ward(ward).trolleys
+        if uncounted and by_day >= max(_MANY_DAY_CASES * everyone, _DAY_CASES_A_BED):
             message = (
-                f"In the last {LATELY_DAYS // 7} weeks {urgency} admissions were {abs(tally.change):.0%} "
-                f"{'above' if tally.change > 0 else 'below'} the window's. {_REMEDY}, or set the volumes."
+                f"Its records have too few times, so its beds are a midnight count, in which its {by_day:.0f} day "
+                "cases a week take none. If they use its beds it needs more: export the times, or set [fit] "
+                "usual_hours."
             )
-            yield Caution("volume_shift", message, ward)
+            yield Caution("midnight_count", message, ward)
+
+
+def _usual_census(counts: Counts, day: date) -> float:
+    """The site's mean on that weekday. A five-day ward is empty every Sunday, however its rows were selected."""
+    census = np.sum(list(counts.window_census().values()), axis=0)
+    return float(census[(day - counts.window.first).days % 7 :: 7].mean())
 
 
 def _stay_shifts(counts: Counts, models: list[GroupModel]) -> Iterator[Caution]:
@@ -60,7 +94,8 @@ def _ends_abruptly(counts: Counts) -> bool:
     window = counts.window
     census = np.sum(list(counts.window_census().values()), axis=0)
     discharges = daily(counts.admissions, "admissions", window.first, window.days)[1:] - np.diff(census)
-    all_but_empty = census[-1] <= _ALL_BUT_EMPTY * census.mean()
+    usual = _usual_census(counts, window.as_of)
+    all_but_empty = usual >= _WARD_OF_SOME_SIZE and census[-1] <= _ALL_BUT_EMPTY * usual
     return bool(all_but_empty and discharges[-7:].mean() >= _PACE_KEPT * discharges.mean())
 
 
@@ -84,10 +119,11 @@ def _weak_fits(models: list[GroupModel], min_stays: int) -> Iterator[Caution]:
             yield Caution("little_history", f"No group admitted here has {min_stays} finished stays.{lent}", ward)
 
 
-def model_cautions(counts: Counts, models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
+def model_cautions(
+    counts: Counts, models: list[GroupModel], settings: Settings, shifts: Mapping[tuple[str, str], float]
+) -> Iterator[Caution]:
     window = counts.window
     selected_by = settings.extract.selected_by
-    of_some_size = usual_inpatients(models) >= _WARD_OF_SOME_SIZE
     by_discharge = selected_by == "discharge"
     if by_discharge and missing_inpatients(counts, models):
         yield Caution(
@@ -95,7 +131,7 @@ def model_cautions(counts: Counts, models: list[GroupModel], settings: Settings)
             "The records lack patients who are still in, so the last weeks of the census are too low, and the "
             "forecast starts from the usual number.",
         )
-    elif not by_discharge and of_some_size and _ends_abruptly(counts):
+    elif not by_discharge and _ends_abruptly(counts):
         by_discharge = True
         yield Caution(
             "selected_by_discharge",
@@ -103,15 +139,17 @@ def model_cautions(counts: Counts, models: list[GroupModel], settings: Settings)
             'which makes stays look short and admissions few. If so, set [extract] selected_by = "discharge".',
         )
     filling = window.begins_empty and (window.first - window.records_start).days < days_to_fill(models)
-    if selected_by in (None, "presence") and filling and of_some_size:
+    usually_in = _usual_census(counts, window.records_start - timedelta(1))
+    if selected_by in (None, "presence") and filling and usually_in >= _WARD_OF_SOME_SIZE:
         yield Caution(
             "selected_by_admission",
             f"The wards begin empty on {window.records_start}, so the rows seem to be selected by admission date. The "
             "days in which they fill are left out of the observed beds. If so, set [extract] selected_by = "
             '"admission".',
         )
-    if window.usable().sum() >= 2 * LATELY_DAYS:
-        yield from _volume_shifts(models)
-        if not by_discharge:  # Recent stays that were selected by discharge are the short ones, shift or none.
-            yield from _stay_shifts(counts, models)
-    yield from _weak_fits(models, settings.fit.min_stays)
+    yield from _of_volumes(shifts)
+    # Recent stays that were selected by discharge are the short ones, shift or none.
+    if window.usable().sum() >= 2 * LATELY_DAYS and not by_discharge:
+        yield from _stay_shifts(counts, models)
+    yield from _day_cases(counts, models, settings)
+    yield from _weak_fits([model for model in models if model.group.ward not in window.shut], settings.fit.min_stays)

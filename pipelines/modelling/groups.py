@@ -1,8 +1,12 @@
 """Lays out each group's counts for `fitting`, and has every group fitted."""
 
+from collections.abc import Iterable, Mapping
+
 import numpy as np
 import polars as pl
 
+from analysis.arrays import Bools, Floats
+from analysis.hours import QUARTERS
 from data_contracts.errors import InputError
 from data_contracts.frames import daily
 from data_contracts.names import Group
@@ -12,9 +16,11 @@ from fitting.groups import Evidence, GroupModel, choose_models, fit_group, score
 from fitting.nights import Nights
 from fitting.sample import Sample
 from fitting.stay_models import weekday_patterns
+from fitting.times_of_day import RecordedTimes
 from fitting.transfers import HOME, STILL_IN, Movements, weekday_factors
+from pipelines.modelling.calendar import first_cycle_day, fit_rhythms, open_days
 from pipelines.runtime.parallel import cores, each_of
-from pipelines.values import Counts
+from pipelines.values import Counts, WardCounts
 
 _WORTH_PROCESSES = 200
 """Groups. Starting processes takes some seconds, which fewer would not win back."""
@@ -35,10 +41,10 @@ def _own_stays(nights: pl.DataFrame, durations: pl.DataFrame) -> Stays:
     return Stays(nights_of(nights), elapsed, float(nights["timed"].sum()))
 
 
-def _movements(group: Group, stints: pl.DataFrame, present: pl.DataFrame) -> Movements:
+def _movements(group: Group, stints: pl.DataFrame, present: pl.DataFrame, visited: Iterable[str]) -> Movements:
     ward, after, still_in = (stints[name].to_list() for name in ("ward", "after", "open"))
     now = present.filter(present["origin"] == 0)["ward"].to_list()
-    wards = (group.ward, *sorted({*ward, *after, *now} - {group.ward, None}))
+    wards = (group.ward, *sorted({*ward, *after, *now, *visited} - {group.ward, None}))
     position = {name: index for index, name in enumerate(wards)}
     ends = [STILL_IN if is_open else position.get(name, HOME) for name, is_open in zip(after, still_in, strict=True)]
     weekday, first, last, weight = (stints[name].to_numpy() for name in ("weekday", "first", "last", "weight"))
@@ -53,10 +59,33 @@ def _movements(group: Group, stints: pl.DataFrame, present: pl.DataFrame) -> Mov
     )
 
 
+def _by_quarter(times: pl.DataFrame) -> list[Floats]:
+    """Of visits that see a midnight: those that began in each quarter of an hour, and those that ended."""
+    kind, quarter, visits = (times[name].to_numpy() for name in ("kind", "came", "visits"))
+    return [np.bincount(quarter[kind == end], visits[kind == end], QUARTERS + 1).astype(float) for end in (-1, -2)]
+
+
+def _times(own: pl.DataFrame, wards: Iterable[str], of_wards: Mapping[str, list[Floats]]) -> dict[str, RecordedTimes]:
+    times = {}
+    for ward in wards:
+        if ward in of_wards:
+            rows = own.filter(own["ward"] == ward)
+            coming, going = _by_quarter(rows)
+            brief = rows["kind", "came", "went", "visits"].to_numpy()
+            times[ward] = RecordedTimes(coming, going, of_wards[ward][0], of_wards[ward][1], brief)
+    return times
+
+
+def _closed(wards: Iterable[str], counted: Mapping[str, WardCounts]) -> Bools | None:
+    closed = np.array([counted[ward].closed_nights if ward in counted else np.zeros(7, bool) for ward in wards]).T
+    return closed if closed.any() else None
+
+
 def _gather(counts: Counts, settings: Settings) -> list[Evidence]:
     groups, window = counts.groups, counts.window
-    nights, durations, stints, present = (
-        by_group(frame, len(groups)) for frame in (counts.nights, counts.durations, counts.stints, counts.present)
+    nights, durations, stints, present, times = (
+        by_group(frame, len(groups))
+        for frame in (counts.nights, counts.durations, counts.stints, counts.present, counts.times)
     )
     own = list(map(_own_stays, nights, durations))
     if not any(stays.finished for stays in own):
@@ -68,21 +97,32 @@ def _gather(counts: Counts, settings: Settings) -> list[Evidence]:
     nobody = counts.admissions.clear()
     finished_only = settings.extract.selected_by == "discharge"
     counted = "finished" if finished_only else "admissions"
-    return [
-        Evidence(
-            group=group,
-            stays=stays[g],
-            own_stays=int(nights[g]["stays"].sum()),
-            open_stays=int(nights[g]["stays"].to_numpy()[nights[g]["ended"].to_numpy() == 0].sum()),
-            patterns=patterns[g],
-            movements=_movements(group, stints[g], present[g]),
-            admissions=daily(admissions.get(group, nobody), counted, window.first, window.days),
-            usable=window.usable(group.ward),
-            first_weekday=window.first.weekday(),
-            finished_only=finished_only,
+    rhythms = fit_rhythms(counts, settings)
+    ward_times = {ward: _by_quarter(own) for (ward,), own in counts.times.partition_by("ward", as_dict=True).items()}
+    evidence = []
+    for g, group in enumerate(groups):
+        visited = set(times[g]["ward"]) - set(window.shut)
+        movements = _movements(group, stints[g], present[g], visited)
+        rhythm = rhythms[group.ward, group.urgency]
+        came = nobody if group.ward in window.shut else admissions.get(group, nobody)
+        evidence.append(
+            Evidence(
+                group=group,
+                stays=stays[g],
+                own_stays=int(nights[g]["stays"].sum()),
+                open_stays=int(nights[g]["stays"].to_numpy()[nights[g]["ended"].to_numpy() == 0].sum()),
+                patterns=patterns[g],
+                movements=movements,
+                admissions=daily(came, counted, window.first, window.days),
+                usable=open_days(window, settings, group.ward, group.urgency) & ~rhythm.left_out,
+                first_day=first_cycle_day(window.first, settings),
+                finished_only=finished_only,
+                times=_times(times[g], movements.wards, ward_times),
+                closed=_closed(movements.wards, counts.wards),
+                rhythm=rhythm,
+            )
         )
-        for g, group in enumerate(groups)
-    ]
+    return evidence
 
 
 def fit_groups(counts: Counts, settings: Settings) -> list[GroupModel]:
@@ -96,7 +136,14 @@ def fit_groups(counts: Counts, settings: Settings) -> list[GroupModel]:
         models = [settings.fit.stay_model for _ in evidence]
     factors = weekday_factors([one.movements for one in evidence])
     jobs = [
-        (one, model, scored, {ward: factors[ward] for ward in one.movements.wards}, settings.fit.min_stays)
+        (
+            one,
+            model,
+            scored,
+            {ward: factors[ward] for ward in one.movements.wards},
+            settings.fit.min_stays,
+            settings.plan.cycle_days,
+        )
         for one, model, scored in zip(evidence, models, scores, strict=True)
     ]
     return each_of(fit_group, jobs, processes)

@@ -1,14 +1,22 @@
 """What the records show of each ward directly, on the days when they show all of it."""
 
+from collections import defaultdict
+
 import numpy as np
 from scipy.ndimage import binary_dilation
 
 from analysis.arrays import Bools, Floats
+from data_contracts.settings import Settings
 from fitting.groups import GroupModel, days_to_fill
+from pipelines.modelling.calendar import open_days
 from pipelines.values import Counts, WardHistory, Window
 
 _AFTER_A_GAP_DAYS = 7
 """Patients missed in a gap of the feed are missing from the census until they leave, as most have in a week."""
+
+
+def _and_after(days: Bools) -> Bools:
+    return binary_dilation(days, np.arange(2 * _AFTER_A_GAP_DAYS + 1) >= _AFTER_A_GAP_DAYS)
 
 
 def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str | None = None) -> Bools:
@@ -16,7 +24,7 @@ def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str
     recorded = window.recorded(ward)
     day = np.arange(window.days)
     settle = min(settle, int(recorded.sum()) // 4)
-    whole = recorded & ~binary_dilation(window.gaps, np.arange(2 * _AFTER_A_GAP_DAYS + 1) >= _AFTER_A_GAP_DAYS)
+    whole = recorded & ~_and_after(window.gaps)
     if window.begins_empty:
         whole &= day >= (window.records_start - window.first).days + settle
     if ward in window.openings:
@@ -26,24 +34,42 @@ def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str
     return whole
 
 
-def _by_week(values: Floats, usable: Bools, window: Window) -> Floats:
-    return np.roll(np.where(usable, values, np.nan).reshape(-1, 7), window.first.weekday(), axis=1)
+def _after_pauses(models: list[GroupModel], window: Window, settings: Settings) -> dict[str, Bools]:
+    """By ward, the days whose census a pause or a closure has lowered. The rates leave those out too."""
+    lowered: dict[str, Bools] = defaultdict(lambda: np.zeros(window.days, bool))
+    for (ward, urgency), rhythm in {(m.group.ward, m.group.urgency): m.rhythm for m in models}.items():
+        closed = window.usable(ward) & ~open_days(window, settings, ward, urgency)
+        lowered[ward] |= _and_after(rhythm.left_out | closed)
+    return lowered
 
 
-def ward_histories(counts: Counts, models: list[GroupModel], by_discharge: bool) -> dict[str, WardHistory]:
+def _mean_by_weekday(by_week: Floats) -> Floats | None:
+    return None if np.isnan(by_week).all(axis=0).any() else np.nanmean(by_week, axis=0)
+
+
+def ward_histories(counts: Counts, models: list[GroupModel], settings: Settings) -> dict[str, WardHistory]:
     window = counts.window
+    by_discharge = settings.extract.selected_by == "discharge"
     settle = days_to_fill(models)
     census = counts.window_census()
     electives = {ward: np.zeros(window.days) for ward in census}
     for model in models:
         if model.group.urgency == "elective":
             electives[model.group.ward] += model.arrivals.counts
+    lowered = _after_pauses(models, window, settings)
     active = {ward for model in models for ward in model.route.wards} | {w for w in census if census[w].any()}
-    return {
-        ward: WardHistory(
-            _by_week(census[ward], whole_census_days(window, settle, by_discharge, ward) & ~window.holidays, window),
-            _by_week(electives[ward], window.usable(ward), window),
+    histories = {}
+    for ward in filter(active.__contains__, census):
+        is_shut = ward in window.shut
+        usual = (
+            whole_census_days(window, settle, by_discharge, ward) & ~window.holidays & ~lowered[ward] & (not is_shut)
         )
-        for ward in census
-        if ward in active
-    }
+        hourly = counts.wards[ward].hourly
+        histories[ward] = WardHistory(
+            census=window.by_week(census[ward], usual),
+            electives=window.by_week(electives[ward], window.usable(ward)),
+            counts=counts.wards[ward],
+            hourly=None if hourly is None else _mean_by_weekday(window.by_week(hourly, usual)),
+            is_shut=is_shut,
+        )
+    return histories

@@ -1,25 +1,32 @@
 """The modelling stage."""
 
+from dataclasses import replace
+
+import numpy as np
 import polars as pl
 
 from analysis.demand import Demand
 from data_contracts.findings import Caution
 from data_contracts.frames import Tables, empty
 from data_contracts.settings import Settings
-from data_contracts.tables import FORECAST
+from data_contracts.tables import BOARDING, CENSUS, FORECAST, TYPE_POOLS
 from fitting.groups import GroupModel
-from pipelines.modelling.cautions import model_cautions
+from pipelines.modelling.agreement import compare_with_census
+from pipelines.modelling.calendar_cautions import calendar_cautions
+from pipelines.modelling.cautions import model_cautions, volume_shifts
+from pipelines.modelling.demands import learnt_demands
 from pipelines.modelling.forecast import outlooks
 from pipelines.modelling.groups import fit_groups
 from pipelines.modelling.history import ward_histories
 from pipelines.modelling.scenario import scenario_demands, typed_demands, typed_tables
 from pipelines.modelling.tables import footprint_table, forecast_table, model_tables
+from pipelines.modelling.weeks_ahead import weeks_ahead
 from pipelines.values import Counts, Models
 
 
 def _described(fitted: list[GroupModel], learnt: list[Demand], typed: list[Demand], settings: Settings) -> Tables:
     """Typed-in groups follow the fitted ones in each table."""
-    tables = model_tables(fitted, settings.plan.cycle_days)
+    tables = model_tables(fitted, learnt, settings.plan.cycle_days)
     for name, rows in typed_tables(typed, settings).items():
         tables[name] = pl.concat([tables[name], rows])
     return tables | footprint_table(learnt + typed)
@@ -28,17 +35,31 @@ def _described(fitted: list[GroupModel], learnt: list[Demand], typed: list[Deman
 def model_counts(counts: Counts, settings: Settings) -> Models:
     """A type that the settings give a route replaces what was learnt of it."""
     fitted = fit_groups(counts, settings)
-    histories = ward_histories(counts, fitted, settings.extract.selected_by == "discharge")
+    shifts = volume_shifts(counts, fitted, settings)
+    # A shift that no trend or step explains may last or not, so half of it is the error of the level now.
+    explained = {(m.group.ward, m.group.urgency) for m in fitted if np.ptp(m.rhythm.level)}
+    doubts = {key: abs(change) / 2 for key, change in shifts.items() if key not in explained}
+    demands = learnt_demands(counts, fitted, settings, doubts)
+    histories = ward_histories(counts, fitted, settings)
+    gaps, disagreements = compare_with_census(fitted, demands, histories, settings.plan.cycle_days)
+    coming = weeks_ahead(counts, fitted, settings)
+    histories = {ward: replace(own, census_gap=gaps[ward], coming=coming.get(ward)) for ward, own in histories.items()}
     typed = typed_demands(settings, histories)
     typed_groups = [demand.group for demand in typed]
-    findings = list(model_cautions(counts, fitted, settings))
-    for group in typed_groups:
-        findings.append(Caution("typed_in", f"The stays of {group.patient_type} are typed in, not learnt.", group.ward))
-    forecast = forecast_table(outlooks(counts, fitted, settings), counts.window.as_of)
+    findings = (
+        *model_cautions(counts, fitted, settings, shifts),
+        *calendar_cautions(counts, fitted, settings),
+        *disagreements,
+        *(
+            Caution("typed_in", f"The stays of {name} are typed in, not learnt.", ward)
+            for ward, name, _ in typed_groups
+        ),
+    )
     in_use = [model for model in fitted if model.group not in typed_groups]
-    learnt = [model.demand(settings.plan.cycle_days) for model in in_use]
-    tables = _described(in_use, learnt, typed, settings) | forecast
-    return Models(tuple(learnt), tuple(typed), histories, counts.window.as_of, findings=tuple(findings), tables=tables)
+    learnt = [demand for demand in demands if demand.group not in typed_groups]
+    tables = _described(in_use, learnt, typed, settings)
+    tables |= forecast_table(outlooks(counts, fitted, settings), counts.window.as_of)
+    return Models(tuple(learnt), tuple(typed), histories, counts.window.as_of, findings=findings, tables=tables)
 
 
 def model_scenario(settings: Settings) -> Models:
@@ -46,5 +67,7 @@ def model_scenario(settings: Settings) -> Models:
     unused = sorted(set(settings.wards).difference(*(demand.footprint.wards for demand in typed)))
     message = "No route passes through it, so it is not in the tables."
     findings = tuple(Caution("unused_ward", message, ward) for ward in unused)
-    tables = _described([], [], typed, settings) | {FORECAST.name: empty(FORECAST)}
+    tables = _described([], [], typed, settings) | {
+        table.name: empty(table) for table in (FORECAST, CENSUS, BOARDING, TYPE_POOLS)
+    }
     return Models((), tuple(typed), findings=findings, tables=tables)

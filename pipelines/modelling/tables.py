@@ -36,9 +36,17 @@ def _fit(model: GroupModel) -> dict[str, Any]:
     }
 
 
-def _arrivals(model: GroupModel, cycle_days: int) -> Iterator[dict[str, Any]]:
-    for day, rate in enumerate(model.arrivals.rate_estimates() * (cycle_days // 7)):
-        yield (model.group._asdict() | day_columns(day) | with_interval("rate", rate.value, rate.low, rate.high))
+def _arrivals(model: GroupModel, demand: Demand, cycle_days: int) -> Iterator[dict[str, Any]]:
+    assert demand.admissions is not None
+    rota = model.rota.over_cycle(cycle_days)
+    for day, by_weekday in enumerate(model.arrivals.rate_estimates() * (cycle_days // 7)):
+        rate = with_interval("rate", *(rota[day] * value for value in astuple(by_weekday)))
+        yield (
+            model.group._asdict()
+            | day_columns(day)
+            | rate
+            | {"turned_away": max(demand.admissions[day] - rate["rate"], 0)}
+        )
 
 
 def _phases(model: GroupModel) -> Iterator[dict[str, Any]]:
@@ -67,10 +75,12 @@ def _curve(model: GroupModel) -> Iterator[dict[str, Any]]:
         yield model.group._asdict() | {"nights": night} | shares
 
 
-def model_tables(models: list[GroupModel], cycle_days: int) -> Tables:
+def model_tables(models: list[GroupModel], demands: list[Demand], cycle_days: int) -> Tables:
     return {
         **frame(tables.FITS, map(_fit, models)),
-        **frame(tables.ARRIVALS, (row for model in models for row in _arrivals(model, cycle_days))),
+        **frame(
+            tables.ARRIVALS, (row for pair in zip(models, demands, strict=True) for row in _arrivals(*pair, cycle_days))
+        ),
         **frame(tables.PHASES, (row for model in models for row in _phases(model))),
         **frame(tables.STAY_CURVES, (row for model in models for row in _curve(model))),
         **frame(tables.MODEL_SCORES, (row for model in models for row in _scores(model))),

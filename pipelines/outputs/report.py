@@ -10,10 +10,9 @@ from typing import Any
 import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from analysis.loss import refused_fraction
 from data_contracts.frames import Tables
 from data_contracts.settings.values import WEEKDAYS
-from pipelines.outputs.wards import Row, WardView, rows_by_ward, ward_views
+from pipelines.outputs.wards import MIDNIGHT_COUNT, Row, WardView, likely_range, rows_by_ward, ward_views
 
 _RECENT_DAYS = 42
 """The census shown before the forecast: three times its length, so that the weekly rhythm is plain."""
@@ -28,6 +27,8 @@ _LOAD_COLUMNS = (
     "quota_beds",
     "quota_low_80",
     "quota_high_80",
+    "current_peak_beds",
+    "quota_peak_beds",
 )
 
 
@@ -58,16 +59,24 @@ def _advice(ward: WardView) -> str:
     return f"Admit about {'; '.join(parts)}." if parts else "Keep today's daily totals, and follow the mix of types."
 
 
-def _refusals(ward: WardView) -> dict[str, Any]:
-    rows = {name: row for name, row in (("now", ward.now), ("quota", ward.planned)) if row.get("z") is not None}
-    marks = [row["beds_needed"] for row in rows.values()] + [ward.planned["beds"] or ward.planned["beds_needed"]]
-    reach = 2 + math.ceil(ward.planned["sd_beds"])
-    first, last = max(1, min(marks) - reach), max(marks) + reach
-    beds = list(range(first, last + 1, 1 + (last - first) // 40))
+def _refusals(ward: WardView, rows: list[Row]) -> dict[str, Any]:
     curves = {
-        name: [round(refused_fraction(b, row["offered_load"], row["z"]), 5) for b in beds] for name, row in rows.items()
+        name: [round(row["refused_fraction"], 5) for row in rows if row["schedule"] == schedule]
+        for name, schedule in (("now", "current"), ("quota", "quota"))
     }
+    beds = sorted({row["beds"] for row in rows})
     return {"beds": beds, "staffed": ward.planned["beds"], "target": ward.planned["max_refused"]} | curves
+
+
+def _hours(rows: list[Row]) -> dict[str, dict[str, Any]]:
+    """A picture for each schedule that is known, of beds by (day, hour), all on one scale."""
+    days = [_day_label(row, len(rows) // 24) for row in rows[::24]]
+    known = {name: beds for name, beds in _series(rows, "current_beds", "quota_beds").items() if None not in beds}
+    scale = {"least": min(map(min, known.values())), "most": max(map(max, known.values()))}
+    return {
+        name: {"days": days, "beds": [beds[start : start + 24] for start in range(0, len(beds), 24)]} | scale
+        for name, beds in known.items()
+    }
 
 
 def _stay_curves(fits: list[Row], curves: list[Row]) -> list[dict[str, Any]]:
@@ -87,9 +96,13 @@ def _stay_curves(fits: list[Row], curves: list[Row]) -> list[dict[str, Any]]:
 
 def _sections(tables: Tables, as_of: date | None) -> list[dict[str, Any]]:
     since = as_of and as_of - timedelta(_RECENT_DAYS)
-    recent = {"census": tables["census"].filter(pl.col("date") > pl.lit(since, pl.Date))}
-    fits, curves, forecast, warnings = (
-        rows_by_ward(tables, name) for name in ("fits", "stay_curves", "forecast", "warnings")
+    lately = tables["census"].filter(pl.col("date") > pl.lit(since, pl.Date))
+    # The forecast counts boarded patients on their own ward, so the line that leads into it does too.
+    lately = lately.join(tables["boarding"], on=["ward", "date"], how="left", maintain_order="left")
+    recent = {"census": lately.with_columns(pl.col("beds") + pl.col("net_boarded_out").fill_null(0))}
+    fits, curves, forecast, warnings, refusals, hourly, bed_plan = (
+        rows_by_ward(tables, name)
+        for name in ("fits", "stay_curves", "forecast", "warnings", "refusals", "hourly_load", "bed_plan")
     )
     census = rows_by_ward(recent, "census")
     sections = []
@@ -99,7 +112,12 @@ def _sections(tables: Tables, as_of: date | None) -> list[dict[str, Any]]:
             charts["load"] = _series(ward.load, *_LOAD_COLUMNS) | {
                 "days": [_day_label(row, len(ward.load)) for row in ward.load]
             }
-            charts["refusals"] = _refusals(ward)
+            charts["refusals"] = _refusals(ward, refusals[ward.name])
+        if hourly[ward.name]:
+            charts["hours"] = _hours(hourly[ward.name])
+        if bed_plan[ward.name] and ward.planned["beds_needed_low"] is not None:
+            weeks = _series(bed_plan[ward.name], "week_start", "expected_beds", "beds_needed")
+            charts["bed_plan"] = weeks | {"staffed": ward.planned["beds"]}
         if ward.types and (now := ward.totals("current_admissions")):
             days = [_day_label(row, len(now)) for row in ward.days]
             charts["admissions"] = {
@@ -143,6 +161,8 @@ def templates() -> Environment:
 def write_report(tables: Tables, as_of: date | None, note: str, path: Path) -> None:
     pages = templates()
     pages.filters["figure"] = lambda value, form=".1f": "" if value is None else f"{value:{form}}"
+    pages.filters["likely_range"] = likely_range
+    pages.globals["midnight_count"] = MIDNIGHT_COUNT
     sections = _sections(tables, as_of)
     wards = [section["ward"] for section in sections]
     shown = {None, *(ward.name for ward in wards)}
@@ -162,6 +182,7 @@ def write_report(tables: Tables, as_of: date | None, note: str, path: Path) -> N
         cycle_days=max((len(ward.days) for ward in wards), default=7),
         electives=tables["quota"]["quota"].sum(),
         needed=[total([getattr(ward, schedule)["beds_needed"] for ward in present]) for schedule in ("now", "planned")],
+        at_least=any(ward.planned["at_least"] for ward in present),
         swing=[max(map(sum, days)) - min(map(sum, days)) if days else None for days in site_beds],
         site_warnings=[row for row in tables["warnings"].iter_rows(named=True) if row["ward"] is None],
         other_warnings=[row for row in tables["warnings"].iter_rows(named=True) if row["ward"] not in shown],

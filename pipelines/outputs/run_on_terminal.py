@@ -3,7 +3,7 @@
 from typing import Any
 
 from pipelines.outputs.terminal import say, show_table, show_warnings
-from pipelines.outputs.wards import WardView, ward_views
+from pipelines.outputs.wards import MIDNIGHT_COUNT, WardView, beds_needed, ward_views
 from pipelines.values import Publication
 
 _MOST_WARDS = 30
@@ -40,13 +40,22 @@ def _show_ward(ward: WardView) -> None:
     remark = {None: " (no electives to plan)", "new": ""}.get(status, f" ({status})")
     say(f"\n{ward.name}{remark}", "bold")
     _show_grid(ward)
+    if ward.fractions:
+        say(ward.fractions)
     if status == "changed":
         say(ward.status["reason"])
     if not ward.load:
         return
     now, then = ward.now, ward.planned
-    swing = _change("Swing in beds", ward.swing("current_beds"), ward.swing("quota_beds"), ".1f")
-    say(f"{swing}. {_change('Beds needed', now['beds_needed'], then['beds_needed'], 'd')}.")
+    swing = _change(
+        "Swing in beds" + " at the busiest hour" * ward.has_hours, ward.swing("current"), ward.swing("quota"), ".1f"
+    )
+    needed = _change("Beds needed", None if now["beds_needed"] is None else beds_needed(now), beds_needed(then), "")
+    say(f"{swing}. {needed}.")
+    if then["beds_needed_low"] is not None:
+        say(f"Sized by {ward.how_sized}; 90% intervals in brackets. {ward.saving}".strip())
+        if not ward.has_hours:
+            say(MIDNIGHT_COUNT)
     for label, name in (
         ("Refused", "refused_fraction"),
         ("Simulated: refused", "simulated_refused_fraction"),
@@ -67,7 +76,7 @@ def show_run(run: Publication) -> None:
     show_warnings(run.warnings)
     say()
     if run.command == "run" and run.tables["quota"].height:
-        say("Beds needed with the quota assume that it is kept to; the report also gives them if it is not.")
+        say("Beds needed with the quota assume that it is kept to every week.")
     if run.spells and run.spells.set_aside_list:
         say(f"Rows set aside are counted in quality.csv and listed in {run.spells.set_aside_list}")
     if run.folder:

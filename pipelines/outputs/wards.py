@@ -9,7 +9,10 @@ import polars as pl
 
 Row = dict[str, Any]
 _IN_USE_BEDS = 0.5
-"""A ward that is empty on most nights, and has no quota, is left to the tables."""
+"""A ward that is mostly empty, and has no quota, is left to the tables."""
+_NOTABLE_FRACTION = 0.05
+"""Of a patient a cycle. Less does not show at one decimal."""
+MIDNIGHT_COUNT = "A midnight count is too low if there are day cases, or if patients come before others go."
 OVERVIEW = (
     "Ward",
     "Electives a cycle",
@@ -19,7 +22,21 @@ OVERVIEW = (
     "Needed now",
     "Needed with quota",
     "Status",
+    "Likely range now",
+    "How the beds were sized",
 )
+
+
+def likely_range(capacity: Row) -> str:
+    """The 90% interval of a row of `capacity`. Empty where it has none."""
+    low, high = capacity.get("beds_needed_low"), capacity.get("beds_needed_high")
+    return "" if low is None else f"{low} to {high}{' or more' if capacity['at_least'] else ''}"
+
+
+def beds_needed(capacity: Row) -> str:
+    """A row of `capacity` as a figure, with all that qualifies it."""
+    likely = likely_range(capacity)
+    return f"{'at least ' if capacity['at_least'] else ''}{capacity['beds_needed']}{likely and f' ({likely})'}"
 
 
 @dataclass(frozen=True)
@@ -47,21 +64,53 @@ class WardView:
         values = [row[column] for row in self.load]
         return [] if None in values else values
 
-    def swing(self, column: str) -> float | None:
-        values = self.beds(column)
+    @property
+    def has_hours(self) -> bool:
+        return bool(self.beds("quota_peak_beds"))
+
+    def busiest(self, schedule: str) -> list[float]:
+        """Each day's beds at its busiest hour, or at midnight where the hours are not known."""
+        return self.beds(f"{schedule}_peak_beds" if self.has_hours else f"{schedule}_beds")
+
+    def swing(self, schedule: str) -> float | None:
+        values = self.busiest(schedule)
         return max(values) - min(values) if values else None
+
+    @property
+    def how_sized(self) -> str | None:
+        """None for a ward without beds."""
+        return self.planned.get("sized_by")
+
+    @property
+    def saving(self) -> str:
+        """Where the change in the beds needed comes from, in a sentence. Empty where there is none."""
+        weekdays, regularity = (self.planned.get(f"beds_saved_by_{cause}") for cause in ("weekdays", "regularity"))
+        if weekdays is None or regularity is None or not (weekdays or regularity):
+            return ""
+        return (
+            f"Beds saved: {weekdays} by the choice of days, and {regularity} by admitting the same number every week."
+        )
+
+    @property
+    def fractions(self) -> str:
+        """The types whose volume is not whole, in a sentence. Empty where there are none."""
+        means = {name: sum(row["mean_quota"] for row in rows) for name, rows in self.types.items()}
+        listed = [f"{name} {mean:.1f}" for name, mean in means.items() if abs(mean - round(mean)) >= _NOTABLE_FRACTION]
+        return f"The calendar varies by a patient, so as to average: {', '.join(listed)}." if listed else ""
 
     def overview(self) -> tuple[Any, ...]:
         """Its figures under the headings `OVERVIEW`; None where one does not apply."""
         return (
             self.name,
             sum(self.totals("quota")),
-            self.swing("current_beds"),
-            self.swing("quota_beds"),
+            self.swing("current"),
+            self.swing("quota"),
             self.planned.get("beds"),
             self.now.get("beds_needed"),
             self.planned.get("beds_needed"),
             self.status.get("status"),
+            likely_range(self.now) or None,
+            self.how_sized,
         )
 
     def overview_text(self) -> list[str]:
@@ -74,7 +123,12 @@ class WardView:
         blocks = (
             [(name, [row["quota"] for row in rows]) for name, rows in self.types.items()],
             [("Quota", self.totals("quota")), ("Admitted now", self.totals("current_admissions"))],
-            [("Beds now", self.beds("current_beds")), ("Beds with quota", self.beds("quota_beds"))],
+            [
+                ("Beds now", self.beds("current_beds")),
+                ("Beds with quota", self.beds("quota_beds")),
+                ("Busiest hour now", self.beds("current_peak_beds")),
+                ("Busiest hour with quota", self.beds("quota_peak_beds")),
+            ],
         )
         return [[row for row in block if row[1]] for block in blocks]
 
@@ -92,7 +146,11 @@ def ward_views(tables: Mapping[str, pl.DataFrame]) -> list[WardView]:
         rows_by_ward(tables, name) for name in ("quota", "load", "capacity", "ward_status")
     )
     views = []
-    in_use = {ward for ward, rows in load.items() if max(row["quota_beds"] for row in rows) >= _IN_USE_BEDS}
+    in_use = {
+        ward
+        for ward, rows in load.items()
+        if max(row.get("quota_peak_beds") or row["quota_beds"] for row in rows) >= _IN_USE_BEDS
+    }
     for ward in sorted({*quota, *in_use}):
         types = defaultdict(list)
         for row in quota[ward]:

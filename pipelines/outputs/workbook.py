@@ -19,9 +19,10 @@ _STYLES: dict[str, dict[str, Any]] = {
     "total": {"num_format": "0", "bold": True, "top": 1},
     "tenths": {"num_format": "0.0", "font_color": "#555555"},
     "right": {"align": "right"},
+    "indented": {"indent": 1},
     "link": {"font_color": "#1F4E79", "underline": 1},
 }
-_OVERVIEW_STYLES = ("whole", "tenths", "tenths", "whole", "whole", "whole", "right")
+_OVERVIEW_STYLES = ("whole", "tenths", "tenths", "whole", "whole", "whole", "right", "right", "indented")
 
 
 def _sheet_name(ward: str, taken: set[str]) -> str:
@@ -61,7 +62,7 @@ def _write_grid(sheet: Any, ward: WardView, styles: dict[str, Any]) -> None:
         for block, kinds in (
             (types, ["whole"] * len(types)),
             (totals, ["total", "tenths"]),
-            (beds, ["tenths"] * 2),
+            (beds, ["tenths"] * len(beds)),
         ):
             for (label, values), kind in zip(block, kinds, strict=False):
                 row += 1
@@ -69,6 +70,7 @@ def _write_grid(sheet: Any, ward: WardView, styles: dict[str, Any]) -> None:
                 sheet.write_string(row, 0, label, styles[kind])
                 sheet.write_row(row, 1, [*week, *([] if block is beds else [sum(week)])], styles[kind])
         row += 2
+    sheet.write_string(row, 0, ward.fractions, styles["note"])
 
 
 def write_workbook(wards: list[WardView], note: str, path: Path) -> None:
@@ -82,6 +84,7 @@ def write_workbook(wards: list[WardView], note: str, path: Path) -> None:
         overview.write_string(3, 0, OVERVIEW[0], styles["label"])
         overview.write_row(3, 1, OVERVIEW[1:], styles["head"])
         overview.set_row(3, 32)
+        overview.set_column(len(OVERVIEW) - 1, len(OVERVIEW) - 1, 60)
         overview.freeze_panes(4, 1)
         for row, ward in enumerate(wards, 4):
             if ward.types:

@@ -1,12 +1,13 @@
 """The tables `capacity` and `load`: how much each ward's census varies, by formula, on record and in simulation."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import astuple
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import astuple, replace
+from datetime import date
 from math import sqrt
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from analysis.arrays import Floats
 from analysis.demand import ward_loads
@@ -14,11 +15,13 @@ from analysis.loss import beds_needed, highest_load, refused_fraction, square_ro
 from analysis.simulation import SimulatedWard, Stream, simulate
 from analysis.spread import Spread, ward_spreads
 from data_contracts import tables
-from data_contracts.findings import Caution
 from data_contracts.frames import Tables, day_columns, frame, with_interval
 from data_contracts.settings import Settings
 from fitting.census import CensusVariation, census_variation
+from pipelines.planning.hourly import hourly_table, loads_by_hour
 from pipelines.planning.plan import Plan
+from pipelines.planning.problem import busiest_loads
+from pipelines.planning.sizing import SizedWard, bed_plan_table, refusals_table, sized_wards
 from pipelines.values import WardHistory
 
 
@@ -34,20 +37,45 @@ def _simulated(plan: Plan, schedule: str, settings: Settings) -> dict[str, Simul
 
 def _by_formula(spread: Spread, ward: str, settings: Settings) -> dict[str, Any]:
     given = settings.ward(ward)
+    refused = given.beds and refused_fraction(given.beds, spread.mean, spread.z)
+    needed = beds_needed(spread.mean, spread.z, given.max_refused)
     return {
         "offered_load": spread.mean,
         "z_random": spread.z_random,
         "z_predictable": spread.z_predictable,
         "z": spread.z,
         "sd_beds": spread.sd,
-        "refused_fraction": given.beds and refused_fraction(given.beds, spread.mean, spread.z),
-        "beds_needed": beds_needed(spread.mean, spread.z, given.max_refused),
+        "refused_fraction": refused,
+        "refused_fraction_formula": refused,
+        "beds_needed": needed,
+        "beds_needed_formula": needed,
+        "sized_by": "formula",
+        "at_least": False,
         "highest_load": given.beds and highest_load(given.beds, spread.z, given.max_refused),
         "beds_square_root": square_root_beds(spread.mean, spread.z, settings.plan.safety),
     }
 
 
-def _on_record(spread: Spread, now: Spread, seen: CensusVariation, max_refused: float) -> dict[str, Any]:
+def _as_it_was(history: WardHistory, turned_away: float, has_beds: bool) -> dict[str, Any]:
+    row: dict[str, Any] = {"census_gap_beds": history.census_gap}
+    if fullness := history.counts and history.counts.fullness:
+        share = fullness.share if fullness.ceiling or has_beds else None
+        row |= {"full_share": share, "ceiling_beds": fullness.ceiling, "turned_away_fraction": turned_away}
+    return row
+
+
+def _turned_away(plan: Plan, histories: Mapping[str, WardHistory]) -> dict[str, float]:
+    """By admitting ward, the share of its recorded groups' demand."""
+    totals: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
+    for demand in plan.demands:
+        counts = histories[demand.group.ward].counts if demand.recorded else None
+        if counts and counts.fullness and demand.admissions is not None:
+            over_admitted = np.resize(counts.fullness.demand.get(demand.group.urgency, 1), len(demand.admissions))
+            totals[demand.group.ward] += (demand.admissions / over_admitted).sum(), demand.admissions.sum()
+    return {ward: max(0.0, 1 - admitted / came) for ward, (admitted, came) in totals.items() if came}
+
+
+def _on_record(spread: Spread, now: Spread, seen: CensusVariation, max_refused: float, needed: int) -> dict[str, Any]:
     if spread is now:
         z, sd = seen.z, seen.sd
     else:
@@ -56,7 +84,8 @@ def _on_record(spread: Spread, now: Spread, seen: CensusVariation, max_refused: 
     return {
         "observed_sd_beds": sd,
         "observed_z": z,
-        "beds_needed_observed": beds_needed(spread.mean, z, max_refused),
+        # A census that varies little is often that of a full ward, so it is never grounds for fewer beds.
+        "beds_needed_observed": max(needed, beds_needed(spread.mean, z, max_refused)),
         "variance_agrees": seen.agrees_with(now.z),
     }
 
@@ -73,58 +102,69 @@ def _load_columns(name: str, spread: Spread, now: Spread | None, seen: CensusVar
     return {f"{name}_beds": spread.load, f"{name}_low_80": low, f"{name}_high_80": high}
 
 
-def bed_tables(plan: Plan, settings: Settings, histories: Mapping[str, WardHistory], simulation: bool) -> Tables:
+def _capacity_rows(
+    ward: str, spreads: Mapping[str, Spread], seen: CensusVariation | None, sized: SizedWard | None, settings: Settings
+) -> dict[str, dict[str, Any]]:
+    """By schedule. `spreads` lacks `current` where that is not known."""
+    given = settings.ward(ward)
+    now, loose = spreads.get("current"), spreads["loose"]
+    rows: dict[str, dict[str, Any]] = {
+        name: {"ward": ward, "schedule": name, "beds": given.beds, "max_refused": given.max_refused}
+        for name in ("current", "quota")
+    }
+    rows["quota"]["beds_needed_loose"] = beds_needed(loose.mean, loose.z, given.max_refused)
+    for name, row in rows.items():
+        if name in spreads:
+            row |= _by_formula(spreads[name], ward, settings)
+            if sized:
+                row |= sized.columns(name, given.beds)
+            if seen and now:
+                row |= _on_record(spreads[name], now, seen, given.max_refused, row["beds_needed"])
+    if now:
+        quota = rows["quota"]
+        quota["beds_saved_by_weekdays"] = rows["current"]["beds_needed"] - quota["beds_needed_loose"]
+        quota["beds_saved_by_regularity"] = quota["beds_needed_loose"] - quota["beds_needed"]
+    return rows
+
+
+def bed_tables(
+    plan: Plan, settings: Settings, histories: Mapping[str, WardHistory], simulation: bool, as_of: date | None = None
+) -> Tables:
     days = settings.plan.cycle_days
-    current = ward_spreads(plan.targets, plan.demands, plan.schedules("current"), days, quota_kept=False)
-    quota = ward_spreads(plan.targets, plan.demands, plan.schedules("whole"), days, quota_kept=True)
-    loose = ward_spreads(plan.targets, plan.demands, plan.schedules("whole"), days, quota_kept=False)
+    by_schedule = {
+        "current": ward_spreads(plan.targets, plan.demands, plan.schedules("current"), days, quota_kept=False),
+        "quota": ward_spreads(plan.targets, plan.demands, plan.schedules("whole"), days, quota_kept=True),
+        "loose": ward_spreads(plan.targets, plan.demands, plan.schedules("whole"), days, quota_kept=False),
+    }
     optimal = ward_loads(plan.targets, plan.demands, plan.schedules("fractional"), days)
     simulated = {
         name: _simulated(plan, kind, settings) if simulation else {}
         for name, kind in (("current", "current"), ("quota", "whole"))
     }
+    sized = sized_wards(plan, settings, histories)
+    hourly = loads_by_hour(plan, histories, days)
+    turned_away = _turned_away(plan, histories)
     capacity_rows: list[dict[str, Any]] = []
     load_rows = []
     for ward, target in plan.targets.items():
-        given = settings.ward(ward)
-        now = current.get(ward)
-        seen = census_variation(histories[ward].census) if ward in histories else None
+        history = histories.get(ward)
+        closed = history.closed_nights(days) if history else None
+        spreads = {name: replace(own[ward], closed=closed) for name, own in by_schedule.items() if ward in own}
+        seen = census_variation(history.census, history.closed_nights(7)) if history else None
+        rows = _capacity_rows(ward, spreads, seen, sized.get(ward), settings)
+        if history:
+            rows["current"] |= _as_it_was(history, turned_away.get(ward, 0.0), settings.ward(ward).beds is not None)
         columns = {"target_beds": target, "optimal_beds": optimal[ward]}
         if seen:
             columns["observed_beds"] = np.tile(seen.by_weekday, days // 7)
-        rows = {
-            name: {"ward": ward, "schedule": name, "beds": given.beds, "max_refused": given.max_refused}
-            for name in simulated
-        }
-        for name, spread in (("current", now), ("quota", quota[ward])):
-            if spread is None:
-                continue
-            rows[name] |= _by_formula(spread, ward, settings)
-            columns |= _load_columns(name, spread, now, seen)
-            if seen and now:
-                rows[name] |= _on_record(spread, now, seen, given.max_refused)
+        for name in rows.keys() & spreads.keys():
+            columns |= _load_columns(name, spreads[name], spreads.get("current"), seen)
+            if ward in hourly:
+                columns[f"{name}_peak_beds"] = busiest_loads(hourly[ward][name])
             if ward in simulated[name]:
                 rows[name] |= _in_simulation(simulated[name][ward])
-        rows["quota"]["beds_needed_loose"] = beds_needed(loose[ward].mean, loose[ward].z, given.max_refused)
         capacity_rows += rows.values()
         for day in range(days):
-            load_rows.append(
-                {"ward": ward, **day_columns(day), **{name: values[day] for name, values in columns.items()}}
-            )
-    return frame(tables.CAPACITY, capacity_rows) | frame(tables.LOAD, load_rows)
-
-
-def variance_cautions(capacity: pl.DataFrame) -> Iterator[Caution]:
-    """For wards with at least a bed in use."""
-    doubtful = capacity.filter(~pl.col("variance_agrees"), pl.col("offered_load") >= 1, schedule="current")
-    for now in doubtful.iter_rows(named=True):
-        if now["observed_z"] > now["z"]:
-            direction, cause = "more", "as drift and seasons make it"
-        else:
-            direction, cause = "less", "as on a ward that is often full, where true demand is higher"
-        message = (
-            f"Its census varies {direction} than the formula says (standard deviation "
-            f"{now['observed_sd_beds']:.1f} beds against {now['sd_beds']:.1f}), {cause}. Today it needs "
-            f"{now['beds_needed']} beds by the formula and {now['beds_needed_observed']} by the census."
-        )
-        yield Caution("variance_disagrees", message, now["ward"])
+            load_rows.append({"ward": ward, **day_columns(day), **{name: own[day] for name, own in columns.items()}})
+    made = frame(tables.CAPACITY, capacity_rows) | frame(tables.LOAD, load_rows) | hourly_table(hourly, histories)
+    return made | bed_plan_table(made, sized, as_of) | refusals_table(made["capacity"], sized)

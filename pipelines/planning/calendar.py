@@ -9,6 +9,8 @@ from data_contracts.frames import Tables, conformed
 from data_contracts.settings import Settings
 
 _KEY = ["ward", "patient_type", "date"]
+_HALF = 0.501
+"""Rounds a running total of hundredths to the nearest patient, and is clear of their ties."""
 
 
 def _dates(first: date, last: date) -> pl.DataFrame:
@@ -31,6 +33,12 @@ def _on_dates(days: pl.DataFrame, quotas: pl.DataFrame, settings: Settings) -> p
         .then(pl.lit("holiday"))
     )
     rows = dated.join(quotas, on=["run_id", "cycle_day"]).with_columns(closed_for=reason)
+    # A day whose mean is 1.4 has 2 in the cycles in which the running total passes a further whole patient.
+    cycles_before, mean = since_start // pl.col("cycle"), pl.col("mean_quota")
+    due = ((cycles_before + 1) * mean + _HALF).floor() - (cycles_before * mean + _HALF).floor()
+    rows = rows.with_columns(quota=due.cast(pl.Int64)).with_columns(
+        quota_low=pl.min_horizontal("quota_low", "quota"), quota_high=pl.max_horizontal("quota_high", "quota")
+    )
     is_open = pl.col("closed_for").is_null()
     return rows.with_columns(pl.when(is_open).then(pl.col("quota", "quota_low", "quota_high")).otherwise(0))
 

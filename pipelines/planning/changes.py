@@ -1,6 +1,6 @@
 """Compares each ward's quota with the last run's, and carries a stale one forward."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
@@ -37,7 +37,7 @@ def _bases(fits: pl.DataFrame, quota: pl.DataFrame) -> dict[str, str]:
 
 
 def _verdicts(
-    plan: Plan, before: dict[str, dict[str, Any]], differing: set[str], as_of: date | None
+    plan: Plan, before: dict[str, dict[str, Any]], differing: set[str], as_of: date | None, shut: Collection[str]
 ) -> dict[str, _Verdict]:
     had = {ward for ward, row in before.items() if row["since_date"]}
     verdicts = {}
@@ -58,7 +58,9 @@ def _verdicts(
         )
     admitting = {demand.group.ward for demand in plan.demands if demand.group.urgency == "elective"}
     for ward in had - set(verdicts):
-        if as_of and ward not in admitting and as_of - before[ward]["planned_date"] <= timedelta(_CARRIED_DAYS):
+        if ward in shut:
+            verdicts[ward] = _Verdict("unplanned", "It has shut.")
+        elif as_of and ward not in admitting and as_of - before[ward]["planned_date"] <= timedelta(_CARRIED_DAYS):
             verdicts[ward] = _Verdict("stale", "The records have no electives for it.")
         else:
             verdicts[ward] = _Verdict("unplanned", "It has too few electives to plan.")
@@ -88,12 +90,12 @@ def _status_row(
 
 
 def change_tables(
-    planned: pl.DataFrame, fits: pl.DataFrame, plan: Plan, previous: Previous, as_of: date | None
+    planned: pl.DataFrame, fits: pl.DataFrame, plan: Plan, previous: Previous, as_of: date | None, shut: Collection[str]
 ) -> Tables:
     """The `planned` quota with its status and any stale wards, `ward_status`, and `quota_changes`."""
     before = {row["ward"]: row for row in previous.ward_status.iter_rows(named=True)}
     differences = _differences(planned, previous)
-    verdicts = _verdicts(plan, before, set(differences["ward"]), as_of)
+    verdicts = _verdicts(plan, before, set(differences["ward"]), as_of, shut)
     bases = _bases(fits, planned)
     rows = (_status_row(ward, said, before.get(ward, {}), bases.get(ward), as_of) for ward, said in verdicts.items())
     status = frame(tables.WARD_STATUS, rows)

@@ -11,6 +11,7 @@ _WORDING = {
     "type_min": "{subject} needs at least {bound:g} on {days} (types.{subject}.min_per_day)",
     "type_max": "{subject} takes at most {bound:g} on {days} (types.{subject}.max_per_day)",
     "ward_max": "{subject} admits at most {bound:g} on {days} (wards.{subject}.max_per_day)",
+    "closed_night": "{subject} takes at most {bound:g} on {days}, to be gone by a closed night (closed_nights)",
     "theatre": "{subject} has {bound:g} theatre minutes on {days} (theatres.{subject}.minutes)",
 }
 

@@ -20,6 +20,8 @@ class QuotaInForce:
     schedules: Mapping[TypeKey, Floats] = field(default_factory=dict)
     binding: bool = False
     """It was made under these settings from no later records, so it stands unless there is reason to change."""
+    means: Mapping[TypeKey, Floats] = field(default_factory=dict)
+    """The schedules as the calendar averages them."""
 
 
 def _decisive(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -40,4 +42,5 @@ def quota_in_force(previous: Previous, settings: Settings, as_of: date) -> Quota
     rows = previous.quota.sort("cycle_day").partition_by("ward", "patient_type", as_dict=True)
     schedules = {(ward, name): days["quota"].to_numpy().astype(float) for (ward, name), days in rows.items()}
     same_settings = _decisive(previous.manifest["settings_given"]) == _decisive(settings.dumped(exclude_defaults=True))
-    return QuotaInForce(schedules, same_settings and previous.manifest["as_of_date"] <= as_of.isoformat())
+    means = {(ward, name): days["mean_quota"].to_numpy() for (ward, name), days in rows.items()}
+    return QuotaInForce(schedules, same_settings and previous.manifest["as_of_date"] <= as_of.isoformat(), means)

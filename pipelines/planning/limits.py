@@ -13,6 +13,9 @@ from pipelines.values import WardHistory
 from quota.practice import busy_day, open_weekdays
 from quota.problem import Limit, TypeKey
 
+_FEW_LEFT_IN = 0.05
+"""Of a type's patients. So few may overrun into a closed night, as some do now and are moved."""
+
 
 def _open_days(demand: Demand, settings: Settings, history: WardHistory | None) -> tuple[list[bool], bool]:
     """The days on which a type may come, and whether they are assumed."""
@@ -71,6 +74,31 @@ def _theatre_limits(is_open: dict[TypeKey, list[bool]], settings: Settings) -> I
                 yield Limit("theatre", specialty, day, use, minutes)
 
 
+def _closed_night_limits(
+    demand: Demand, is_open: list[bool], histories: Mapping[str, WardHistory], cycle_days: int
+) -> Iterator[Limit]:
+    """On a day from which its stays would run into a closed night, a type takes no more than it does now.
+
+    Those who come then now are the short cases, and the records cannot say that there are more of them.
+    """
+    wards = demand.footprint.wards
+    closed = np.array(
+        [histories[w].closed_nights(cycle_days) if w in histories else [False] * cycle_days for w in wards]
+    )
+    if not closed.any():
+        return
+    now = demand.admissions if demand.recorded and demand.admissions is not None else np.zeros(cycle_days)
+    by_lag = np.array([np.roll(beds, -day, axis=1) for day, beds in enumerate(demand.footprint.beds)])
+    usual_stay = np.average(by_lag, axis=0, weights=now + 1e-9)
+    routine = np.where(open_weekdays(now), now, 0)
+    for day in np.flatnonzero(is_open).tolist():
+        if np.roll(usual_stay, day, axis=1)[closed].max() > _FEW_LEFT_IN:
+            most = math.ceil((demand.volume or 0) * routine[day] / max(routine.sum(), 1e-9) - 1e-9)
+            yield Limit(
+                "closed_night", f"{demand.key[1]} on {demand.key[0]}", day, {demand.key: 1.0}, most, assumed=True
+            )
+
+
 def find_limits(planned: list[Demand], settings: Settings, histories: Mapping[str, WardHistory]) -> list[Limit]:
     shut = among_days(settings.plan.closed_days, settings.plan.cycle_days)
     by_type: dict[str, dict[TypeKey, list[bool]]] = defaultdict(dict)
@@ -94,4 +122,6 @@ def find_limits(planned: list[Demand], settings: Settings, histories: Mapping[st
         limits += _type_limits(name, keys, settings)
     for ward, keys in by_ward.items():
         limits += _ward_limits(ward, keys, settings, histories.get(ward))
+    for demand in planned:
+        limits += _closed_night_limits(demand, everyone[demand.key], histories, settings.plan.cycle_days)
     return [*limits, *_theatre_limits(everyone, settings)]

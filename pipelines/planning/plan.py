@@ -11,10 +11,11 @@ from data_contracts.findings import Caution
 from data_contracts.settings import Settings
 from pipelines.planning.clashes import explain_clash
 from pipelines.planning.in_force import QuotaInForce
-from pipelines.planning.problem import WardError, build_problem
+from pipelines.planning.problem import WardError, beside_the_quota, build_problem
 from pipelines.planning.solving import SolvedProblem, solve
 from pipelines.runtime.parallel import cores, each_of
 from pipelines.values import WardHistory
+from quota.busiest import busiest_cost
 from quota.feasibility import ImpossiblePlanError, loosen_assumptions
 from quota.fractional import SolverError
 from quota.problem import Problem, TypeKey
@@ -41,10 +42,13 @@ class Plan:
     def schedules(self, which: str) -> list[Floats | None]:
         """Each demand's admissions under the `current`, `fractional` or `whole` schedule."""
         if which == "current":
-            return [demand.admissions for demand in self.demands]
+            return [demand.now for demand in self.demands]
         rows: dict[TypeKey, Floats] = {}
-        for solution in (solved.solution for solved in self.solved):
-            rows |= zip((planned.key for planned in solution.problem.types), getattr(solution, which), strict=True)
+        for solved in self.solved:
+            schedule = solved.mean if which == "whole" else solved.solution.fractional
+            rows |= zip((planned.key for planned in solved.solution.problem.types), schedule, strict=True)
+        if which == "fractional":
+            rows = {d.key: (rows[d.key] + beside_the_quota(d)).clip(0) for d in self.demands if d.volume is not None}  # type: ignore[operator]
         return [demand.given if demand.volume is None else rows[demand.key] for demand in self.demands]
 
 
@@ -70,7 +74,10 @@ def _busy_days(problem: Problem, loosened: Problem) -> Iterator[Caution]:
 def _no_gain(solved: SolvedProblem, demands: list[Demand]) -> Iterator[Caution]:
     problem = solved.solution.problem
     same_volume = np.allclose(problem.current.sum(axis=1), problem.volumes, atol=1)
-    if same_volume and problem.cost(problem.current) < solved.solution.cost - _NO_BETTER:
+    if (
+        same_volume
+        and busiest_cost(problem, problem.current) < busiest_cost(problem, solved.solution.whole) - _NO_BETTER
+    ):
         keys = {planned.key for planned in problem.types}
         for ward in dict.fromkeys(d.group.ward for d in demands if d.key in keys and d.admissions is not None):
             message = "Today's average week is already nearer the target than this quota of whole patients."
@@ -107,8 +114,25 @@ def make_plan(
     for problem, loosened in zip(problems, possible, strict=True):
         cautions += _busy_days(problem, loosened)
     prove = len(possible) <= _MOST_PROOFS if settings.plan.prove is None else settings.plan.prove
-    jobs = [(problem, in_force or QuotaInForce(), settings, prove) for problem in possible]
+    remainders = {
+        d.key: d.mean_volume - d.volume for d in demands if d.volume is not None and d.mean_volume is not None
+    }
+    jobs = [
+        (
+            problem,
+            in_force or QuotaInForce(),
+            settings,
+            prove,
+            np.array([remainders.get(t.key, 0.0) for t in problem.types]),
+        )
+        for problem in possible
+    ]
     solved = each_of(solve, jobs, cores(settings) if len(jobs) >= _WORTH_PROCESSES else 1)
     for each in solved:
         cautions += _no_gain(each, demands)
+    # A fraction that the limits have no room for is not on the calendar.
+    placed = {
+        t.key: mean.sum() for each in solved for t, mean in zip(each.solution.problem.types, each.mean, strict=True)
+    }
+    demands = [replace(d, mean_volume=placed[d.key]) if d.volume is not None and d.recorded else d for d in demands]
     return Plan(demands, {ward.name: ward.target for ward in site.wards}, solved, failures, tuple(cautions))

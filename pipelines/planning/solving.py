@@ -10,9 +10,10 @@ from analysis.arrays import Floats
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days
 from pipelines.planning.in_force import QuotaInForce
-from quota.fractional import Programme
+from quota.busiest import settled_programme
 from quota.holding import gain_beds, standing
 from quota.problem import Problem
+from quota.remainders import with_remainders
 from quota.sensitivity import BindingLimit, Trials
 from quota.targets import weekend_target
 from quota.whole import Solution, optimise, proved
@@ -42,6 +43,8 @@ class SolvedProblem:
     """The quota in force stands."""
     binding: list[BindingLimit]
     weekends: list[WeekendTrial]
+    mean: Floats
+    """The quota as the calendar averages it."""
 
 
 def _kept_or_new(best: Solution, in_force: QuotaInForce, margin: float) -> tuple[Solution, str]:
@@ -62,6 +65,8 @@ def _kept_or_new(best: Solution, in_force: QuotaInForce, margin: float) -> tuple
 def _weekend_trials(problem: Problem, trials: Trials, settings: Settings) -> Iterator[WeekendTrial]:
     weekend = np.array(among_days(settings.plan.weekend, settings.plan.cycle_days))
     for index, ward in enumerate(problem.wards if weekend.any() else ()):
+        if ward.target.any() and not ward.target.all():  # It already closes on some days.
+            continue
         mean = float(ward.target.mean())
         step = 2 * max(1, math.floor(mean / _LOAD_A_BED_OF_STEP))
         tried = {step * number for number in range(_WEEKEND_STEPS + 1) if step * number <= mean / 2}
@@ -70,8 +75,11 @@ def _weekend_trials(problem: Problem, trials: Trials, settings: Settings) -> Ite
             yield WeekendTrial(ward.name, float(closed), target, trials.load_under_target(index, target))
 
 
-def solve(problem: Problem, in_force: QuotaInForce, settings: Settings, prove: bool) -> SolvedProblem:
-    programme = Programme(problem)
+def solve(
+    problem: Problem, in_force: QuotaInForce, settings: Settings, prove: bool, remainders: Floats
+) -> SolvedProblem:
+    programme = settled_programme(problem)
+    problem = programme.problem
     best = optimise(problem, prove=False, programme=programme)
     margin = settings.plan.change_margin_beds
     solution, reason = _kept_or_new(best, in_force, margin)
@@ -81,4 +89,9 @@ def solve(problem: Problem, in_force: QuotaInForce, settings: Settings, prove: b
     trials = Trials(solution, programme)
     binding = trials.binding_limits()
     weekends = list(_weekend_trials(problem, trials, settings))
-    return SolvedProblem(solution, reason, solution is not best, binding, weekends)
+    kept = solution is not best
+    mean = with_remainders(solution.problem, solution.whole, remainders)
+    for at, planned in enumerate(problem.types if kept else ()):
+        if np.isclose(in_force.means[planned.key].sum(), mean[at].sum()):  # Its extra patient keeps its day too.
+            mean[at] = in_force.means[planned.key]
+    return SolvedProblem(solution, reason, kept, binding, weekends, mean)

@@ -1,23 +1,26 @@
 """The tables that give the quota and explain it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from analysis.arrays import Floats
 from data_contracts import tables
 from data_contracts.frames import Tables, day_columns, frame
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days
 from pipelines.planning.plan import Plan
 from pipelines.planning.solving import SolvedProblem
+from quota.busiest import busiest_cost
+from quota.problem import TypeKey
 from quota.sensitivity import bandwidth
 
 Rows = Iterator[dict[str, Any]]
 
 
-def _quota(solved: SolvedProblem, has_current: set[tuple[str, str]], band_beds: float) -> Rows:
+def _quota(solved: SolvedProblem, current: Mapping[TypeKey, Floats], band_beds: float) -> Rows:
     solution = solved.solution
     low, high = bandwidth(solution, band_beds)
     for index, planned in enumerate(solution.problem.types):
@@ -26,21 +29,22 @@ def _quota(solved: SolvedProblem, has_current: set[tuple[str, str]], band_beds: 
                 "ward": planned.key[0],
                 "patient_type": planned.key[1],
                 **day_columns(day),
-                "current_admissions": planned.current[day] if planned.key in has_current else None,
+                "current_admissions": current[planned.key][day] if planned.key in current else None,
                 "optimal_admissions": solution.fractional[index, day],
                 "quota": round(solution.whole[index, day]),
                 "quota_low": round(low[index, day]),
                 "quota_high": round(high[index, day]),
+                "mean_quota": solved.mean[index, day],
             }
 
 
-def _optimality(number: int, solved: SolvedProblem, has_current: set[tuple[str, str]]) -> Rows:
+def _optimality(number: int, solved: SolvedProblem, current: Mapping[TypeKey, Floats]) -> Rows:
     solution = solved.solution
     problem = solution.problem
-    known = all(planned.key in has_current for planned in problem.types)
+    known = all(planned.key in current for planned in problem.types)
     figures = {
         "problem": number,
-        "current_objective": problem.cost(problem.current) if known else None,
+        "current_objective": busiest_cost(problem, problem.current) if known else None,
         "fractional_objective": solution.bound,
         "quota_objective": solution.cost,
         "gap": solution.gap,
@@ -77,15 +81,15 @@ def _weekend(solved: SolvedProblem, settings: Settings) -> Rows:
 
 
 def plan_tables(plan: Plan, settings: Settings) -> Tables:
-    has_current = {d.key for d in plan.demands if d.volume is not None and d.admissions is not None}
+    current = {d.key: d.admissions for d in plan.demands if d.volume is not None and d.admissions is not None}
     return {
         **frame(
             tables.QUOTA,
-            (row for solved in plan.solved for row in _quota(solved, has_current, settings.plan.band_beds)),
+            (row for solved in plan.solved for row in _quota(solved, current, settings.plan.band_beds)),
         ),
         **frame(
             tables.OPTIMALITY,
-            (row for n, solved in enumerate(plan.solved, 1) for row in _optimality(n, solved, has_current)),
+            (row for n, solved in enumerate(plan.solved, 1) for row in _optimality(n, solved, current)),
         ),
         **frame(tables.LIMITS, (row for solved in plan.solved for row in _limits(solved))),
         **frame(tables.WEEKEND, (row for solved in plan.solved for row in _weekend(solved, settings))),

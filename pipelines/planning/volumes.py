@@ -1,7 +1,7 @@
 """How many of each recorded elective type to plan a cycle."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,11 +18,22 @@ from quota.practice import RARE_VOLUME, whole_volumes
 
 _NEWLY_COMMON = 1.5 * RARE_VOLUME
 """A rare type joins the plan only well above the line, so that one near it does not come and go."""
+_TOTAL_ROUNDING, _TYPE_ROUNDING, _ROUNDING_BEDS = 0.03, 0.1, 0.5
+"""Rounding may move a ward's volume by the first share, a type's by the second, and the load by so many beds.
+
+Within those, the same quota every cycle is worth more than the exact volume.
+"""
 _NOTABLE_RARE_SHARE = 0.25
 """Of a ward's planned electives. With this many more unplanned, its quota levels only part of its load."""
 
 
-def _set_volumes(recent: dict[Group, float], settings: Settings, in_force: QuotaInForce) -> dict[Group, int]:
+def _recent(demand: Demand) -> float:
+    return 0.0 if demand.admissions is None else float(demand.admissions.sum())
+
+
+def _set_volumes(
+    recent: dict[Group, float], settings: Settings, in_force: QuotaInForce, recorded: Collection[str]
+) -> dict[Group, int]:
     """A type's volume in the settings is shared among its wards as its admissions are."""
     volumes: dict[Group, int] = {}
     for name, kind in settings.types.items():
@@ -35,7 +46,7 @@ def _set_volumes(recent: dict[Group, float], settings: Settings, in_force: Quota
             standing = _volumes_in_force(groups, in_force)
             keep = standing.sum() == kind.volume and not volumes_moved(wanted, standing, settings.plan.volume_margin)
             volumes |= zip(groups, (standing.astype(int) if keep else whole_volumes(wanted)).tolist(), strict=True)
-        elif all(name != known for _, known in in_force.schedules):
+        elif name not in recorded and all(name != known for _, known in in_force.schedules):
             raise InputError(
                 f"types.{name}.volume: the window has no elective stay of this type to learn from. Remove the "
                 "volume, or type in its wards and stays as a route."
@@ -63,21 +74,73 @@ def _ward_volumes(recent: dict[Group, float], margin: float, in_force: QuotaInFo
     return dict(zip(planned, whole.tolist(), strict=True))
 
 
-def with_volumes(learnt: Sequence[Demand], settings: Settings, in_force: QuotaInForce) -> list[Demand]:
-    recent = {
-        demand.group: float(demand.admissions.sum())
-        for demand in learnt
-        if demand.group.urgency == "elective" and demand.admissions is not None
-    }
-    volumes = _set_volumes(recent, settings, in_force)
+def _mean_volumes(
+    demands: Sequence[Demand], volumes: dict[Group, int], settings: Settings, in_force: QuotaInForce
+) -> dict[Group, float]:
+    """One ward's planned types. Where rounding would change a volume notably, the calendar keeps its fraction."""
+    recent = {demand.group: _recent(demand) for demand in demands}
+    total_is_out = abs(sum(recent.values()) - sum(map(volumes.__getitem__, recent))) > _TOTAL_ROUNDING * sum(
+        recent.values()
+    )
+    means = {}
+    for demand in demands:
+        wanted, whole = recent[demand.group], volumes[demand.group]
+        beds = abs(wanted - whole) * demand.footprint.beds.sum(axis=1).mean()
+        is_out = total_is_out or abs(wanted - whole) > _TYPE_ROUNDING * wanted or beds > _ROUNDING_BEDS
+        means[demand.group] = round(float(np.clip(wanted, whole - 0.99, whole + 0.99)), 2) if is_out else whole
+        if in_force.binding and np.sum(in_force.schedules.get(demand.key, -1)) == whole:
+            standing = round(float(in_force.means[demand.key].sum()), 2)
+            if abs(wanted - standing) <= 2 * settings.plan.volume_margin * standing:
+                means[demand.group] = standing
+    return means
+
+
+def with_volumes(
+    learnt: Sequence[Demand], settings: Settings, in_force: QuotaInForce, shut: Collection[str] = ()
+) -> list[Demand]:
+    """A ward that has `shut` gets none."""
+    electives = [demand for demand in learnt if demand.group.urgency == "elective"]
+    of_open_wards = {demand.group: demand for demand in electives if demand.group.ward not in shut}
+    recent = {group: _recent(demand) for group, demand in of_open_wards.items()}
+    given = _set_volumes(recent, settings, in_force, {demand.group.patient_type for demand in electives})
     by_ward: dict[str, dict[Group, float]] = defaultdict(dict)
     for group in recent:
-        if group not in volumes:
+        if group not in given:
             by_ward[group.ward][group] = recent[group]
+    volumes = dict(given)
+    means = {group: float(volume) for group, volume in given.items()}
     for own in by_ward.values():
-        volumes |= _ward_volumes(own, settings.plan.volume_margin, in_force)
-    quota_ca2 = settings.plan.quota_ca2 or 0.0
-    return [replace(demand, volume=volumes.get(demand.group), quota_ca2=quota_ca2) for demand in learnt]
+        planned = _ward_volumes(own, settings.plan.volume_margin, in_force)
+        volumes |= planned
+        means |= _mean_volumes([of_open_wards[group] for group in planned], planned, settings, in_force)
+    demands = []
+    for demand in learnt:
+        recorded = demand.recorded
+        if recorded and demand.group in given:  # A volume that is set follows no trend.
+            recorded = replace(recorded, level_now=1.0)
+        demands.append(
+            replace(
+                demand,
+                volume=volumes.get(demand.group),
+                mean_volume=means.get(demand.group),
+                quota_ca2=settings.plan.quota_ca2 or 0.0,
+                recorded=recorded,
+            )
+        )
+    return demands
+
+
+def volumes_set_apart(demands: Sequence[Demand], settings: Settings) -> Iterator[Caution]:
+    for demand in demands:
+        is_set = (
+            demand.recorded and demand.volume is not None and settings.patient_type(demand.key[1]).volume is not None
+        )
+        if is_set and abs((demand.volume or 0) - _recent(demand)) > max(1, _TYPE_ROUNDING * _recent(demand)):
+            message = (
+                f"{demand.key[1]} is planned at {demand.volume} a cycle, and the records have {_recent(demand):.1f}. "
+                'The beds "now" are for today\'s weekdays at the planned volume, so that only the schedule differs.'
+            )
+            yield Caution("volume_set", message, demand.group.ward)
 
 
 def rare_types(demands: Sequence[Demand]) -> Iterator[Caution]:

@@ -14,9 +14,9 @@ from pipelines.ingest.loading import load_extracts
 from pipelines.ingest.spells import make_spells
 from pipelines.proposal.columns import choose_columns, is_category, transfer_pairs
 from pipelines.proposal.profiles import Profile, profile_columns
+from pipelines.runtime.duck import Connection
 from pipelines.sources.paths import find_files
 from pipelines.storage.workspace import one_row, open_workspace
-from pipelines.values import Connection
 
 _NOT_A_BED = re.compile(r"emergency dep|^(ed|a&e|seh)$|discharge lounge|waiting room", re.IGNORECASE)
 _SAME_END_DAYS = 3

@@ -9,10 +9,10 @@ from data_contracts.settings.values import name_key
 from pipelines.ingest.date_text import readings
 from pipelines.ingest.records import define_text_macros
 from pipelines.ingest.vocabulary import URGENCY_CODES
+from pipelines.runtime.duck import Connection, Workspace
 from pipelines.sources.extracts import open_file
 from pipelines.sources.headers import COLUMN_NAMES, header_key
 from pipelines.storage.workspace import one_row
-from pipelines.values import Connection, Workspace
 
 _COMMONEST = 200
 """The values of a column that are read one by one, which are enough to tell its kind."""

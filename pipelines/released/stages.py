@@ -11,11 +11,13 @@ from pipelines.counting.counts import count_spells
 from pipelines.ingest.accounting import set_aside_file
 from pipelines.ingest.loading import RECORD_RELATIONS, load_extracts
 from pipelines.ingest.spells import SPELL_RELATIONS, make_spells
-from pipelines.planning.beds import bed_tables, variance_cautions
+from pipelines.planning.bed_cautions import bed_cautions
+from pipelines.planning.beds import bed_tables
 from pipelines.planning.plan import Plan
 from pipelines.released.findings import Findings
+from pipelines.runtime.duck import Connection, Schema, Workspace
 from pipelines.validation.checkpoint import checkpoint
-from pipelines.values import Codes, Connection, Counts, Records, Schema, Spells, WardHistory, Workspace
+from pipelines.values import Codes, Counts, Records, Spells, WardHistory
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def capacity_tables(
     plan: Plan, settings: Settings, histories: Mapping[str, WardHistory], findings: Findings, simulation: bool
 ) -> Tables:
     tables = bed_tables(plan, settings, histories, simulation)
-    findings.add(variance_cautions(tables["capacity"]))
+    findings.add(bed_cautions(tables["capacity"], histories))
     return tables
 
 

@@ -11,12 +11,12 @@ import duckdb
 
 from data_contracts.errors import InputError
 from data_contracts.settings.extract import ExtractSettings
+from pipelines.runtime.duck import Connection
 from pipelines.sources import limits
 from pipelines.sources.decoding import PlainText, plain_text
 from pipelines.sources.grid import HEADER_WITHIN, Grid, Row, find_header, header_score, is_footer, load_rows
 from pipelines.sources.headers import expected_names
 from pipelines.storage.workspace import literal, one_row
-from pipelines.values import Connection
 
 _DELIMITERS = ",;\t|"
 BULK_LINES = 20_000

@@ -7,8 +7,9 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
+from pipelines.runtime.duck import Connection
 from pipelines.sources.grid import Grid, load_typed
-from pipelines.values import Connection, Fingerprint, Frame
+from pipelines.values import Fingerprint, Frame
 
 
 def _from_pandas(column: Any) -> pl.Series:

@@ -8,8 +8,8 @@ from itertools import islice
 
 import pyarrow as pa
 
+from pipelines.runtime.duck import Connection
 from pipelines.sources.headers import header_key
-from pipelines.values import Connection
 
 HEADER_WITHIN = 50
 """Lines. A report's title and filters take a page at most."""

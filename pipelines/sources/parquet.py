@@ -9,9 +9,9 @@ import pyarrow.parquet as pq
 
 from data_contracts.errors import PassingError
 from data_contracts.settings.extract import ExtractSettings
+from pipelines.runtime.duck import Connection
 from pipelines.sources import limits
 from pipelines.sources.grid import Grid, load_typed
-from pipelines.values import Connection
 
 LINE_COLUMN = "bedquota_line"
 """The first column of a site's part of an extract: each row's line in the whole."""

@@ -21,13 +21,19 @@ def _read(path: Path) -> pl.DataFrame:
         ) from None
 
 
+def _with_mean(quota: pl.DataFrame) -> pl.DataFrame:
+    """A quota that was published without `mean_quota` was the same in every cycle."""
+    known = [name for name in ("mean_quota", "quota") if name in quota.columns]
+    return quota.with_columns(mean_quota=pl.coalesce(known).cast(pl.Float64))
+
+
 def _history_file(out: Path) -> Path:
     return out / "history" / f"{declared.QUOTA_HISTORY.name}.parquet"
 
 
 def _extended_history(out: Path, quota: pl.DataFrame) -> pl.DataFrame:
     """The history, with a published `quota` added unless it is there."""
-    history = _read(_history_file(out)) if _history_file(out).exists() else quota.clear()
+    history = _with_mean(_read(_history_file(out))) if _history_file(out).exists() else quota.clear()
     return pl.concat([history, quota.join(history, on="run_id", how="anti")], how="diagonal")
 
 
@@ -41,14 +47,19 @@ def write_history(out: Path, history: pl.DataFrame, with_csv: bool = True) -> No
 
 def no_previous() -> Previous:
     quota = empty(declared.QUOTA, stamped=True)
-    return Previous(quota, empty(declared.WARD_STATUS, stamped=True), quota, {})
+    return Previous(
+        quota, empty(declared.WARD_STATUS, stamped=True), quota, {}, empty(declared.TYPE_POOLS, stamped=True)
+    )
 
 
 def read_previous(out: Path) -> Previous:
     """A run killed just after it became `latest` is not yet in the history, and is added here."""
     manifest = read_manifest(out)
-    quota, status = no_previous().quota, no_previous().ward_status
+    nothing = no_previous()
+    quota, status, pools = nothing.quota, nothing.ward_status, nothing.type_pools
     if manifest.get("command") == "run":
-        quota = _read(out / "latest" / "quota.parquet")
+        quota = _with_mean(_read(out / "latest" / "quota.parquet"))
         status = _read(out / "latest" / "ward_status.parquet")
-    return Previous(quota, status, _extended_history(out, quota), manifest)
+        if declared.TYPE_POOLS.name in manifest["rows"]:
+            pools = _read(out / "latest" / "type_pools.parquet")
+    return Previous(quota, status, _extended_history(out, quota), manifest, pools)

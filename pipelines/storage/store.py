@@ -11,8 +11,8 @@ from pathlib import Path
 import duckdb
 
 from data_contracts.errors import InputError, PassingError
+from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import create_private, literal, one_row, script, set_variables
-from pipelines.values import Connection
 
 FORMAT = 1
 KEY_VARIABLE = "BEDQUOTA_STORE_KEY"

@@ -16,8 +16,8 @@ import duckdb
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.settings.extract import StoreSettings
+from pipelines.runtime.duck import Connection, Schema, Workspace
 from pipelines.runtime.parallel import cores
-from pipelines.values import Connection, Schema, Workspace
 
 _DUCKDB_SHARE = 0.5
 """Of `memory_gb`. Python and its libraries take the rest."""

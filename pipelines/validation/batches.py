@@ -10,9 +10,9 @@ import polars as pl
 
 from data_contracts import suites
 from data_contracts.frames import rounded
+from pipelines.runtime.duck import Schema
 from pipelines.runtime.offline import switch_off_telemetry
 from pipelines.validation.in_place import batch_in_place
-from pipelines.values import Schema
 
 
 @dataclass(frozen=True)

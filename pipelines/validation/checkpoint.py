@@ -10,10 +10,10 @@ from data_contracts.errors import Breach, ContractError
 from data_contracts.findings import Caution, Finding, RowCount
 from data_contracts.schema import Table
 from data_contracts.settings import Settings
+from pipelines.runtime.duck import Schema
 from pipelines.validation.batches import Batch, Batches
 from pipelines.validation.breaches import breaches_of, in_words
 from pipelines.validation.site_suites import SiteSuite, site_suites
-from pipelines.values import Schema
 
 
 def _lacking(table: Table, batch: Batch | None) -> list[Breach]:

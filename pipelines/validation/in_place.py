@@ -3,7 +3,7 @@
 import warnings
 from typing import Any
 
-from pipelines.values import Schema
+from pipelines.runtime.duck import Schema
 
 
 def _buffer_results(

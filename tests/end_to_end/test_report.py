@@ -1,9 +1,11 @@
 import shutil
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.support import BRISTOL, HOSTILE, NEURO, ROOT, hostile_hospital, lacking, needs_shared, plan, run
+from tests.ordinary_wards import make_ward, records
+from tests.support import BRISTOL, HOSTILE, NEURO, ROOT, capacity, hostile_hospital, lacking, needs_shared, plan, run
 
 pytestmark = pytest.mark.slow
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -28,10 +30,11 @@ def opened(browser, folder):
     page.on("request", lambda request: requests.append(request.url))
     address = (folder / "out" / "latest" / "report.html").as_uri()
     page.goto(address)
+    page.locator(".chart").first.scroll_into_view_if_needed()
     page.wait_for_selector(".chart .main-svg", state="attached")
     lazily = page.locator(".chart[data-drawn]").count()
     assert page.pdf().startswith(b"%PDF")
-    assert page.locator(".chart:has(.trace)").count() == page.locator(".chart").count() >= lazily
+    assert page.locator(".chart:has(.trace, .hm)").count() == page.locator(".chart").count() >= lazily
     assert complaints == [] and requests == [address]
     return page, lazily
 
@@ -48,8 +51,17 @@ def test_names_stay_text_and_charts_wait_until_they_are_near(browser, tmp_path):
         "load",
         "refusals",
         "forecast",
+        "bed_plan",
         "stay",
     }
+
+
+def test_a_ward_with_times_has_its_hours_drawn_and_its_figure_qualified(browser, tmp_path):
+    rng = np.random.default_rng(0)
+    tables = run(tmp_path, records(make_ward("full, beds not given", rng), rng, "A", 30))
+    page, row = opened(browser, tmp_path)[0], capacity(tables, "A", "quota")
+    assert page.locator(".chart[data-kind=hours] image").count() == 2
+    assert f"at least {row['beds_needed']} beds ({row['beds_needed_low']} to " in page.inner_text("main")
 
 
 def test_a_what_if_has_a_report(browser, tmp_path):
@@ -58,7 +70,7 @@ def test_a_what_if_has_a_report(browser, tmp_path):
 
 
 @needs_shared
-@pytest.mark.parametrize("records", [BRISTOL, NEURO])
-def test_public_records_have_a_report(browser, tmp_path, records):
-    run(tmp_path, *records)
+@pytest.mark.parametrize("public", [BRISTOL, NEURO])
+def test_public_records_have_a_report(browser, tmp_path, public):
+    run(tmp_path, *public)
     assert "How good are the records?" in opened(browser, tmp_path)[0].inner_text("main")

@@ -25,7 +25,10 @@ def tables(tmp_path_factory):
     """Of a second night, so that no table is empty."""
     folder = tmp_path_factory.mktemp("run")
     run(folder, RECORDS, as_of=day(100))
-    results = bedquota.run(RECORDS, {"wards": {"A": {"weekend_reduction": 6}}}, day(110), follows=folder / "out")
+    raw_code = pl.when(ward="B", patient_type="acute").then(pl.format("code {}", pl.int_range(pl.len()) % 40))
+    records = RECORDS.with_columns(patient_type=raw_code.otherwise("patient_type"))
+    ward = {"weekend_reduction": 6, "own_types": ["code 1"], "usual_hours": {"admitted": 8, "discharged": 11}}
+    results = bedquota.run(records, {"wards": {"A": ward}}, day(110), follows=folder / "out")
     return {**results.tables, "counts": results.publication.counts.admissions}
 
 

@@ -7,11 +7,19 @@ FROM (
     WHERE admitted >= getvariable('start') OR discharged IS NULL
 );
 
+-- On a ward where one stay in fifty outlasts a third of a year, the window is too short to see stays end, and those
+-- of the years before it are learnt from too.
+CREATE OR REPLACE TABLE long_stay_wards AS
+SELECT ward FROM stays WHERE NOT getvariable('by_discharge') AND (discharged IS NULL OR discharged >= getvariable('start'))
+GROUP BY ward
+HAVING count(*) FILTER (coalesce(discharged::DATE, getvariable('as_of')) - admitted::DATE > 120) >= greatest(3, count(*) / 50);
+
 CREATE OR REPLACE TABLE recent AS
 SELECT g::INTEGER AS g, stay, has_others, admitted, discharged, admitted::DATE AS began,
-    (coalesce(discharged::DATE, getvariable('as_of')) - began)::INTEGER AS last_day
+    (coalesce(discharged::DATE, getvariable('as_of')) - began)::INTEGER AS last_day,
+    CASE WHEN ward IN (FROM long_stay_wards) THEN getvariable('past_start') ELSE getvariable('start') END AS learnt_from
 FROM stays JOIN groups USING (ward, patient_type, urgency)
-WHERE discharged IS NULL OR discharged >= getvariable('start');
+WHERE discharged IS NULL OR discharged >= learnt_from;
 
 -- Where the records also begin with an empty hospital, a long stay could end on fewer of the window's days.
 -- It is weighted up to make that good, though at most fourfold, so that no single stay shapes the tail.
@@ -22,5 +30,5 @@ SELECT *, isodow(began) - 1 AS weekday, discharged IS NOT NULL AS ended,
         / (getvariable('as_of') - greatest(getvariable('start'), getvariable('empty_on')::DATE + last_day) + 1)
     ), 1) AS weight
 FROM recent
-WHERE CASE WHEN getvariable('by_discharge') THEN discharged IS NOT NULL ELSE began >= getvariable('start') END
+WHERE CASE WHEN getvariable('by_discharge') THEN discharged IS NOT NULL ELSE began >= learnt_from END
     AND began NOT IN (SELECT unnest(getvariable('excluded')::DATE[]));

@@ -4,7 +4,7 @@ WITH nightly AS (
     SELECT g, weekday, weight, ward, step, last_day, ended, s.admitted::DATE - began AS entered,
         s.discharged::DATE - began AS until,
         lead(ward) OVER in_order AS next_ward, lead(s.admitted::DATE - began) OVER in_order AS next_entered
-    FROM (SELECT * FROM spells WHERE has_others) s JOIN cohort USING (stay)
+    FROM (SELECT * FROM spells WHERE has_others) s JOIN routed USING (stay)
     WHERE step = 1 OR s.discharged IS NULL OR s.discharged::DATE > s.admitted::DATE
     WINDOW in_order AS (PARTITION BY stay ORDER BY step)
 ), stints AS (
@@ -17,7 +17,7 @@ WITH nightly AS (
     FROM nightly WHERE until < coalesce(next_entered, last_day)
     UNION ALL
     SELECT g, weekday, weight, ward, 0, last_day, NOT ended, NULL
-    FROM (SELECT g, weekday, last_day, ended, sum(weight) AS weight FROM cohort WHERE NOT has_others GROUP BY ALL)
+    FROM (SELECT g, weekday, last_day, ended, sum(weight) AS weight FROM routed WHERE NOT has_others GROUP BY ALL)
     JOIN groups USING (g)
 )
 SELECT g, weekday, ward, first, last, open, after, sum(weight) AS weight FROM stints GROUP BY ALL ORDER BY ALL;

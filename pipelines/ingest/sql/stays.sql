@@ -3,11 +3,26 @@ CREATE OR REPLACE VIEW stays AS
 SELECT stay, patient_id, ward, patient_type, urgency, admitted, stay_discharged AS discharged, has_others
 FROM spells WHERE step = 1;
 
+-- A ward whose stays are long has open ones of over a year too. There a stay may be open for four times as long as
+-- 99 in 100 of its finished ones lasted, and at most as long as a finished one may be.
+CREATE OR REPLACE TABLE long_stays AS
+WITH overdue AS (
+    SELECT stay, ward, datediff('day', min(admitted) OVER (PARTITION BY stay), getvariable('cutoff')) AS days
+    FROM spells WHERE stay_discharged IS NULL AND getvariable('infer_long_stays')
+    QUALIFY discharged IS NULL AND days > getvariable('longest_open_days')
+), plausible AS (
+    SELECT ward, least(4 * quantile_cont(datediff('day', admitted, discharged), 0.99), 5 * getvariable('longest_open_days')) AS days
+    FROM spells SEMI JOIN overdue USING (ward) WHERE discharged IS NOT NULL GROUP BY ward
+    HAVING count(*) FILTER (4 * datediff('day', admitted, discharged) > getvariable('longest_open_days')) >= 5
+)
+SELECT stay FROM overdue JOIN plausible USING (ward) WHERE overdue.days <= plausible.days;
+
 CREATE OR REPLACE TABLE dropped AS
 SELECT stay, CASE
     WHEN urgency = 'ignore' THEN 'ignored_urgency'
     WHEN urgency IN ('missing', 'unknown') THEN urgency || '_urgency'
-    WHEN discharged IS NULL AND datediff('day', admitted, getvariable('cutoff')) > getvariable('longest_open_days') THEN 'open_too_long'
+    WHEN discharged IS NULL AND datediff('day', admitted, getvariable('cutoff')) > getvariable('longest_open_days')
+        AND stay NOT IN (FROM long_stays) THEN 'open_too_long'
     WHEN datediff('day', admitted, discharged) > 5 * getvariable('longest_open_days') THEN 'stay_too_long'
 END AS reason FROM stays WHERE reason IS NOT NULL;
 

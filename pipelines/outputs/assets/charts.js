@@ -24,7 +24,29 @@
         line("Now", v.days, v.current_beds, GREY),
         line("Target", v.days, v.target_beds, AMBER, { dash: "dash", width: 1.5 }),
         line("With quota", v.days, v.quota_beds, BLUE),
+        line("Busiest hour now", v.days, v.current_peak_beds, GREY, { dash: "dot" }),
+        line("Busiest with quota", v.days, v.quota_peak_beds, BLUE, { dash: "dot" }),
       ],
+    }),
+    hours: (v) => ({
+      traces: [{
+        type: "heatmap", y: v.days, z: v.beds, zmin: v.least, zmax: v.most, xgap: 1, ygap: 1,
+        colorscale: [[0, "#f4f8fd"], [0.5, "#7fabdc"], [1, "#0d3a70"]], colorbar: { thickness: 10, outlinewidth: 0 },
+        hovertemplate: "%{y} %{x}, %{z:.1f} beds<extra></extra>",
+      }],
+      x: { dtick: 3, ticksuffix: ":00", showticksuffix: "all", hoverformat: "d" },
+      y: { autorange: "reversed", showgrid: false },
+      legend: false,
+      hover: "closest",
+    }),
+    bed_plan: (v) => ({
+      traces: [
+        line("Beds needed", v.week_start, v.beds_needed, BLUE, { shape: "hv" }),
+        line("Mean demand at midnight", v.week_start, v.expected_beds, GREY, { shape: "hv" }),
+        line("Staffed", v.week_start, v.week_start.map(() => v.staffed), AMBER, { dash: "dot", width: 1.2 }),
+      ],
+      x: { tickformat: "%e %b" },
+      y: { rangemode: "tozero" },
     }),
     refusals: (v) => ({
       traces: [line("Now", v.beds, v.now, GREY), line("With quota", v.beds, v.quota, BLUE)],
@@ -54,7 +76,7 @@
   function draw(element) {
     if (element.dataset.drawn) return;
     element.dataset.drawn = "yes";
-    const { traces, x = {}, y = {}, shapes = [], legend = true } = kinds[element.dataset.kind](JSON.parse(element.dataset.values));
+    const { traces, x = {}, y = {}, shapes = [], legend = true, hover = "x unified" } = kinds[element.dataset.kind](JSON.parse(element.dataset.values));
     const axis = { fixedrange: true, automargin: true, zeroline: false, gridcolor: "#e9edf2", ticklabelstandoff: 4 };
     const layout = {
       margin: { l: 38, r: 10, t: legend ? 26 : 6, b: 28 },
@@ -63,7 +85,7 @@
       yaxis: { ...axis, hoverformat: ".1f", ...y },
       showlegend: legend,
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-      hovermode: "x unified",
+      hovermode: hover,
       shapes,
     };
     const known = traces.filter((trace) => trace.y?.some((value) => value !== null));

@@ -1,0 +1,194 @@
+"""The beds that a ward needs, by simulating its own admissions, stays and hours against finite beds.
+
+Every patient takes the lowest-numbered free bed of an unlimited row. The first c beds then behave exactly as a ward
+of c beds that refuses the rest, so one pass gives the share refused for every c. As in the paper's formula, each ward
+is offered its whole load, whatever the wards before it refuse.
+"""
+
+import math
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from heapq import heappop, heappush
+
+import numpy as np
+
+from analysis.arrays import Floats, Ints
+from analysis.demand import Demand, Schedules
+from analysis.replay import as_recorded, on_quota_days, to_quota
+from analysis.simulation import arrival_times
+
+_REFUSALS_SEEN = 1000
+"""At the target. With 5% refused that is 20,000 patients, which fixes a ward of 30 to a fifth of a bed."""
+_MOST_PATIENTS = 250_000
+"""Admitted to the groups that feed one ward. It bounds the time where few of them reach it."""
+_MOST_REPLAYS = 60
+"""A ward that needs more has so few stays on record that their error far exceeds the simulation's."""
+_TYPED_IN_FILL_DAYS = 364
+"""Typed-in stays have no curve to read the warm-up from, and a year fills any ward."""
+_NORMAL_90 = 1.645
+_SIMULATION_ERROR = 0.04
+"""The standard error of the simulated beds, in square roots of them, as it is between seeds."""
+_SPREAD_ERROR = 0.08
+"""That of the beds kept above the load, as a share of them: a year of weeks gives a spread about this well."""
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """One ward under one schedule."""
+
+    refused: Floats
+    """The share refused with 0, 1, 2... beds, down to none."""
+    max_refused: float
+
+    def refused_with(self, beds: int) -> float:
+        return float(self.refused[min(beds, len(self.refused) - 1)])
+
+    @property
+    def beds(self) -> int:
+        return int(np.count_nonzero(self.refused > self.max_refused))
+
+    @property
+    def exact_beds(self) -> float:
+        """Where the curve crosses the target."""
+        if not self.beds:
+            return 0.0
+        above, below = self.refused[self.beds - 1 : self.beds + 1]
+        return self.beds - 1 + float((above - self.max_refused) / (above - below))
+
+    def _carried(self, load: float) -> float:
+        return min((1 - self.max_refused) * load, self.exact_beds)
+
+    def scaled(self, load: float, factor: float) -> float:
+        """`exact_beds` had the `load` been `factor` times as high: the reserve above it grows with its square root."""
+        return factor * self._carried(load) + math.sqrt(factor) * (self.exact_beds - self._carried(load))
+
+    def interval_90(self, load: float, load_error: float) -> tuple[int, int]:
+        """Given the standard error of the `load` as a share of it."""
+        reserve = self.exact_beds - self._carried(load)
+        other = _NORMAL_90 * math.hypot(_SIMULATION_ERROR * math.sqrt(self.exact_beds), _SPREAD_ERROR * reserve)
+        down, up = (self.scaled(load, math.exp(side * _NORMAL_90 * load_error)) - self.exact_beds for side in (-1, 1))
+        # A ward needs n beds if it needs anything from n - 1 to n, so n is in the interval if their middle is.
+        low = math.ceil(self.exact_beds - math.hypot(down, other) + 0.5)
+        high = math.floor(self.exact_beds + math.hypot(up, other) + 0.5)
+        return max(0, min(low, self.beds)), max(high, self.beds)
+
+
+def bed_numbers(start: Floats, end: Floats) -> Ints:
+    """The lowest free bed for each visit, from 0. A bed freed at the instant of an arrival is free for it."""
+    visits = len(start)
+    events = np.argsort(np.concatenate([end, start]), kind="stable") - visits
+    free = list(range(int(np.cumsum(np.where(events < 0, -1, 1)).max(initial=0))))
+    bed = [0] * visits
+    for event in events.tolist():
+        if event < 0:  # Counted from the end, this is the visit that it ends.
+            heappush(free, bed[event])
+        else:
+            bed[event] = heappop(free)
+    return np.array(bed, np.int64)
+
+
+def refusal_curve(start: Floats, end: Floats, measured_from: float) -> Floats:
+    """`Sizing.refused`, among the visits that start from then on."""
+    taken = bed_numbers(start, end)[start >= measured_from]
+    return np.append(np.cumsum(np.bincount(taken)[::-1])[::-1] / max(len(taken), 1), 0.0)
+
+
+@dataclass(frozen=True)
+class WardToSize:
+    visits_a_day: float
+    max_refused: float
+
+
+def _days_measured(ward: WardToSize, feeders: Sequence[Demand], replay_days: int) -> int:
+    """Whole replays, so that every recorded day counts as often as every other."""
+    admitted = sum(demand.admissions.mean() for demand in feeders if demand.admissions is not None)
+    enough = _REFUSALS_SEEN / ward.max_refused / max(ward.visits_a_day, 1e-9)
+    replays = min(math.ceil(enough / replay_days), _MOST_PATIENTS // max(admitted * replay_days, 1), _MOST_REPLAYS)
+    return replay_days * max(int(replays), 1)
+
+
+def _fill_days(demand: Demand, cycle_days: int) -> int:
+    days = demand.recorded.days_to_fill if demand.recorded else _TYPED_IN_FILL_DAYS
+    return cycle_days * (days // cycle_days + 2)
+
+
+def _admissions(
+    rng: np.random.Generator, demand: Demand, now: Floats | None, quota: Floats, days: Ints
+) -> dict[str, Floats]:
+    """Times of admission under `current`, and under each other schedule in which they differ."""
+    follows_quota = demand.volume is not None or demand.fixed is not None
+    if demand.recorded is None:
+        streams = {"current": (now, demand.ca2)}
+        if follows_quota:
+            streams |= {"quota": (quota, demand.quota_ca2), "loose": (quota, demand.ca2)}
+        cycles = len(days) // len(quota)
+        return {
+            name: days[0] + arrival_times(rng, rates, ca2, cycles) if rates is not None and rates.any() else np.zeros(0)
+            for name, (rates, ca2) in streams.items()
+        }
+    assert now is not None
+    counts = {"current": as_recorded(rng, demand, now, days)}
+    if np.ptp(demand.recorded.season) or np.ptp(demand.recorded.stay_season):
+        counts["seasonless"] = as_recorded(rng, demand, now, days, seasons=False)
+    if follows_quota:
+        counts["quota"] = to_quota(rng, demand, quota, days)
+        counts["loose"] = on_quota_days(rng, counts["current"], quota, demand.ca2)
+    return {name: np.repeat(days, each).astype(float) for name, each in counts.items()}
+
+
+def _visits(
+    rng: np.random.Generator, demand: Demand, admissions: Mapping[str, Floats]
+) -> Iterator[tuple[str, str, Floats]]:
+    """The ward, the schedule, and visits by (start or end, visit). All are drawn at once, which is far quicker."""
+    journeys = demand.recorded.journeys if demand.recorded else demand.journeys
+    schedule_of = np.repeat(np.arange(len(admissions)), [len(times) for times in admissions.values()])
+    for visits in journeys(rng, np.concatenate(list(admissions.values()))):
+        spans = np.array([visits.start, visits.end])
+        for number, name in enumerate(admissions):
+            yield visits.ward, name, spans[:, (schedule_of[visits.patient] == number) & (visits.end > visits.start)]
+
+
+def size_wards(
+    wards: Mapping[str, WardToSize], demands: Sequence[Demand], now: Schedules, quota: Schedules, seed: int
+) -> dict[str, dict[str, Sizing]]:
+    """By ward and schedule. Some demand must be recorded.
+
+    The schedules are `current`; `seasonless`, which is that without the seasons; `quota`; and `loose`, which has the
+    quota's days and today's ups and downs. Each group has its own seed, so that one ward's figures do not move with
+    another's settings.
+    """
+    replay_days = next(len(demand.recorded.admissions) for demand in demands if demand.recorded)
+    cycle_days = len(demands[0].footprint.beds)
+    feeders: dict[str, list[Demand]] = defaultdict(list)
+    for demand in demands:
+        for ward in demand.footprint.wards:
+            feeders[ward].append(demand)
+    measured = {name: _days_measured(ward, feeders[name], replay_days) for name, ward in wards.items()}
+    first = replay_days * math.ceil(max(_fill_days(demand, cycle_days) for demand in demands) / replay_days)
+    drawn: dict[str, list[dict[str, list[Floats]]]] = defaultdict(list)
+    for demand, current, planned in zip(demands, now, quota, strict=True):
+        if planned is None or not (length := max(measured.get(ward, 0) for ward in demand.footprint.wards)):
+            continue
+        rng = np.random.default_rng([seed, zlib.crc32(repr(tuple(demand.group)).encode())])
+        days = np.arange(first - _fill_days(demand, cycle_days), first + length)
+        own: dict[str, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+        for ward, name, spans in _visits(rng, demand, _admissions(rng, demand, current, planned, days)):
+            if ward in measured:
+                own[ward][name].append(spans[:, spans[0] < first + measured[ward]])
+        for ward, by_schedule in own.items():
+            drawn[ward].append(by_schedule)
+    return {name: _sizings(drawn.pop(name, []), first, ward.max_refused) for name, ward in wards.items()}
+
+
+def _sizings(groups: Sequence[Mapping[str, list[Floats]]], measured_from: int, max_refused: float) -> dict[str, Sizing]:
+    sizings: dict[str, Sizing] = {}
+    for name in ("current", "seasonless", "quota", "loose"):
+        if name != "current" and not any(name in group for group in groups):
+            sizings[name] = sizings["current"]
+            continue
+        spans = [part for group in groups for part in group.get(name, group["current"])]
+        start, end = np.hstack([np.zeros((2, 0)), *spans])
+        sizings[name] = Sizing(refusal_curve(start, end, measured_from), max_refused)
+    return sizings

@@ -1,0 +1,79 @@
+"""Wards that opened, or shut, during the window. A ward that is renamed does both."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+
+from analysis.arrays import Floats
+from data_contracts.findings import Caution
+from data_contracts.frames import daily
+from data_contracts.settings import Settings
+from fitting.pauses import YEAR_END
+from fitting.usable_days import days_shut, opening_day
+from pipelines.counting.window import by_urgency, fully_recorded
+from pipelines.values import Past, Window
+
+_EMPTIED = 0.25
+"""Of its usual census. A ward that holds more has stopped admitting, and still needs its beds."""
+_RENAMED_WITHIN_DAYS = 14
+"""A ward that opens so near to another's shutting may be that ward under a new name."""
+
+
+def _shut_last_year_too(entries: pl.DataFrame, window: Window, silent_days: int) -> bool:
+    """As a ward that closes every summer is: it was in use before then, and took under a tenth of that meanwhile."""
+    then = window.as_of - timedelta(364 + silent_days - 1)
+    before, during = np.split(daily(entries, "entries", then - timedelta(silent_days), 2 * silent_days), 2)
+    return bool(during.sum() < before.sum() / 10)
+
+
+def ward_lives(
+    window: Window, past: Past, census: Mapping[str, Floats], settings: Settings
+) -> tuple[Window, dict[str, int], list[Caution]]:
+    """The window with its openings and shut wards; the day on which each ward began or ceased to take patients."""
+    usable = window.usable()
+    judged = usable & fully_recorded(window.days, settings)
+    # Lists that stop around Christmas may stop for longer than any other holiday.
+    at_year_end = np.isin([day.replace(year=2000).timetuple().tm_yday - 1 for day in window.dates()], YEAR_END)
+    openings, shut, changes, still_occupied = {}, {}, {}, {}
+    for (ward,), own in past.entries.partition_by("ward", as_dict=True).items():
+        electives, emergencies = by_urgency(own, "entries", window.first, window.days)
+        if first_entry := opening_day(electives, emergencies, usable):
+            changes[ward] = first_entry
+        admitted = by_urgency(own, "admissions", window.first, window.days)
+        if opened := opening_day(admitted[0], admitted[1], usable) or first_entry:
+            openings[ward] = opened
+        expected_open = judged & ~np.array(settings.in_closure(ward, window.dates()))
+        expected_open &= ~at_year_end | emergencies.any()
+        silent = days_shut(electives, emergencies, expected_open & (np.arange(window.days) >= first_entry))
+        if not silent or _shut_last_year_too(own, window, silent):
+            continue
+        if census[ward][-1] > _EMPTIED * census[ward][first_entry:-silent].mean():
+            still_occupied[ward] = window.days - silent
+        else:
+            shut[ward] = changes[ward] = window.days - silent
+    window = replace(window, openings=openings, shut=shut)
+    return window, changes, list(_cautions(window, still_occupied))
+
+
+def _cautions(window: Window, still_occupied: Mapping[str, int]) -> Iterator[Caution]:
+    dates = window.dates()
+    for ward, day in window.shut.items():
+        message = (
+            f"It has taken nobody since {dates[day - 1]}, so it is taken to have shut, and gets no quota and no beds."
+        )
+        near = [new for new, opened in window.openings.items() if abs(opened - day) <= _RENAMED_WITHIN_DAYS]
+        if successors := [new for new in near if new != ward]:
+            message += f" If it is now {' or '.join(successors)}, say so under [extract.wards] rename."
+        yield Caution("silent_ward", f"{message} If it is to reopen, give the period under its closures.", ward)
+    for ward, day in still_occupied.items():
+        message = (
+            f"It has taken nobody since {dates[day - 1]}, but still has patients, and is planned as it was before. "
+            "If it has closed, list it under [extract.wards] ignore."
+        )
+        yield Caution("silent_ward", message, ward)
+    for ward, day in window.openings.items():
+        if ward not in window.shut:
+            yield Caution("new_ward", f"It first admitted on {dates[day]}; its rates are taken from then.", ward)

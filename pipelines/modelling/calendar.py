@@ -1,0 +1,66 @@
+"""Admissions by the calendar: each ward's years for `fitting.rhythm`, and each group's usual number on every day."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from analysis.arrays import Bools, Floats
+from data_contracts.frames import daily
+from data_contracts.settings import Settings
+from fitting.groups import GroupModel, holiday_factors
+from fitting.rhythm import Rhythm, Years, fit_rhythm
+from pipelines.values import PLAN_WEEKS, Counts, Window
+
+AHEAD_DAYS = 7 * (PLAN_WEEKS + 1)
+"""To the end of the last week of `bed_plan`, whichever weekday the as-of date is."""
+
+
+def first_cycle_day(first: date, settings: Settings) -> int:
+    return (first - settings.plan.cycle_start).days
+
+
+def declared_closed(settings: Settings, ward: str, urgency: str, dates: list[date]) -> Bools:
+    return np.array(settings.in_closure(ward, dates)) & (urgency == "elective")
+
+
+def open_days(window: Window, settings: Settings, ward: str, urgency: str) -> Bools:
+    """The window's usable days, less declared closures, unless that leaves some weekday without one."""
+    usable = window.usable(ward)
+    is_open = usable & ~declared_closed(settings, ward, urgency, window.dates())
+    return is_open if is_open.reshape(-1, 7).any(axis=0).all() else usable
+
+
+def fit_rhythms(counts: Counts, settings: Settings) -> dict[tuple[str, str], Rhythm]:
+    """By admitting ward and urgency."""
+    past, window = counts.past, counts.window
+    days = len(past.known)
+    dates = [past.first + timedelta(day) for day in range(days + AHEAD_DAYS)]
+    day_of_year = np.array([(day.replace(year=2000) - date(2000, 1, 1)).days for day in dates])
+    day_numbers = first_cycle_day(past.first, settings) + np.arange(days)
+    entries = past.entries.partition_by("ward", "urgency", as_dict=True)
+    rhythms = {}
+    for ward, urgency in dict.fromkeys((group.ward, group.urgency) for group in counts.groups):
+        own = entries.get((ward, urgency), past.entries.clear())
+        admissions, nights = (daily(own, column, past.first, days) for column in ("admissions", "nights"))
+        known = past.known & (np.cumsum(admissions) > 0) & ~declared_closed(settings, ward, urgency, dates[:days])
+        if ward in window.openings:
+            known[: days - window.days + window.openings[ward]] = False
+        years = Years(admissions, nights, known & (ward not in window.shut), day_numbers, day_of_year)
+        rhythms[ward, urgency] = fit_rhythm(years, open_days(window, settings, ward, urgency))
+    return rhythms
+
+
+def usual_admissions(window: Window, models: list[GroupModel], settings: Settings, pauses: bool = True) -> list[Floats]:
+    """Each group's by day, from the window's first to `AHEAD_DAYS` past its last. `pauses` are the undeclared ones."""
+    dates = window.dates(AHEAD_DAYS)
+    day_numbers = first_cycle_day(window.first, settings) + np.arange(len(dates))
+    is_holiday = np.array(settings.fit.are_holidays(dates))
+    on_holidays = holiday_factors(models, window.holidays)
+    usual: list[Floats] = []
+    for model in models:
+        rhythm, group = model.rhythm, model.group
+        is_closed = (rhythm.paused & pauses) | declared_closed(settings, group.ward, group.urgency, dates)
+        share = np.where(is_closed, 0, np.where(is_holiday, on_holidays[group.urgency], rhythm.lulls))
+        rates = model.arrivals.by_day(len(dates)) * model.rota.on(day_numbers)
+        usual.append(rates * rhythm.level * rhythm.season * share)
+    return usual

@@ -1,0 +1,63 @@
+"""Warnings about a ward's beds: it is often full, its census varies oddly, or it has closed nights."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from data_contracts.findings import Caution
+from data_contracts.settings.values import WEEKDAYS
+from pipelines.values import OFTEN_FULL, Fullness, WardHistory
+
+
+def _when_full(now: dict[str, Any], fullness: Fullness) -> Caution:
+    said = []
+    if fullness.share >= OFTEN_FULL:
+        of = "nights" if "midnight" in now["sized_by"] else "time"
+        state = f"had no free bed, at {fullness.ceiling}," if fullness.ceiling else f"was at or over {now['beds']} beds"
+        said.append(f"It {state} {fullness.share:.0%} of the {of}.")
+    if fullness.holds_back:
+        said.append("It takes fewer patients after fuller nights, as a ward does that is short of beds.")
+    if now["turned_away_fraction"] >= 0.005:
+        said.append(
+            f"About {now['turned_away_fraction']:.0%} of its demand was turned away, and is counted in its load "
+            "and in the volumes of its quota."
+        )
+    elif now["at_least"] and now["beds"] is None:
+        said.append("That may only be how its lists are booked, so nobody is counted as turned away.")
+    said.append(f"It needs {'at least ' if now['at_least'] else ''}{now['beds_needed']} beds.")
+    if now["beds"] is None:
+        said.append("Give its beds in the settings, and its own_types if its patients are boarded elsewhere.")
+    return Caution("often_full", " ".join(said), now["ward"])
+
+
+def _when_variance_disagrees(now: dict[str, Any]) -> Caution:
+    figures = f"(standard deviation {now['observed_sd_beds']:.1f} beds against {now['sd_beds']:.1f})"
+    if now["observed_z"] < now["z"]:
+        message = (
+            f"Its census varies less than the formula says {figures}, as regular lists make it. If the ward also "
+            f"turns patients away, it needs more than {now['beds_needed']} beds."
+        )
+    else:
+        message = (
+            f"Its census varies more than the formula says {figures}, as drift and seasons make it. The "
+            f"{now['beds_needed']} beds that it needs allow for as much of that as its admissions show."
+        )
+    return Caution("variance_disagrees", message, now["ward"])
+
+
+def bed_cautions(capacity: pl.DataFrame, histories: Mapping[str, WardHistory]) -> Iterator[Caution]:
+    for now in capacity.filter(schedule="current").drop_nulls("beds_needed").iter_rows(named=True):
+        history = histories.get(now["ward"])
+        full = history.counts.fullness if history and history.counts else None
+        if full and full.is_often and (full.ceiling or full.holds_back or now["beds_needed"] > now["beds"]):
+            yield _when_full(now, full)
+        elif now["variance_agrees"] is False and now["offered_load"] >= 1:
+            yield _when_variance_disagrees(now)
+        if history and not history.is_shut and (closed := history.closed_nights(7)).any() and not closed.all():
+            message = (
+                f"It is closed on {', '.join(np.array(WEEKDAYS)[closed])} nights, so the quota puts nobody in them. "
+                "If it is only empty then, set its closed_nights = []."
+            )
+            yield Caution("closed_nights", message, now["ward"])
