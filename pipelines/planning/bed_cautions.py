@@ -26,7 +26,7 @@ def _when_full(now: dict[str, Any], fullness: Fullness) -> Caution:
         )
     elif now["at_least"] and now["beds"] is None:
         said.append("That may only be how its lists are booked, so nobody is counted as turned away.")
-    said.append(f"It needs {'at least ' if now['at_least'] else ''}{now['beds_needed']} beds.")
+    said.append(f"As it admits now, it needs {'at least ' if now['at_least'] else ''}{now['beds_needed']} beds.")
     if now["beds"] is None:
         said.append("Give its beds in the settings, and its own_types if its patients are boarded elsewhere.")
     return Caution("often_full", " ".join(said), now["ward"])
