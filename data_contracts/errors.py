@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from difflib import get_close_matches
+from itertools import groupby
 
 
 class BedquotaError(Exception):
     exit_status = 1
+    is_told = False
+    """It has been recorded and sent to whoever is to hear of it."""
 
     def __init__(self, message: str, *, private: str = "") -> None:
         """`private` may quote an extract. It is shown on the terminal, and is kept out of `str()` and logs."""
@@ -69,3 +73,11 @@ def first_few(names: Sequence[str], most: int) -> str:
     """A list for a message, as in "A, B and 3 more"."""
     listed = ", ".join(names[:most])
     return f"{listed} and {len(names) - most:,} more" if len(names) > most else listed
+
+
+def date_spans(days: Sequence[date], most: int = 6) -> str:
+    """Days in order for a message, as in "2025-03-01 to 2025-03-04, 2025-03-09". Of many spans, the last."""
+    runs = [[day for _, day in run] for _, run in groupby(enumerate(days), lambda pair: pair[1].toordinal() - pair[0])]
+    spans = [str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
+    earlier = f"{len(spans) - most:,} earlier periods, " if len(spans) > most else ""
+    return earlier + ", ".join(spans[-most:])

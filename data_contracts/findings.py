@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from data_contracts.rules import RULES
 
-GRAVE = ("stale_quota", "not_planned", "stale_extract")
+GRAVE = ("stale_quota", "not_planned", "stale_extract", "refused_file", "missing_nights", "too_many_faults")
 """The warnings that make `status` fail."""
 
 

@@ -62,7 +62,7 @@ def rounded(table: pl.DataFrame) -> pl.DataFrame:
     return table.with_columns(pl.col(name).round(_SOLVER_DECIMALS.get(name, _DECIMALS)) + 0.0 for name in numbers)
 
 
-def stamped(table: pl.DataFrame, run_id: str, as_of: date | None) -> pl.DataFrame:
+def stamped(table: pl.DataFrame, run_id: str | None, as_of: date | None) -> pl.DataFrame:
     """Rounded, and led by the two columns that every published table has."""
     stamp = {"run_id": pl.lit(run_id, pl.String), "as_of_date": pl.lit(as_of, pl.Date)}
     return rounded(table).with_columns(**stamp).select(*stamp, *table.columns)

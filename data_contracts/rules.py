@@ -28,7 +28,7 @@ RULES = {
     "title_lines": Rule("skipped", "Lines above the header, or that repeat or underline it."),
     "empty_lines": Rule("skipped", "Lines with nothing in them."),
     "footer_lines": Rule("skipped", "Totals and notes below the last record."),
-    "repeated_files": Rule("skipped", "Files whose content had been read before."),
+    "repeated_files": Rule("skipped", "Files that had been read before."),
     "wrong_number_of_fields": _fault(
         "The row has more or fewer fields than the header.",
         "Export it again with values quoted, or set [extract] delimiter.",
@@ -44,6 +44,10 @@ RULES = {
     "unknown_urgency": _fault(
         "The urgency code is unknown.",
         "List each code under [extract.urgency] elective, emergency or ignore.",
+    ),
+    "id_as_name": _fault(
+        "The ward, type or urgency holds an id. The value is not kept.",
+        "Check that no column has slipped, and check [extract.columns].",
     ),
     "missing_stay_id": _fault(
         "The row has no stay id, which a discharge and the store both need.",
@@ -79,6 +83,8 @@ RULES = {
     "cancelled": _left_out("The stay was cancelled."),
     "repeated_row": _left_out("Another row has the same stay id and start. A finished row wins, then the last."),
     "replaced_by_later_file": _left_out("A later file has a newer version of the stay."),
+    "withdrawn": _left_out("A later snapshot lacks the stay."),
+    "pruned": _left_out("The stay ended before the date up to which the store is pruned."),
     "discharge_marker": _left_out("A row of the transfers has neither ward nor end: it marks the discharge."),
     "transfer_without_stay_id": _left_out("A transfer has no stay id, as for a visit that led to no admission."),
     "transfer_outside_stay": _left_out("A transfer ended before the admission, or began after the discharge."),
@@ -105,6 +111,10 @@ RULES = {
     "gaps_between_spells": Rule("noted", "Spells that begin after the stay's last ended. No bed is held between."),
     "discharge_ward_differs": Rule("noted", "Stays discharged from another ward than the last entered, which is used."),
     "wards_with_one_admission": Rule("noted", "Wards that admitted a single stay, and may be misspelt."),
+    "stays_closed_in_gap": Rule(
+        "corrected",
+        "A stay that missing nights left open is taken to have ended on one of them, as others like it did.",
+    ),
     "faulty_corrections": Rule("noted", "Stays lost because the version that replaced theirs is faulty."),
     "small_files": Rule("noted", "Files with far fewer rows than any of those just before them."),
     "before_window": Rule("excluded", "Stays outside the fitting window. They count in the census alone."),

@@ -37,6 +37,7 @@ def _entry(table: Table) -> str:
 
 def dictionary() -> str:
     others = (
+        tables.RUN_STATUS,
         tables.QUOTA_HISTORY,
         tables.BACKTEST,
         tables.BACKTEST_FORECASTS,

@@ -21,6 +21,7 @@ from pipelines.ingest.cautions import staleness
 from pipelines.ingest.loading import load_extracts
 from pipelines.ingest.names import check_names, only_known_names
 from pipelines.ingest.spells import make_spells
+from pipelines.ingest.storing import Purpose
 from pipelines.modelling.models import model_counts, model_scenario
 from pipelines.outputs.tables import findings_tables, gathered_findings, gathered_tables
 from pipelines.planning.advice import advise
@@ -53,6 +54,8 @@ class Job:
     site: str | None = None
     shares_settings: bool = False
     """Its settings serve other sites too, and may name wards and types that it lacks."""
+    confirm: bool = False
+    """Publish even if the store is new, the records have collapsed, or they end earlier than before."""
 
 
 def run_stages(job: Job, previous: Previous, stages: "Stages") -> Publication:
@@ -62,6 +65,8 @@ def run_stages(job: Job, previous: Previous, stages: "Stages") -> Publication:
         if job.shares_settings:
             settings = only_known_names(spells, settings)
         counts = stages.count(spells, settings, previous)
+    if previous.is_ahead_of(spells, records) and not job.confirm:
+        previous = no_previous()
     models = stages.estimate(counts, settings)
     advice = stages.optimise(models, counts, settings, previous, job.wards, job.simulate)
     return stages.tabulate(records, spells, counts, models, advice, job.site)
@@ -91,7 +96,7 @@ def _with(result: Result, *findings: Finding) -> Result:
     return replace(result, findings=(*result.findings, *findings))
 
 
-def _as_day(given: date | str | None) -> date | None:
+def as_day(given: date | str | None) -> date | None:
     try:
         return None if given is None else datetime.fromisoformat(str(given)).date()
     except ValueError:
@@ -110,13 +115,13 @@ def ingest(extracts: Any, settings: Settings, add_to_store: bool = False, listin
         raise InputError("A stage takes settings that have been read. Pass them through bedquota.read_settings.")
     site_suites(settings)  # A fault in one should stop the run before it has changed the store.
     with closed_on_failure(open_workspace(settings)) as space:
-        return load_extracts(space, as_extracts(extracts), settings, add_to_store, listing)
+        return load_extracts(space, as_extracts(extracts), settings, Purpose(add_to_store, listing))
 
 
 @_stage
 def clean(records: Records, settings: Settings, as_of: date | str | None = None, listing: Path | None = None) -> Spells:
     """The spells known at the end of `as_of`, or of the last complete day."""
-    spells = make_spells(records, settings, _as_day(as_of), listing)
+    spells = make_spells(records, settings, as_day(as_of), listing)
     stale = () if as_of else staleness(spells.as_of, settings.nightly)
     return _with(spells, *stale, *checkpoint("spells", spells.schema, settings))
 

@@ -57,7 +57,7 @@ FORWARDS: dict[str, tuple[str, ...]] = {
     "pipelines.settings_file": ("data_contracts.settings.file",),
     "pipelines.sites": (),
     "pipelines.sites.flow": ("pipelines.flows.sites",),
-    "pipelines.sites.jobs": ("pipelines.storage.sites", "pipelines.flows.site_settings"),
+    "pipelines.sites.jobs": ("pipelines.storage.sites", "pipelines.interface.site_settings"),
     "pipelines.sites.split": ("pipelines.ingest.site_split",),
     "pipelines.stages": ("pipelines.released.run",),
     "pipelines.terminal": ("pipelines.outputs.terminal",),

@@ -12,6 +12,7 @@ from data_contracts.settings.extract import ExtractSettings, StoreSettings
 from data_contracts.settings.operation import (
     ContractSettings,
     NightlySettings,
+    NotifySettings,
     PublishSettings,
     ResourceSettings,
     SiteSettings,
@@ -41,6 +42,7 @@ class Settings(Section):
     sites: SiteSettings = SiteSettings()
     simulation: SimulationSettings = SimulationSettings()
     contracts: ContractSettings = ContractSettings()
+    notify: NotifySettings = NotifySettings()
 
     def ward(self, name: str) -> WardSettings:
         return self.wards.get(name) or WardSettings()
@@ -54,8 +56,8 @@ class Settings(Section):
         return self.types.get(name) or TypeSettings()
 
     def dumped(self, exclude_defaults: bool = False) -> dict[str, Any]:
-        """For the manifest. Filters and queries are left out, since they may hold ids."""
-        private = {"extract": {"keep", "drop", "query"}}
+        """For the manifest. Filters, queries and URLs are left out, since they may hold ids or passwords."""
+        private = {"extract": {"keep", "drop", "query"}, "notify": {"urls"}}
         return self.model_dump(mode="json", exclude_defaults=exclude_defaults, exclude=private)
 
     def _keys(self) -> Iterator[tuple[str, Any]]:

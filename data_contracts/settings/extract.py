@@ -6,42 +6,42 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from data_contracts.settings.values import Codes, Name, Section, Zone, name_key
+from data_contracts.settings.values import Codes, ColumnName, Name, Section, Zone, name_key
 
 
 class Columns(Section):
-    stay_id: Name | None = None
+    stay_id: ColumnName | None = None
     """The column that identifies a stay. Rows that share one are its ward spells."""
-    patient_id: Name | None = None
+    patient_id: ColumnName | None = None
     """The column that identifies a patient, used only to find stays that overlap."""
-    ward: Name | None = None
+    ward: ColumnName | None = None
     """The column of the ward."""
-    patient_type: Name | None = None
+    patient_type: ColumnName | None = None
     """The column of the patient type, or of the code that `[extract.types]` maps to one."""
-    urgency: Name | None = None
+    urgency: ColumnName | None = None
     """The column that tells elective from emergency."""
-    admitted: Name | None = None
+    admitted: ColumnName | None = None
     """The column of the start of the stay or spell."""
-    discharged: Name | None = None
+    discharged: ColumnName | None = None
     """The column of its end, blank while the patient is in."""
-    admitted_time: Name | None = None
+    admitted_time: ColumnName | None = None
     """The column of the time of admission, where it is apart from the date."""
-    discharged_time: Name | None = None
+    discharged_time: ColumnName | None = None
     """The column of the time of discharge, likewise."""
-    discharge_ward: Name | None = None
+    discharge_ward: ColumnName | None = None
     """The column of the ward at discharge, used only to count disagreements with the transfers."""
-    cancelled: Name | None = None
+    cancelled: ColumnName | None = None
     """The column that marks a cancelled stay."""
 
 
 class TransferColumns(Section):
-    stay_id: Name | None = None
+    stay_id: ColumnName | None = None
     """In a table of transfers, the column of the stay id, if it differs from the admissions'."""
-    ward: Name | None = None
+    ward: ColumnName | None = None
     """The column of the ward entered."""
-    entered: Name | None = None
+    entered: ColumnName | None = None
     """The column of when it was entered."""
-    left: Name | None = None
+    left: ColumnName | None = None
     """The column of when it was left. Without one, that is the next transfer or the discharge."""
 
 
@@ -116,8 +116,8 @@ class ExtractSettings(Section):
     """Column to values: rows with one of the values are left out."""
     cancelled_codes: Codes = ["1", "true", "t", "yes", "y", "x", "cancelled", "canceled", "deleted"]
     """The values of the `cancelled` column that mark a cancellation."""
-    later_rows: Literal["replace", "add"] | None = None
-    """Whether a later file's rows replace a stay's earlier rows, or add ward spells to them."""
+    later_rows: Literal["replace", "add", "snapshot"] | None = None
+    """Whether a later file's rows replace a stay's, or add spells to it. A snapshot also withdraws stays it lacks."""
     other_type: Name | None = None
     """The type of codes that `[extract.types]` does not map. Unset, each keeps its code as its type."""
     longest_open_days: int = Field(365, ge=1, le=2000)
@@ -158,3 +158,5 @@ class ExtractSettings(Section):
 class StoreSettings(Section):
     path: Path | None = None
     """The DuckDB file in which extracts accumulate. Unset, each run stands alone."""
+    keep_days: int | None = Field(None, ge=28)
+    """Stays are deleted for good this long after they ended, or up to a week later. Unset, they are kept."""

@@ -4,7 +4,9 @@ import codecs
 import glob
 import tomllib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings, parse_settings
@@ -47,6 +49,18 @@ def read_settings(path: str | Path | None) -> Settings:
         if isinstance(values.get(table), dict) and key in values[table]:
             values[table][key] = anchored(values[table][key])
     return parse_settings(values, str(path))
+
+
+def salvaged_settings(path: str | Path | None) -> Settings:
+    """The tables that say whom to tell of a failure, even from a file whose others are at fault."""
+    sound: dict[str, Any] = {}
+    with suppress(OSError, ValueError):
+        values = tomllib.loads(decoded(Path(path).read_bytes())) if path else {}
+        for table in {"notify", "publish", "nightly"} & set(values):
+            with suppress(InputError):
+                parse_settings({table: values[table]})
+                sound[table] = values[table]
+    return parse_settings(sound)
 
 
 def matching_files(patterns: Sequence[Path], setting: str) -> Iterator[Path]:

@@ -1,11 +1,11 @@
-"""`[nightly]`, `[publish]`, `[contracts]`, `[resources]` and `[sites]`: how runs are carried out and published."""
+"""`[nightly]`, `[notify]`, `[publish]`, `[contracts]`, `[resources]` and `[sites]`: how runs are carried out."""
 
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from data_contracts.settings.values import Name, Paths, Section, Zone
+from data_contracts.settings.values import Codes, Name, Paths, Section, Zone
 
 
 class NightlySettings(Section):
@@ -31,6 +31,15 @@ class NightlySettings(Section):
     """Records that end more than this many days before today are flagged as stale."""
     max_age_hours: float = Field(26, gt=0)
     """`status` fails when the last publication is older than this."""
+
+
+class NotifySettings(Section):
+    urls: Codes = []
+    """Where to send messages: a webhook's `https://...`, or an Apprise URL such as `mailto://...`."""
+    urls_env: Name = "BEDQUOTA_NOTIFY"
+    """The environment variable that holds more of them, with spaces between. Use it for those with a password."""
+    on: list[Literal["failure", "attention", "change"]] = ["failure", "attention", "change"]
+    """When: a run fails, it publishes with a warning that fails `status`, or a quota changes."""
 
 
 class PublishSettings(Section):

@@ -1,5 +1,6 @@
 """`[fit]`, `[plan]`, `[wards]`, `[types]`, `[theatres]` and `[simulation]`."""
 
+from collections import Counter
 from collections.abc import Container, Sequence
 from datetime import date
 from typing import Literal, Self
@@ -64,6 +65,18 @@ class FitSettings(Section):
         except NotImplementedError:
             raise ValueError(f'"{code}" is not a known country or region; use ISO codes, as in "GB-ENG"') from None
         return code.upper()
+
+    def regional_holidays(self, year: int) -> tuple[list[str], list[str]]:
+        """Where only a country is given: the holidays that most of its regions add, and those regions' codes."""
+        import holidays
+
+        if not self.holidays or "-" in self.holidays:
+            return [], []
+        national = holidays.country_holidays(self.holidays, years=year)
+        regions = [holidays.country_holidays(self.holidays, subdiv=code, years=year) for code in national.subdivisions]
+        added = Counter((day, own[day]) for own in regions for day in own if day not in national)
+        common = [name for (_, name), count in sorted(added.items()) if 2 * count > len(regions)]
+        return common, [f"{self.holidays}-{code}" for code in national.subdivisions]
 
     def are_holidays(self, dates: Sequence[date]) -> list[bool]:
         known = _public_holidays(self.holidays) if self.holidays else ()

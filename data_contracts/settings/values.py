@@ -53,6 +53,18 @@ def _one_or_several(value: Any) -> Any:
     return [value] if isinstance(value, str | Path) else value
 
 
+def names_of(column: str | list[str] | None) -> list[str]:
+    """A `ColumnName` as a list."""
+    return [column] if isinstance(column, str) else list(column or ())
+
+
+def _column_name(value: Any) -> str | list[str]:
+    names = value if isinstance(value, list | tuple) else [value]
+    if not names or not all(isinstance(name, str) and name for name in names):
+        raise ValueError(f"should be a column's name in quotes, or a list of such names, but holds {value!r}")
+    return names[0] if len(names) == 1 else list(names)
+
+
 def _zone(name: str) -> str:
     if name not in available_timezones():
         raise ValueError(f'"{name}" is not a time zone. {suggestion(name, available_timezones())}')
@@ -73,6 +85,8 @@ ByDay = Annotated[float | list[float] | dict[str, float], PlainValidator(_by_day
 Codes = Annotated[list[str], BeforeValidator(_codes)]
 Paths = Annotated[list[Path], BeforeValidator(_one_or_several)]
 Name = Annotated[str, Field(min_length=1)]
+ColumnName = Annotated[str | list[str], PlainValidator(_column_name)]
+"""A column's name, or all the names that it has had."""
 Zone = Annotated[str, AfterValidator(_zone)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Probabilities = Annotated[list[Probability], AfterValidator(sums_to_one)]

@@ -30,7 +30,7 @@ from data_contracts.tables.quotas import (
     WEEKEND,
 )
 from data_contracts.tables.records import BOARDING, CENSUS, COUNTS, SPELLS, TYPE_POOLS
-from data_contracts.tables.runs import QUALITY, SITES, WARNINGS
+from data_contracts.tables.runs import QUALITY, RUN_STATUS, SITES, WARNINGS
 
 PUBLISHED = (
     QUOTA,

@@ -39,3 +39,27 @@ SITES = Table(
         Column("message", "text", "What it published, or why it failed."),
     ),
 )
+
+RUN_STATUS = Table(
+    "status",
+    "One row, on whether the figures can be trusted. It stands beside `latest`, and is written on failed nights too. "
+    "Its `run_id` and `as_of_date` are those of `latest`.",
+    (),
+    (
+        Column(
+            "state",
+            "text",
+            "Of the last run. With `attention` it published, with a warning that needs the analyst.",
+            values=("ok", "attention", "failed", "running"),
+        ),
+        Column("message", "text", "What is wrong, if anything.", nullable=True),
+        Column("updated_at_utc", "timestamp", "When the last run began or ended."),
+        Column("published_at_utc", "timestamp", "When `latest` was published.", nullable=True),
+        Column(
+            "old_from_utc",
+            "timestamp",
+            "That time plus `max_age_hours`. Compare it with the clock, which also shows a run that never started.",
+            nullable=True,
+        ),
+    ),
+)

@@ -1,8 +1,6 @@
 """The command line: a module for each command, imported only when it is the one that runs."""
 
-import io
 import os
-import sys
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -16,9 +14,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
     switch_off_telemetry()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and more threads only spin.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
     try:
         with without_values():
             return import_module(f"{__name__}.{arguments.command}").main(arguments) or 0

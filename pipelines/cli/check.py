@@ -12,6 +12,7 @@ from data_contracts.settings.file import read_settings
 from pipelines import api
 from pipelines.counting.counts import count_spells
 from pipelines.ingest.accounting import set_aside_file
+from pipelines.ingest.dates import ORDER_WORDS
 from pipelines.ingest.export import write_spells
 from pipelines.ingest.names import check_names
 from pipelines.outputs import terminal
@@ -22,7 +23,6 @@ from pipelines.values import Source, Spells
 _MOST_LISTED = 40
 """Groups, largest first: about a screen."""
 _ROLES = {"stay": "stays", "admission": "admissions", "discharge": "discharges", "transfer": "transfers"}
-_ORDERS = {"dmy": ", dates day first", "mdy": ", dates month first", "ymd": ", dates year first", None: ""}
 
 
 def _show_sources(sources: Sequence[Source]) -> None:
@@ -34,7 +34,8 @@ def _show_sources(sources: Sequence[Source]) -> None:
         alike.setdefault((layout.role, source.date_order, columns), []).append(source.fingerprint.file)
     for (role, order, columns), files in alike.items():
         others = f" and {len(files) - 1} more" if len(files) > 1 else ""
-        terminal.say(f"{files[0]}{others}: {_ROLES[role]}{_ORDERS[order]}", "bold")
+        dates = f", dates {ORDER_WORDS[order]}" if order else ""
+        terminal.say(f"{files[0]}{others}: {_ROLES[role]}{dates}", "bold")
         terminal.show_table(["Field", "Column"], columns, left=(0, 1))
         terminal.say()
 
@@ -83,7 +84,7 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
             _show_groups(db)
             (first,) = one_row(db, "SELECT min(admitted)::DATE FROM stays")
         terminal.say()
-        _show_findings(cleaned.findings + _of_counting(cleaned, settings))
+        _show_findings(records.findings + cleaned.findings + _of_counting(cleaned, settings))
         if not has_store:  # One night's file need not hold every ward.
             check_names(cleaned, settings)
         terminal.say(f"\nThe records are usable. They run from {first} to {cleaned.as_of}.")

@@ -19,6 +19,28 @@ def _positive(text: str) -> int:
     return int(text)
 
 
+def _add_store_actions(store: argparse.ArgumentParser) -> None:
+    actions = store.add_subparsers(dest="action", required=True, metavar="ACTION")
+
+    def action(name: str, purpose: str) -> argparse.ArgumentParser:
+        added = actions.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        added.add_argument("--config", required=True, metavar="FILE", help="the settings, with a [store] table")
+        added.add_argument("--site", metavar="NAME", help="where the settings have several")
+        return added
+
+    action("list", "show every load, and every file that was refused")
+    undo = action("undo", "take a load out, or do without a file that was refused")
+    undo.add_argument("load", nargs="?", metavar="LOAD", help="its number or its file's name (default: the last)")
+    reload = action("reload", "read files again under today's settings, even if they were undone or refused")
+    reload.add_argument("extracts", nargs="+", metavar="FILE", help="a file, a folder or a glob")
+    reload.add_argument("--force", action="store_true", help="take them however they differ from the store")
+    whose = action("erase", "delete a patient's stays for good").add_mutually_exclusive_group(required=True)
+    whose.add_argument("--patient", metavar="ID", help="as the extracts write it")
+    whose.add_argument("--stay", metavar="ID", help="one stay, where the extracts have no patient id")
+    prune = action("prune", "delete old stays for good")
+    prune.add_argument("--before", required=True, type=_date, metavar="DATE", help="those that ended before this day")
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="bedquota",
@@ -77,6 +99,11 @@ def make_parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--retry", action="store_true", help="wait for and retry passing faults, as the nightly schedule does"
     )
+    run.add_argument(
+        "--confirm",
+        action="store_true",
+        help="publish even if the store is new, the records have collapsed, or they end earlier than before",
+    )
     plan = command("plan", "answer a what-if from typed-in parameters", out=True)
     plan.add_argument("scenario", metavar="SCENARIO", help="settings in TOML, with routes and stays")
     backtest = command("backtest", "test the models on the site's own history", extracts=True, out=True)
@@ -93,6 +120,7 @@ def make_parser() -> argparse.ArgumentParser:
     status = command("status", "show the last run; exit 1 if it failed, is old, or needs attention")
     status.add_argument("--config", metavar="FILE", help="the settings, with a [nightly] table")
     status.add_argument("--out", type=Path, metavar="DIR", help="the folder to look in")
+    _add_store_actions(command("store", "look after the store: list, undo, reload, erase or prune"))
     for each in (run, plan):
         each.add_argument("--simulate", action="store_true", help="check the formulas by simulation")
     return parser

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from data_contracts.settings.file import read_settings
 from pipelines.flows.startup import reaching_prefect
+from pipelines.interface.telling import telling
 from pipelines.runtime.offline import prepare_prefect
 
 
@@ -14,5 +15,7 @@ def main(arguments: Namespace) -> None:
     settings = read_settings(arguments.config)
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "INFO")
     prepare_prefect()  # Prefect reads its settings when it is imported, which must therefore come after.
-    with reaching_prefect():
+    out = settings.nightly.out
+    # If it cannot start, no night will run.
+    with telling(out or Path(), settings, out is not None), reaching_prefect():
         import_module("pipelines.flows.serve").serve(Path(arguments.config), settings)

@@ -2,8 +2,10 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from data_contracts.errors import InputError
 from data_contracts.findings import GRAVE, Caution
@@ -11,7 +13,9 @@ from data_contracts.settings.file import read_settings
 from data_contracts.settings.operation import NightlySettings
 from pipelines.outputs import terminal
 from pipelines.storage.folders import read_manifest
+from pipelines.storage.refusals import read_refusals
 from pipelines.storage.status import last_attempt
+from pipelines.values import Refusal
 
 _MOST_WARNINGS = 100
 
@@ -28,6 +32,15 @@ def _problems_of_attempt(out: Path) -> Iterator[str]:
         terminal.say(f"A run has been going since {attempt.at}.")
 
 
+def _refusals_now(manifest: dict[str, Any]) -> list[Refusal] | None:
+    """Those not dealt with. None where the store is out of reach, and only the last run's warning can tell."""
+    store = manifest["settings"]["store"]["path"]
+    with suppress(OSError):
+        if store and Path(store).exists():
+            return [refusal for refusal in read_refusals(Path(store)) if not refusal.is_dealt_with]
+    return None
+
+
 def _problems_of_latest(out: Path, settings: NightlySettings) -> Iterator[str]:
     manifest = read_manifest(out)
     if not manifest:
@@ -37,7 +50,14 @@ def _problems_of_latest(out: Path, settings: NightlySettings) -> Iterator[str]:
     records = f", from records up to {manifest['as_of_date']}" if manifest["as_of_date"] else ""
     terminal.say(f"Run {manifest['run_id']} was published {hours:.1f} hours ago{records}.")
     warnings = [Caution(**row) for row in manifest["warnings"]]
+    refusals = _refusals_now(manifest)
+    warnings = [caution for caution in warnings if caution.warning != "refused_file" or refusals is None]
     terminal.show_warnings(warnings, most=_MOST_WARNINGS)
+    for refusal in refusals or ():
+        yield (
+            f"{refusal.file} (load {refusal.number}) was refused. `bedquota store list` says why. Send it again under "
+            f"that name, or do without it by `bedquota store undo {refusal.number}`."
+        )
     if hours > settings.max_age_hours:
         yield f"Nothing has been published for more than {settings.max_age_hours:g} hours."
     if grave := sorted({caution.warning for caution in warnings} & set(GRAVE)):

@@ -1,6 +1,6 @@
 """The counting stage."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -38,7 +38,7 @@ def _admissions(db: Connection, settings: Settings, as_of: date) -> pl.DataFrame
     ).pl()
 
 
-def _set_period(db: Connection, window: Window, settings: Settings, origins: int) -> None:
+def _set_period(db: Connection, window: Window, settings: Settings, origins: int, missing: Collection[date]) -> None:
     """The variables that the scripts read."""
     by_discharge = settings.extract.selected_by == "discharge"
     empty_on = None
@@ -54,7 +54,7 @@ def _set_period(db: Connection, window: Window, settings: Settings, origins: int
         past_start=first,
         by_discharge=by_discharge,
         empty_on=empty_on,
-        excluded=[day for day in dates if any(period.holds(day) for period in settings.fit.exclude)],
+        excluded=[day for day in dates if day in missing or any(period.holds(day) for period in settings.fit.exclude)],
         folds=FOLDS,
         lately_days=LATELY_DAYS,
         nights_counted=NIGHTS_COUNTED,
@@ -76,15 +76,15 @@ def count_spells(
     """Rare codes keep the pools that they had in the `previous` run, or take exactly the `pools` given."""
     with working_in(new_schema(spells.schema.space, "counts"), spells.schema) as db:
         admissions = _admissions(db, settings, spells.as_of)
-        window = find_window(db, admissions, settings, spells.as_of)
+        window = find_window(db, admissions, settings, spells)
         origins = min(_MOST_ORIGINS, window.days // 7)
-        _set_period(db, window, settings, origins)
+        _set_period(db, window, settings, origins, spells.missing_nights)
 
         # As the patients lay.
         db.execute(script(__package__, "visits"))
         census = demand_census = _frame(db, "census")
         nightly = census_by_ward(census, window)
-        past = find_past(window, _frame(db, "entries"), settings)
+        past = find_past(window, _frame(db, "entries"), settings, spells.missing_nights)
         window, changes, life_cautions = ward_lives(window, past, nightly, settings)
         clocks = set_clocks(db, settings)
         hourly = hourly_census(db, window)
@@ -113,7 +113,7 @@ def count_spells(
     boarding = boarding_table(census, demand_census) if labels.boarders.height else empty(BOARDING)
     findings = (
         *life_cautions,
-        *window_findings(window, settings),
+        *window_findings(window, settings, spells.missing_nights),
         *counted("counts", {"before_window": stays - int(by_script["nights"]["stays"].sum())}),
         *label_cautions(labels, boarding, window),
     )

@@ -1,20 +1,20 @@
 """The fitting window, and which of its days can be learnt from."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
 from analysis.arrays import Bools, Floats
-from data_contracts.errors import InputError
+from data_contracts.errors import InputError, date_spans, first_few
 from data_contracts.findings import Caution, Finding, counted
 from data_contracts.frames import daily
 from data_contracts.settings import Settings
 from fitting.usable_days import feed_gaps, is_lead_in
 from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import one_row
-from pipelines.values import Past, Window
+from pipelines.values import Past, Spells, Window
 
 _SHORT_WEEKS = 8
 """With fewer of each weekday, a rate of two a day is uncertain by half."""
@@ -48,15 +48,16 @@ def records_start(db: Connection, as_of: date, selected_by: str | None) -> tuple
     return (first_out if lead_in or selected_by == "discharge" else first_in), not lead_in
 
 
-def _gap_caution(window: Window) -> Caution:
-    edges = np.flatnonzero(np.diff(window.gaps, prepend=False, append=False)).reshape(-1, 2).tolist()
-    spans = [(window.first + timedelta(start), window.first + timedelta(stop - 1)) for start, stop in edges]
-    listed = ", ".join(str(first) if first == last else f"{first} to {last}" for first, last in spans[-6:])
-    return Caution(
-        "feed_gap",
-        f"Admissions are missing, or nearly so, on {window.gaps.sum()} days ({listed}). They are left out of the "
-        "rates. If the feed failed, load those days again.",
-    )
+def _gap_cautions(window: Window, missing_nights: Collection[date]) -> Iterator[Caution]:
+    """Nights whose files never came have a warning of their own."""
+    if days := [
+        day for day, is_gap in zip(window.dates(), window.gaps, strict=True) if is_gap and day not in missing_nights
+    ]:
+        yield Caution(
+            "feed_gap",
+            f"Admissions are missing, or nearly so, on {len(days)} days ({date_spans(days)}). They are left out of the "
+            "rates. If the feed failed, load those days again.",
+        )
 
 
 def by_urgency(counts: pl.DataFrame, column: str, first: date, days: int) -> list[Floats]:
@@ -77,14 +78,16 @@ def _left_out(dates: list[date], start: date, settings: Settings) -> tuple[Bools
     return before, excluded, np.array(settings.fit.are_holidays(dates)) & ~(before | excluded)
 
 
-def find_window(db: Connection, admissions: pl.DataFrame, settings: Settings, as_of: date) -> Window:
+def find_window(db: Connection, admissions: pl.DataFrame, settings: Settings, spells: Spells) -> Window:
+    as_of = spells.as_of
     start, begins_empty = records_start(db, as_of, settings.extract.selected_by)
     days = 7 * min(settings.fit.window_weeks, (as_of - start).days // 7 + 1)
     dates = [as_of - timedelta(back) for back in range(days - 1, -1, -1)]
     before, excluded, holidays = _left_out(dates, start, settings)
     ordinary = ~(before | excluded | holidays)
     electives, emergencies = by_urgency(admissions, "admissions", dates[0], days)
-    gaps = feed_gaps(electives, emergencies, ordinary & fully_recorded(days, settings))
+    gaps = ordinary & np.array([day in spells.missing_nights for day in dates])
+    gaps |= feed_gaps(electives, emergencies, ordinary & ~gaps & fully_recorded(days, settings))
     usable = ordinary & ~gaps
     if not usable.reshape(-1, 7).any(axis=0).all() or not (electives + emergencies)[usable].any():
         raise InputError(
@@ -99,18 +102,19 @@ def past_start(window: Window) -> date:
     return window.as_of - timedelta(7 * weeks - 1)
 
 
-def find_past(window: Window, entries: pl.DataFrame, settings: Settings) -> Past:
+def find_past(window: Window, entries: pl.DataFrame, settings: Settings, missing_nights: Collection[date]) -> Past:
     first = past_start(window)
     days = (window.as_of - first).days + 1
     dates = [first + timedelta(day) for day in range(days)]
     known = ~np.any(_left_out(dates, window.records_start, settings), axis=0) & fully_recorded(days, settings)
+    known &= np.array([day not in missing_nights for day in dates])
     electives, emergencies = by_urgency(entries, "admissions", first, days)
     if emergencies.any():  # Without them a gap in the feed cannot be told from a pause, and is found as one.
         known &= ~feed_gaps(electives, emergencies, known)
     return Past(first, known, entries)
 
 
-def window_findings(window: Window, settings: Settings) -> Iterator[Finding]:
+def window_findings(window: Window, settings: Settings, missing_nights: Collection[date]) -> Iterator[Finding]:
     usable = window.usable()
     left_out = {
         "lead_in_days": window.before_records,
@@ -119,7 +123,13 @@ def window_findings(window: Window, settings: Settings) -> Iterator[Finding]:
         "excluded_days": window.excluded,
     }
     yield from counted("counts", {rule: int(np.count_nonzero(days)) for rule, days in left_out.items()})
-    if window.gaps.any():
-        yield _gap_caution(window)
+    yield from _gap_cautions(window, missing_nights)
+    lacking, regions = settings.fit.regional_holidays(window.as_of.year)
+    if lacking:
+        yield Caution(
+            "regional_holidays",
+            f'[fit] holidays = "{settings.fit.holidays}" lacks {first_few(lacking, 4)}, which most regions keep. '
+            f"Give yours: {first_few(regions, 8)}.",
+        )
     if usable.sum() < 7 * min(_SHORT_WEEKS, settings.fit.window_weeks - 1):
         yield Caution("short_history", f"Only {usable.sum()} days of records are usable, so every figure is rough.")

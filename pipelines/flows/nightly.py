@@ -8,18 +8,20 @@ from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 
 from data_contracts.errors import BedquotaError, InputError
-from data_contracts.settings.file import read_settings
+from data_contracts.settings.file import read_settings, salvaged_settings
 from pipelines.flows import tasks
+from pipelines.flows.quiet import log_failures_once
 from pipelines.flows.sites import conclude_sites, run_sites
 from pipelines.interface.publishing import folder_job
+from pipelines.interface.telling import is_watched, telling
 from pipelines.outputs import overview, terminal
 from pipelines.outputs.run_on_terminal import show_run
-from pipelines.runtime.failures import without_values
 from pipelines.storage.sites import SiteOutcome
-from pipelines.storage.status import record
 from pipelines.values import Publication
 
 _SUMMARY = "bedquota-summary"
+
+log_failures_once()
 
 
 def _run(
@@ -30,16 +32,17 @@ def _run(
     wards: list[str],
     simulate: bool,
     retry: bool,
+    confirm: bool,
 ) -> Publication | list[SiteOutcome]:
     settings = read_settings(config)
     if retry:  # Before the output folder is locked, so that a late export keeps no other run waiting.
         tasks.retrying(tasks.wait_until_written, settings.nightly, retry)(extracts, settings.nightly.settle_seconds)
     if not settings.sites.are_split:
-        job = replace(folder_job(extracts, settings, out, as_of, wards), simulate=simulate)
+        job = replace(folder_job(extracts, settings, out, as_of, wards), simulate=simulate, confirm=confirm)
         return tasks.run_as_tasks(out, job, retry, terminal.say)
     if wards or simulate:
         raise InputError("--ward and --simulate apply to one site. Give that site's own settings and extracts.")
-    return run_sites(settings, extracts, out, as_of, retry)
+    return run_sites(settings, extracts, out, as_of, retry, confirm)
 
 
 @flow(name="bedquota", persist_result=False, log_prints=False)
@@ -52,17 +55,17 @@ def quota_flow(
     simulate: bool = False,
     patient: bool = False,
     retry: bool = False,
+    confirm: bool = False,
 ) -> str:
     """From extracts to published tables; returns their folder.
 
     With `retry`, each task waits out passing faults as the settings say. `patient` is another name for it.
+    With `confirm`, it publishes even if the store is new, the records have collapsed, or they end earlier than before.
     """
     try:
-        with without_values():
-            result = _run(extracts, Path(out), config, as_of, wards or [], simulate, retry or patient)
+        with telling(Path(out), salvaged_settings(config), is_watched(Path(out), as_of, bool(wards), confirm)):
+            result = _run(extracts, Path(out), config, as_of, wards or [], simulate, retry or patient, confirm)
     except BedquotaError as error:
-        if not wards:
-            record(Path(out), "failed", str(error))
         create_markdown_artifact(overview.failure_as_markdown(error), key=_SUMMARY)
         raise
     if isinstance(result, list):

@@ -7,11 +7,18 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 from data_contracts.errors import BedquotaError, InputError
+from pipelines.runtime.offline import own_home
 
 _START_SECONDS = 180
 """Its first start makes its database, which can take minutes on a busy machine."""
+_FREE_PORT_SECONDS = 10
+"""The server of a `serve` that has just been killed is gone within these."""
+_NEW_PROCESS_GROUP = 0x200
+"""Windows's CREATE_NEW_PROCESS_GROUP, which `subprocess` has on Windows alone."""
 
 
 def _is_listening(port: int) -> bool:
@@ -19,33 +26,44 @@ def _is_listening(port: int) -> bool:
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def _wait_for_port(port: int) -> None:
+    deadline = time.monotonic() + _FREE_PORT_SECONDS
+    while _is_listening(port):
+        if time.monotonic() > deadline:
+            raise InputError(
+                f"Port {port} is in use. Set [nightly] port, or set PREFECT_API_URL if that is a Prefect server."
+            )
+        time.sleep(0.3)
+
+
+def _start(port: int, url: str) -> subprocess.Popen[bytes]:
+    # Prefect copies its UI before serving it, by default into its own package, which a service cannot write in.
+    home = Path(os.environ.get("PREFECT_HOME") or own_home()).expanduser()
+    environment = {"PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")} | os.environ
+    environment |= {"PREFECT_API_URL": url, "PREFECT_CLI_PROMPT": "false"}  # Nobody would see a prompt.
+    # Apart from our own process group, Ctrl+C leaves it up until the schedule has been paused.
+    apart: dict[str, Any] = (
+        {"creationflags": _NEW_PROCESS_GROUP} if sys.platform == "win32" else {"start_new_session": True}
+    )
+    arguments = ["server", "start", "--host", "127.0.0.1", "--port", str(port)]
+    return subprocess.Popen(
+        [sys.executable, "-m", f"{__package__}.server_process", *arguments],
+        env=environment,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        **apart,
+    )
+
+
 @contextmanager
 def own_server(port: int) -> Iterator[str]:
     """A Prefect server on loopback, since it has no authentication. Yields its API's URL."""
-    if _is_listening(port):
-        raise InputError(
-            f"Port {port} is in use. Set [nightly] port, or set PREFECT_API_URL if that is a Prefect server."
-        )
+    _wait_for_port(port)
     url = f"http://127.0.0.1:{port}/api"
-    command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-    # In a session of its own, Ctrl+C leaves it up until the schedule has been paused.
-    server = subprocess.Popen(
-        command,
-        env=os.environ | {"PREFECT_API_URL": url},
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        start_new_session=True,
-    )
-    try:
+    with _start(port, url) as server:  # Leaving closes its input, and waits for it to end.
         deadline = time.monotonic() + _START_SECONDS
         while not _is_listening(port):
             if server.poll() is not None or time.monotonic() > deadline:
                 raise BedquotaError("The Prefect server did not start. `prefect server start` will say why.")
             time.sleep(0.3)
         yield url
-    finally:
-        server.terminate()
-        try:
-            server.wait(20)
-        except subprocess.TimeoutExpired:
-            server.kill()

@@ -16,9 +16,10 @@ from data_contracts.settings import Settings
 from data_contracts.settings.values import name_key
 from pipelines.flows import tasks
 from pipelines.flows.dask import dask_runner
-from pipelines.flows.site_settings import own_settings, site_configs
 from pipelines.ingest.site_split import Split
 from pipelines.interface.publishing import folder_job, silence
+from pipelines.interface.site_settings import own_settings, site_configs
+from pipelines.interface.telling import is_watched, tell_of_failure, telling
 from pipelines.outputs import terminal
 from pipelines.runtime.failures import without_values
 from pipelines.storage.folders import locked
@@ -35,13 +36,18 @@ def site_flow(
     config: Path | None,
     as_of: date | None,
     retry: bool,
+    confirm: bool = False,
 ) -> str:
     """Returns a line on what it published. The settings come as a secret, since a filter in them may hold ids."""
     with without_values():
         shared = Settings.model_validate_json(shared_settings.get_secret_value())
+    out.mkdir(parents=True, exist_ok=True)
+    with telling(out, Settings(notify=shared.notify), is_watched(out, as_of, False, confirm), site):
         settings = own_settings(site, shared, config)
         own_extracts = extracts if shared.sites.column else list(map(str, settings.nightly.extracts))
-        job = replace(folder_job(own_extracts, settings, out, as_of), site=site, shares_settings=config is None)
+        job = replace(
+            folder_job(own_extracts, settings, out, as_of), site=site, shares_settings=config is None, confirm=confirm
+        )
         run = tasks.run_as_tasks(out, job, retry, silence)
     electives = run.tables["quota"]["quota"].sum()
     return f"{electives:,} electives a cycle, from records up to {run.as_of}; {len(run.warnings)} warnings"
@@ -52,8 +58,6 @@ def _run_site(parameters: dict[str, Any]) -> SiteOutcome:
     try:
         return SiteOutcome(parameters["site"], 0, site_flow(**parameters))
     except BedquotaError as error:
-        parameters["out"].mkdir(parents=True, exist_ok=True)
-        record(parameters["out"], "failed", str(error))
         return SiteOutcome(parameters["site"], error.exit_status, str(error))
 
 
@@ -73,7 +77,9 @@ def _outcomes(sites: list[dict[str, Any]], settings: Settings) -> Iterator[SiteO
             try:
                 yield future.result()
             except Exception as error:
-                yield SiteOutcome(parameters["site"], 1, f"Its Dask worker failed with {type(error).__name__}.")
+                reason = f"Its Dask worker failed with {type(error).__name__}."
+                tell_of_failure(parameters["out"], Settings(notify=settings.notify), reason, parameters["site"])
+                yield SiteOutcome(parameters["site"], 1, reason)
 
 
 def _files_by_site(split: Split, out: Path) -> dict[str, list[str]]:
@@ -84,7 +90,9 @@ def _files_by_site(split: Split, out: Path) -> dict[str, list[str]]:
     return {name: list(map(str, split.files.get(name, []))) for name in sorted([*split.files, *absent])}
 
 
-def run_sites(settings: Settings, extracts: list[str], out: Path, as_of: date | None, retry: bool) -> list[SiteOutcome]:
+def run_sites(
+    settings: Settings, extracts: list[str], out: Path, as_of: date | None, retry: bool, confirm: bool
+) -> list[SiteOutcome]:
     configs = site_configs(settings.sites.configs)
     with locked(out, terminal.say), ExitStack() as stack:
         if settings.sites.column:
@@ -99,6 +107,7 @@ def run_sites(settings: Settings, extracts: list[str], out: Path, as_of: date | 
             "shared_settings": SecretStr(settings.model_dump_json(exclude_unset=True)),
             "as_of": as_of,
             "retry": retry,
+            "confirm": confirm,
         }
         sites = [
             {"site": name, "extracts": own, "out": site_folder(out, name), "config": configs.get(name_key(name))}
@@ -110,16 +119,21 @@ def run_sites(settings: Settings, extracts: list[str], out: Path, as_of: date | 
             terminal.say(f"{outcome.name}: {outcome.verdict}")
             outcomes.append(outcome)
         write_outcomes(out, outcomes)
+        if settings.sites.column and split.unread:
+            raise InputError("\n".join([*split.unread, "The sites have run on the other files. Mend or remove these."]))
     return outcomes
 
 
 def conclude_sites(outcomes: list[SiteOutcome], out: Path) -> None:
-    """Raises if any site failed. Each site's own folder has its record, so that of the whole says `published`."""
-    record(out, "published")
+    """Raises if any site failed. Each has told of that itself."""
     failed = [outcome for outcome in outcomes if outcome.exit_status]
     if failed:
         kind = InputError if all(outcome.exit_status == InputError.exit_status for outcome in failed) else BedquotaError
-        raise kind(
+        error = kind(
             f"{len(failed)} of {len(outcomes)} sites failed, and keep their last quotas. See {out / 'sites.csv'}."
         )
+        record(out, "failed", str(error))
+        error.is_told = True
+        raise error
+    record(out, "published")
     terminal.say(f"Each site's report and tables are under {out / 'sites'}.")

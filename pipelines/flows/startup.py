@@ -1,22 +1,34 @@
 """Gets Prefect going for a command."""
 
+import os
+import traceback
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
 
-from data_contracts.errors import InputError
+from data_contracts.errors import BedquotaError, InputError
+from pipelines.runtime.failures import DEBUG
 
 
 @contextmanager
 def reaching_prefect() -> Iterator[None]:
+    """The flows let out only bedquota's errors, so any other is one of Prefect's own."""
     try:
         yield
+    except BedquotaError:
+        raise
     except Exception as error:
-        if "Failed to reach API" not in str(error) and type(error).__name__ != "ConnectError":
-            raise
-        raise InputError(
-            "The Prefect server cannot be reached. Start it, or unset PREFECT_API_URL to do without one."
+        if "Failed to reach API" in str(error) or type(error).__name__ == "ConnectError":
+            raise InputError(
+                "The Prefect server cannot be reached. Start it, or unset PREFECT_API_URL to do without one."
+            ) from None
+        home = os.environ.get("PREFECT_HOME", "Prefect's folder")
+        raise BedquotaError(
+            f"Prefect failed with {type(error).__name__}. Check the PREFECT_ variables, and that {home} can be "
+            f"written in. If it holds a profile, or the database of another version, move it away. "
+            f"{DEBUG}=1 shows more.",
+            private=traceback.format_exc() if os.environ.get(DEBUG) else "",
         ) from None
 
 

@@ -23,6 +23,11 @@ def set_aside_file(settings: Settings, *identity: str | Path) -> Path:
     return private_folder(settings) / f"set-aside-{hashlib.sha256(names.encode()).hexdigest()[:8]}.csv"
 
 
+def remove_set_aside_lists(settings: Settings) -> None:
+    for path in private_folder(settings).glob("set-aside-*.csv"):
+        path.unlink(missing_ok=True)
+
+
 def write_set_aside(db: Connection, path: Path) -> None:
     """File, line and reason. The line leads to the row, so no value needs to be copied."""
     if not one_row(db, f"SELECT count(*) FROM {_LOCATED}")[0]:
@@ -54,17 +59,23 @@ def check_balance(spells: Spells) -> None:
         raise ContractError(f"Of {read:,} rows read, {used:,} are used and {aside:,} set aside. Please report this.")
 
 
-def _describe_faults(db: Connection, faults: dict[str, int]) -> list[str]:
-    first = f"SELECT arg_min((file, line), (source, line)) FROM {_LOCATED} JOIN sources USING (source) WHERE reason = ?"
+def _describe_faults(db: Connection, faults: dict[str, int], source: int | None) -> list[str]:
+    first = (
+        f"SELECT arg_min((file, line), (source, line)) FROM {_LOCATED} JOIN sources USING (source) "
+        "WHERE reason = ? AND source = coalesce(?, source)"
+    )
     lines = []
     for rule, rows in list(faults.items())[:4]:
-        ((place,),) = db.execute(first, [rule]).fetchall()
+        ((place,),) = db.execute(first, [rule, source]).fetchall()
         where = f", first on line {place[1]} of {place[0]}" if place else ""
         lines.append(f"  {rows:,} {rule}{where}. {RULES[rule].meaning} {RULES[rule].remedy}")
     return lines
 
 
-def stop_if_faulty(db: Connection, spells: Spells, most: float, listed_in: Path | None) -> None:
+def stop_if_faulty(
+    db: Connection, spells: Spells, most: float, listed_in: Path | None, source: int | None = None
+) -> None:
+    """`spells` may count the rows of one `source` alone."""
     faults = spells.faults
     used = spells.rows["rows_used"]
     faulty = sum(faults.values())
@@ -83,7 +94,7 @@ def stop_if_faulty(db: Connection, spells: Spells, most: float, listed_in: Path 
             if RULES[rule].action == "set_aside" and rule not in faults:
                 remedy = "Give a later --as-of." if rule == "after_as_of" else "Check the settings."
                 lines.append(f"  {rows:,} {rule}. {RULES[rule].meaning} {remedy}")
-    lines += _describe_faults(db, faults)
+    lines += _describe_faults(db, faults, source)
     if listed_in:
         lines.append(f"Each is listed in {listed_in}.")
     unknown = ", ".join(f'"{code}" ({rows:,})' for code, rows in list(spells.codes.unknown.items())[:30])

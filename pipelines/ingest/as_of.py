@@ -7,6 +7,8 @@ import numpy as np
 from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import one_row
 
+ANY_DAY = date(2999, 1, 1)
+"""For records without one readable date, whose rows must still be counted under their faults."""
 _STRAY_GAP = 14
 """A silence this many times the usual one between admissions (two weeks, on a busy site) is no weekend or holiday."""
 _STRAY_SHARE = 0.01

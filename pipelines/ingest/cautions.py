@@ -1,9 +1,10 @@
 """Counts what ingest did, and warns where the records were usable but may have been misunderstood."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 
 from data_contracts.findings import Caution, Finding, counted
+from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.operation import NightlySettings
 from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import script
@@ -21,13 +22,13 @@ _MANY_FAULTS = 0.01
 """Of the rows used. Past it, a large ward's load is a good part of a bed too low."""
 
 
-def faulty_corrections(spells: Spells) -> Iterator[Caution]:
-    if spoilt := spells.rows.get("faulty_corrections"):
+def faulty_corrections(rows: Mapping[str, int]) -> Iterator[Caution]:
+    if spoilt := rows.get("faulty_corrections"):
         message = f"{spoilt:,} stays are no longer counted, because their latest version is faulty. Send them again."
         yield Caution("faulty_corrections", message)
 
 
-def _doubts(spells: Spells) -> Iterator[Caution]:
+def _doubts(spells: Spells, max_set_aside: float) -> Iterator[Caution]:
     used = spells.rows["rows_used"]
     overlaps = spells.rows.get("overlapping_spells", 0) + spells.rows.get("stay_id_reused", 0)
     if overlaps > max(_FEW_ROWS, _MANY_OVERLAPS * used):
@@ -44,19 +45,20 @@ def _doubts(spells: Spells) -> Iterator[Caution]:
             "[extract.columns] stay_id.",
         )
     faulty = sum(spells.faults.values())
-    if faulty > _MANY_FAULTS * used:
+    are_too_many = faulty > max_set_aside * (faulty + used)
+    if faulty > _MANY_FAULTS * used or are_too_many:
         yield Caution(
-            "many_faults",
+            "too_many_faults" if are_too_many else "many_faults",
             f"{faulty / (faulty + used):.1%} of the rows are faulty, most as {next(iter(spells.faults))}, and are not "
             "counted. Loads may be that much too low.",
         )
 
 
-def row_findings(spells: Spells, records: Records) -> Iterator[Finding]:
+def row_findings(spells: Spells, records: Records, settings: ExtractSettings) -> Iterator[Finding]:
     yield from counted("ingest", {**spells.rows, **records.skipped})
     yield from (Caution("encoding", remark) for remark in records.remarks)
-    yield from _doubts(spells)
-    yield from faulty_corrections(spells)
+    yield from _doubts(spells, settings.max_set_aside)
+    yield from faulty_corrections(spells.rows)
     if unknown := spells.rows.get("unknown_urgency"):
         common = [f'"{code}"' for code, rows in spells.codes.unknown.items() if rows >= _LISTED_FROM_ROWS]
         yield Caution(

@@ -25,7 +25,6 @@ def clean(db: Connection, schema: Schema, settings: Settings, as_of: date) -> Sp
         zone=settings.extract.timezone or "UTC",
         longest_open_days=settings.extract.longest_open_days,
         infer_long_stays="longest_open_days" not in settings.extract.model_fields_set,
-        later_rows_add=settings.extract.later_rows == "add",
     )
     codes = map_codes(db, settings)
     for name in _SCRIPTS:
@@ -48,23 +47,28 @@ def clean(db: Connection, schema: Schema, settings: Settings, as_of: date) -> Sp
     return Spells(schema, as_of, {rule: rows[rule] for rule in RULES if rule in rows}, codes)
 
 
-def refuse_unclear_versions(db: Connection, settings: Settings) -> None:
+def unclear_versions(db: Connection, settings: Settings) -> tuple[list[int], InputError] | None:
+    """Where later files may either correct stays or continue them: those files, and what to say."""
+    if settings.extract.later_rows is not None:
+        return None
+    moved_on, continued, versions, sources = one_row(db, script(__package__, "continued"))
+    if not (moved_on or (continued >= _FEW_CONTINUED and continued > _OVERLAP_SHARE * versions)):
+        return None
+    return sources, InputError(
+        f"For {continued} stays, a later file begins where an earlier file's row ends. If such rows are further "
+        'ward spells, set [extract] later_rows = "add"; if they correct the stay, set it to "replace".'
+    )
+
+
+def refuse_unclear_files(db: Connection, settings: Settings) -> None:
     """Stop where files could be read in two ways that give different stays."""
+    if unclear := unclear_versions(db, settings):
+        raise unclear[1]
+    unmatched = "SELECT count(stay_id) = 0 AND min(source) < max(source) FROM records"
+    if settings.extract.later_rows == "snapshot" and one_row(db, unmatched)[0]:
+        raise InputError("Snapshots are matched by stay id. Map [extract.columns] stay_id, or give only the last.")
     if settings.extract.later_rows is not None:
         return
-    moved_on, continued, versions = one_row(
-        db,
-        "SELECT count(DISTINCT stay_id) FILTER (follows AND r.ward <> l.ward), "
-        "count(DISTINCT stay_id) FILTER (follows AND (r.ward <> l.ward OR r.discharged IS NOT NULL)), "
-        "count(DISTINCT stay_id) FROM replaced r JOIN (SELECT stay_id, role = 'transfer' AS moved, "
-        "min(admitted) AS admitted, arg_min(ward, admitted) AS ward FROM live GROUP BY ALL) l USING (stay_id, moved), "
-        "LATERAL (SELECT r.admitted < l.admitted AND coalesce(r.discharged = l.admitted, true) AS follows)",
-    )
-    if moved_on or (continued >= _FEW_CONTINUED and continued > _OVERLAP_SHARE * versions):
-        raise InputError(
-            f"For {continued} stays, a later file begins where an earlier file's row ends. If such rows are further "
-            'ward spells, set [extract] later_rows = "add"; if they correct the stay, set it to "replace".'
-        )
     twice, compared = one_row(
         db,
         "WITH alike AS (SELECT ward, patient_type, urgency, admitted, count(*) AS n, count(DISTINCT source) AS files "

@@ -28,12 +28,17 @@ def _spellings(rows: Counter[str], preferred: Iterable[str]) -> dict[str, str]:
     return {_key(code): unicodedata.normalize("NFC", code) for code in reversed(ranked)}
 
 
+def ward_key(code: str, settings: ExtractSettings) -> str:
+    """What all the codes of one ward have in common, once it has been renamed."""
+    renamed = {_key(old): _key(new) for old, new in settings.wards.rename.items()}
+    return renamed.get(_key(code), _key(code))
+
+
 def _ward_names(rows: Counter[str], settings: Settings) -> dict[str, str]:
     rules = settings.extract.wards
     spelling = _spellings(rows, [*settings.wards, *rules.rename.values()])
-    renamed = {_key(old): _key(new) for old, new in rules.rename.items()}
     ignored = set(map(_key, rules.ignore))
-    keys = {code: renamed.get(_key(code), _key(code)) for code in rows}
+    keys = {code: ward_key(code, settings.extract) for code in rows}
     return {code: AWAY if {key, _key(code)} & ignored else spelling[key] for code, key in keys.items()}
 
 

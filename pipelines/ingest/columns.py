@@ -1,9 +1,10 @@
 """Which column of a file is which, and what kind of rows the file holds."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from data_contracts.errors import InputError, suggestion
 from data_contracts.settings.extract import ExtractSettings
+from data_contracts.settings.values import names_of
 from pipelines.sources.headers import COLUMN_NAMES, header_key
 from pipelines.values import Layout
 
@@ -36,15 +37,22 @@ class _Header:
         hint = f"{near} " if near.startswith("Did") else ""
         return InputError(f"{self.file} has no {wanted}. {remedy}", private=f"{hint}Its columns: {listed}")
 
-    def required(self, name: str, key: str) -> int:
-        found = self.position(name)
+    def misnamed(self, column: str | list[str], key: str) -> InputError:
+        names = names_of(column)
+        remedy = f"Correct {key} in the settings."
+        if "columns." in key:
+            remedy += " If the column was renamed, list its old and new names there."
+        return self.missing("column " + " or ".join(f'"{name}"' for name in names), names[0], remedy)
+
+    def required(self, column: str | list[str], key: str) -> int:
+        found = self.find(key, column, usual=False)
         if found is None:
-            raise self.missing(f'column "{name}"', name, f"Correct {key} in the settings.")
+            raise self.misnamed(column, key)
         return found
 
-    def find(self, field: str, named: str | None, usual: bool) -> int | None:
+    def find(self, field: str, named: str | list[str] | None, usual: bool) -> int | None:
         """The column the settings name; or else the one called after the field, or by one of its usual names."""
-        candidates = [named] if named else COLUMN_NAMES[field].split() if usual else [field]
+        candidates = names_of(named) or (COLUMN_NAMES[field].split() if usual else [field])
         return next((at for name in candidates if (at := self.position(name)) is not None), None)
 
     def transfer_layout(self) -> Layout | None:
@@ -120,39 +128,44 @@ def lacking(file: str, names: Sequence[str], settings: ExtractSettings, field: s
     header = _Header(file, names, settings)
     named = getattr(settings.columns, field)
     if named:
-        return header.missing(f'column "{named}"', named, f"Correct extract.columns.{field} in the settings.")
+        return header.misnamed(named, f"extract.columns.{field}")
     remedy = f'Name it in the settings as [extract.columns] {field} = "..."'
     default = ", or set [extract.defaults] urgency" if field == "urgency" else ""
     return header.missing(f'"{field}" column', field, f"{remedy}{default}; `bedquota init` proposes settings.")
 
 
-def settle_roles(layouts: list[tuple[str, Layout]], settings: ExtractSettings, stored: set[str]) -> list[Layout]:
-    """Check that the files, with the kinds of row already `stored`, make whole stays."""
-    described = {f for _, layout in layouts if layout.role == "admission" for f in _DESCRIPTIVE if f in layout.fields}
-    settled = [
+def settle_roles(layouts: Sequence[Layout]) -> list[Layout]:
+    """Beside a file of admissions, one of stays that lacks their ward, type or urgency gives only the discharges."""
+    described = {f for layout in layouts if layout.role == "admission" for f in _DESCRIPTIVE if f in layout.fields}
+    return [
         _as_discharges(layout)
         if layout.role == "stay" and "stay_id" in layout.fields and described - set(layout.fields)
         else layout
-        for _, layout in layouts
+        for layout in layouts
     ]
-    roles = stored | {layout.role for layout in settled}
-    anywhere = {field for _, layout in layouts if layout.role != "transfer" for field in layout.fields}
-    for (file, _), layout in zip(layouts, settled, strict=True):
-        if layout.role in ("discharge", "transfer"):
-            needed = [] if roles & {"stay", "admission"} else ["admitted"]
-        else:
-            needed = [field for field, name in settings.columns if name and not field.startswith("discharge")]
-            if settings.columns.discharged_time and layout.role == "stay":
-                needed.append("discharged_time")
-            if settings.defaults.urgency is None:
-                needed.append("urgency")
-            if "discharge" not in roles:
-                needed.append("discharged")
-            if roles & {"discharge", "transfer"}:
-                needed.append("stay_id")
-            # A column that only some files have would silently split the groups.
-            needed += [f for f in _DESCRIPTIVE if f in anywhere and not getattr(settings.defaults, f)]
-        for field in needed:
-            if field not in layout.fields or layout.role in ("discharge", "transfer"):
-                raise lacking(file, layout.header, settings, field)
-    return settled
+
+
+def require_whole_stays(
+    file: str, layout: Layout, beside: Sequence[Layout], settings: ExtractSettings, stored: Collection[str]
+) -> None:
+    """Check that a file makes whole stays, with the others `beside` it and the kinds of row already `stored`."""
+    roles = {*stored, *(other.role for other in beside)}
+    if layout.role in ("discharge", "transfer"):
+        if not roles & {"stay", "admission"}:
+            raise lacking(file, layout.header, settings, "admitted")
+        return
+    needed = [field for field, name in settings.columns if name and not field.startswith("discharge")]
+    if settings.columns.discharged_time and layout.role == "stay":
+        needed.append("discharged_time")
+    if settings.defaults.urgency is None:
+        needed.append("urgency")
+    if "discharge" not in roles:
+        needed.append("discharged")
+    if roles & {"discharge", "transfer"}:
+        needed.append("stay_id")
+    # A column that only some files have would silently split the groups.
+    anywhere = {field for other in beside if other.role != "transfer" for field in other.fields}
+    needed += [field for field in _DESCRIPTIVE if field in anywhere and not getattr(settings.defaults, field)]
+    for field in needed:
+        if field not in layout.fields:
+            raise lacking(file, layout.header, settings, field)

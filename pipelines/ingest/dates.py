@@ -4,6 +4,8 @@ Plain ISO values are cast by DuckDB. Any other is split into a day and a time of
 are read by `date_text` and joined back. Day and month order is decided from all the dates of a file.
 """
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -14,6 +16,8 @@ from data_contracts.settings.extract import ExtractSettings
 from pipelines.ingest.date_text import ORDERS, Clock, possible_orders, read_clock, readings
 from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import literal, one_row
+
+ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 def _split(table: str, written: dict[str, str], unusual: set[str]) -> str:
@@ -39,10 +43,12 @@ class WrittenDates:
     clocks: dict[str, Clock | None] = field(default_factory=dict)
     unusual: set[str] = field(default_factory=set)
     """The dates that have any such value."""
+    possible: list[str] = field(default_factory=list)
+    """The orders that fit it."""
     order: str | None = None
     """None where no date depends on it."""
 
-    def survey(self, db: Connection, table: str, written: dict[str, str]) -> None:
+    def survey(self, db: Connection, table: str, written: dict[str, str], order_given: str | None) -> None:
         for name, text in written.items():
             parts = _split(table, {name: text}, {name})
             days, clocks = one_row(
@@ -54,6 +60,27 @@ class WrittenDates:
                 self.unusual.add(name)
                 self.days |= {day: readings(day) for day in days}
                 self.clocks |= {clock: read_clock(clock) for clock in clocks}
+        self.possible = [order_given] if order_given else possible_orders(self.file, self.days.values())
+
+    def decide(self, usual: set[str], is_binding: bool) -> None:
+        """A file that cannot decide for itself follows the `usual` orders, if they agree."""
+        orders = self.possible
+        if len(orders) == 2 and len(usual) == 1 and usual <= set(orders):
+            orders = list(usual)
+        if len(orders) == 2:
+            doubt = "the year or the day" if "ymd" in orders else "the day or the month"
+            raise InputError(
+                f"The dates in {self.file} are ambiguous: they do not show whether {doubt} comes first. "
+                'Set [extract] date_order = "dmy" (day first), "mdy" (month first) or "ymd" (year first).'
+            )
+        if is_binding and not usual & set(orders):
+            raise InputError(
+                f"{self.file} has its dates {ORDER_WORDS[orders[0]]}, and the other files have theirs "
+                f"{ORDER_WORDS[min(usual)]}. Export it again; or, if the source has changed for good, set [extract] "
+                f'date_order = "{orders[0]}".'
+            )
+        depends = any(len(set(day.values())) > 1 for day in self.days.values())
+        self.order = orders[0] if depends and len(orders) < len(ORDERS) else None
 
     def register(self, db: Connection, settings: ExtractSettings) -> None:
         """Make the look-up tables that `parsed` joins."""
@@ -100,18 +127,14 @@ class WrittenDates:
         return f"(SELECT {', '.join(columns)} FROM {_split(table, written, self.unusual)} parts {' '.join(joins)})"
 
 
-def decide_orders(files: list[WrittenDates], setting: str | None, earlier: set[str]) -> None:
-    """A file that cannot decide for itself follows the others, and those loaded `earlier`, if they agree."""
-    possible = [[setting] if setting else possible_orders(f.file, f.days.values()) for f in files]
-    decided = earlier | {orders[0] for orders in possible if len(orders) == 1}
-    for written, orders in zip(files, possible, strict=True):
-        if len(orders) == 2 and len(decided) == 1 and decided <= set(orders):
-            orders = list(decided)
-        if len(orders) == 2:
-            doubt = "the year or the day" if "ymd" in orders else "the day or the month"
-            raise InputError(
-                f"The dates in {written.file} are ambiguous: they do not show whether {doubt} comes first. "
-                'Set [extract] date_order = "dmy" (day first), "mdy" (month first) or "ymd" (year first).'
-            )
-        depends = any(len(set(day.values())) > 1 for day in written.days.values())
-        written.order = orders[0] if depends and len(orders) < len(ORDERS) else None
+def usual_orders(
+    role: str, earlier: Sequence[tuple[str, str]], shown: Sequence[tuple[str, str]], one_order: bool
+) -> tuple[set[str], bool]:
+    """From the role and order of stored loads, and of new files that show theirs; and whether a file must follow.
+
+    With `one_order`, it is the commonest among files of this role, so that one odd file never unsettles the rest.
+    """
+    for known in (earlier, shown) if one_order else ():
+        if alike := Counter(order for kind, order in known if kind == role):
+            return {alike.most_common(1)[0][0]}, True
+    return {order for _, order in [*earlier, *shown]}, False

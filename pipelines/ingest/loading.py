@@ -1,93 +1,82 @@
 """The loading stage: extracts, and the store if there is one, to records."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
 from pathlib import Path
 
 from data_contracts.errors import InputError
-from data_contracts.findings import Finding, counted
 from data_contracts.settings import Settings
-from pipelines.ingest.accounting import stop_if_faulty
-from pipelines.ingest.as_of import last_complete_day
-from pipelines.ingest.cautions import faulty_corrections
-from pipelines.ingest.records import create_record_tables, load_records
-from pipelines.ingest.spells import accounted_for
-from pipelines.runtime.duck import Connection, Workspace
+from pipelines.ingest.deliveries import Delivery, deliveries_of, without_copies
+from pipelines.ingest.faults import Faults
+from pipelines.ingest.file_dates import dated
+from pipelines.ingest.file_order import in_order
+from pipelines.ingest.migration import open_store
+from pipelines.ingest.records import Reading, create_record_tables, read_records
+from pipelines.ingest.standing import outrank_records
+from pipelines.ingest.storing import ONLY_READ, Purpose, through_store
+from pipelines.runtime.duck import Connection, Schema, Workspace
 from pipelines.sources.extracts import find_extracts, fingerprint
-from pipelines.storage import store
-from pipelines.storage.workspace import new_schema, one_row, open_workspace, working_in
+from pipelines.storage.store import StoreContents, read_contents, write_sources
+from pipelines.storage.workspace import new_schema, open_workspace, working_in
 from pipelines.values import Extract, Records, Unsaved
 
-RECORD_RELATIONS = ("records", "loaded", "sources", "unstored")
-"""All that outlasts this stage."""
-_FEW_FAULTS = 5
-"""A night's file is short, so this many faulty rows in it never stop a run."""
+RECORD_RELATIONS = ("records", "loaded", "sources", "unstored", "outranked")
+_BEHIND_RECORDS = ("touched", "unsaved")
+"""With those, all that outlasts this stage."""
 
 
-def _require_stay_ids(records: Records) -> None:
-    for source in records.sources:
-        if "stay_id" not in source.layout.fields:
-            raise InputError(
-                f"{source.fingerprint.file} has no stay id, which the store needs to tell a correction from a new "
-                "stay. Map [extract.columns] stay_id, or remove [store] and give the whole extract each time."
-            )
+def _by_themselves(db: Connection, given: Sequence[Delivery], settings: Settings) -> list[Reading]:
+    """Without a store, a file that cannot be read stops the run."""
+    readings = read_records(db, without_copies(given), settings.extract, (), Faults(are_fatal=True))
+    loads = [reading.load for reading in readings]
+    if len(loads) > 1:
+        db.execute("CREATE VIEW every_record AS FROM loaded")
+        loads = dated(db, loads, settings.extract.selected_by)
+    write_sources(db, in_order((), loads))
+    outrank_records(db)
+    return readings
 
 
-def _add_to_store(db: Connection, records: Records, settings: Settings, listing: Path | None) -> tuple[Finding, ...]:
-    """The load is judged with only the stored rows of its own stays, so its cost follows its size."""
-    new = [source.number for source in records.sources]
-    store.view_records(db, new, only_touched=True)
-    (is_first,) = one_row(db, "SELECT count(*) = 0 FROM store.sources")
-    last = last_complete_day(db, settings.extract.selected_by)
-    touched = accounted_for(db, records.schema, settings, last and last + timedelta(1), listing)
-    # Whether a stay is open for too long depends on its ward's other stays, which only a first load has in view.
-    not_yet_judged = ["after_as_of"] if is_first else ["after_as_of", "open_too_long"]
-    aside = db.execute(
-        "SELECT reason, count(*) FROM set_aside WHERE list_contains(?, row_id >> 36) AND NOT list_contains(?, reason) "
-        "GROUP BY reason ORDER BY reason",
-        [new, not_yet_judged],
-    ).fetchall()
-    (read,) = one_row(db, "SELECT count(*) FROM loaded")
-    own = replace(touched, rows={"rows_read": read, "rows_used": read - sum(rows for _, rows in aside)} | dict(aside))
-    if is_first or sum(own.faults.values()) > _FEW_FAULTS:
-        stop_if_faulty(db, own, settings.extract.max_set_aside, listing)
-    db.execute(
-        "INSERT INTO unstored FROM set_aside "
-        "WHERE row_id IN (SELECT row_id(source, line) FROM loaded WHERE stay_id IS NULL)"
+def _as_records(schema: Schema, given: Sequence[Delivery], readings: Sequence[Reading]) -> Records:
+    skipped = sum((reading.skipped for reading in readings), Counter(repeated_files=max(0, len(given) - len(readings))))
+    return Records(
+        schema,
+        tuple(reading.source for reading in readings),
+        tuple(delivery.mark for delivery in given),
+        dict(skipped),
+        tuple(remark for reading in readings for remark in reading.remarks),
     )
-    store.commit(db, new)
-    return (*counted("load", own.rows), *faulty_corrections(touched))
+
+
+def _hashes(stored: StoreContents) -> frozenset[str]:
+    return frozenset(load.sha256 for load in stored.kept)
 
 
 def load_extracts(
-    space: Workspace,
-    extracts: Sequence[Extract],
-    settings: Settings,
-    add_to_store: bool = False,
-    listing: Path | None = None,
+    space: Workspace, extracts: Sequence[Extract], settings: Settings, purpose: Purpose = ONLY_READ
 ) -> Records:
-    """The store is only read, unless `add_to_store`. If it refuses rows, they are written to `listing`."""
     path = settings.store.path
     if not extracts and not settings.extract.query and not (path and path.exists()):
         raise InputError("There is nothing to read. Name an extract, or set [extract] query.")
     found = find_extracts(extracts)
     schema = new_schema(space, "records")
-    with working_in(schema, keep=RECORD_RELATIONS) as db:
+    stored = StoreContents()
+    with working_in(schema, keep=(*RECORD_RELATIONS, *_BEHIND_RECORDS)) as db:
         create_record_tables(db)
-        has_store = path is not None and (add_to_store or path.exists())
-        stored = store.open_store(db, path, add_to_store) if path and has_store else store.StoreContents()
-        records = load_records(db, schema, found, settings.extract, stored)
-        if has_store:
-            _require_stay_ids(records)
-            store.hash_ids(db)
-            if add_to_store and records.sources:
-                return replace(records, findings=_add_to_store(db, records, settings, listing))
-            store.view_records(db, [source.number for source in records.sources], only_touched=False)
-    if path is None or add_to_store:
+        given = deliveries_of(found, settings.extract, space.folder)
+        if path and (purpose.is_writing or path.exists()):
+            stored = open_store(db, path, settings, space.folder, purpose.is_writing)
+            readings, findings = through_store(db, schema, given, stored, settings, purpose)
+            records = _as_records(schema, given, readings)
+            edited_at = read_contents(db).edited_at
+            records = replace(records, findings=tuple(findings), edited_at=edited_at, are_judged=True)
+        else:
+            records = _as_records(schema, given, _by_themselves(db, given, settings))
+    if path is None or purpose.is_writing:
         return records
     anchored = tuple(extract.absolute() if isinstance(extract, Path) else extract for extract in found)
-    return replace(records, unsaved=Unsaved(anchored, frozenset(stored.files)))
+    return replace(records, unsaved=Unsaved(anchored, _hashes(stored)))
 
 
 def refuse_if_outdated(records: Records, settings: Settings) -> None:
@@ -97,11 +86,11 @@ def refuse_if_outdated(records: Records, settings: Settings) -> None:
     for extract, read in zip(records.unsaved.extracts, records.inputs, strict=False):
         if isinstance(extract, Path) and (not extract.is_file() or fingerprint(extract) != read):
             raise InputError(f"{extract} has changed or gone since it was read, and the store needs it. Run again.")
-    stored = store.StoreContents()
+    stored = StoreContents()
     if settings.store.path and settings.store.path.exists():
         with open_workspace(settings) as space:
             create_record_tables(space.db)
-            stored = store.open_store(space.db, settings.store.path, writable=False)
+            stored = open_store(space.db, settings.store.path, settings, space.folder, writable=False)
     own = {mark.sha256 for mark in records.inputs}
-    if set(stored.files) - own != records.unsaved.stored - own:
+    if _hashes(stored) - own != records.unsaved.stored - own or stored.edited_at != records.edited_at:
         raise InputError("The store has changed since these results were made, so they are out of date. Run again.")

@@ -54,12 +54,16 @@ def only_known_names(spells: Spells, settings: Settings) -> Settings:
     return settings.model_copy(update=kept)
 
 
-def refuse_ids_as_names(db: Connection, rows: int) -> None:
-    """Wards and types are published, so a column of ids or free text must not pass for one."""
+def ids_as_names(db: Connection, rows: int, source: int | None = None) -> InputError | None:
+    """Wards and types are published, so a column of ids or free text must not pass for one. In all files, or one."""
     for field in ("ward", "patient_type"):
-        (names,) = one_row(db, f"SELECT count(DISTINCT name) FROM {field}_names")
+        counted = f"SELECT count(DISTINCT name) FROM {field}_names"
+        (names,) = one_row(db, counted)
+        if source and names > _FEW_NAMES:
+            (names,) = one_row(db, f"{counted} WHERE code IN (SELECT {field} FROM loaded WHERE source = ?)", source)
         if names > max(_FEW_NAMES, _MOSTLY_DISTINCT * rows):
-            raise InputError(
+            return InputError(
                 f"The {field} column has {names:,} different values in {rows:,} rows, so it seems to hold ids or "
                 f"free text. Correct [extract.columns] {field}, or map its codes to fewer names."
             )
+    return None

@@ -1,33 +1,29 @@
 """Loads extracts into the table `loaded`: one record a row, with its file, its line and any fault of its own."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Sequence
-from itertools import count
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 from data_contracts.errors import InputError, PassingError
 from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.values import name_key
-from pipelines.ingest.columns import find_layout, settle_roles
+from pipelines.ingest.columns import find_layout, require_whole_stays, settle_roles
 from pipelines.ingest.date_text import DAY_PATTERN
-from pipelines.ingest.dates import WrittenDates, decide_orders
+from pipelines.ingest.dates import WrittenDates, usual_orders
+from pipelines.ingest.deliveries import Delivery
+from pipelines.ingest.faults import Faults
+from pipelines.ingest.readings import read_with
 from pipelines.ingest.vocabulary import BLANKS
-from pipelines.runtime.duck import Connection, Schema
-from pipelines.sources.extracts import fingerprint, open_extract, stamp
+from pipelines.runtime.duck import Connection
 from pipelines.sources.grid import Grid
-from pipelines.sources.query import open_query
-from pipelines.storage.store import StoreContents
+from pipelines.storage.store import utc_now
 from pipelines.storage.workspace import literal, one_row, script, set_variables
-from pipelines.values import Fingerprint, Frame, Layout, Records, Source
+from pipelines.values import Layout, Load, Source
 
-_READING = {
-    "timezone", "source_timezone", "date_order", "encoding", "delimiter", "sheet", "transfers", "keep", "drop",
-    "cancelled_codes", "columns", "transfer_columns",
-}  # fmt: skip
-"""The settings that shape a record. The others apply after the store."""
 _NO_PATIENT = "0{4,}|9{7,}|-1|(?i:unknown)"
 """Stand-ins for an unknown patient, which would make many patients one."""
+_LONG_ID = 5
+"""Characters. A shorter id may equal a ward's or a specialty's number by chance."""
 _CODES = ("stay_id", "ward", "patient_type", "urgency", "discharge_ward")
 
 
@@ -86,16 +82,35 @@ def _insert_records(db: Connection, source: Source, dates: WrittenDates, setting
     return int(one_row(db, insert)[0])
 
 
-def _refuse_rounded_ids(db: Connection, sources: list[Source]) -> None:
+def _refuse_rounded_ids(db: Connection, source: Source) -> None:
     rounded = r"({0} LIKE '%+%' AND regexp_full_match({0}, '\d([.,]\d+)?[Ee]\+\d+'))"
     where = " OR ".join(rounded.format(column) for column in ("stay_id", "patient_id"))
-    (first,) = one_row(db, f"SELECT min((source, line)) FROM loaded WHERE {where}")
+    (first,) = one_row(db, f"SELECT min(line) FROM loaded WHERE source = ? AND ({where})", source.number)
     if first:
-        file = next(source.fingerprint.file for source in sources if source.number == first[0])
         raise InputError(
-            f"Line {first[1]} of {file} has an id like 1.23E+11: a spreadsheet has rounded the ids, and different "
-            "patients now share one. Export it again with ids as text."
+            f"Line {first} of {source.fingerprint.file} has an id like 1.23E+11: a spreadsheet has rounded the ids, "
+            "and different patients now share one. Export it again with ids as text."
         )
+
+
+def _keep_ids_out_of_names(db: Connection, source: Source, rows: int) -> None:
+    """A row whose ward, type or urgency repeats one of its own ids is a fault, and loses that value."""
+    fields = source.layout.fields
+    for name in ("ward", "patient_type", "urgency", "discharge_ward"):
+        # Where the settings take both from one column, they may map its prefixes to a few names.
+        ids = ", ".join(each for each in ("stay_id", "patient_id") if fields.get(each) not in (None, fields.get(name)))
+        if name not in fields or not ids:
+            continue
+        echoing = f"source = {source.number} AND {name} IN ({ids})"
+        is_long = f"strlen({name}) >= {_LONG_ID}"
+        echoes, long_ones = one_row(db, f"SELECT count(*), count(*) FILTER ({is_long}) FROM loaded WHERE {echoing}")
+        if 2 * echoes > rows and (long_ones or echoes > 2):
+            raise InputError(
+                f"The {name} column of {source.fingerprint.file} repeats the ids of its rows, so it seems to hold ids. "
+                f"Check that no column has slipped, and check [extract.columns] {name}."
+            )
+        if long_ones:
+            db.execute(f"UPDATE loaded SET problem = 'id_as_name', {name} = NULL WHERE {echoing} AND {is_long}")
 
 
 def define_text_macros(db: Connection) -> None:
@@ -108,62 +123,95 @@ def create_record_tables(db: Connection) -> None:
     db.execute(script(__package__, "records"))
 
 
-def _open_new(
-    extracts: Sequence[Path | Frame], settings: ExtractSettings, stored: StoreContents, scratch: Path
-) -> tuple[list[Fingerprint], list[tuple[int, Fingerprint, Grid]]]:
-    """Every extract's fingerprint; and, numbered and opened, those not yet read under these settings."""
-    inputs: list[Fingerprint] = []
-    opened: list[tuple[int, Fingerprint, Grid]] = []
-    seen: set[str] = set()
-    numbers = count(stored.last_source + 1)
-    for extract in extracts:
-        mark = fingerprint(extract)
-        inputs.append(mark)
-        number, read_with = stored.files.get(mark.sha256, (0, None))
-        if mark.sha256 not in seen and read_with != _read_with(settings):
-            seen.add(mark.sha256)
-            grid = open_extract(extract, settings, scratch / f"text-{len(opened)}")
-            opened.append((number or next(numbers), mark, grid))
-    if settings.query:
-        mark, grid = open_query(settings, scratch)
-        inputs.append(mark)
-        opened.append((next(numbers), mark, grid))
-    return inputs, opened
+@dataclass(frozen=True)
+class Reading:
+    """A file whose rows are in the table `loaded`."""
+
+    delivery: Delivery
+    source: Source
+    load: Load
+    skipped: Counter[str]
+    remarks: tuple[str, ...]
 
 
-def _read_with(settings: ExtractSettings) -> str:
-    return hashlib.sha256(settings.model_dump_json(include=_READING, exclude_defaults=True).encode()).hexdigest()[:16]
+@dataclass(frozen=True)
+class _Opened:
+    delivery: Delivery
+    grid: Grid
+    layout: Layout
+    dates: WrittenDates
+    skipped: Counter[str]
+
+    @property
+    def table(self) -> str:
+        return f"raw_{self.delivery.number}"
 
 
-def load_records(
-    db: Connection, schema: Schema, extracts: Sequence[Path | Frame], settings: ExtractSettings, stored: StoreContents
-) -> Records:
-    """`db` works in `schema`."""
+def _open(deliveries: Sequence[Delivery], settings: ExtractSettings, faults: Faults) -> list[_Opened]:
+    files = []
+    for delivery in deliveries:
+        with faults.of(delivery.number):
+            grid = delivery.open()
+            layout = find_layout(grid.name, grid.header, settings)
+            files.append(_Opened(delivery, grid, layout, WrittenDates(grid.name), Counter()))
+    layouts = settle_roles([file.layout for file in files])
+    return [replace(file, layout=layout) for file, layout in zip(files, layouts, strict=True)]
+
+
+def _as_records(db: Connection, file: _Opened, settings: ExtractSettings) -> Reading:
+    mark, layout = file.delivery.mark, file.layout
+    source = Source(file.delivery.number, mark, layout, file.dates.order)
+    file.dates.register(db, settings)
+    rows = _insert_records(db, source, file.dates, settings)
+    db.execute(f"DROP VIEW {file.table}; DROP TABLE {file.table}_cells")
+    _refuse_rounded_ids(db, source)
+    _keep_ids_out_of_names(db, source, rows)
+    load = Load(
+        source.number,
+        mark.file,
+        mark.sha256,
+        read_with(settings, layout),
+        layout.role,
+        source.date_order,
+        rows,
+        settings.later_rows or "replace",
+        loaded_at=utc_now(),
+    )
+    return Reading(file.delivery, source, load, file.skipped, file.grid.remarks)
+
+
+def read_records(
+    db: Connection,
+    deliveries: Sequence[Delivery],
+    settings: ExtractSettings,
+    stored: Sequence[Load],
+    faults: Faults,
+    one_order: bool = False,
+) -> list[Reading]:
+    """Those that can be read. With `one_order`, a file's dates must be in the order that is usual for its kind."""
     define_text_macros(db)
-    stamps = {path: stamp(path) for path in extracts if isinstance(path, Path)}
-    inputs, opened = _open_new(extracts, settings, stored, schema.space.folder)
-    found = [(grid.name, find_layout(grid.name, grid.header, settings)) for _, _, grid in opened]
-    layouts = settle_roles(found, settings, set(stored.roles))
-    dates = [WrittenDates(grid.name) for _, _, grid in opened]
-    skipped = Counter(repeated_files=len(inputs) - len(opened))
+    files = _open(deliveries, settings, faults)
+    layouts = [file.layout for file in files]
     db.execute("SET preserve_insertion_order = true")  # A row's place in its table gives its line number.
-    for (number, _, grid), layout, written in zip(opened, layouts, dates, strict=True):
-        skipped += grid.load(db, f"raw_{number}", layout.used)
-        written.survey(db, f"raw_{number}", _written_dates(layout))
-    for path, before in stamps.items():
-        if stamp(path) != before:
-            raise PassingError(f"{path.name} changed while it was read. Wait until it is written, then run again.")
+    for file in files:
+        with faults.of(file.delivery.number):
+            require_whole_stays(file.grid.name, file.layout, layouts, settings, {load.role for load in stored})
+            file.skipped.update(file.grid.load(db, file.table, file.layout.used))
+            file.dates.survey(db, file.table, _written_dates(file.layout), settings.date_order)
+    for delivery in deliveries:
+        if delivery.has_changed():
+            raise PassingError(
+                f"{delivery.mark.file} changed while it was read. Wait until it is written, then run again."
+            )
     db.execute("SET preserve_insertion_order = false")  # Rows now have their line numbers, and this is quicker.
-    decide_orders(dates, settings.date_order, set(stored.date_orders))
-    sources = []
-    for (number, mark, _), layout, written in zip(opened, layouts, dates, strict=True):
-        sources.append(Source(number, mark, layout, written.order))
-        written.register(db, settings)
-        rows = _insert_records(db, sources[-1], written, settings)
-        described = [number, mark.file, mark.sha256, _read_with(settings), layout.role, written.order, rows]
-        db.execute("DELETE FROM sources WHERE source = ?", [number])
-        db.execute("INSERT INTO sources VALUES (?, ?, ?, ?, ?, ?, ?)", described)
-        db.execute(f"DROP VIEW raw_{number}; DROP TABLE raw_{number}_cells")
-    _refuse_rounded_ids(db, sources)
-    remarks = tuple(remark for _, _, grid in opened for remark in grid.remarks)
-    return Records(schema, tuple(sources), tuple(inputs), dict(skipped), remarks)
+    files = [file for file in files if file.delivery.number not in faults]
+    earlier = [(load.role, load.date_order) for load in stored if load.date_order]
+    shown = [(file.layout.role, file.dates.possible[0]) for file in files if len(file.dates.possible) == 1]
+    readings = []
+    for file in files:
+        with faults.of(file.delivery.number):
+            usual, is_binding = usual_orders(file.layout.role, earlier, shown, one_order)
+            file.dates.decide(usual, is_binding and not settings.date_order)
+            readings.append(_as_records(db, file, settings))
+    db.execute("DELETE FROM loaded WHERE list_contains(?::INTEGER[], source)", [list(faults)])
+    return readings

@@ -10,14 +10,18 @@ import pyarrow.parquet as pq
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from pipelines.ingest.columns import find_layout, required_column
+from pipelines.ingest.deliveries import deliveries_of
+from pipelines.ingest.faults import Faults
 from pipelines.ingest.records import define_text_macros
 from pipelines.runtime.duck import Connection, Workspace
-from pipelines.sources.extracts import open_file
 from pipelines.sources.grid import Grid
 from pipelines.sources.parquet import LINE_COLUMN
 from pipelines.sources.paths import find_files
-from pipelines.sources.query import open_query
 from pipelines.storage.workspace import closed_on_failure, open_workspace
+
+Parts = dict[str, Path]
+Spellings = Counter[tuple[str | None, str]]
+"""Rows by the site's key and its name as written."""
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,11 @@ class Split:
     files: dict[str, list[Path]]
     """By site, in its commonest spelling."""
     rows_without_site: int
+    unread: tuple[str, ...] = ()
+    """Why each file that could not be split could not."""
 
 
-def _write_parts(db: Connection, table: str, grid: Grid, used: list[int], site: int, folder: Path) -> dict[str, Path]:
+def _write_parts(db: Connection, table: str, grid: Grid, used: list[int], site: int, folder: Path) -> Parts:
     """By the site's key. Rows are in file order, so that the same rows always give the same bytes."""
     cells = ", ".join(f"c{at}" for at in used)
     keyed = f"SELECT lower(tidy_code(c{site})) AS site, line, {cells} FROM {table} ORDER BY site, line"
@@ -45,27 +51,33 @@ def _write_parts(db: Connection, table: str, grid: Grid, used: list[int], site: 
     return parts
 
 
+def _split_file(db: Connection, grid: Grid, number: int, settings: Settings, folder: Path) -> tuple[Parts, Spellings]:
+    site = required_column(grid.name, grid.header, settings.extract, settings.sites.column or "", "sites.column")
+    used = sorted({site, *find_layout(grid.name, grid.header, settings.extract).used})
+    table = f"raw_{number}"
+    grid.load(db, table, used)
+    counted = f"SELECT lower(name), name, count(*) FROM (SELECT tidy_code(c{site}) AS name FROM {table}) GROUP BY ALL"
+    spellings = Counter({(key, name): rows for key, name, rows in db.execute(counted).fetchall()})
+    parts = _write_parts(db, table, grid, used, site, folder / f"sites-{number}")
+    db.execute(f"DROP TABLE keyed; DROP TABLE {table}_cells")
+    return parts, spellings
+
+
 def _split(space: Workspace, extracts: Sequence[str], settings: Settings) -> Split:
-    db = space.db
     rules = settings.extract
-    define_text_macros(db)
-    grids = [open_file(path, rules, space.folder / f"text-{n}") for n, path in enumerate(find_files(extracts))]
-    if rules.query:
-        grids.append(open_query(rules, space.folder)[1])
+    define_text_macros(space.db)
+    deliveries = deliveries_of(find_files(extracts), rules, space.folder)
     files: dict[str, list[Path]] = defaultdict(list)
-    spellings: Counter[tuple[str | None, str]] = Counter()
-    for number, grid in enumerate(grids):
-        site = required_column(grid.name, grid.header, rules, settings.sites.column or "", "sites.column")
-        used = sorted({site, *find_layout(grid.name, grid.header, rules).used})
-        table = f"raw_{number}"
-        grid.load(db, table, used)
-        counted = (
-            f"SELECT lower(name), name, count(*) FROM (SELECT tidy_code(c{site}) AS name FROM {table}) GROUP BY ALL"
-        )
-        spellings.update({(key, name): rows for key, name, rows in db.execute(counted).fetchall()})
-        for key, path in _write_parts(db, table, grid, used, site, space.folder / f"sites-{number}").items():
-            files[key].append(path)
-        db.execute(f"DROP TABLE keyed; DROP TABLE {table}_cells")
+    spellings: Spellings = Counter()
+    faults = Faults(are_fatal=settings.store.path is None)  # With stores, the other files are enough to go on.
+    for number, delivery in enumerate(deliveries):
+        with faults.of(number):
+            parts, own = _split_file(space.db, delivery.open(), number, settings, space.folder)
+            spellings.update(own)
+            for key, path in parts.items():
+                files[key].append(path)
+    if faults and not files:
+        raise next(iter(faults.values()))
     unplaced = sum(rows for (key, _), rows in spellings.items() if key is None)
     if unplaced > rules.max_set_aside * spellings.total():
         raise InputError(
@@ -73,7 +85,7 @@ def _split(space: Workspace, extracts: Sequence[str], settings: Settings) -> Spl
             "Check [sites] column, or raise [extract] max_set_aside."
         )
     names = {key: name for (key, name), _ in sorted(spellings.items(), key=lambda item: (item[1], item[0][1] or ""))}
-    return Split(space, {names[key]: paths for key, paths in files.items()}, unplaced)
+    return Split(space, {names[key]: paths for key, paths in files.items()}, unplaced, tuple(map(str, faults.values())))
 
 
 def split_by_site(extracts: Sequence[str], settings: Settings) -> Split:

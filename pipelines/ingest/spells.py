@@ -7,10 +7,11 @@ from pathlib import Path
 from data_contracts.findings import Caution, Finding
 from data_contracts.settings import Settings
 from pipelines.ingest.accounting import check_balance, stop_if_faulty, write_set_aside
-from pipelines.ingest.as_of import discharges_end, last_complete_day
+from pipelines.ingest.as_of import ANY_DAY, discharges_end, last_complete_day
 from pipelines.ingest.cautions import row_findings, small_files
-from pipelines.ingest.cleaning import clean, refuse_unclear_versions
-from pipelines.ingest.names import refuse_ids_as_names
+from pipelines.ingest.cleaning import clean, refuse_unclear_files
+from pipelines.ingest.missing_nights import mend_missing_nights
+from pipelines.ingest.names import ids_as_names
 from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage.workspace import new_schema, one_row, working_in
 from pipelines.values import Records, Spells
@@ -19,19 +20,13 @@ SPELL_RELATIONS = ("spells", "stays", "set_aside")
 """All that outlasts this stage."""
 _FEW_STILL_IN = 5
 """An as-of date that was asked for stands, unless this many patients seem never to leave."""
-_ANY_DAY = date(2999, 1, 1)
-"""For records without one readable date, whose rows must still be counted under their faults."""
 
 
-def accounted_for(
-    db: Connection, schema: Schema, settings: Settings, as_of: date | None, listing: Path | None
-) -> Spells:
-    """Cleaned, with the rows in balance and those set aside listed."""
-    spells = clean(db, schema, settings, as_of or last_complete_day(db, settings.extract.selected_by) or _ANY_DAY)
+def _accounted_for(db: Connection, records: Records, schema: Schema, settings: Settings, as_of: date | None) -> Spells:
+    spells = clean(db, schema, settings, as_of or last_complete_day(db, settings.extract.selected_by) or ANY_DAY)
     check_balance(spells)
-    refuse_unclear_versions(db, settings)
-    if listing:
-        write_set_aside(db, listing)
+    if not records.are_judged:
+        refuse_unclear_files(db, settings)
     return spells
 
 
@@ -40,23 +35,32 @@ def make_spells(records: Records, settings: Settings, as_of: date | None = None,
     schema = new_schema(records.schema.space, "spells")
     findings: list[Finding] = []
     with working_in(schema, records.schema, keep=SPELL_RELATIONS) as db:
-        spells = accounted_for(db, schema, settings, as_of, listing)
+        spells = _accounted_for(db, records, schema, settings, as_of)
         if end := discharges_end(db, spells.as_of, _FEW_STILL_IN if as_of else 1):
             message = (
                 f"Nobody is discharged from {end + timedelta(1)} to {spells.as_of}, so the as-of date is moved back "
                 f"to {end}. Either the export is stale, or its later admissions are bookings."
             )
             findings.append(Caution("stale_extract", message))
-            spells = accounted_for(db, schema, settings, end, listing)
-        stop_if_faulty(db, spells, settings.extract.max_set_aside, listing)
-        refuse_ids_as_names(db, spells.rows["rows_read"])
-        findings += [*row_findings(spells, records), *small_files(db, records)]
+            spells = _accounted_for(db, records, schema, settings, end)
+        if listing:
+            write_set_aside(db, listing)
+        # What the store has taken is not refused afterwards, which would stop every later night.
+        stop_if_faulty(db, spells, 1 if records.are_judged else settings.extract.max_set_aside, listing)
+        if not records.are_judged and (error := ids_as_names(db, spells.rows["rows_read"])):
+            raise error
+        findings += [*row_findings(spells, records, settings.extract), *small_files(db, records)]
+        missing, about_them = mend_missing_nights(db, spells.as_of, settings)
         any_faulty = spells.faults or one_row(db, "SELECT count(*) FROM unstored")[0]
-    return replace(spells, findings=tuple(findings), set_aside_list=listing if any_faulty else None)
+    listed = listing if any_faulty else None
+    return replace(
+        spells, findings=(*findings, *about_them), set_aside_list=listed, missing_nights=missing, asked_for=as_of
+    )
 
 
 def spells_known_on(records: Records, settings: Settings, day: date) -> Spells:
     """For looking back at records that have already been accepted: nothing is judged or reported."""
     schema = new_schema(records.schema.space, "spells")
     with working_in(schema, records.schema, keep=SPELL_RELATIONS) as db:
-        return clean(db, schema, settings, day)
+        spells = clean(db, schema, settings, day)
+        return replace(spells, missing_nights=mend_missing_nights(db, day, settings)[0])

@@ -2,15 +2,19 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from data_contracts.errors import InputError
+from data_contracts.findings import Caution
 from data_contracts.settings import Settings
 from pipelines import api
 from pipelines.ingest.accounting import set_aside_file
 from pipelines.ingest.loading import refuse_if_outdated
+from pipelines.interface.safeguards import refuse_collapse, require_store
+from pipelines.interface.telling import is_watched, tell_of_failure, tell_of_success, telling
 from pipelines.outputs.publishing import write_publication
 from pipelines.outputs.terminal import say as say_on_terminal
 from pipelines.storage.folders import locked, read_manifest
@@ -48,23 +52,57 @@ def _add_to_store(run: Publication, out: Path) -> None:
     settings = run.advice.settings
     if run.records and run.records.unsaved:
         refuse_if_outdated(run.records, settings)
-        if run.records.sources:
+        if run.records.inputs:
             api.ingest(run.records.unsaved.extracts, settings, True, set_aside_file(settings, out)).close()
 
 
-def publish(run: Publication, out: str | Path) -> Publication:
-    """Write a run to the output folder, following on from what is there. Returns it as it was published."""
+def _publish_aside(run: Publication, previous: Previous, out: Path) -> Publication:
+    """A run that looks back in time."""
+    message = (
+        f"This run looks back: it ends on {run.as_of}, and the quota in force is from records up to {previous.as_of}. "
+        "It is kept under runs, and changes nothing else. To put it in force, run it with --confirm."
+    )
+    advice = replace(run.advice, findings=(Caution("looking_back", message), *run.advice.findings))
+    marked = api.tabulate(run.records, run.spells, run.counts, run.models, advice, run.site, run.run_id)
+    published = write_publication(replace(marked, looks_back=True), out, no_previous())
+    if is_watched(out, _asked_for(run), False, False):  # Nobody asked for that, so the records have gone back.
+        tell_of_failure(out, advice.settings, message, run.site)
+    return published
+
+
+def _asked_for(run: Publication) -> date | None:
+    return run.spells.asked_for if run.spells else None
+
+
+def is_nightly(run: Publication, out: Path, confirm: bool) -> bool:
+    return is_watched(out, _asked_for(run), not run.is_regular, confirm)
+
+
+def publish(run: Publication, out: str | Path, confirm: bool = False) -> Publication:
+    """Write a run to the output folder, following on from what is there. Returns it as it was published.
+
+    With `confirm`, even if the store is new, the records have collapsed, or they end earlier than before.
+    """
     out = Path(out).expanduser()
-    with locked(out, say_on_terminal), recording(out, run.is_regular), keeping_breaches(out):
+    run = replace(run, looks_back=False)
+    with locked(out, say_on_terminal), recording(out, is_nightly(run, out, confirm)), keeping_breaches(out):
         if run.command == "plan" and read_manifest(out).get("command") == "run":
             raise InputError(f"{out} holds the quota in force, which a what-if must not replace. Give another --out.")
-        if not run.is_regular:
+        if not (run.is_regular and run.spells and run.records):
             return write_publication(run, out, no_previous())
         previous = read_previous(out)
+        if not confirm:
+            require_store(previous, run.advice.settings)
         _add_to_store(run, out)
+        if not confirm:
+            if previous.is_ahead_of(run.spells, run.records):
+                return _publish_aside(run, previous, out)
+            refuse_collapse(run, previous)
         if previous.run_id not in (run.advice.follows, run.run_id):
             run = _planned_again(run, previous)
-        return write_publication(run, out, previous)
+        published = write_publication(run, out, previous)
+        tell_of_success(out, published)
+        return published
 
 
 def announced(name: str, stage: Callable[..., Any], say: Say) -> Callable[..., Any]:
@@ -90,13 +128,15 @@ def run_into(
     out: Path,
     job: api.Job,
     stages: api.Stages,
-    publishing: Callable[[Publication, Path], Publication] = publish,
+    publishing: Callable[[Publication, Path, bool], Publication] = publish,
     say: Say = silence,
 ) -> Publication:
     """A run from records, with the folder to itself from start to end."""
-    is_regular = not job.wards
-    with locked(out, say), recording(out, is_regular):
-        previous = read_previous(out) if is_regular else no_previous()
+    watched = is_watched(out, api.as_day(job.as_of), bool(job.wards), job.confirm)
+    with telling(out, job.settings, watched, job.site), locked(out, say), recording(out, watched):
+        previous = no_previous() if job.wards else read_previous(out)
+        if not job.confirm:
+            require_store(previous, job.settings)
         with keeping_breaches(out):
             run = api.run_stages(job, previous, stages.each(lambda name, stage: announced(name, stage, say)))
-        return announced("publish", publishing, say)(run, out)
+        return announced("publish", publishing, say)(run, out, job.confirm)

@@ -18,7 +18,8 @@ from data_contracts.settings.file import read_settings
 from pipelines import api
 from pipelines.ingest.accounting import is_set_aside_list, list_even_if_empty
 from pipelines.ingest.export import spells_frame
-from pipelines.interface.publishing import QuotaInForceWarning, publish
+from pipelines.interface.publishing import QuotaInForceWarning, is_nightly, publish
+from pipelines.interface.telling import telling
 from pipelines.outputs import overview
 from pipelines.sources.given import as_extracts
 from pipelines.storage.folders import refuse_run_folder
@@ -58,13 +59,16 @@ class Results:
         """That of the report and the tables, in the results that `publish` returns."""
         return self.publication.folder
 
-    def publish(self, out: str | os.PathLike[str]) -> "Results":
+    def publish(self, out: str | os.PathLike[str], *, confirm: bool = False) -> "Results":
         """Write what the command would have written in that folder, and return it.
 
         A quota that is in force there stands unless there is reason to change it. Where the settings have a store
-        or a database, the extracts go into the one and the tables into the other.
+        or a database, the extracts go into the one and the tables into the other. `confirm` is as `--confirm`.
         """
-        return Results(publish(self.publication, Path(out)))
+        run, folder = self.publication, Path(out).expanduser()
+        refuse_run_folder(folder)
+        with telling(folder, run.advice.settings, is_nightly(run, folder, confirm)):
+            return Results(publish(run, folder, confirm))
 
     def __repr__(self) -> str:
         return overview.as_text(self.publication)

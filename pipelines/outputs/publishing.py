@@ -3,6 +3,7 @@
 import json
 import platform
 import time
+from contextlib import ExitStack
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -20,7 +21,7 @@ from pipelines.outputs.wards import ward_views
 from pipelines.outputs.workbook import write_workbook
 from pipelines.storage.database import loading
 from pipelines.storage.files import write_tables
-from pipelines.storage.folders import MANIFEST_FORMAT, make_latest, new_run_folder, prune_runs
+from pipelines.storage.folders import MANIFEST_FORMAT, making_latest, new_run_folder, prune_runs
 from pipelines.storage.previous import write_history
 from pipelines.values import Previous, Publication
 
@@ -76,7 +77,7 @@ def _write_run(run: Publication, out: Path, began: float) -> None:
 
 
 def write_publication(run: Publication, out: Path, previous: Previous) -> Publication:
-    """The database commits only once `latest` is replaced, and `latest` is replaced only if the database is loaded.
+    """The database is loaded, `latest` is replaced, and the database commits. If it cannot, `latest` is put back.
 
     The folder must be locked. It is safe to try again after a failure.
     """
@@ -86,12 +87,13 @@ def write_publication(run: Publication, out: Path, previous: Previous) -> Public
     history = pl.concat([earlier, run.tables["quota"]], how="diagonal")
     try:
         _write_run(run, out, began)
-        if run.advice.wards:
+        if run.advice.wards or run.looks_back:
             return replace(run, folder=out / "runs" / run.run_id, seconds=time.perf_counter() - began)
         if run.is_regular:  # Once `latest` is replaced, the history is the only record of its quota.
             write_history(out, previous.history, with_csv=False)
-        with loading(settings if run.is_regular else PublishSettings(), {**run.tables, QUOTA_HISTORY.name: history}):
-            make_latest(out, run.run_id)
+        database = settings if run.is_regular else PublishSettings()
+        with ExitStack() as swap, loading(database, {**run.tables, QUOTA_HISTORY.name: history}):
+            swap.enter_context(making_latest(out, run.run_id))
     except OSError as error:
         raise BedquotaError(
             f"Cannot write in {out}: {error.strerror or error}. What was published before is unchanged. "

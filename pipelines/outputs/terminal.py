@@ -1,5 +1,6 @@
 """Lines, tables and warnings on the terminal. Names from the data are never read as markup or control codes."""
 
+import io
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -20,7 +21,10 @@ _WIDTH_IN_A_FILE = 120
 
 
 def _console(errors: bool = False) -> Console:
-    width = None if (sys.stderr if errors else sys.stdout).isatty() else _WIDTH_IN_A_FILE
+    stream = sys.stderr if errors else sys.stdout
+    if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+        stream.reconfigure(errors="replace")  # Redirected on Windows it is cp1252, which lacks letters of some wards.
+    width = None if stream and stream.isatty() else _WIDTH_IN_A_FILE
     return Console(stderr=errors, markup=False, emoji=False, highlight=False, width=width)
 
 

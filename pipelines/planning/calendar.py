@@ -7,6 +7,7 @@ import polars as pl
 from data_contracts import tables
 from data_contracts.frames import Tables, conformed
 from data_contracts.settings import Settings
+from pipelines.values import Window
 
 _KEY = ["ward", "patient_type", "date"]
 _HALF = 0.501
@@ -50,12 +51,11 @@ def calendar_table(quota: pl.DataFrame, settings: Settings, as_of: date) -> Tabl
     return conformed(tables.CALENDAR, rows.sort(_KEY))
 
 
-def adherence_table(
-    history: pl.DataFrame, admissions: pl.DataFrame, settings: Settings, first: date, as_of: date
-) -> Tables:
-    """From `first` to the as-of date. `admissions` is the table `counts`."""
+def adherence_table(history: pl.DataFrame, admissions: pl.DataFrame, settings: Settings, window: Window) -> Tables:
+    """On the days of the window, but for gaps in the feed. `admissions` is the table `counts`."""
     runs = history.select("run_id", "as_of_date").unique(maintain_order=True).with_row_index("order")
-    earlier = _dates(first, as_of).join_where(runs, pl.col("as_of_date") < pl.col("date"))
+    recorded = _dates(window.first, window.as_of).filter(~window.gaps)
+    earlier = recorded.join_where(runs, pl.col("as_of_date") < pl.col("date"))
     days = earlier.group_by("date").agg(pl.col("run_id").sort_by("order").last())
     admitted = admissions.filter(urgency="elective").select(*_KEY, admitted="admissions")
     rows = (

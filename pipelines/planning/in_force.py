@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date
 from typing import Any
 
 from analysis.arrays import Floats
@@ -19,7 +18,7 @@ _BESIDE_THE_POINT = ("closures", "beds", "max_refused", "safety", "band_beds", "
 class QuotaInForce:
     schedules: Mapping[TypeKey, Floats] = field(default_factory=dict)
     binding: bool = False
-    """It was made under these settings from no later records, so it stands unless there is reason to change."""
+    """It was made under these settings, so it stands unless there is reason to change."""
     means: Mapping[TypeKey, Floats] = field(default_factory=dict)
     """The schedules as the calendar averages them."""
 
@@ -36,11 +35,11 @@ def _decisive(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {table: pruned(settings.get(table, {})) for table in _PLANNING}
 
 
-def quota_in_force(previous: Previous, settings: Settings, as_of: date) -> QuotaInForce:
+def quota_in_force(previous: Previous, settings: Settings) -> QuotaInForce:
     if previous.quota.is_empty() or previous.quota["cycle_day"].max() != settings.plan.cycle_days:
         return QuotaInForce()
     rows = previous.quota.sort("cycle_day").partition_by("ward", "patient_type", as_dict=True)
     schedules = {(ward, name): days["quota"].to_numpy().astype(float) for (ward, name), days in rows.items()}
     same_settings = _decisive(previous.manifest["settings_given"]) == _decisive(settings.dumped(exclude_defaults=True))
     means = {(ward, name): days["mean_quota"].to_numpy() for (ward, name), days in rows.items()}
-    return QuotaInForce(schedules, same_settings and previous.manifest["as_of_date"] <= as_of.isoformat(), means)
+    return QuotaInForce(schedules, same_settings, means)

@@ -50,7 +50,7 @@ class SolvedProblem:
 def _kept_or_new(best: Solution, in_force: QuotaInForce, margin: float) -> tuple[Solution, str]:
     types = best.problem.types
     if not in_force.binding:
-        return best, "The settings have changed, or the as-of date has gone back."
+        return best, "The settings have changed."
     if any(t.key not in in_force.schedules or in_force.schedules[t.key].sum() != t.volume for t in types):
         return best, "Volumes have moved, on this ward or one that shares its patients."
     kept = standing(best, np.array([in_force.schedules[t.key] for t in types]))

@@ -33,6 +33,7 @@ class Run:
     findings: Findings = field(default_factory=Findings)
     timings: dict[str, float] = field(default_factory=dict)
     set_aside_list: Path | None = None
+    looks_back: bool = False
 
     @property
     def is_regular(self) -> bool:
@@ -41,7 +42,7 @@ class Run:
 
     @property
     def folder(self) -> Path:
-        return self.out / "runs" / self.run_id if self.wards else self.out / "latest"
+        return self.out / "runs" / self.run_id if self.wards or self.looks_back else self.out / "latest"
 
     @property
     def note(self) -> str:
@@ -69,6 +70,7 @@ def _stages(run: Run, runner: Runner) -> api.Stages:
 def _fill_in(run: Run, published: Publication) -> None:
     run.settings = published.advice.settings
     run.as_of = published.as_of
+    run.looks_back = published.looks_back
     run.inputs = [asdict(mark) for mark in published.records.inputs] if published.records else []
     run.tables |= {name: table.drop("run_id", "as_of_date") for name, table in published.tables.items()}
     run.findings.add(published.findings)

@@ -11,6 +11,7 @@ from pipelines.counting.counts import count_spells
 from pipelines.ingest.accounting import set_aside_file
 from pipelines.ingest.loading import RECORD_RELATIONS, load_extracts
 from pipelines.ingest.spells import SPELL_RELATIONS, make_spells
+from pipelines.ingest.storing import Purpose
 from pipelines.planning.bed_cautions import bed_cautions
 from pipelines.planning.beds import bed_tables
 from pipelines.planning.plan import Plan
@@ -44,7 +45,7 @@ def load(
     listing: Path | None = None,
 ) -> Records:
     """Given a `listing` for the rows that it sets aside, the extracts are also added to the store."""
-    records = load_extracts(space, extracts, settings, listing is not None, listing)
+    records = load_extracts(space, extracts, settings, Purpose(listing is not None, listing))
     _show_in_main(records.schema, RECORD_RELATIONS)
     findings.add(records.findings)
     return records

@@ -1,6 +1,8 @@
 """Keeps the libraries from calling out. They read these variables when they are imported."""
 
 import os
+from importlib.metadata import version
+from pathlib import Path
 
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
@@ -18,6 +20,10 @@ _PREFECT_DEFAULTS = {
 }
 
 
+def own_home() -> Path:
+    return Path(os.environ.get("BEDQUOTA_HOME") or Path.home() / ".bedquota")
+
+
 def switch_off_telemetry() -> None:
     os.environ.update(_NO_TELEMETRY)
 
@@ -32,3 +38,6 @@ def prepare_prefect() -> None:
         os.environ[name] = listed
     for name, value in _PREFECT_DEFAULTS.items():
         os.environ.setdefault(name, value)
+    # A saved profile, or the database of another version, in the user's own Prefect folder would stop the night.
+    if "PREFECT_PROFILE" not in os.environ and "PREFECT_HOME" not in os.environ:
+        os.environ["PREFECT_HOME"] = str(own_home() / f"prefect-{version('prefect')}")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 from data_contracts.settings.extract import ExtractSettings
+from data_contracts.settings.values import names_of
 
 COLUMN_NAMES = {
     "stay_id": "stay_id hadm_id spell_id spell_number spell_no hospital_provider_spell_number provspno "
@@ -37,5 +38,6 @@ def header_key(name: str) -> str:
 
 def expected_names(settings: ExtractSettings) -> set[str]:
     """The keys of names that mark a row as the header."""
-    named = [name for section in (settings.columns, settings.transfer_columns) for _, name in section if name]
+    sections = (settings.columns, settings.transfer_columns)
+    named = [name for section in sections for _, column in section for name in names_of(column)]
     return {header_key(name) for name in [*named, *" ".join(COLUMN_NAMES.values()).split()]}

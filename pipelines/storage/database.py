@@ -23,6 +23,7 @@ _TYPES = {
     pl.Int64: "bigint",
     pl.Float64: "double precision",
     pl.Date: "date",
+    pl.Datetime: "timestamp",
     pl.Boolean: "boolean",
 }
 _ROWS_A_WRITE = 100_000

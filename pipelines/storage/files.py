@@ -18,7 +18,9 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
     # Where Excel splits on semicolons, a name like "a;=1" would otherwise open a cell of its own.
     safe = safe.with_columns(pl.col(pl.String).str.replace_all(r"([;\t])(\s*[=+\-@])", "$1'$2"))
     with path.open("wb") as file:
-        safe.write_csv(file, include_bom=True, line_terminator="\r\n", float_scientific=False)
+        safe.write_csv(
+            file, include_bom=True, line_terminator="\r\n", float_scientific=False, datetime_format="%Y-%m-%d %H:%M:%S"
+        )
 
 
 def write_parquet(table: pl.DataFrame, path: Path) -> None:

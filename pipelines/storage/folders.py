@@ -12,7 +12,7 @@ import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -117,19 +117,55 @@ def new_run_folder(out: Path, run_id: str) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def make_latest(out: Path, run_id: str) -> None:
-    latest = out / "latest"
-    coming = out / _NEXT
+def _carry_over_access(old: Path, new: Path) -> None:
+    """The group, mode and access list by which the planners were let in."""
+    if sys.platform != "win32":
+        with suppress(PermissionError):
+            os.chown(new, -1, old.stat().st_gid)
+    with suppress(OSError):  # Some network drives have neither.
+        shutil.copystat(old, new)
+        os.utime(new)
+
+
+def _copy_run(run: Path, latest: Path, coming: Path) -> None:
+    coming.mkdir()
+    if latest.exists():  # First, so that the files inherit what the folder passes on.
+        _carry_over_access(latest, coming)
+        coming.chmod(coming.stat().st_mode | 0o700)
+    for path in run.iterdir():
+        shutil.copyfile(path, coming / path.name)
+    _flush(coming)
+    for path in coming.iterdir() if latest.exists() else ():
+        before = latest / path.name
+        _carry_over_access(before if before.exists() else latest / "manifest.json", path)
+        path.chmod(path.stat().st_mode | 0o600)
+
+
+def _swap_in(coming: Path, latest: Path, aside: Path) -> Path | None:
+    """Returns where the folder that was `latest` now is."""
+    if not latest.exists():
+        rename_when_free(coming, latest)
+        return None
+    if _exchange(coming, latest):
+        return coming
+    rename_when_free(latest, aside)
+    rename_when_free(coming, latest)
+    return aside
+
+
+@contextmanager
+def making_latest(out: Path, run_id: str) -> Iterator[None]:
+    """The run is `latest` on entry. If the body fails, the one before it is again."""
+    latest, coming, aside = out / "latest", out / _NEXT, out / _PREVIOUS
     try:
-        coming.mkdir()
-        for path in (out / "runs" / run_id).iterdir():
-            shutil.copyfile(path, coming / path.name)
-        _flush(coming)
-        if not latest.exists():
-            rename_when_free(coming, latest)
-        elif not _exchange(coming, latest):
-            rename_when_free(latest, out / _PREVIOUS)
-            rename_when_free(coming, latest)
+        _copy_run(out / "runs" / run_id, latest, coming)
+        before = _swap_in(coming, latest, aside)
+        try:
+            yield
+        except BaseException:
+            if before != coming or not _exchange(coming, latest):
+                rename_when_free(latest, coming)  # Tidying then puts back any that was set aside.
+            raise
     finally:
         _tidy(out)
 

@@ -1,9 +1,10 @@
 """Connects to a PostgreSQL server. Credentials come from the environment, and never reach a message."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from data_contracts.errors import InputError, PassingError
 
@@ -12,6 +13,31 @@ if TYPE_CHECKING:
 
 _CONNECT_SECONDS = 20
 """A server that is up answers far sooner. Without a limit, a firewall that drops packets would hang the night."""
+_PASSING = ("08", "40", "53", "55P03", "55006", "57")
+"""SQLSTATEs: a lost connection, a deadlock, a lack of resources, a lock, an object in use, and a shutdown."""
+
+
+def _not_connected(variable: str, options: dict[str, Any], error: Exception) -> InputError:
+    """libpq gives no SQLSTATE for a failure to connect. But if a ping finds the server up, waiting will not help."""
+    import psycopg
+
+    cause = " ".join(str(error).splitlines()[0].rsplit("failed:", 1)[-1].split())
+    if password := options.get("password"):
+        cause = cause.replace(password, "...")
+    address = {
+        key: options[key] for key in ("host", "hostaddr", "port", "service", "connect_timeout") if key in options
+    }
+    is_up = "timeout" not in cause and (
+        psycopg.pq.PGconn.ping(psycopg.conninfo.make_conninfo(**address).encode()) == psycopg.pq.Ping.OK
+    )
+    if is_up and not re.search("too many|connection slots", cause):
+        return InputError(
+            f"The server in {variable} refused the connection: {cause}. Correct the user, password, database name, "
+            "rights or SSL settings."
+        )
+    return PassingError(
+        f"The database in {variable} cannot be reached, or is busy: {cause}. Check that it is up, then run again."
+    )
 
 
 @contextmanager
@@ -28,21 +54,21 @@ def connect(variable: str, setting: str) -> Iterator["psycopg.Connection"]:
         raise InputError(
             f"{variable} is not a connection URL. Write it as postgresql://user:password@host/database."
         ) from None
+    timed: dict[str, Any] = {"connect_timeout": _CONNECT_SECONDS} | options
     try:
-        with psycopg.connect(
-            url, connect_timeout=options.get("connect_timeout") or _CONNECT_SECONDS, client_encoding="utf8"
-        ) as connection:
-            yield connection
-    except psycopg.OperationalError as error:
-        if "authentication failed" in str(error) or "does not exist" in str(error):
-            raise InputError(
-                f"The server in {variable} refused the user, password or database name. Correct it."
-            ) from None
-        raise PassingError(
-            f"The database in {variable} cannot be reached, is busy, or broke off. Check that it is up, then run again."
-        ) from None
+        connection = psycopg.connect(psycopg.conninfo.make_conninfo(**timed), client_encoding="utf8")
     except psycopg.Error as error:
+        raise _not_connected(variable, timed, error) from None
+    try:
+        with connection:
+            yield connection
+    except psycopg.Error as error:
+        kind = f"{type(error).__name__}, SQLSTATE {error.sqlstate}" if error.sqlstate else type(error).__name__
+        cause = error.diag.message_primary or ""
+        # With no SQLSTATE, the connection was lost.
+        if (error.sqlstate or "").startswith(_PASSING) or (not error.sqlstate and connection.broken):
+            message = f"The database in {variable} is busy, or broke off ({kind}). Check that it is up, then run again."
+            raise PassingError(message, private=cause) from None
         raise InputError(
-            f"The database refused {setting} ({type(error).__name__}). Correct it, or the user's rights.",
-            private=error.diag.message_primary or "",
+            f"The database refused {setting} ({kind}). Correct it, or the user's rights.", private=cause
         ) from None

@@ -57,9 +57,12 @@ def read_previous(out: Path) -> Previous:
     manifest = read_manifest(out)
     nothing = no_previous()
     quota, status, pools = nothing.quota, nothing.ward_status, nothing.type_pools
+    seen = {}
     if manifest.get("command") == "run":
+        for table in (declared.FITS, declared.ARRIVALS, declared.QUALITY):
+            seen[table.name] = _read(out / "latest" / f"{table.name}.parquet")
         quota = _with_mean(_read(out / "latest" / "quota.parquet"))
         status = _read(out / "latest" / "ward_status.parquet")
         if declared.TYPE_POOLS.name in manifest["rows"]:
             pools = _read(out / "latest" / "type_pools.parquet")
-    return Previous(quota, status, _extended_history(out, quota), manifest, pools)
+    return Previous(quota, status, _extended_history(out, quota), manifest, pools, seen)

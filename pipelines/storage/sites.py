@@ -14,7 +14,7 @@ from data_contracts.tables import SITES
 from pipelines.storage.files import replace_file, write_csv
 
 _LONGEST_NAME = 30
-"""It is added to the name of a database schema, which may have 63 characters in all."""
+"""It is added to the names of a file and of a database schema."""
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,25 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
+import polars as pl
 from filelock import FileLock, Timeout
 
-from data_contracts.errors import BedquotaError, ContractError
+from data_contracts.errors import BedquotaError, ContractError, InputError
+from data_contracts.findings import GRAVE
+from data_contracts.frames import frame, stamped
+from data_contracts.tables import RUN_STATUS
 from pipelines.runtime.failures import without_values
-from pipelines.storage.folders import CONTRACT_RESULT, LOCK, new_run_folder, new_run_id
+from pipelines.storage.files import replace_file, write_csv, write_parquet
+from pipelines.storage.folders import CONTRACT_RESULT, LOCK, new_run_folder, new_run_id, read_manifest
 
 _RECORD = ".last-run.json"
+_MOST_MESSAGES = 3
+"""A dashboard's banner has room for no more."""
+_CENTURY_HOURS = 876_000
+"""A longer `max_age_hours` means never, and would overflow a date."""
 
 
 @dataclass(frozen=True)
@@ -28,17 +37,50 @@ def _now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
+def _in_utc(text: str) -> datetime:
+    return datetime.fromisoformat(text).replace(tzinfo=None)
+
+
+def _recorded(out: Path) -> Attempt | None:
+    with suppress(OSError, ValueError):
+        return Attempt(**json.loads((out / _RECORD).read_text(encoding="utf-8")))
+    return None
+
+
+def status_table(out: Path) -> pl.DataFrame:
+    """From the last attempt as it was recorded, and the manifest of `latest`."""
+    attempt = _recorded(out) or Attempt("published", _now(), "")
+    manifest = {}
+    with suppress(InputError):  # Then the run has failed for that very reason, and says so.
+        manifest = read_manifest(out)
+    grave = [row["message"] for row in manifest.get("warnings", ()) if row["warning"] in GRAVE]
+    row: dict[str, object] = {"state": attempt.state, "message": attempt.message or None}
+    if attempt.state == "published":
+        row = {"state": "attention" if grave else "ok", "message": " ".join(grave[:_MOST_MESSAGES]) or None}
+    row["updated_at_utc"] = _in_utc(attempt.at)
+    if manifest:
+        published_at = _in_utc(manifest["published_at"])
+        max_age = timedelta(hours=min(manifest["settings"]["nightly"]["max_age_hours"], _CENTURY_HOURS))
+        row |= {"published_at_utc": published_at, "old_from_utc": published_at + max_age}
+    as_of = date.fromisoformat(manifest["as_of_date"]) if manifest.get("as_of_date") else None
+    return stamped(frame(RUN_STATUS, [row])[RUN_STATUS.name], manifest.get("run_id"), as_of)
+
+
 def record(out: Path, state: str, message: str = "") -> None:
     """On a full disk the record is lost, and the age of `latest` still tells."""
     draft = out / f"{_RECORD}.new"
     with suppress(OSError):
         draft.write_text(json.dumps(asdict(Attempt(state, _now(), message))), encoding="utf-8")
         draft.replace(out / _RECORD)
+    table = status_table(out)
+    for suffix, write in ((".parquet", write_parquet), (".csv", write_csv)):
+        with suppress(OSError, BedquotaError):  # One may be open in Excel.
+            replace_file(out / f"{RUN_STATUS.name}{suffix}", write, table)
 
 
 @contextmanager
 def recording(out: Path, wanted: bool) -> Iterator[None]:
-    """Note in the output folder that a run has begun, and then how it ended."""
+    """Note in the output folder that a run has begun, and if it fails. Publishing notes its success."""
     note = record if wanted else lambda *_: None
     note(out, "running", "")
     try:
@@ -47,7 +89,6 @@ def recording(out: Path, wanted: bool) -> Iterator[None]:
     except BedquotaError as error:
         note(out, "failed", str(error))
         raise
-    note(out, "published", "")
 
 
 @contextmanager
@@ -67,10 +108,8 @@ def keeping_breaches(out: Path) -> Iterator[None]:
 
 
 def last_attempt(out: Path) -> Attempt | None:
-    if not (out / _RECORD).exists():
-        return None
-    attempt = Attempt(**json.loads((out / _RECORD).read_text(encoding="utf-8")))
-    if attempt.state == "running":
+    attempt = _recorded(out)
+    if attempt and attempt.state == "running":
         with suppress(Timeout, PermissionError), FileLock(out / LOCK, timeout=0):
             return Attempt("stopped", attempt.at, "")
     return attempt

@@ -1,156 +1,114 @@
-"""The DuckDB file in which extracts accumulate from night to night. Each load is one transaction."""
+"""The DuckDB file in which extracts accumulate from night to night. `sql/store.sql` explains its tables."""
 
-import hashlib
-import os
-import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, fields
+from datetime import UTC, date, datetime
 from pathlib import Path
 
-import duckdb
+import pyarrow as pa
 
-from data_contracts.errors import InputError, PassingError
+from data_contracts.errors import InputError
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import create_private, literal, one_row, script, set_variables
+from pipelines.storage.store_file import attach, drafting, owner_only, remove_drafts
+from pipelines.storage.store_key import KEY_VARIABLE, hashed, key_check, store_key
+from pipelines.storage.workspace import make_private_folder, one_row, script, set_variables
+from pipelines.values import Load
 
-FORMAT = 1
-KEY_VARIABLE = "BEDQUOTA_STORE_KEY"
+FORMAT = 2
 
 
 @dataclass(frozen=True)
 class StoreContents:
-    """What the store already holds."""
+    loads: tuple[Load, ...] = ()
+    """By place, with those that were undone."""
+    pruned_before: date | None = None
+    edited_at: datetime | None = None
 
-    files: dict[str, tuple[int, str]] = field(default_factory=dict)
-    """By content hash: the source's number, and a hash of the settings it was read with."""
-    last_source: int = 0
-    roles: frozenset[str] = frozenset()
-    date_orders: frozenset[str] = frozenset()
-
-
-@contextmanager
-def _owner_only() -> Iterator[None]:
-    """DuckDB makes its own files, the write-ahead log among them."""
-    before = os.umask(0o077)
-    try:
-        yield
-    finally:
-        os.umask(before)
+    @property
+    def kept(self) -> list[Load]:
+        return [load for load in self.loads if not load.is_undone]
 
 
-def _key(path: Path) -> str:
-    """From the environment, or from a file beside the store that is made with it."""
-    if key := os.environ.get(KEY_VARIABLE):
-        return key
-    file = path.with_name(path.name + ".key")
-    if not path.exists() and not (file.exists() and file.stat().st_size):
-        create_private(file)
-        file.write_text(secrets.token_hex(16))
-    if not file.exists():
-        raise InputError(
-            f"The store's key {file} is missing, and without it new rows cannot be matched to stored ones. "
-            f"Restore it, or set {KEY_VARIABLE}."
-        )
-    return file.read_text().strip()
+def utc_now() -> datetime:
+    """Without a zone, as DuckDB's timestamps are."""
+    return datetime.now(UTC).replace(tzinfo=None)
 
 
-def _key_check(key: str) -> str:
-    return hashlib.sha256(f"check {key}".encode()).hexdigest()
+def backup_of(path: Path) -> Path:
+    """Where a store of format 1 is kept once it has been migrated."""
+    return path.with_name(f"{path.name}.format-1")
 
 
-def _create(db: Connection, path: Path, key: str) -> None:
-    """Under another name first, so that a store is never found half made."""
-    draft = path.with_name(f"{path.name}.new-{secrets.token_hex(4)}")
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    db.execute(f"ATTACH {literal(draft)} AS store")
+def create_tables(db: Connection, check: str) -> None:
+    """In the empty file that is attached as `store`."""
     db.execute(script(__package__, "store"))
-    db.execute("INSERT INTO store.meta VALUES (?, ?)", [FORMAT, _key_check(key)])
-    db.execute("DETACH store")
-    draft.rename(path)
+    db.execute("CREATE TABLE store.sources AS FROM sources LIMIT 0")
+    db.execute("INSERT INTO store.meta (format, key_check) VALUES (?, ?)", [FORMAT, check])
 
 
-def _attach(db: Connection, path: Path, writable: bool) -> str:
-    """Returns the check value of the store's key."""
-    try:
-        db.execute(f"ATTACH {literal(path)} AS store (TYPE duckdb, READ_ONLY {not writable})")
-        (found,) = one_row(db, "SELECT max(format) FROM store.meta")
-    except duckdb.Error as error:
-        if any(word in str(error).lower() for word in ("lock", "another process", "conflict")):
-            raise PassingError(
-                f"Another program has the store {path} open. Close it: BI tools should read the published tables."
-            ) from None
-        raise InputError(
-            f"{path} is not a bedquota store, or is damaged or from a newer version. Correct [store] path, "
-            "restore the file, or upgrade bedquota."
-        ) from None
+def attach_store(db: Connection, path: Path, name: str, writable: bool) -> int:
+    """Attach it, making it if need be, and set the key for `hash_ids`. Returns its format."""
+    if not path.exists():
+        make_private_folder(path.parent)
+        check = key_check(store_key(path))
+        with drafting(db, path, "store") as draft:
+            create_tables(db, check)
+        draft.rename(path)
+    found = attach(db, path, name, writable)
     if found > FORMAT:
         raise InputError(
             f"The store {path} has format {found}, and this bedquota reads up to {FORMAT}. Upgrade bedquota."
         )
-    return str(one_row(db, "SELECT key_check FROM store.meta")[0])
-
-
-def open_store(db: Connection, path: Path, writable: bool) -> StoreContents:
-    """Attach it as `store`, making it if need be, and set the key for `hash_ids`."""
-    with _owner_only():
-        if not path.exists():
-            _create(db, path, _key(path))
-        check = _attach(db, path, writable)
-        key = _key(path)
-    if writable and path.stat().st_mode & 0o077:
-        path.chmod(0o600)
-    if check != _key_check(key):
+    key = store_key(path)
+    if one_row(db, f"SELECT key_check FROM {name}.meta")[0] != key_check(key):
         raise InputError(
             f"The store {path} was made with another key. Restore its key file, or correct {KEY_VARIABLE}."
         )
+    if writable:
+        remove_drafts(path)
+        if path.stat().st_mode & 0o077:
+            path.chmod(0o600)
     set_variables(db, store_key=key)
-    db.execute("INSERT INTO sources FROM store.sources")
-    sources = db.execute("SELECT sha256, source, read_with, role, date_order FROM sources").fetchall()
-    return StoreContents(
-        {sha256: (number, read_with) for sha256, number, read_with, _, _ in sources},
-        max((row[1] for row in sources), default=0),
-        frozenset(row[3] for row in sources),
-        frozenset(row[4] for row in sources if row[4]),
-    )
+    return found
+
+
+def read_contents(db: Connection) -> StoreContents:
+    loads = tuple(Load(*row) for row in db.execute("FROM store.sources ORDER BY place").fetchall())
+    return StoreContents(loads, *one_row(db, "SELECT pruned_before, edited_at FROM store.meta"))
+
+
+def write_sources(db: Connection, loads: Sequence[Load]) -> None:
+    """Fill the workspace's table `sources`."""
+    db.execute("DELETE FROM sources")
+    if loads:
+        columns = zip(*map(astuple, loads), strict=True)
+        db.from_arrow(pa.table(list(map(list, columns)), [field.name for field in fields(Load)])).insert_into("sources")
 
 
 def hash_ids(db: Connection) -> None:
     """In the table `loaded`. A stay with no id could never be updated, so it is a fault."""
-    hashed = "to_base64(unhex(left(sha256(getvariable('store_key') || '{0}' || {0}), 24))) AS {0}"
     db.execute(
-        f"CREATE OR REPLACE TABLE loaded AS SELECT * REPLACE ({hashed.format('stay_id')}, "
-        f"{hashed.format('patient_id')}, "
+        f"CREATE OR REPLACE TABLE loaded AS SELECT * REPLACE ({hashed('stay_id')} AS stay_id, "
+        f"{hashed('patient_id')} AS patient_id, "
         "coalesce(problem, CASE WHEN stay_id IS NULL AND role <> 'transfer' THEN 'missing_stay_id' END) AS problem) "
         "FROM loaded"
     )
 
 
-def view_records(db: Connection, new_sources: list[int], only_touched: bool) -> None:
-    """Make `records` the loaded rows with the stored ones: all of those, or only the same stays'."""
-    stored = f"(FROM store.records WHERE source NOT IN ({', '.join(map(str, [0, *new_sources]))}))"
-    if only_touched:  # Copied out, so that the store is searched once and not by every rule.
-        db.execute(f"CREATE TABLE touched AS FROM {stored} WHERE stay_id IN (SELECT stay_id FROM loaded)")
-        stored = "touched"
-    db.execute(f"CREATE OR REPLACE VIEW records AS FROM loaded UNION ALL FROM {stored}")
-
-
-def commit(db: Connection, new_sources: list[int]) -> None:
-    """Add the loaded rows, and delete those that the table `replaced` lists."""
-    with _owner_only():
+def commit(db: Connection, is_edit: bool = False) -> None:
+    """In one transaction, write `sources` and what `ingest/sql/settle.sql` made. An edit is more than new files."""
+    with owner_only():
         db.execute("BEGIN")
         try:
-            for table in ("records", "sources"):  # A file read again under new settings keeps its number.
-                db.execute(f"DELETE FROM store.{table} WHERE source IN ({', '.join(map(str, new_sources))})")
-            db.execute("DELETE FROM store.records WHERE row_id(source, line) IN (SELECT row_id FROM replaced)")
-            db.execute(
-                "INSERT INTO store.records FROM loaded "
-                "WHERE stay_id IS NOT NULL AND row_id(source, line) NOT IN (SELECT row_id FROM replaced)"
-            )
-            db.execute("INSERT INTO store.sources FROM sources WHERE list_contains(?, source)", [new_sources])
+            db.execute("DELETE FROM store.versions WHERE stay_id IN (FROM touched)")
+            db.execute("INSERT INTO store.versions FROM settled")
+            db.execute("DELETE FROM store.sightings WHERE source IN (FROM taken_out)")
+            db.execute("INSERT INTO store.sightings FROM new_sightings ORDER BY source, line")
+            db.execute("DELETE FROM store.sources; INSERT INTO store.sources FROM sources")
+            if is_edit:
+                db.execute("UPDATE store.meta SET edited_at = ?", [utc_now()])
         except BaseException:
             db.execute("ROLLBACK")
             raise
         db.execute("COMMIT")
         db.execute("CHECKPOINT store")
-    db.execute("DELETE FROM loaded; CREATE OR REPLACE VIEW records AS FROM store.records")

@@ -1,8 +1,9 @@
 """The private folder, and the working DuckDB database in which one run's rows live."""
 
 import os
+import secrets
 import shutil
-import tempfile
+import sys
 import time
 import weakref
 from collections.abc import Collection, Iterator
@@ -12,17 +13,20 @@ from itertools import count
 from pathlib import Path
 
 import duckdb
+from filelock import FileLock
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.settings.extract import StoreSettings
 from pipelines.runtime.duck import Connection, Schema, Workspace
+from pipelines.runtime.offline import own_home
 from pipelines.runtime.parallel import cores
 
 _DUCKDB_SHARE = 0.5
 """Of `memory_gb`. Python and its libraries take the rest."""
-_ABANDONED_SECONDS = 24 * 3600
-"""No run takes a day, so working files that old were left by one that was killed."""
+_IN_USE = "in-use.lock"
+_ABANDONED_SECONDS = 3600
+"""A younger working folder is left alone, in case its run is on a network drive whose locks do not hold."""
 _schema_numbers = count(1)
 
 
@@ -31,7 +35,7 @@ def private_folder(settings: Settings) -> Path:
         return settings.extract.private_folder
     if settings.store.path:
         return settings.store.path.parent
-    return Path(os.environ.get("BEDQUOTA_HOME") or Path.home() / ".bedquota")
+    return own_home()
 
 
 def without_store(settings: Settings) -> Settings:
@@ -40,9 +44,14 @@ def without_store(settings: Settings) -> Settings:
     return settings.model_copy(update={"store": StoreSettings(), "extract": extract})
 
 
+def make_private_folder(folder: Path, exist_ok: bool = True) -> None:
+    """On Windows it inherits its permissions: mode 0o700 would there lock out a service account that shares it."""
+    folder.mkdir(mode=0o777 if sys.platform == "win32" else 0o700, parents=True, exist_ok=exist_ok)
+
+
 def create_private(path: Path) -> None:
     """Make or empty a file that its owner alone can read."""
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    make_private_folder(path.parent)
     os.close(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600))
     path.chmod(0o600)
 
@@ -76,19 +85,28 @@ def _make_working_folder(parent: Path, cleanup: ExitStack) -> Path:
     for above in (*reversed(parent.parents), parent):
         if not os.path.lexists(above):
             cleanup.callback(_remove_if_empty, above)
+    folder = parent / f"bedquota-work-{secrets.token_hex(8)}"
     try:
-        parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix="bedquota-work-", dir=parent))
+        make_private_folder(parent)
+        make_private_folder(folder, exist_ok=False)  # Not `mkdtemp`, which on Windows spins when access is denied.
     except OSError as error:
         raise InputError(
             f"Cannot write in {parent}: {error.strerror}. Set [extract] private_folder to a folder of your own."
         ) from None
     cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
-    for other in parent.glob("bedquota-work-*"):
-        with suppress(OSError):  # Another run may have just deleted its own.
-            if time.time() - other.stat().st_mtime > _ABANDONED_SECONDS:
-                shutil.rmtree(other)
+    cleanup.enter_context(FileLock(folder / _IN_USE, mode=0o600, thread_local=False))
+    remove_abandoned(parent, _ABANDONED_SECONDS)
     return folder
+
+
+def remove_abandoned(parent: Path, older_than_seconds: float = 0) -> None:
+    """Delete the working folders of runs that were killed. A run that lives holds the lock in its own."""
+    for folder in parent.glob("bedquota-work-*"):
+        with suppress(OSError):  # It is in use, or its run has just deleted it.
+            if time.time() - folder.stat().st_mtime >= older_than_seconds:
+                with FileLock(folder / _IN_USE, timeout=0):
+                    pass
+                shutil.rmtree(folder)
 
 
 def open_workspace(settings: Settings) -> Workspace:

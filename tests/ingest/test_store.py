@@ -24,7 +24,7 @@ def add(folder, *files, more=""):
 
 def stored(folder):
     with duckdb.connect(folder / "private" / "stays.duckdb", read_only=True) as db:
-        return db.sql("FROM records ORDER BY source, line").pl()
+        return db.sql("SELECT * EXCLUDE (source) FROM records ORDER BY stay_id, line").pl()
 
 
 def known_on(records, night):
@@ -135,12 +135,12 @@ class Dying:
         return self.db.execute(sql, *parameters)
 
 commit = store.commit
-store.commit = lambda db, new: commit(Dying(db), new)
-add(sys.argv[1], sys.argv[2])
+store.commit = lambda db, **options: commit(Dying(db), **options)
+add(sys.argv[1], sys.argv[2], more="".join(sys.argv[4:]))
 """
 
 
-@pytest.mark.parametrize("before_statement", ["INSERT INTO store.records", "COMMIT"])
+@pytest.mark.parametrize("before_statement", ["INSERT INTO store.versions", "COMMIT"])
 @pytest.mark.slow
 def test_a_load_killed_midway_leaves_the_store_as_it_was(tmp_path, before_statement):
     add(tmp_path, save(tmp_path, known_on(RECORDS, 100)))
@@ -170,8 +170,8 @@ def test_a_newer_format_a_lost_key_and_a_reader_are_refused_clearly(tmp_path, mo
         add(tmp_path, extract)
     monkeypatch.setenv("BEDQUOTA_STORE_KEY", key.read_text())
     with duckdb.connect(path) as db:
-        db.execute("UPDATE meta SET format = 2")
-    with pytest.raises(InputError, match=r"has format 2.*Upgrade"):
+        db.execute("UPDATE meta SET format = 3")
+    with pytest.raises(InputError, match=r"has format 3.*Upgrade"):
         add(tmp_path, extract)
     path.write_text("not a database")
     with pytest.raises(InputError, match="not a bedquota store"):

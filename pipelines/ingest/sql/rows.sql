@@ -12,7 +12,6 @@ CREATE OR REPLACE MACRO settled_end(began, ended) AS CASE
     THEN began
     ELSE ended
 END;
-CREATE OR REPLACE MACRO row_id(source, line) AS (source::BIGINT << 36) + line;
 CREATE OR REPLACE MACRO as_known(ended) AS CASE WHEN ended < getvariable('cutoff') THEN ended END;
 CREATE OR REPLACE MACRO row_fault(problem, began, ended) AS CASE
     WHEN began >= getvariable('cutoff') THEN 'after_as_of'
@@ -22,7 +21,8 @@ CREATE OR REPLACE MACRO row_fault(problem, began, ended) AS CASE
 END;
 
 CREATE OR REPLACE TABLE shared_ids AS
-SELECT stay_id FROM records WHERE stay_id IS NOT NULL GROUP BY stay_id HAVING count(*) > 1;
+SELECT stay_id FROM records WHERE stay_id IS NOT NULL GROUP BY stay_id HAVING count(*) > 1
+UNION SELECT stay_id FROM outranked;
 
 CREATE OR REPLACE VIEW coded AS
 SELECT row_id(source, line) AS row_id, source, role, problem, r.stay_id, patient_id,

@@ -1,7 +1,7 @@
 -- Of the given sources, those with under a third of the rows of a quiet night: the tenth percentile of the
 -- fortnight's files before them. Under five such files, or under ten rows a night, nothing is usual.
-SELECT file, n, median(n) OVER before FROM sources
-WINDOW before AS (PARTITION BY role ORDER BY source ROWS BETWEEN 14 PRECEDING AND 1 PRECEDING)
+SELECT file, n, median(n) OVER before FROM sources WHERE NOT is_undone
+WINDOW before AS (PARTITION BY role ORDER BY place ROWS BETWEEN 14 PRECEDING AND 1 PRECEDING)
 QUALIFY count(*) OVER before >= 5 AND median(n) OVER before >= 10 AND 3 * n < quantile_disc(n, 0.1) OVER before
     AND list_contains(?, source)
 ORDER BY source;

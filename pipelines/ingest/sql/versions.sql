@@ -7,27 +7,10 @@ INSERT INTO set_aside SELECT row_id, CASE
     WHEN role = 'transfer' THEN 'transfer_without_stay_id' ELSE 'missing_stay_id' END
 FROM live WHERE unnamed AND NOT is_parent;
 
--- A file that shows stays as open, and ends before their known discharges, is an old one loaded late;
--- unless it is too slight to be a night's file, and so corrects a discharge entered by mistake.
-CREATE OR REPLACE TABLE outdated AS
-WITH reopened AS (
-    SELECT DISTINCT o.source, o.stay_id, c.discharged FROM live o JOIN live c USING (stay_id, role)
-    WHERE o.role = 'stay' AND o.discharged IS NULL AND o.problem IS NULL AND c.source < o.source AND c.discharged > o.admitted
-), file_ends AS (
-    SELECT source, greatest(admitted, discharged)::DATE AS last_day, count(*) AS that_day
-    FROM records SEMI JOIN reopened USING (source) GROUP BY source, last_day
-    QUALIFY last_day = max(last_day) OVER (PARTITION BY source)
-)
-SELECT DISTINCT source, stay_id FROM reopened JOIN file_ends USING (source) WHERE discharged::DATE > last_day
-QUALIFY that_day >= 2 OR count(*) OVER (PARTITION BY source) >= 3;
-
--- A file of whole stays outranks one of admissions alone; otherwise the later file does.
 CREATE OR REPLACE TABLE replaced AS
 SELECT row_id, stay_id, role = 'transfer' AS moved, ward, admitted, discharged
-FROM live LEFT JOIN (SELECT *, true AS late FROM outdated) USING (source, stay_id)
-WHERE NOT getvariable('later_rows_add')
-QUALIFY rank() OVER (PARTITION BY stay_id, is_parent, role = 'transfer' ORDER BY late IS NOT NULL, role DESC, source DESC) > 1;
-INSERT INTO set_aside SELECT row_id, 'replaced_by_later_file' FROM replaced;
+FROM live WHERE row_id IN (SELECT row_id FROM outranked WHERE snapshot IS NULL);
+INSERT INTO set_aside SELECT row_id, reason FROM outranked;
 
 INSERT INTO set_aside SELECT row_id, 'cancelled' FROM live
 WHERE stay_id IN (SELECT stay_id FROM live WHERE is_parent AND problem = 'cancelled');

@@ -1,12 +1,17 @@
--- Format 1. Ids are keyed hashes; codes are as written, so that later settings apply to earlier files.
-CREATE TABLE store.meta (format INTEGER NOT NULL, key_check VARCHAR NOT NULL);
-CREATE TABLE store.sources (
-    source INTEGER NOT NULL, file VARCHAR NOT NULL, sha256 VARCHAR NOT NULL, read_with VARCHAR NOT NULL,
-    role VARCHAR NOT NULL, date_order VARCHAR, n BIGINT NOT NULL
-);
-CREATE TABLE store.records (
-    source INTEGER NOT NULL, line BIGINT NOT NULL, role VARCHAR NOT NULL, problem VARCHAR,
+-- Format 2. Ids are keyed hashes; codes are as written, so that later settings apply to earlier files.
+-- Beside these stands `sources`, with a row for each load.
+CREATE TABLE store.meta (format INTEGER NOT NULL, key_check VARCHAR NOT NULL, pruned_before DATE, edited_at TIMESTAMP);
+
+-- Each distinct row, once, however many files repeated it. `nth` is its order among its stay's rows in the file.
+-- `source` and `line` are null unless the row is in force.
+CREATE TABLE store.versions (
+    version BIGINT NOT NULL, nth INTEGER NOT NULL, source INTEGER, line BIGINT, role VARCHAR NOT NULL, problem VARCHAR,
     stay_id VARCHAR NOT NULL, patient_id VARCHAR, ward VARCHAR, patient_type VARCHAR, urgency VARCHAR,
     admitted TIMESTAMP, discharged TIMESTAMP, discharge_ward VARCHAR,
     moves STRUCT(entered TIMESTAMP, ward VARCHAR)[]
 );
+
+-- Which version stood on each line of each load. Which are in force follows from this and `sources` alone.
+CREATE TABLE store.sightings (source INTEGER NOT NULL, line BIGINT NOT NULL, version BIGINT NOT NULL);
+
+CREATE VIEW store.records AS SELECT * EXCLUDE (version, nth) FROM versions WHERE source IS NOT NULL;

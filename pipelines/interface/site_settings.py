@@ -1,5 +1,6 @@
 """Each site's own settings."""
 
+import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from data_contracts.settings.file import matching_files, read_settings
 from data_contracts.settings.operation import SiteSettings
 from data_contracts.settings.values import name_key
 from pipelines.storage.sites import folder_name
+
+_LONGEST_SCHEMA = 63
 
 
 def site_configs(patterns: Sequence[Path]) -> dict[str, Path]:
@@ -20,6 +23,15 @@ def site_configs(patterns: Sequence[Path]) -> dict[str, Path]:
     return configs
 
 
+def _schema_name(shared: str, suffix: str) -> str:
+    """PostgreSQL cuts a name at 63 bytes, which could give two sites one schema."""
+    name = f"{shared}_{suffix}".encode()
+    if len(name) <= _LONGEST_SCHEMA:
+        return name.decode()
+    ending = f"-{hashlib.sha256(name).hexdigest()[:8]}"
+    return name[: _LONGEST_SCHEMA - len(ending)].decode(errors="ignore") + ending
+
+
 def own_settings(site: str, shared: Settings, config: Path | None) -> Settings:
     """Each site has a store and a database schema of its own, named after it."""
     settings = read_settings(config) if config else shared
@@ -27,8 +39,10 @@ def own_settings(site: str, shared: Settings, config: Path | None) -> Settings:
     store, publish = settings.store, settings.publish
     if store.path:
         store = store.model_copy(update={"path": store.path.with_stem(f"{store.path.stem}-{suffix}")})
-    publish = publish.model_copy(update={"database_schema": f"{publish.database_schema}_{suffix}"})
+    publish = publish.model_copy(update={"database_schema": _schema_name(publish.database_schema, suffix)})
     changes = {"store": store, "publish": publish, "sites": SiteSettings()}
+    if "notify" not in settings.model_fields_set:
+        changes["notify"] = shared.notify
     if shared.sites.column:  # The split has already run the query.
         changes["extract"] = settings.extract.model_copy(update={"query": None})
     return settings.model_copy(update=changes)

@@ -1,0 +1,23 @@
+"""Prefect logs a failure at the task, the flow and the engine, each with its traceback. Ours need one line."""
+
+import logging
+
+from data_contracts.errors import BedquotaError
+
+_LOGGERS = ("prefect.task_runs", "prefect.flow_runs", "prefect.engine", "prefect.flow_engine")
+_OURS = ("BedquotaError", "InputError", "PassingError", "ContractError")
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """What is left is the state in which the flow ended, which has the message."""
+    if record.exc_info and isinstance(record.exc_info[1], BedquotaError):
+        return False
+    message = record.getMessage()
+    is_a_task_ending = record.name == "prefect.task_runs" and message.startswith("Finished in state Failed")
+    return not (is_a_task_ending and any(name in message for name in _OURS))
+
+
+def log_failures_once() -> None:
+    """Other flows' errors are logged as they were."""
+    for name in _LOGGERS:
+        logging.getLogger(name).addFilter(_is_worth_logging)

@@ -1,0 +1,34 @@
+"""What is wrong with each file, where one that is bad must not stop the others."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from data_contracts.errors import BedquotaError, InputError
+from pipelines.runtime.failures import without_values
+
+
+class EarlyError(InputError):
+    """A file that may be sound once others have come, as discharges are that came before their admissions."""
+
+
+class DoubtError(InputError):
+    """A file that is sound in itself but unlike the store, which the analyst may overrule."""
+
+
+class Faults(dict[int, BedquotaError]):
+    """By the file's number."""
+
+    def __init__(self, are_fatal: bool) -> None:
+        super().__init__()
+        self.are_fatal = are_fatal
+
+    @contextmanager
+    def of(self, number: int) -> Iterator[None]:
+        """An error in the body is that file's."""
+        try:
+            with without_values():
+                yield
+        except BedquotaError as error:
+            if self.are_fatal:
+                raise
+            self[number] = error

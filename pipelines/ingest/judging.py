@@ -1,0 +1,152 @@
+"""Judges each file by itself, against what the store knows, before anything is committed."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from itertools import chain
+from pathlib import Path
+
+from data_contracts.errors import BedquotaError, InputError
+from data_contracts.rules import RULES
+from data_contracts.settings import Settings
+from pipelines.ingest import suspicions
+from pipelines.ingest.accounting import check_balance, stop_if_faulty, write_set_aside
+from pipelines.ingest.as_of import ANY_DAY, last_complete_day
+from pipelines.ingest.cleaning import clean, unclear_versions
+from pipelines.ingest.faults import DoubtError, EarlyError, Faults
+from pipelines.ingest.file_order import in_order
+from pipelines.ingest.names import ids_as_names
+from pipelines.ingest.standing import find_touched, outrank_records
+from pipelines.runtime.duck import Connection, Schema
+from pipelines.storage.store import StoreContents, write_sources
+from pipelines.values import Load, Spells
+
+_FEW_FAULTS = 5
+"""A night's file is short, so this many faulty rows among sound ones never refuse it."""
+_ORPHANS = ("discharge_without_admission", "transfer_without_admission")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    kept: list[Load]
+    """The new loads that passed."""
+    loads: list[Load]
+    """Those with the stored ones, in their places."""
+    rows: dict[str, int]
+    """The kept files' rows, by rule."""
+
+
+@dataclass(frozen=True)
+class Judge:
+    db: Connection
+    schema: Schema
+    stored: StoreContents
+    settings: Settings
+    listing: Path | None
+    """Where to list the rows set aside, if a file is refused for them."""
+    is_forced: bool
+    """The analyst has said that the files are right, however they differ from the store."""
+    may_add_wards: bool
+
+    def _unlike_the_store(self, loads: list[Load], names: suspicions.Names) -> dict[int, BedquotaError]:
+        db, known = self.db, {load.source for load in self.stored.loads}
+        new = [load for load in loads if load.source not in known]  # One that is read again may rightly change names.
+        found = dict(
+            chain(
+                () if self.may_add_wards else suspicions.unknown_wards(db, new, names, self.settings),
+                suspicions.blank_names(db, new, names),
+                suspicions.free_text_as_names(db, new, names),
+            )
+        )
+        if not found and len(self.stored.kept) + len(loads) > 1:
+            newest = max(filter(None, (load.sure_day for load in self.stored.kept)), default=None)
+            found = dict(suspicions.changed_stays(db, loads, newest, self.settings.extract.later_rows == "add"))
+        return {source: DoubtError(reason) for source, reason in found.items()}
+
+    def _rows_by_file(self) -> dict[int, Counter[str]]:
+        """Those set aside, by rule. A row that another file replaces still counts if it has a fault of its own."""
+        # Whether a stay is open for too long depends on its ward's other stays, which only a first load has in view.
+        not_yet_judged = ["after_as_of", "open_too_long"] if self.stored.kept else ["after_as_of"]
+        rows: dict[int, Counter[str]] = defaultdict(Counter)
+        for source, reason, count in self.db.execute(
+            "SELECT source, coalesce(problem, reason) AS rule, count(*) FROM loaded JOIN set_aside "
+            "ON row_id = row_id(source, line) WHERE NOT list_contains(?, rule) GROUP BY ALL ORDER BY ALL",
+            [not_yet_judged],
+        ).fetchall():
+            rows[source][reason] = count
+        return rows
+
+    def _own_fault(self, load: Load, aside: Counter[str], cleaned: Spells, is_alone: bool) -> BedquotaError | None:
+        if error := ids_as_names(self.db, load.n, load.source):
+            return error
+        sound = load.n - aside.total() + aside["replaced_by_later_file"] + aside["withdrawn"]
+        own = replace(cleaned, rows={"rows_read": load.n, "rows_used": sound, **aside})
+        faulty = sum(own.faults.values())
+        is_mostly_ids = 2 * aside["id_as_name"] > load.n
+        if is_alone or is_mostly_ids or faulty > _FEW_FAULTS or (faulty > 2 and not sound):
+            try:
+                stop_if_faulty(self.db, own, self.settings.extract.max_set_aside, self.listing, load.source)
+            except InputError as error:
+                is_early = any(aside[rule] for rule in _ORPHANS)
+                return EarlyError(str(error), private=error.private) if is_early else error
+        return None
+
+    def _cleaned(self) -> Spells:
+        last: date | None = last_complete_day(self.db, self.settings.extract.selected_by)
+        cleaned = clean(self.db, self.schema, self.settings, last + timedelta(1) if last else ANY_DAY)
+        check_balance(cleaned)
+        return cleaned
+
+    def _view_with_store(self, loads: list[Load]) -> None:
+        """Only the stored rows of the files' own stays are looked at, so the cost follows their size."""
+        numbers = [load.source for load in loads]
+        find_touched(self.db, loads, ())
+        self.db.execute("CREATE OR REPLACE TABLE in_force AS FROM store.records WHERE stay_id IN (FROM touched)")
+        self.db.execute(
+            "CREATE OR REPLACE VIEW records AS FROM loaded UNION ALL FROM in_force "
+            f"WHERE NOT list_contains({numbers}, source)"
+        )
+
+    def _try(self, loads: list[Load], names: suspicions.Names, listed: bool) -> Verdict | dict[int, BedquotaError]:
+        """The verdict if all are sound, and otherwise the faults of some."""
+        db = self.db
+        self._view_with_store(loads)
+        if not self.is_forced and (faults := self._unlike_the_store(loads, names)):
+            return faults
+        placed = in_order(self.stored.loads, loads)
+        write_sources(db, placed)
+        outrank_records(db)
+        cleaned = self._cleaned()
+        aside = self._rows_by_file()
+        is_alone = not self.stored.kept and len(loads) == 1
+        own = {load.source: self._own_fault(load, aside[load.source], cleaned, is_alone) for load in loads}
+        if faults := {source: error for source, error in own.items() if error}:
+            if self.listing and not listed:
+                write_set_aside(db, self.listing)
+            return faults
+        if not self.is_forced and (sweeping := dict(suspicions.sweeping_snapshots(db, loads))):
+            return {source: DoubtError(reason) for source, reason in sweeping.items()}
+        if (unclear := unclear_versions(db, self.settings)) and (sources := set(unclear[0]) & set(own)):
+            return dict.fromkeys(sources, unclear[1])
+        total = sum(aside.values(), Counter[str]())
+        read = sum(load.n for load in loads)
+        rows = {"rows_read": read, "rows_used": read - total.total()} | {r: total[r] for r in RULES if total[r]}
+        spoilt = {"faulty_corrections": cleaned.rows.get("faulty_corrections", 0)}
+        return Verdict([load for load in placed if load.source in own], placed, rows | spoilt)
+
+    def verdict(self, new: Sequence[Load], faults: Faults) -> Verdict:
+        """Files that fail are added to `faults`, and their rows leave the table `loaded`."""
+        names = {} if self.is_forced else suspicions.stored_names(self.db)
+        known = {load.source for load in self.stored.loads}
+        suspicions.mark_numbers_as_ids(self.db, [load for load in new if load.source not in known], names)
+        listed = False
+        while loads := [load for load in new if load.source not in faults]:
+            outcome = self._try(loads, names, listed)
+            if isinstance(outcome, Verdict):
+                return outcome
+            listed |= not all(isinstance(error, DoubtError) for error in outcome.values())
+            faults.update(outcome)
+            self.db.execute("DELETE FROM loaded WHERE list_contains(?, source)", [list(outcome)])
+        write_sources(self.db, self.stored.loads)
+        return Verdict([], list(self.stored.loads), {})

@@ -1,0 +1,102 @@
+"""What is remembered of files that were refused, and what is said of them and of other loads."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from data_contracts.errors import BedquotaError, InputError, PassingError, first_few
+from data_contracts.findings import Caution
+from data_contracts.settings import Settings
+from pipelines.ingest.deliveries import Delivery, judged_with
+from pipelines.ingest.faults import DoubtError, EarlyError, Faults
+from pipelines.values import Load, Refusal
+
+_MOST_NAMED = 5
+"""Files in one message. `store list` has them all."""
+
+
+def _reason(error: BedquotaError) -> str:
+    overruled = (
+        " If it is right as it is, `bedquota store reload --force` takes it." if isinstance(error, DoubtError) else ""
+    )
+    return f"{error}{overruled}"
+
+
+def _is_replaced(refusal: Refusal, kept: Sequence[Load], earlier: Sequence[Load]) -> bool:
+    """By a sound file of its name, unless that name is simply used for every night's file."""
+    if any((load.file, load.sha256) == (refusal.file, refusal.sha256) for load in kept):
+        return True
+    return any(load.file == refusal.file for load in kept) and all(load.file != refusal.file for load in earlier)
+
+
+def updated_refusals(
+    before: Sequence[Refusal], due: Sequence[Delivery], faults: Faults, loads: Sequence[Load], settings: Settings
+) -> list[Refusal]:
+    """`loads` are all of the store's, now that those of the `due` files without `faults` have been kept."""
+    tonight = {delivery.number for delivery in due}
+    kept = [load for load in loads if load.source in tonight and load.source not in faults]
+    earlier = [load for load in loads if load.source not in tonight]
+    refusals = {}
+    for refusal in before:
+        if refusal.number not in {load.source for load in kept}:
+            is_dealt_with = refusal.is_dealt_with or _is_replaced(refusal, kept, earlier)
+            refusals[refusal.number] = replace(refusal, is_dealt_with=is_dealt_with)
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    for delivery in due:
+        if (error := faults.get(delivery.number)) and not delivery.earlier:
+            may_pass = isinstance(error, EarlyError | PassingError) or not isinstance(error, InputError)
+            refusals[delivery.number] = Refusal(
+                delivery.number,
+                delivery.mark.file,
+                delivery.mark.sha256,
+                _reason(error),
+                delivery.refusal.refused_at if delivery.refusal else now,
+                "" if may_pass else judged_with(settings),
+            )
+    return list(refusals.values())
+
+
+def refusal_error(refused: Sequence[Delivery], faults: Faults, others_kept: int) -> InputError:
+    errors = [faults[delivery.number] for delivery in refused]
+    lines = [f"{each.mark.file} is refused. {_reason(faults[each.number])}" for each in refused[:_MOST_NAMED]]
+    if len(refused) > _MOST_NAMED:
+        lines.append(f"So are {len(refused) - _MOST_NAMED:,} more files, which `bedquota store list` shows.")
+    rest = f"The store has taken the {others_kept:,} other" if others_kept else "The store is as it was"
+    rest += " files." if others_kept > 1 else " file." if others_kept else "."
+    lines.append(f"{rest} Nothing is published, and the next run goes on without what was refused.")
+    kind = PassingError if all(isinstance(error, PassingError) for error in errors) else InputError
+    return kind("\n".join(lines), private="\n".join(dict.fromkeys(error.private for error in errors if error.private)))
+
+
+def still_refused(refusals: Sequence[Refusal]) -> Iterator[Caution]:
+    waiting = [refusal for refusal in refusals if not refusal.is_dealt_with]
+    if waiting:
+        files = first_few([f"{refusal.file} (load {refusal.number})" for refusal in waiting], _MOST_NAMED)
+        yield Caution(
+            "refused_file",
+            f"The figures lack what was refused: {files}. `bedquota store list` says why. Send it again under that "
+            "name, or do without it by `bedquota store undo LOAD`.",
+        )
+
+
+def passed_over(given: Sequence[Delivery], loads: Sequence[Load]) -> Iterator[Caution]:
+    if undone := [load.file for load in loads if load.is_undone and any(each.is_same_as(load) for each in given)]:
+        yield Caution(
+            "undone_file",
+            f"What was undone is not loaded again: {first_few(undone, _MOST_NAMED)}. Take it out of the folder, or "
+            "bring it back with `bedquota store reload FILE`.",
+        )
+
+
+def not_reached(loads: Sequence[Load], faults: Faults) -> Iterator[Caution]:
+    """Of `loads` that were read under other settings, and could not be read again."""
+    if loads:
+        files = first_few([load.file for load in loads], _MOST_NAMED)
+        failure = next(
+            (f" {load.file} was tried: {_reason(faults[load.source])}" for load in loads if load.source in faults), ""
+        )
+        yield Caution(
+            "settings_not_applied",
+            f"The settings for reading have changed, and do not reach what the store has from {files}. Give those "
+            f"files to `bedquota store reload`, or load a full extract. `bedquota store list` marks them.{failure}",
+        )

@@ -1,0 +1,157 @@
+"""Extracts, by way of the store, to records: each file is read, judged, and only then kept."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+
+from data_contracts.errors import InputError
+from data_contracts.findings import Caution, Finding, counted
+from data_contracts.settings import Settings
+from pipelines.ingest import refusing
+from pipelines.ingest.cautions import faulty_corrections
+from pipelines.ingest.deliveries import Delivery, due_for_store
+from pipelines.ingest.faults import Faults
+from pipelines.ingest.file_dates import dated
+from pipelines.ingest.forgetting import leave_out_pruned, prune, pruning_due
+from pipelines.ingest.judging import Judge, Verdict
+from pipelines.ingest.readings import Readings
+from pipelines.ingest.records import Reading, read_records
+from pipelines.ingest.standing import find_touched, settle
+from pipelines.runtime.duck import Connection, Schema
+from pipelines.storage import store
+from pipelines.storage.refusals import read_refusals, write_refusals
+from pipelines.storage.workspace import one_row
+from pipelines.values import Load, Refusal
+
+
+@dataclass(frozen=True)
+class Purpose:
+    is_writing: bool
+    """Otherwise the files are laid over the store, which is only read."""
+    listing: Path | None = None
+    is_reload: bool = False
+    """The files are read even if they were loaded, undone or refused before."""
+    is_forced: bool = False
+
+
+ONLY_READ = Purpose(is_writing=False)
+
+
+def unreached_loads(db: Connection, loads: Sequence[Load], settings: Settings) -> list[Load]:
+    """Those that were read under other settings, and still give rows of the weeks that the models learn from."""
+    readings = Readings(settings.extract)
+    others = [load for load in loads if not load.is_undone and not readings.reach(load)]
+    last = max(filter(None, (load.last_day for load in loads if not load.is_undone)), default=None)
+    if not others or not last:
+        return []
+    in_use = db.execute(
+        "SELECT DISTINCT source FROM records WHERE coalesce(discharged >= ?, true)",
+        [last - timedelta(7 * settings.fit.window_weeks)],
+    ).fetchall()
+    return [load for load in others if (load.source,) in set(in_use)]
+
+
+def _read(
+    db: Connection, due: list[Delivery], stored: store.StoreContents, settings: Settings, faults: Faults, forced: bool
+) -> list[Reading]:
+    staying = [load for load in stored.kept if load.source not in {delivery.number for delivery in due}]
+    readings = read_records(db, due, settings.extract, staying, faults, one_order=not forced)
+    for reading in readings:
+        if "stay_id" not in reading.source.layout.fields:
+            faults[reading.source.number] = InputError(
+                "It has no stay id, which the store needs to tell a correction from a new stay. Map "
+                "[extract.columns] stay_id, or remove [store] and give the whole extract each time."
+            )
+            db.execute("DELETE FROM loaded WHERE source = ?", [reading.source.number])
+    store.hash_ids(db)
+    db.execute("CREATE OR REPLACE VIEW every_record AS FROM loaded UNION ALL FROM store.records")
+    loads = dated(db, [reading.load for reading in readings], settings.extract.selected_by)
+    return [replace(reading, load=load) for reading, load in zip(readings, loads, strict=True)]
+
+
+def _overruled(db: Connection, verdict: Verdict, stored: store.StoreContents) -> Iterator[Caution]:
+    """Of new files that were placed before stored ones. `outranked` must be that of the judging."""
+    known = {load.source for load in stored.loads}
+    last_stored = max((load.place for load in verdict.loads if load.source in known), default=0)
+    for load in verdict.kept:
+        if load.source not in known and load.place < last_stored:
+            (stays,) = one_row(db, "SELECT count(DISTINCT stay_id) FROM outranked WHERE row_id >> 36 = ?", load.source)
+            if stays:
+                yield Caution(
+                    "late_file",
+                    f"By its records or its name, {load.file} is older than files that came before it, so theirs "
+                    f"stand for {stays:,} of its stays. To correct those, send them with the latest night's rows.",
+                )
+
+
+def _keep(db: Connection, verdict: Verdict, stored: store.StoreContents, is_writing: bool) -> dict[str, int]:
+    """Makes `records` the store's with the kept files'. Returns the rows of those that had been pruned."""
+    db.execute(
+        "INSERT INTO unstored FROM set_aside "
+        "WHERE row_id IN (SELECT row_id(source, line) FROM loaded WHERE stay_id IS NULL)"
+    )
+    pruned = leave_out_pruned(db, stored.pruned_before) if stored.pruned_before else 0
+    before = [load for load in stored.loads if load.source in {kept.source for kept in verdict.kept}]
+    find_touched(db, [*verdict.kept, *before], [load.source for load in before])
+    settle(db)
+    if is_writing:
+        store.commit(db, is_edit=bool(before))
+        db.execute("DELETE FROM loaded")
+    else:
+        db.execute("CREATE TABLE unsaved AS SELECT * EXCLUDE (version, nth) FROM settled WHERE source IS NOT NULL")
+    return {"pruned": pruned}
+
+
+def _stop_if_refused(
+    given: Sequence[Delivery], due: list[Delivery], faults: Faults, refusals: list[Refusal], kept: int, purpose: Purpose
+) -> None:
+    """A run stops when a file is first refused, and whenever it was given nothing else."""
+    refused = [each for each in due if each.number in faults and (purpose.is_reload or not each.earlier)]
+    if any(purpose.is_reload or not delivery.refusal for delivery in refused) and (purpose.is_writing or not kept):
+        raise refusing.refusal_error(refused, faults, kept)
+    waiting = [[r for r in refusals if delivery.is_same_as(r) and not r.is_dealt_with] for delivery in given]
+    if given and all(waiting):
+        raise InputError(f"{waiting[-1][0].file} is still refused, and no other file is given. {waiting[-1][0].reason}")
+
+
+def through_store(
+    db: Connection,
+    schema: Schema,
+    given: Sequence[Delivery],
+    stored: store.StoreContents,
+    settings: Settings,
+    purpose: Purpose,
+) -> tuple[list[Reading], list[Finding]]:
+    """The store must be open. Returns the files that were kept, and leaves the view `records`."""
+    path = settings.store.path
+    assert path
+    earlier_refusals = read_refusals(path)
+    due = due_for_store(given, stored.loads, earlier_refusals, settings, purpose.is_reload)
+    faults = Faults(are_fatal=False)
+    readings = _read(db, due, stored, settings, faults, purpose.is_forced) if due else []
+    verdict = Verdict([], list(stored.loads), {})
+    findings: list[Finding] = []
+    if readings:
+        judge = Judge(db, schema, stored, settings, purpose.listing, purpose.is_forced, not purpose.is_writing)
+        verdict = judge.verdict([reading.load for reading in readings], faults)
+    records = "FROM store.records"
+    if verdict.kept:
+        findings += [*faulty_corrections(verdict.rows), *_overruled(db, verdict, stored)]
+        findings += counted("load", verdict.rows | _keep(db, verdict, stored, purpose.is_writing))
+        if not purpose.is_writing:
+            records += " WHERE stay_id NOT IN (FROM touched) UNION ALL FROM unsaved"
+    db.execute(f"CREATE OR REPLACE VIEW records AS {records}; DELETE FROM outranked")
+    refusals = refusing.updated_refusals(earlier_refusals, due, faults, verdict.loads, settings)
+    if purpose.is_writing:
+        if refusals != earlier_refusals:
+            write_refusals(path, refusals)
+        if before := pruning_due(replace(stored, loads=tuple(verdict.loads)), settings.store.keep_days):
+            prune(db, path, before)
+    _stop_if_refused(given, due, faults, refusals, len(verdict.kept), purpose)
+    findings += [
+        *refusing.still_refused(refusals),
+        *refusing.passed_over(given, verdict.loads),
+        *refusing.not_reached(unreached_loads(db, verdict.loads, settings), faults),
+    ]
+    return [reading for reading in readings if reading.source.number not in faults], findings

@@ -1,0 +1,77 @@
+"""Stops a run that would replace a sound quota with one from far less, until the analyst confirms it."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from data_contracts.errors import InputError
+from data_contracts.rules import RULES
+from data_contracts.settings import Settings
+from pipelines.ingest.codes import ward_key
+from pipelines.values import Previous, Publication
+
+_CONFIRM = "Nothing is published. If that is as it should be, run once with --confirm."
+_FALLEN, _MOSTLY_GONE = 2 / 3, 1 / 3
+"""Of what the last run had. A night moves a year's figures by under one in a hundred. A ward that vanishes is marked
+stale by itself, so the first share must hold for the other wards too, and only the second stops the site anyway."""
+_FEWEST_STAYS, _FEWEST_A_WEEK = 50, 5
+"""Smaller figures may fall so far by chance."""
+
+
+def require_store(previous: Previous, settings: Settings) -> None:
+    """Before the store is opened, which would make a new one."""
+    path = settings.store.path
+    if path and previous.run_id and previous.manifest["settings"]["store"]["path"] and not path.exists():
+        raise InputError(
+            f"The store {path} has vanished, though the quota in force came from a store. Check that its disk is "
+            "mounted, or restore it. Nothing is loaded or published. To begin a new store, run once with --confirm."
+        )
+
+
+def _by_ward(rows: pl.DataFrame, amount: pl.Expr, settings: Settings) -> dict[str, float]:
+    """Under today's names, and without the wards that are now ignored."""
+    ignored = {ward_key(ward, settings.extract) for ward in settings.extract.wards.ignore}
+    totals: dict[str, float] = Counter()  # type: ignore[assignment]
+    for ward, total in rows.group_by("ward").agg(amount).rows():
+        if ward_key(ward, settings.extract) not in ignored:
+            totals[ward_key(ward, settings.extract)] += total or 0
+    return totals
+
+
+def _has_collapsed(before: Mapping[str, float], now: Mapping[str, float], fewest: float, scale: float = 1) -> bool:
+    had, has = scale * sum(before.values()), sum(now.values())
+    both = set(before) & set(now)
+    others_too = sum(now[ward] for ward in both) < _FALLEN * scale * sum(before[ward] for ward in both)
+    return had >= fewest and has < (_FALLEN if others_too else _MOSTLY_GONE) * had
+
+
+def _faulty_share(quality: pl.DataFrame) -> float:
+    rows = dict(quality.filter(stage="ingest").select("check", "rows").rows())
+    faulty = sum(count for check, count in rows.items() if check in RULES and RULES[check].remedy)
+    return float(faulty / max(1, faulty + rows.get("rows_used", 0)))
+
+
+def _collapses(run: Publication, previous: Previous) -> Iterator[str]:
+    settings, seen = run.advice.settings, previous.records_seen
+    before = _faulty_share(seen["quality"]) if seen else 0
+    if (faulty := _faulty_share(run.tables["quality"])) > before + settings.extract.max_set_aside:
+        yield (
+            f"{faulty:.1%} of the rows are faulty, up from {before:.1%}, which is more than [extract] max_set_aside "
+            "allows. `bedquota check` says why."
+        )
+    if not seen:
+        return
+    had, has = (_by_ward(tables["fits"], pl.sum("stays"), settings) for tables in (seen, run.tables))
+    shorter = min(1, settings.fit.window_weeks / previous.manifest["settings"]["fit"]["window_weeks"])
+    if _has_collapsed(had, has, _FEWEST_STAYS, shorter):
+        yield f"The models have {sum(has.values()):,.0f} stays to learn from, and last had {sum(had.values()):,.0f}."
+    a_week = 7 * pl.col("rate").filter(pl.col("urgency") == "elective").sum() / pl.max("cycle_day")
+    had, has = (_by_ward(tables["arrivals"], a_week, settings) for tables in (seen, run.tables))
+    if _has_collapsed(had, has, _FEWEST_A_WEEK):
+        yield f"The records show {sum(has.values()):,.0f} electives a week, and last showed {sum(had.values()):,.0f}."
+
+
+def refuse_collapse(run: Publication, previous: Previous) -> None:
+    if found := list(_collapses(run, previous)):
+        raise InputError(" ".join([*found, "Check the extract, the store and the settings.", _CONFIRM]))

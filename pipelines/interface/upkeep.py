@@ -1,0 +1,122 @@
+"""Looking after a store: the work of `bedquota store`."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+from data_contracts.errors import InputError
+from data_contracts.settings import Settings
+from pipelines.ingest import forgetting
+from pipelines.ingest.accounting import remove_set_aside_lists, set_aside_file
+from pipelines.ingest.loading import load_extracts
+from pipelines.ingest.migration import open_store
+from pipelines.ingest.readings import Readings
+from pipelines.ingest.records import create_record_tables, define_text_macros
+from pipelines.ingest.standing import find_touched, settle
+from pipelines.ingest.storing import Purpose
+from pipelines.runtime.duck import Connection
+from pipelines.storage import store
+from pipelines.storage.refusals import read_refusals, write_refusals
+from pipelines.storage.store_file import rewrite
+from pipelines.storage.workspace import one_row, open_workspace, private_folder, remove_abandoned
+from pipelines.values import Extract, Load, Records, Refusal
+
+
+@dataclass(frozen=True)
+class Listing:
+    loads: list[Load]
+    in_force: dict[int, int]
+    """Rows by load."""
+    unreached: set[int]
+    """The loads with rows in force that were read under other settings."""
+    refusals: list[Refusal]
+    pruned_before: date | None
+
+
+def _existing(settings: Settings) -> Path:
+    path = settings.store.path
+    if path is None:
+        raise InputError("The settings have no store. Add [store] path, or give another --config.")
+    if not path.exists():
+        raise InputError(f"The store {path} does not exist. Check that its disk is mounted, and [store] path.")
+    return path
+
+
+@contextmanager
+def _opened(settings: Settings, writable: bool) -> Iterator[tuple[Connection, Path, store.StoreContents]]:
+    path = _existing(settings)
+    with open_workspace(settings) as space:
+        create_record_tables(space.db)
+        yield space.db, path, open_store(space.db, path, settings, space.folder, writable)
+
+
+def listing(settings: Settings) -> Listing:
+    with _opened(settings, writable=False) as (db, path, stored):
+        in_force = dict(db.execute("SELECT source, count(*) FROM records GROUP BY source").fetchall())
+    readings = Readings(settings.extract)
+    unreached = {load.source for load in stored.kept if load.source in in_force and not readings.reach(load)}
+    return Listing(list(stored.loads), in_force, unreached, read_refusals(path), stored.pruned_before)
+
+
+def _chosen(which: str | None, loads: Sequence[Load], refusals: Sequence[Refusal]) -> Load | Refusal:
+    """The last that fits."""
+    candidates: dict[int, Load | Refusal] = {load.source: load for load in loads}
+    candidates |= {refusal.number: refusal for refusal in refusals if not refusal.is_dealt_with}
+    for number, found in sorted(candidates.items(), reverse=True):
+        if which is None or which == str(number) or Path(which).name == found.file:
+            return found
+    asked = "no load" if which is None else f'no load "{which}"'
+    raise InputError(f"The store has {asked} to undo. `bedquota store list` shows them.")
+
+
+def undo(settings: Settings, which: str | None) -> Load | Refusal:
+    """Take out a load, so that what it replaced or withdrew stands again; or do without a file that was refused."""
+    with _opened(settings, writable=True) as (db, path, stored):
+        refusals = read_refusals(path)
+        chosen = _chosen(which, stored.kept, refusals)
+        if isinstance(chosen, Refusal):
+            write_refusals(path, [replace(r, is_dealt_with=True) if r == chosen else r for r in refusals])
+            return chosen
+        store.write_sources(db, [replace(load, is_undone=True) if load == chosen else load for load in stored.loads])
+        find_touched(db, [chosen], [chosen.source])
+        settle(db)
+        store.commit(db, is_edit=True)
+        rewrite(db, "store", path, {})  # The file may have held what must not be kept.
+    return chosen
+
+
+def reload(settings: Settings, extracts: Sequence[Extract], force: bool) -> Records:
+    """The records are closed."""
+    path = _existing(settings)
+    files_alone = settings.extract.model_copy(update={"query": None})
+    purpose = Purpose(True, set_aside_file(settings, path), is_reload=True, is_forced=force)
+    with open_workspace(settings) as space:
+        return load_extracts(space, extracts, settings.model_copy(update={"extract": files_alone}), purpose)
+
+
+def _clear_private_folder(settings: Settings) -> None:
+    """The lists lead to rows by file and line, and a run that was killed leaves the text of its extracts."""
+    remove_set_aside_lists(settings)
+    remove_abandoned(private_folder(settings))
+
+
+def erase(settings: Settings, column: str, given_id: str) -> tuple[int, list[str]]:
+    """By `patient_id` or `stay_id`. Returns how many stays there were, and the files that held them."""
+    with _opened(settings, writable=True) as (db, path, _):
+        define_text_macros(db)
+        erased = forgetting.erase(db, path, column, given_id)
+    _clear_private_folder(settings)
+    return erased
+
+
+def prune(settings: Settings, before: date) -> int:
+    """Returns how many stays were deleted."""
+    with _opened(settings, writable=True) as (db, path, stored):
+        last = max(filter(None, (load.sure_day for load in stored.kept)), default=None)
+        if last and before > last and one_row(db, "SELECT count(*) FROM records")[0]:
+            raise InputError(f"The records end on {last}, so that would delete every finished stay. Check --before.")
+        stays = forgetting.prune(db, path, before)
+    _clear_private_folder(settings)
+    return stays

@@ -1,0 +1,79 @@
+"""Short messages by mail or webhook. They hold what the logs may hold: counts, and names of wards, types and files."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+import polars as pl
+
+from data_contracts.errors import first_few
+from data_contracts.findings import GRAVE
+from data_contracts.settings.operation import NotifySettings
+from pipelines.values import Publication
+
+_MOST_LINES = 10
+"""Of each kind. The rest are in the tables."""
+
+
+@dataclass(frozen=True)
+class Message:
+    headline: str
+    body: str
+    kind: str
+    """Apprise's word for it: failure, warning or info."""
+
+
+def _cut_short(lines: list[str], table: str) -> list[str]:
+    more = [f"{len(lines) - _MOST_LINES:,} more are in {table}."] if len(lines) > _MOST_LINES else []
+    return lines[:_MOST_LINES] + more
+
+
+def _changes(run: Publication) -> Iterator[str]:
+    for (ward,), rows in run.tables["quota_changes"].partition_by("ward", as_dict=True).items():
+        before, now = (int(rows[column].sum()) for column in ("previous_quota", "quota"))
+        total = "" if now == before else f", {now - before:+} electives a cycle"
+        types = first_few(rows["patient_type"].unique(maintain_order=True).to_list(), 5)
+        yield f"{ward}: the quota has changed for {types}{total}. {rows['reason'][0]}"
+    if run.advice.follows:
+        for ward in run.tables["ward_status"].filter(pl.col("status") == "new")["ward"]:
+            yield f"{ward}: it has its first quota."
+
+
+def message_of(run: Publication, settings: NotifySettings) -> Message | None:
+    """What there is to say of a published run, if anything."""
+    grave = [f"{c.ward}: {c.message}" if c.ward else c.message for c in run.warnings if c.warning in GRAVE]
+    grave = grave if "attention" in settings.on else []
+    changes = list(_changes(run)) if "change" in settings.on else []
+    if not grave and not changes:
+        return None
+    headlines = [words for lines, words in ((grave, "needs attention"), (changes, "the quota has changed")) if lines]
+    lines = [run.note, *_cut_short(grave, "warnings.csv"), *_cut_short(changes, "quota_changes.csv")]
+    return Message(", and ".join(headlines), "\n".join(lines), "warning" if grave else "info")
+
+
+def _as_json_webhook(url: str) -> str:
+    """In Apprise's form, where a parameter that is to be passed on begins with a hyphen."""
+    parts = urlsplit(url)
+    query = urlencode([(f"-{name}", value) for name, value in parse_qsl(parts.query)])
+    return parts._replace(scheme=parts.scheme.replace("http", "json"), query=query).geturl()
+
+
+def send(message: Message, site: str, settings: NotifySettings) -> list[str]:
+    """Returns what went wrong, naming each URL by its position and scheme alone, since it may hold a password."""
+    urls = [*settings.urls, *os.environ.get(settings.urls_env, "").split()]
+    if not urls:
+        return []
+    import apprise
+
+    problems = []
+    for number, url in enumerate(urls, 1):
+        sender = apprise.Apprise(asset=apprise.AppriseAsset(app_id="bedquota", app_desc="bedquota", async_mode=False))
+        scheme = url.partition("://")[0] if "://" in url else "no scheme"
+        if not (sender.add(url) or (scheme in ("http", "https") and sender.add(_as_json_webhook(url)))):
+            problems.append(f"URL {number} of [notify] ({scheme}) is not one that Apprise knows. Correct it.")
+        elif not sender.notify(
+            message.body, f"bedquota, {site}: {message.headline}", message.kind, body_format=apprise.NotifyFormat.TEXT
+        ):
+            problems.append(f"URL {number} of [notify] ({scheme}) did not take the message. Check it, and its server.")
+    return problems

@@ -1,0 +1,114 @@
+"""DuckDB files that hold patients' rows: attached with clear errors, and replaced whole or not at all."""
+
+import os
+import re
+import secrets
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from glob import escape
+from pathlib import Path
+
+import duckdb
+
+from data_contracts.errors import InputError, PassingError
+from pipelines.runtime.duck import Connection
+from pipelines.storage.workspace import literal, one_row
+
+_IN_USE = re.compile(
+    r"Could not set lock|Conflicting lock|used by another process|already open in|file handle conflict"
+)
+"""What DuckDB says on POSIX, on Windows, and within one process."""
+
+
+@contextmanager
+def owner_only() -> Iterator[None]:
+    """DuckDB makes its own files, the write-ahead log among them."""
+    before = os.umask(0o077)
+    try:
+        yield
+    finally:
+        os.umask(before)
+
+
+def _in_use(path: Path) -> PassingError:
+    return PassingError(
+        f"Another program has the store {path} open. Close it: BI tools should read the published tables."
+    )
+
+
+def unusable(path: Path, error: Exception) -> InputError:
+    """DuckDB's `error` in words for the analyst."""
+    if _IN_USE.search(str(error)):
+        return _in_use(path)
+    if re.search("Permission denied|Access is denied|Read-only file system", str(error)):
+        return InputError(f"This account may not use the store {path}. Run as its owner, or correct its permissions.")
+    return InputError(
+        f"{path} is not a bedquota store, or is damaged or from a newer version. Correct [store] path, "
+        "restore the file, or upgrade bedquota."
+    )
+
+
+def attach(db: Connection, path: Path, name: str, writable: bool) -> int:
+    """Returns its format."""
+    try:
+        with owner_only():
+            db.execute(f"ATTACH {literal(path)} AS {name} (TYPE duckdb, READ_ONLY {not writable})")
+        return int(one_row(db, f"SELECT max(format) FROM {name}.meta")[0])
+    except duckdb.Error as error:
+        raise unusable(path, error) from None
+
+
+def remove_drafts(path: Path) -> None:
+    """Those of a process that was killed. Only one that has the store to itself may call this."""
+    for draft in path.parent.glob(f"{escape(path.name)}*.new-*"):
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def drafting(db: Connection, path: Path, name: str) -> Iterator[Path]:
+    """A new file beside `path`, attached as `name` for the body to fill. It is then detached, and on the disk."""
+    draft = path.with_name(f"{path.name}.new-{secrets.token_hex(4)}")
+    with owner_only():
+        db.execute(f"ATTACH {literal(draft)} AS {name}")
+        try:
+            yield draft
+        except BaseException:
+            db.execute(f"DETACH DATABASE IF EXISTS {name}")
+            draft.unlink(missing_ok=True)
+            raise
+        db.execute(f"DETACH {name}")
+    with draft.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def replace_attached(db: Connection, name: str, path: Path, draft: Path) -> None:
+    """Put `draft` in the place of the file that is attached as `name`, which is left detached."""
+    if sys.platform != "win32":
+        with suppress(PermissionError):  # An administrator who looks after the store must not become its owner.
+            os.chown(draft, path.stat().st_uid, path.stat().st_gid)
+    try:
+        draft.replace(path)  # While its lock is still held.
+    except PermissionError:  # Windows replaces no open file, and so none that another program has just opened either.
+        db.execute(f"DETACH {name}")
+        try:
+            draft.replace(path)
+        except PermissionError:
+            draft.unlink()
+            raise _in_use(path) from None
+    db.execute(f"DETACH DATABASE IF EXISTS {name}")
+
+
+def rewrite(db: Connection, name: str, path: Path, changed: Mapping[str, str]) -> None:
+    """Copy the file that is attached as `name` to a new one, taking the `changed` tables from those queries.
+
+    Rows that are merely deleted stay in a DuckDB file until their space is used again. It is attached again after.
+    """
+    db.execute(f"CHECKPOINT {name}")  # Or its log would be replayed into the new file.
+    tables = db.execute("SELECT table_name FROM duckdb_tables() WHERE database_name = ?", [name]).fetchall()
+    with drafting(db, path, "draft") as draft:
+        db.execute(f"COPY FROM DATABASE {name} TO draft (SCHEMA)")
+        for (table,) in tables:
+            db.execute(f"INSERT INTO draft.{table} {changed.get(table, f'FROM {name}.{table}')}")
+    replace_attached(db, name, path, draft)
+    attach(db, path, name, writable=True)

@@ -1,0 +1,36 @@
+"""The key under which the store's ids are hashed."""
+
+import hashlib
+import os
+import secrets
+from pathlib import Path
+
+from data_contracts.errors import InputError
+from pipelines.storage.workspace import create_private
+
+KEY_VARIABLE = "BEDQUOTA_STORE_KEY"
+
+
+def store_key(path: Path) -> str:
+    """From the environment, or from a file beside the store that is made with it."""
+    if key := os.environ.get(KEY_VARIABLE):
+        return key
+    file = path.with_name(path.name + ".key")
+    if not path.exists() and not (file.exists() and file.stat().st_size):
+        create_private(file)
+        file.write_text(secrets.token_hex(16))
+    if not file.exists():
+        raise InputError(
+            f"The store's key {file} is missing, and without it new rows cannot be matched to stored ones. "
+            f"Restore it, or set {KEY_VARIABLE}."
+        )
+    return file.read_text().strip()
+
+
+def key_check(key: str) -> str:
+    return hashlib.sha256(f"check {key}".encode()).hexdigest()
+
+
+def hashed(column: str, text: str | None = None) -> str:
+    """SQL for the hash of a `stay_id` or `patient_id`, or of other `text` as one. The store must be open."""
+    return f"to_base64(unhex(left(sha256(getvariable('store_key') || '{column}' || {text or column}), 24)))"

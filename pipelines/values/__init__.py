@@ -1,0 +1,22 @@
+"""What the stages hand on, in the order in which they are made. No repr shows a patient.
+
+    Records -> Spells -> Counts -> Models -> Advice -> Publication
+
+The first two stand for rows that stay in DuckDB. From `Counts` on, there are only counts.
+"""
+
+from pipelines.values.counts import (
+    LATELY_DAYS,
+    OFTEN_FULL,
+    Counts,
+    Fullness,
+    Labels,
+    Past,
+    WardCounts,
+    Window,
+    census_by_ward,
+)
+from pipelines.values.extracts import Extract, Fingerprint, Frame, Layout, Load, Refusal, Role, Source
+from pipelines.values.records import Codes, Records, Spells, Unsaved
+from pipelines.values.results import PLAN_WEEKS, Advice, Models, Previous, Publication, WardHistory, run_note
+from pipelines.values.stage import StageResult

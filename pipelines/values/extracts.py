@@ -1,0 +1,105 @@
+"""Extracts, and what is known of each once it has been read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+from typing import Literal
+
+import pyarrow as pa
+
+Role = Literal["stay", "admission", "discharge", "transfer"]
+"""What each row of an extract is."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """An extract that is already in memory."""
+
+    name: str
+    rows: pa.Table = field(repr=False)
+
+
+Extract = str | Path | Frame
+"""A path may be that of a file, a folder or a glob."""
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    file: str
+    bytes: int
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which column of an extract is which. Columns are given by position in the header."""
+
+    header: Sequence[str] = field(repr=False)
+    role: Role
+    fields: Mapping[str, int]
+    transfers: tuple[tuple[int, int], ...] = ()
+    filters: tuple[tuple[int, list[str], bool], ...] = field(default=(), repr=False)
+    """The column, its values, and whether rows that have one are kept."""
+
+    @property
+    def used(self) -> list[int]:
+        pairs = [column for pair in self.transfers for column in pair]
+        return sorted({*self.fields.values(), *pairs, *(column for column, _, _ in self.filters)})
+
+
+@dataclass(frozen=True)
+class Source:
+    """An extract as it was understood."""
+
+    number: int
+    fingerprint: Fingerprint
+    layout: Layout
+    date_order: str | None
+
+
+@dataclass(frozen=True)
+class Load:
+    """One extract among those that make the records: a row of the table `sources`."""
+
+    source: int
+    """Its number, by order of arrival."""
+    file: str
+    sha256: str
+    read_with: str
+    """A hash of the settings that shaped its rows."""
+    role: str
+    date_order: str | None
+    n: int
+    later_rows: str = "replace"
+    place: int = 0
+    """Its rank among the loads. Of two versions of a stay, that from the higher place stands."""
+    named_day: date | None = None
+    """The date in its name."""
+    last_day: date | None = None
+    """That of its last admission or discharge."""
+    sure_day: date | None = None
+    """It cannot have been exported before this day, even if it holds bookings or a mistyped date."""
+    is_whole_day: bool = False
+    """It holds what happened on its last day, as a night's file does and a file of corrections does not."""
+    first_admitted: datetime | None = field(default=None, repr=False)
+    """A snapshot holds every stay admitted from then, and not discharged before `first_discharged`."""
+    first_discharged: datetime | None = field(default=None, repr=False)
+    loaded_at: datetime | None = None
+    """In UTC. None for a load from format 1, which kept neither that nor the rows that the load replaced."""
+    is_undone: bool = False
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """An extract that the store would not take."""
+
+    number: int
+    """In one series with the loads."""
+    file: str
+    sha256: str
+    reason: str
+    refused_at: str
+    judged_with: str
+    """A hash of the settings. Under others it is judged again; empty if it is to be judged again on every run."""
+    is_dealt_with: bool = False

@@ -1,0 +1,98 @@
+"""Records and spells, which stand for rows that stay in DuckDB."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+from typing import Self
+
+from data_contracts.errors import first_few
+from data_contracts.rules import RULES
+from pipelines.runtime.duck import Schema
+from pipelines.values.extracts import Fingerprint, Frame, Source
+from pipelines.values.stage import StageResult
+
+
+@dataclass(frozen=True)
+class Unsaved:
+    """What publishing needs of a run that left the store alone, to add its extracts and to see that it still may."""
+
+    extracts: tuple[Path | Frame, ...]
+    stored: frozenset[str]
+    """The hashes of the files that the store held."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Records(StageResult):
+    """Rows with typed dates and codes as written, the store's included. Closing them frees their workspace."""
+
+    schema: Schema
+    """Holds `records`, the `sources` that they came from, and the `unstored` rows that the store cannot take."""
+    sources: tuple[Source, ...]
+    """The extracts that had not been read before."""
+    inputs: tuple[Fingerprint, ...]
+    """Every extract named, whether new or read before."""
+    skipped: Mapping[str, int]
+    """Lines and files that hold no record, by rule."""
+    remarks: tuple[str, ...]
+    unsaved: Unsaved | None = None
+    """Given where the settings have a store that was only read."""
+    edited_at: datetime | None = None
+    """In UTC, when rows were last taken out of the store, or a load was read again."""
+    are_judged: bool = False
+    """Each file was judged before the store took it, so they are not judged again together."""
+
+    @property
+    def summary(self) -> str:
+        return first_few([mark.file for mark in reversed(self.inputs)], 3) or "the store"
+
+    def close(self) -> None:
+        self.schema.space.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+@dataclass(frozen=True)
+class Codes:
+    """What the codes in the records came to. An unknown one may be a patient's value in the wrong column."""
+
+    urgencies: Mapping[str, tuple[str, int]] = field(default_factory=dict, repr=False)
+    """Each urgency code's meaning (elective, emergency, ignore or unknown) and its rows up to the as-of date."""
+    wards: frozenset[str] = field(default=frozenset(), repr=False)
+    patient_types: frozenset[str] = field(default=frozenset(), repr=False)
+
+    @property
+    def unknown(self) -> dict[str, int]:
+        return {code: rows for code, (meaning, rows) in self.urgencies.items() if meaning == "unknown" and rows}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Spells(StageResult):
+    """The records as they were known at the end of one day. They last until their `Records` are closed."""
+
+    schema: Schema
+    """Holds `spells`, and `stays` with a row for each stay."""
+    as_of: date
+    rows: Mapping[str, int]
+    """By rule."""
+    codes: Codes
+    set_aside_list: Path | None = None
+    """Given where some row is faulty, and a list was asked for."""
+    missing_nights: tuple[date, ...] = ()
+    """Those whose files never came."""
+    asked_for: date | None = None
+    """The as-of date that was given, if any."""
+
+    @property
+    def faults(self) -> dict[str, int]:
+        """Commonest first."""
+        faulty = {rule: rows for rule, rows in self.rows.items() if RULES[rule].remedy}
+        return dict(sorted(faulty.items(), key=lambda item: -item[1]))
+
+    @property
+    def summary(self) -> str:
+        return f"{self.rows.get('rows_used', 0):,} of {self.rows.get('rows_read', 0):,} rows used, up to {self.as_of}"

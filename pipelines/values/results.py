@@ -1,0 +1,181 @@
+"""Models, advice and whole runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from analysis.arrays import Bools, Floats
+from analysis.demand import Demand
+from data_contracts.findings import Caution, cautions
+from data_contracts.settings import Settings
+from pipelines.values.counts import Counts, WardCounts
+from pipelines.values.records import Records, Spells
+from pipelines.values.stage import StageResult
+
+PLAN_WEEKS = 26
+"""Of `bed_plan`: half a year, which is about how far ahead staff are rostered and wards opened."""
+
+
+@dataclass(frozen=True)
+class WardHistory:
+    """What the records show of a ward."""
+
+    census: Floats
+    """By (week, weekday from Monday); NaN on days that cannot be used."""
+    electives: Floats
+    """Elective admissions, likewise."""
+    counts: WardCounts | None = None
+    hourly: Floats | None = None
+    """The mean census by (weekday, hour)."""
+    is_shut: bool = False
+    census_gap: float | None = None
+    """Beds by the model of those admitted, less the mean census."""
+    coming: Floats | None = None
+    """For each week of `bed_plan`, its load over the window's."""
+
+    def closed_nights(self, cycle_days: int) -> Bools:
+        return np.resize(self.counts.closed_nights if self.counts else False, cycle_days)
+
+    @property
+    def has_hours(self) -> bool:
+        return self.counts is not None and self.counts.clock != "midnight"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Models(StageResult):
+    """Each group's demand. Records and scenarios meet here."""
+
+    learnt: tuple[Demand, ...]
+    """From the records. Their volumes are still to be set."""
+    typed_in: tuple[Demand, ...]
+    histories: Mapping[str, WardHistory] = field(default_factory=dict)
+    as_of: date | None = None
+
+    @property
+    def summary(self) -> str:
+        return f"{len(self.learnt) + len(self.typed_in)} groups of ward, type and urgency"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Previous:
+    """What an output folder already holds. The tables are as published, with their `run_id`."""
+
+    quota: pl.DataFrame
+    ward_status: pl.DataFrame
+    history: pl.DataFrame
+    manifest: Mapping[str, Any]
+    type_pools: pl.DataFrame
+    records_seen: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    """Its `fits`, `arrivals` and `quality`, which show how much the records held."""
+
+    @property
+    def as_of(self) -> date | None:
+        return date.fromisoformat(self.manifest["as_of_date"]) if self.run_id else None
+
+    def is_ahead_of(self, spells: Spells, records: Records) -> bool:
+        """Whether a run from these looks back in time. One after an undo or an erasure does not: it puts right."""
+        if self.as_of is None or spells.as_of >= self.as_of:
+            return False
+        published_at = datetime.fromisoformat(self.manifest["published_at"]).replace(tzinfo=None)
+        is_edited = records.edited_at is not None and records.edited_at >= published_at
+        return not is_edited or (spells.asked_for is not None and spells.asked_for < self.as_of)
+
+    @property
+    def run_id(self) -> str | None:
+        """The run whose quota is in force."""
+        return self.manifest["run_id"] if self.manifest.get("command") == "run" else None
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The wards and types that have ever had a quota."""
+        return frozenset({*self.history["ward"].unique(), *self.history["patient_type"].unique()})
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Advice(StageResult):
+    """The quota and the beds needed, in `tables`, and what they were planned under."""
+
+    settings: Settings
+    as_of: date | None
+    follows: str | None
+    """The run whose quota was in force."""
+    simulated: bool
+    wards: tuple[str, ...]
+    """Those named for an ad-hoc run, which leaves `latest`, the history, the store and the database alone."""
+    wards_shown: frozenset[str] | None
+    """In an ad-hoc run: those named, and those that their planned patients reach."""
+
+    @property
+    def summary(self) -> str:
+        return f"{self.tables['quota']['quota'].sum():,} electives every {self.settings.plan.cycle_days} days"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Publication(StageResult):
+    """A whole run: every stage's findings, and every table as it is published. A scenario has no records."""
+
+    run_id: str
+    site: str | None
+    records: Records | None
+    spells: Spells | None
+    counts: Counts | None
+    models: Models
+    advice: Advice
+    folder: Path | None = None
+    """Where it is, once published."""
+    looks_back: bool = False
+    """Its as-of date is before that of `latest`, which it therefore left alone."""
+
+    @property
+    def command(self) -> str:
+        return "run" if self.spells else "plan"
+
+    @property
+    def as_of(self) -> date | None:
+        return self.spells.as_of if self.spells else None
+
+    @property
+    def is_regular(self) -> bool:
+        """From the latest records and for every ward: such runs follow on from one another."""
+        return self.command == "run" and not self.advice.wards and not self.looks_back
+
+    @property
+    def warnings(self) -> list[Caution]:
+        return cautions(self.findings)
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """Seconds by stage."""
+        results = {
+            "ingest": self.records,
+            "clean": self.spells,
+            "count": self.counts,
+            "estimate": self.models,
+            "optimise": self.advice,
+        }
+        return {stage: result.seconds for stage, result in results.items() if result}
+
+    @property
+    def note(self) -> str:
+        return run_note(self.run_id, self.as_of, self.site, self.advice.wards)
+
+    @property
+    def summary(self) -> str:
+        return str(self.folder) if self.folder else f"{len(self.tables)} tables, all checked"
+
+
+def run_note(run_id: str, as_of: date | None, site: str | None, wards: Sequence[str]) -> str:
+    """What a reader is looking at, for the head of the report and the workbook."""
+    sentences = [site] if site else []
+    if as_of:
+        sentences.append(f"From records up to {as_of:%A} {as_of.day} {as_of:%B %Y}")
+    else:
+        sentences.append("A what-if from typed-in parameters")
+    if wards:
+        sentences.append("An ad-hoc run for some wards only")
+    return ". ".join([*sentences, f"Run {run_id}."])
