@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from data_contracts.errors import BedquotaError, InputError
-from pipelines.runtime.offline import own_home
+from pipelines.runtime.home import own_home
 
 _START_SECONDS = 180
 """Its first start makes its database, which can take minutes on a busy machine."""

@@ -7,8 +7,8 @@ from data_contracts.errors import BedquotaError, InputError
 from pipelines.runtime.failures import without_values
 
 
-class EarlyError(InputError):
-    """A file that may be sound once others have come, as discharges are that came before their admissions."""
+class UnsettledError(InputError):
+    """A file that other files may yet make sound: the admissions of its discharges, or a site's suite of checks."""
 
 
 class DoubtError(InputError):

@@ -14,16 +14,20 @@ from pipelines.ingest import suspicions
 from pipelines.ingest.accounting import check_balance, stop_if_faulty, write_set_aside
 from pipelines.ingest.as_of import ANY_DAY, last_complete_day
 from pipelines.ingest.cleaning import clean, unclear_versions
-from pipelines.ingest.faults import DoubtError, EarlyError, Faults
+from pipelines.ingest.faults import DoubtError, Faults, UnsettledError
 from pipelines.ingest.file_order import in_order
 from pipelines.ingest.names import ids_as_names
 from pipelines.ingest.standing import find_touched, outrank_records
 from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage.store import StoreContents, write_sources
+from pipelines.storage.workspace import new_schema
+from pipelines.validation.checkpoint import broken_by_spells, rules_for_each_spell
 from pipelines.values import Load, Spells
 
 _FEW_FAULTS = 5
 """A night's file is short, so this many faulty rows among sound ones never refuse it."""
+_QUIET_DAYS = timedelta(2)
+"""A ward may discharge patients for a weekend after its last admission."""
 _ORPHANS = ("discharge_without_admission", "transfer_without_admission")
 
 
@@ -35,6 +39,13 @@ class Verdict:
     """Those with the stored ones, in their places."""
     rows: dict[str, int]
     """The kept files' rows, by rule."""
+
+
+def _ahead_of_admissions(new: list[Load], placed: list[Load]) -> list[Load]:
+    """Files of discharges or transfers whose admissions may be on their way, since no file of those is as recent."""
+    admitting = [load for load in placed if load.role in ("stay", "admission") and not load.is_undone]
+    last = max(filter(None, (load.last_day for load in admitting)), default=date.max)
+    return [load for load in new if load.sure_day and load.sure_day > last + _QUIET_DAYS]
 
 
 @dataclass(frozen=True)
@@ -84,16 +95,29 @@ class Judge:
         own = replace(cleaned, rows={"rows_read": load.n, "rows_used": sound, **aside})
         faulty = sum(own.faults.values())
         is_mostly_ids = 2 * aside["id_as_name"] > load.n
-        if is_alone or is_mostly_ids or faulty > _FEW_FAULTS or (faulty > 2 and not sound):
+        if (is_alone and (faulty or not load.n)) or is_mostly_ids or faulty > _FEW_FAULTS or (faulty > 2 and not sound):
             try:
                 stop_if_faulty(self.db, own, self.settings.extract.max_set_aside, self.listing, load.source)
             except InputError as error:
                 is_early = any(aside[rule] for rule in _ORPHANS)
-                return EarlyError(str(error), private=error.private) if is_early else error
+                return UnsettledError(str(error), private=error.private) if is_early else error
         return None
 
-    def _cleaned(self) -> Spells:
-        last: date | None = last_complete_day(self.db, self.settings.extract.selected_by)
+    def _against_site_suites(self, loads: list[Load]) -> dict[int, BedquotaError]:
+        """After the commit, one spell that broke such a rule would fail every later night."""
+        faults: dict[int, BedquotaError] = {}
+        rules = rules_for_each_spell(self.settings)
+        for load in loads if rules else ():
+            own = new_schema(self.schema.space, "judged")
+            self.db.execute(f"CREATE TABLE {own.name}.spells AS FROM spells WHERE row_id >> 36 = {load.source}")
+            if broken := broken_by_spells(own, rules):
+                faults[load.source] = UnsettledError(f"Its spells fail the site's own checks. {' '.join(broken)}")
+            own.drop()
+        return faults
+
+    def _cleaned(self, loads: list[Load]) -> Spells:
+        days = [last_complete_day(self.db, self.settings.extract.selected_by), *(load.sure_day for load in loads)]
+        last = max(filter(None, days), default=None)
         cleaned = clean(self.db, self.schema, self.settings, last + timedelta(1) if last else ANY_DAY)
         check_balance(cleaned)
         return cleaned
@@ -117,8 +141,11 @@ class Judge:
         placed = in_order(self.stored.loads, loads)
         write_sources(db, placed)
         outrank_records(db)
-        cleaned = self._cleaned()
+        cleaned = self._cleaned(loads)
         aside = self._rows_by_file()
+        for load in _ahead_of_admissions(loads, placed):
+            for rule in _ORPHANS:
+                del aside[load.source][rule]
         is_alone = not self.stored.kept and len(loads) == 1
         own = {load.source: self._own_fault(load, aside[load.source], cleaned, is_alone) for load in loads}
         if faults := {source: error for source, error in own.items() if error}:
@@ -129,6 +156,8 @@ class Judge:
             return {source: DoubtError(reason) for source, reason in sweeping.items()}
         if (unclear := unclear_versions(db, self.settings)) and (sources := set(unclear[0]) & set(own)):
             return dict.fromkeys(sources, unclear[1])
+        if faults := self._against_site_suites(loads):
+            return faults
         total = sum(aside.values(), Counter[str]())
         read = sum(load.n for load in loads)
         rows = {"rows_read": read, "rows_used": read - total.total()} | {r: total[r] for r in RULES if total[r]}

@@ -8,7 +8,7 @@ from data_contracts.errors import BedquotaError, InputError, PassingError, first
 from data_contracts.findings import Caution
 from data_contracts.settings import Settings
 from pipelines.ingest.deliveries import Delivery, judged_with
-from pipelines.ingest.faults import DoubtError, EarlyError, Faults
+from pipelines.ingest.faults import DoubtError, Faults, UnsettledError
 from pipelines.values import Load, Refusal
 
 _MOST_NAMED = 5
@@ -44,7 +44,7 @@ def updated_refusals(
     now = datetime.now(UTC).isoformat(timespec="seconds")
     for delivery in due:
         if (error := faults.get(delivery.number)) and not delivery.earlier:
-            may_pass = isinstance(error, EarlyError | PassingError) or not isinstance(error, InputError)
+            may_pass = isinstance(error, UnsettledError | PassingError) or not isinstance(error, InputError)
             refusals[delivery.number] = Refusal(
                 delivery.number,
                 delivery.mark.file,

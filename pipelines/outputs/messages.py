@@ -1,5 +1,6 @@
 """Short messages by mail or webhook. They hold what the logs may hold: counts, and names of wards, types and files."""
 
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -66,6 +67,8 @@ def send(message: Message, site: str, settings: NotifySettings) -> list[str]:
         return []
     import apprise
 
+    # Apprise would log each URL. Its messages say no more than ours, and Prefect would print and keep them.
+    logging.getLogger("apprise").disabled = True
     problems = []
     for number, url in enumerate(urls, 1):
         sender = apprise.Apprise(asset=apprise.AppriseAsset(app_id="bedquota", app_desc="bedquota", async_mode=False))

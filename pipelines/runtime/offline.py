@@ -1,8 +1,10 @@
 """Keeps the libraries from calling out. They read these variables when they are imported."""
 
 import os
+from contextlib import suppress
 from importlib.metadata import version
-from pathlib import Path
+
+from pipelines.runtime.home import make_private_folder, own_home
 
 _NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
@@ -18,10 +20,6 @@ _PREFECT_DEFAULTS = {
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
     "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
 }
-
-
-def own_home() -> Path:
-    return Path(os.environ.get("BEDQUOTA_HOME") or Path.home() / ".bedquota")
 
 
 def switch_off_telemetry() -> None:
@@ -41,3 +39,5 @@ def prepare_prefect() -> None:
     # A saved profile, or the database of another version, in the user's own Prefect folder would stop the night.
     if "PREFECT_PROFILE" not in os.environ and "PREFECT_HOME" not in os.environ:
         os.environ["PREFECT_HOME"] = str(own_home() / f"prefect-{version('prefect')}")
+        with suppress(OSError):  # Prefect then fails to start, and that is reported.
+            make_private_folder(own_home())

@@ -3,7 +3,6 @@
 import os
 import secrets
 import shutil
-import sys
 import time
 import weakref
 from collections.abc import Collection, Iterator
@@ -19,7 +18,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.settings.extract import StoreSettings
 from pipelines.runtime.duck import Connection, Schema, Workspace
-from pipelines.runtime.offline import own_home
+from pipelines.runtime.home import make_private_folder, own_home
 from pipelines.runtime.parallel import cores
 
 _DUCKDB_SHARE = 0.5
@@ -42,11 +41,6 @@ def without_store(settings: Settings) -> Settings:
     """For looking at extracts by themselves, under their own ids. The private folder stays where it is."""
     extract = settings.extract.model_copy(update={"private_folder": private_folder(settings)})
     return settings.model_copy(update={"store": StoreSettings(), "extract": extract})
-
-
-def make_private_folder(folder: Path, exist_ok: bool = True) -> None:
-    """On Windows it inherits its permissions: mode 0o700 would there lock out a service account that shares it."""
-    folder.mkdir(mode=0o777 if sys.platform == "win32" else 0o700, parents=True, exist_ok=exist_ok)
 
 
 def create_private(path: Path) -> None:

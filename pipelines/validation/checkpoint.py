@@ -1,7 +1,9 @@
 """Checks a stage's tables against their suites and the site's own, and stops the run if one fails."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import polars as pl
 
@@ -63,6 +65,25 @@ def _failure(stage: str, breaches: list[Breach]) -> ContractError:
     else:
         lines.append("Nothing is published. This is a fault in bedquota; please report it.")
     return ContractError("\n".join(lines), breaches=breaches)
+
+
+def rules_for_each_spell(settings: Settings) -> list[SiteSuite]:
+    """Of a site's own expectations of `spells`, those that one row can break, and so one night's file."""
+
+    def is_strict(expectation: Any) -> bool:
+        return getattr(expectation, "mostly", None) == 1 and expectation.severity.value == "critical"
+
+    own = (site for site in site_suites(settings) if site.table == "spells")
+    strict = [
+        (site, [each.copy(update={"id": None}) for each in filter(is_strict, site.suite.expectations)]) for site in own
+    ]
+    return [replace(site, suite=suites.suite_of("spells", members)) for site, members in strict if members]
+
+
+def broken_by_spells(schema: Schema, rules: Sequence[SiteSuite]) -> list[str]:
+    batch = Batch("spells", schema, Batches())
+    breaches = [breach for site in rules if batch.height for breach, _ in breaches_of(batch, site.suite, site.file)]
+    return list(map(in_words, breaches))
 
 
 def checkpoint(stage: str, tables: Mapping[str, pl.DataFrame] | Schema, settings: Settings) -> tuple[Finding, ...]:

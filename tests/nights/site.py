@@ -16,6 +16,7 @@ from tests.support import as_settings, day, read_folder, run, save, small_hospit
 
 RECORDS = small_hospital(weeks=26, scale=1.5).with_columns(cancelled=pl.lit("N"))
 LOADED = 139
+STILL_IN = pl.col("discharged").is_null()
 DESCRIBED = ["ward", "patient_type", "urgency", "admitted", "discharged"]
 
 
