@@ -27,6 +27,8 @@ class Delivery:
     """The stored load that it is, if it is read again."""
     refusal: Refusal | None = None
     """If it was refused before."""
+    later_rows: str | None = None
+    """Where it is not to take that of the settings."""
 
     def is_same_as(self, other: Load | Refusal) -> bool:
         return (other.file, other.sha256) == (self.mark.file, self.mark.sha256)
@@ -74,6 +76,13 @@ def _stored_as(delivery: Delivery, given: Sequence[Delivery], loads: Sequence[Lo
     return same
 
 
+def _under_new_settings(delivery: Delivery, stored: Load, settings: Settings) -> Delivery:
+    """A file of changes does not become a snapshot because today's files are, nor the reverse."""
+    later_rows = "add" if settings.extract.later_rows == "add" else stored.later_rows.replace("add", "replace")
+    mark = replace(delivery.mark, file=stored.file)
+    return replace(delivery, mark=mark, number=stored.source, earlier=stored, later_rows=later_rows)
+
+
 def due_for_store(
     given: Sequence[Delivery], loads: Sequence[Load], refusals: Sequence[Refusal], settings: Settings, again: bool
 ) -> list[Delivery]:
@@ -85,8 +94,10 @@ def due_for_store(
     for delivery in distinct:
         if stored := _stored_as(delivery, given, loads):
             read_again = replace(delivery, number=stored.source, earlier=stored)
-            if again or not (stored.is_undone or readings.reach(stored)):
+            if again:
                 due.append(read_again)
+            elif not (stored.is_undone or readings.reach(stored)):
+                due.append(_under_new_settings(delivery, stored, settings))
             elif not stored.is_undone:
                 unchanged.append(read_again)
         elif refusal := next(filter(delivery.is_same_as, refusals), None):
@@ -98,7 +109,7 @@ def due_for_store(
     for load in loads:  # Those that were given under another name, as when an archive renames its files.
         is_due = not (load.is_undone or readings.reach(load) or any(each.earlier == load for each in due))
         if is_due and (copy := by_content.get(load.sha256)):
-            due.append(replace(copy, mark=replace(copy.mark, file=load.file), number=load.source, earlier=load))
+            due.append(_under_new_settings(copy, load, settings))
     if not due and settings.extract.later_rows == "snapshot":
         # The setting may be new, and meant for the last file. Those before it were what they were.
         newest = [load for load in loads if not load.is_undone][-1:]

@@ -174,7 +174,7 @@ def _as_records(db: Connection, file: _Opened, settings: ExtractSettings) -> Rea
         layout.role,
         source.date_order,
         rows,
-        settings.later_rows or "replace",
+        file.delivery.later_rows or settings.later_rows or "replace",
         loaded_at=utc_now(),
     )
     return Reading(file.delivery, source, load, file.skipped, file.grid.remarks)

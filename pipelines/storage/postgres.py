@@ -32,7 +32,7 @@ def _not_connected(variable: str, options: dict[str, Any], error: Exception) -> 
     )
     if is_up and not re.search("too many|connection slots", cause):
         return InputError(
-            f"The server in {variable} refused the connection: {cause}. Correct the user, password, database name, "
+            f"The server in {variable} refused the user: {cause}. Correct the user, password, database name, "
             "rights or SSL settings."
         )
     return PassingError(

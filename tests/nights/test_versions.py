@@ -131,3 +131,10 @@ def test_a_column_may_have_several_names(tmp_path):
     site.configure('[extract.columns]\nward = ["Location", "Unit"]')
     assert site.load(new) == {} and site.stays() == described(dump(1))
     assert clean([old, new], '[extract.columns]\nward = ["Location", "Unit"]', date_of(1))[0].height == dump(1).height
+
+
+def test_files_of_changes_that_are_read_again_do_not_become_snapshots(site):
+    site.load(site.file(1, changes(1)))
+    site.configure('[extract]\nlater_rows = "snapshot"\ndrop = { patient_type = "hip" }')
+    assert site.load(site.folder / "in", site.file(2, dump(2))) == {}
+    assert site.rows("sources").sort("place")["later_rows"].to_list() == ["replace", "replace", "snapshot"]
