@@ -37,7 +37,8 @@ RULES = {
     "unreadable_admission": _fault("The start is not a readable date.", _DATES),
     "unreadable_discharge": _fault("The end is not a readable date.", _DATES),
     "unreadable_transfer": _fault(
-        "A transfer lacks its ward, or a readable date.", "Check [extract] transfers and date_order."
+        "A transfer in a pair of columns lacks its ward, or a readable date.",
+        "Check [extract] transfers and date_order.",
     ),
     "discharge_before_admission": _fault("The end is before the start, by days or by hours.", _DATES),
     "missing_urgency": _fault("The stay has no urgency.", "Set [extract.defaults] urgency."),
@@ -45,6 +46,8 @@ RULES = {
         "The urgency code is unknown.",
         "List each code under [extract.urgency] elective, emergency or ignore.",
     ),
+    "unknown_event": _fault("The kind of event is unknown.", "List it under [extract.events]."),
+    "unreadable_event": _fault("The event has no readable date.", _DATES),
     "id_as_name": _fault(
         "The ward, type or urgency holds an id. The value is not kept.",
         "Check that no column has slipped, and check [extract.columns].",
@@ -80,9 +83,13 @@ RULES = {
     "filtered_out": _left_out("`keep` or `drop` leaves it out."),
     "ignored_ward": _left_out("Its ward is one to ignore."),
     "ignored_urgency": _left_out("Its urgency code is one to ignore."),
-    "cancelled": _left_out("The stay was cancelled."),
+    "cancelled": _left_out("The stay, or the event, was cancelled."),
     "repeated_row": _left_out("Another row has the same stay id and start. A finished row wins, then the last."),
     "replaced_by_later_file": _left_out("A later file has a newer version of the stay."),
+    "conflicting_ends": _left_out("Another row of its file gives the stay the same start and a later end, which wins."),
+    "cancellation": _left_out("The row cancels an event."),
+    "other_event": _left_out("The event moves no patient, as an update or a census does not."),
+    "admitted_before_log": _left_out("The event is of a stay that began before the log does."),
     "withdrawn": _left_out("A later snapshot lacks the stay."),
     "pruned": _left_out("The stay ended before the date up to which the store is pruned."),
     "discharge_marker": _left_out("A row of the transfers has neither ward nor end: it marks the discharge."),
@@ -111,6 +118,12 @@ RULES = {
     "gaps_between_spells": Rule("noted", "Spells that begin after the stay's last ended. No bed is held between."),
     "discharge_ward_differs": Rule("noted", "Stays discharged from another ward than the last entered, which is used."),
     "wards_with_one_admission": Rule("noted", "Wards that admitted a single stay, and may be misspelt."),
+    "time_without_transfer": Rule(
+        "corrected", "Stays with time that no transfer covers. It is the admitting ward's, or else the default ward's."
+    ),
+    "cut_at_month_end": Rule(
+        "corrected", "A row ends with a month and the next begins with the next. They are joined."
+    ),
     "stays_closed_in_gap": Rule(
         "corrected",
         "A stay that missing nights left open is taken to have ended on one of them, as others like it did.",

@@ -9,6 +9,7 @@ from data_contracts.schema import Table
 
 STAGES = {
     "spells": (tables.SPELLS,),
+    "nights": (tables.NIGHTS,),
     "counts": (tables.COUNTS, tables.CENSUS),
     "fits": (
         tables.FITS,
@@ -52,6 +53,11 @@ class Balance:
 
 
 BALANCES = {
+    "nights": Balance(
+        "sum(CASE WHEN action = 'read' THEN nights ELSE -nights END) OVER ()",
+        "nights",
+        "those read must equal those used and set aside",
+    ),
     "phases": Balance(
         "sum(probability) OVER (PARTITION BY ward, patient_type, urgency) - 1",
         "probability",

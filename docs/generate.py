@@ -10,6 +10,7 @@ from data_contracts import tables
 from data_contracts.rules import RULES
 from data_contracts.schema import Column, Table
 from data_contracts.settings import Settings, section_in
+from pipelines.sources.layouts import known_layouts
 
 DOCS = Path(__file__).parent
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -56,6 +57,11 @@ def rules() -> str:
     return _table(["Check", "Action", "Meaning"], rows)
 
 
+def layouts() -> str:
+    rows = [[f"`{name}`", layout.title, "; ".join(layout.sources) + "."] for name, layout in known_layouts().items()]
+    return _table(["`layout`", "Is", "Taken from"], rows)
+
+
 def _choices(annotation: object) -> tuple:
     if get_origin(annotation) is Literal:
         return get_args(annotation)
@@ -87,7 +93,7 @@ def settings() -> str:
 
 
 def regenerated(text: str) -> str:
-    blocks = {"dictionary": dictionary, "rules": rules, "settings": settings}
+    blocks = {"dictionary": dictionary, "layouts": layouts, "rules": rules, "settings": settings}
     return _BLOCK.sub(lambda found: found[1] + blocks[found[2]]() + found[3], text)
 
 

@@ -123,7 +123,9 @@ def clean(records: Records, settings: Settings, as_of: date | str | None = None,
     """The spells known at the end of `as_of`, or of the last complete day."""
     spells = make_spells(records, settings, as_day(as_of), listing)
     stale = () if as_of else staleness(spells.as_of, settings.nightly)
-    return _with(spells, *stale, *checkpoint("spells", spells.schema, settings))
+    return _with(
+        spells, *stale, *checkpoint("spells", spells.schema, settings), *checkpoint("nights", spells.tables, settings)
+    )
 
 
 @_stage

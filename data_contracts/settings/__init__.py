@@ -81,6 +81,11 @@ class Settings(Section):
             if kind.specialty is not None and kind.specialty not in self.theatres:
                 hint = suggestion(kind.specialty, self.theatres)
                 raise ValueError(f"types.{name}.specialty: there is no [theatres.{kind.specialty}]. {hint}")
+        if self.store.keep_days and self.store.keep_days < 7 * self.fit.window_weeks:
+            raise ValueError(
+                f"store.keep_days: would delete stays of the {self.fit.window_weeks} weeks that the models learn from. "
+                f"Make it at least {7 * self.fit.window_weeks}, or lower [fit] window_weeks"
+            )
         for table in ("wards", "types"):
             if len(set(map(name_key, getattr(self, table)))) < len(getattr(self, table)):
                 raise ValueError(f"{table}: two names differ only in case or spaces; keep one")

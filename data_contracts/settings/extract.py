@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from data_contracts.settings.values import Codes, ColumnName, Name, Section, Zone, name_key
+from data_contracts.settings.values import Codes, ColumnName, Name, Section, Zone, name_key, names_of
 
 
 class Columns(Section):
@@ -31,7 +31,23 @@ class Columns(Section):
     discharge_ward: ColumnName | None = None
     """The column of the ward at discharge, used only to count disagreements with the transfers."""
     cancelled: ColumnName | None = None
-    """The column that marks a cancelled stay."""
+    """The column that marks a cancelled stay, or a cancelled event."""
+    facility: ColumnName | None = None
+    """The column of the hospital, where ids are unique only within one. Set it before the store's first load."""
+    stay_admitted: ColumnName | None = None
+    """Where rows are spells with no stay id: the column of the stay's own start. With the patient, it is the id."""
+    event: ColumnName | None = None
+    """In a log of events, the column that says whether a row is an admission, a transfer or a discharge."""
+    occurred: ColumnName | None = None
+    """The column of when the event happened."""
+    occurred_time: ColumnName | None = None
+    """The column of its time, where that is apart from the date."""
+
+    @model_validator(mode="after")
+    def _two_dates(self) -> Self:
+        if set(names_of(self.admitted)) & set(names_of(self.discharged)):
+            raise ValueError("admitted and discharged are one column; for a log of events, name event and occurred")
+        return self
 
 
 class TransferColumns(Section):
@@ -43,6 +59,10 @@ class TransferColumns(Section):
     """The column of when it was entered."""
     left: ColumnName | None = None
     """The column of when it was left. Without one, that is the next transfer or the discharge."""
+    entered_time: ColumnName | None = None
+    """The column of the time of entry, where it is apart from the date."""
+    left_time: ColumnName | None = None
+    """The column of the time of leaving, likewise."""
 
 
 class TransferPair(Section):
@@ -52,7 +72,7 @@ class TransferPair(Section):
 
 class Defaults(Section):
     ward: Name | None = None
-    """The ward where the column is absent or blank."""
+    """The ward where the column is absent or blank, and where no transfer says."""
     patient_type: Name | None = None
     """The patient type where the column is absent or blank."""
     urgency: Literal["elective", "emergency"] | None = None
@@ -75,6 +95,17 @@ class UrgencyCodes(Section):
         return self
 
 
+class EventCodes(Section):
+    admission: Codes = []
+    """Values of the `event` column that mean an admission, beside the usual words and HL7's codes."""
+    transfer: Codes = []
+    """Those that mean a move to the row's ward."""
+    discharge: Codes = []
+    """Those that mean the end of the stay."""
+    ignore: Codes = []
+    """Those that move no patient."""
+
+
 class WardCodes(Section):
     rename: dict[str, Name] = {}
     """Old name to new. Wards given one new name are merged."""
@@ -90,30 +121,36 @@ class TypeCodes(Section):
 
 
 class ExtractSettings(Section):
+    layout: Name | None = None
+    """A [known layout](layouts.md). Unset, one is recognised from the header, unless `[extract.columns]` names any."""
     timezone: Zone | None = None
     """The site's time zone. Times with an offset, or in UTC, are converted to it."""
     source_timezone: Zone | None = None
     """The zone of times that carry no offset, where it is not the site's."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """How to read 01/02/03. Unset, it is decided from the whole file."""
+    date_format: Codes = []
+    """How dates are written, as in `"%d%m%y %H%M"`, or a list of such. Any that fit none are read as usual."""
     selected_by: Literal["admission", "discharge", "presence"] | None = None
     """Which stays the extract holds: those admitted, discharged, or in a bed at any time in its period."""
     encoding: str | None = None
-    """The encoding of text files. Unset: UTF-8 or UTF-16, and failing those cp1252."""
+    """The encoding of text files. Unset: UTF-8 or UTF-16, and failing those a guess."""
     delimiter: str | None = Field(None, min_length=1, max_length=1)
     """The field separator. Unset: comma, semicolon, tab or pipe, by the header."""
     sheet: Name | None = None
     """The worksheet to read, where several hold records."""
     query: Name | None = None
-    """A PostgreSQL query to read, in place of files or after them."""
+    """An SQL query to read, in place of files or after them."""
     database_env: Name = "BEDQUOTA_SOURCE_URL"
-    """The environment variable that holds the connection URL for `query`."""
+    """The environment variable that holds the SQLAlchemy URL for `query`."""
     transfers: list[TransferPair] = []
     """Pairs of columns, `{ at = "...", ward = "..." }`, that give a stay's transfers in order."""
     keep: dict[str, Codes] = {}
     """Column to values: only rows with one of the values are used."""
     drop: dict[str, Codes] = {}
     """Column to values: rows with one of the values are left out."""
+    still_in: dict[str, Codes] = {}
+    """Column to values: rows with one of the values are of patients still in, whatever their end says."""
     cancelled_codes: Codes = ["1", "true", "t", "yes", "y", "x", "cancelled", "canceled", "deleted"]
     """The values of the `cancelled` column that mark a cancellation."""
     later_rows: Literal["replace", "add", "snapshot"] | None = None
@@ -130,6 +167,7 @@ class ExtractSettings(Section):
     transfer_columns: TransferColumns = TransferColumns()
     defaults: Defaults = Defaults()
     urgency: UrgencyCodes = UrgencyCodes()
+    events: EventCodes = EventCodes()
     wards: WardCodes = WardCodes()
     types: dict[str, TypeCodes] = {}
 

@@ -29,7 +29,7 @@ from data_contracts.tables.quotas import (
     WARD_STATUS,
     WEEKEND,
 )
-from data_contracts.tables.records import BOARDING, CENSUS, COUNTS, SPELLS, TYPE_POOLS
+from data_contracts.tables.records import BOARDING, CENSUS, COUNTS, NIGHTS, SPELLS, TYPE_POOLS
 from data_contracts.tables.runs import QUALITY, RUN_STATUS, SITES, WARNINGS
 
 PUBLISHED = (
@@ -56,6 +56,7 @@ PUBLISHED = (
     OPTIMALITY,
     LIMITS,
     WEEKEND,
+    NIGHTS,
     QUALITY,
     WARNINGS,
 )

@@ -48,3 +48,14 @@ TYPE_POOLS = Table(
     (ADMITTING_WARD, URGENCY, Column("code", "text", "The patient type in the records.")),
     (Column("patient_type", "text", "The pool, which is the type in every other table."),),
 )
+
+NIGHTS = Table(
+    "nights",
+    "What became of every night in the records. Nights `read` are those `used` and `set_aside`.",
+    (Column("outcome", "text", "`in_stays`, `on_wards`, or the rule under which they are set aside."),),
+    (
+        count("nights", "Midnights, up to the as-of date."),
+        Column("action", "text", "What was done.", values=("read", "used", "set_aside")),
+        Column("detail", "text", "The same in plain words."),
+    ),
+)

@@ -17,12 +17,19 @@ from pipelines.ingest.export import write_spells
 from pipelines.ingest.names import check_names
 from pipelines.outputs import terminal
 from pipelines.runtime.duck import Connection
+from pipelines.sources.layouts import known_layouts
 from pipelines.storage.workspace import one_row, without_store
 from pipelines.values import Source, Spells
 
 _MOST_LISTED = 40
 """Groups, largest first: about a screen."""
-_ROLES = {"stay": "stays", "admission": "admissions", "discharge": "discharges", "transfer": "transfers"}
+_ROLES = {
+    "stay": "stays",
+    "admission": "admissions",
+    "discharge": "discharges",
+    "transfer": "transfers",
+    "event": "events",
+}
 
 
 def _show_sources(sources: Sequence[Source]) -> None:
@@ -31,11 +38,12 @@ def _show_sources(sources: Sequence[Source]) -> None:
         layout = source.layout
         columns = tuple((field, layout.header[at]) for field, at in layout.fields.items())
         columns += tuple(("transfer", f"{layout.header[at]}, {layout.header[to]}") for at, to in layout.transfers)
-        alike.setdefault((layout.role, source.date_order, columns), []).append(source.fingerprint.file)
-    for (role, order, columns), files in alike.items():
+        alike.setdefault((layout.role, source.date_order, layout.known_as, columns), []).append(source.fingerprint.file)
+    for (role, order, known_as, columns), files in alike.items():
         others = f" and {len(files) - 1} more" if len(files) > 1 else ""
+        known = f" in the layout of {known_layouts()[known_as].title}" if known_as else ""
         dates = f", dates {ORDER_WORDS[order]}" if order else ""
-        terminal.say(f"{files[0]}{others}: {_ROLES[role]}{dates}", "bold")
+        terminal.say(f"{files[0]}{others}: {_ROLES[role]}{known}{dates}", "bold")
         terminal.show_table(["Field", "Column"], columns, left=(0, 1))
         terminal.say()
 
@@ -56,6 +64,14 @@ def _show_urgencies(spells: Spells) -> None:
     if codes := [(code, meaning, f"{rows:,}") for code, (meaning, rows) in spells.codes.urgencies.items()]:
         terminal.show_table(["Urgency code", "Read as", "Rows"], codes[: 2 * _MOST_LISTED], left=(0, 1))
         terminal.say()
+
+
+def _show_nights(spells: Spells) -> None:
+    (_, in_stays), (_, on_wards), *aside = spells.tables["nights"].select("outcome", "nights").rows()
+    reasons = ", ".join(f"{nights:,} {rule}" for rule, nights in aside)
+    total = f"{in_stays:,} nights in the stays = {on_wards:,} on wards + {in_stays - on_wards:,} set aside"
+    terminal.say(f"{total} ({reasons})" if aside else total)
+    terminal.say()
 
 
 def _show_findings(findings: Sequence[Finding]) -> None:
@@ -84,6 +100,7 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
             _show_groups(db)
             (first,) = one_row(db, "SELECT min(admitted)::DATE FROM stays")
         terminal.say()
+        _show_nights(cleaned)
         _show_findings(records.findings + cleaned.findings + _of_counting(cleaned, settings))
         if not has_store:  # One night's file need not hold every ward.
             check_names(cleaned, settings)

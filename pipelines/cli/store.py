@@ -84,7 +84,7 @@ def _erase(settings: Settings, arguments: Namespace) -> int:
     if stays:
         terminal.say(f"{stays:,} {'stay is' if stays == 1 else 'stays are'} erased from {settings.store.path}.")
         terminal.say(f"These extracts held them, and are not touched: {first_few(files, 20)}.")
-        terminal.say("A later file that has them would bring them back, so remove them at source too.")
+        terminal.say("A new file that has them would bring them back, so remove them at source too.")
     return stays
 
 

@@ -7,13 +7,13 @@ from data_contracts.errors import ContractError, InputError
 from data_contracts.rules import RULES
 from data_contracts.settings import Settings
 from pipelines.runtime.duck import Connection
+from pipelines.sources.grid import LINES
 from pipelines.storage.workspace import create_private, literal, one_row, private_folder
 from pipelines.values import Spells
 
 _LIST_HEADER = b"file,line,reason"
 _LOCATED = (
-    "(SELECT row_id >> 36 AS source, row_id & ((1::BIGINT << 36) - 1) AS line, reason FROM (FROM "
-    "set_aside UNION ALL FROM unstored))"
+    f"(SELECT row_id >> 36 AS source, row_id % {LINES} AS line, reason FROM (FROM set_aside UNION ALL FROM unstored))"
 )
 
 

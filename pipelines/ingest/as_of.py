@@ -4,6 +4,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from data_contracts.settings import Settings
+from pipelines.ingest.feed import kept_loads, nights_with_empty_files, nights_with_rows
 from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import one_row
 
@@ -17,6 +19,8 @@ _FEWEST_ROWS = 20
 """With fewer, no gap between admissions is usual."""
 _USUAL_DAYS = 56
 """Eight of each weekday, and recent enough to be today's practice."""
+_NIGHTLY_FILES = 4
+"""So many files, of which the first three end within a week, are a feed and not an archive of years or months."""
 _MISSING_DISCHARGES = 10
 """Where ten are expected, none at all happens by chance once in 20,000 times."""
 
@@ -51,6 +55,30 @@ def last_complete_day(db: Connection, selected_by: str | None) -> date | None:
     usual = [seconds for day, seconds in ends.items() if day < last]
     partial = max(ends) == last and len(usual) >= 7 and ends[last] < np.percentile(usual, 10) - 3600
     return last - timedelta(1) if partial else last
+
+
+def last_day_known(db: Connection, settings: Settings) -> date | None:
+    """The last complete day; or, where files come night by night, the last of those, though it admitted nobody.
+
+    A file with no rows counts only during a closure that the settings declare, since a broken export looks the same.
+    """
+    last = last_complete_day(db, settings.extract.selected_by)
+    loads = kept_loads(db, "stay", "discharge", "event")
+    nights = sorted(nights_with_rows(loads))
+    if not last or len(nights) < _NIGHTLY_FILES or (nights[-2] - nights[-_NIGHTLY_FILES]).days > 7:
+        return last
+    # A stay or two with a mistyped date must not carry it far.
+    sure = [load.sure_day for load in loads if load.is_whole_day or (nights[-1] - nights[-2]).days <= 7]
+    newest = max(filter(None, sure), default=last)
+    has_times = one_row(
+        db, "SELECT count(*) FROM records WHERE admitted::DATE = ? AND admitted::TIME > '00:00'", newest
+    )[0]
+    if has_times and (newest - last).days == 1:  # That day was found to be partial.
+        return last
+    last = max(last, min(newest, max(last, date.today())))
+    periods = [*settings.plan.closures, *(period for ward in settings.wards.values() for period in ward.closures)]
+    empty = nights_with_empty_files(loads)
+    return max([last, *(night for night in empty if any(period.holds(night) for period in periods))])
 
 
 def discharges_end(db: Connection, as_of: date, fewest_open: int) -> date | None:

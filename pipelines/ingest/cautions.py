@@ -35,7 +35,14 @@ def _doubts(spells: Spells, max_set_aside: float) -> Iterator[Caution]:
         yield Caution(
             "many_overlaps",
             f"{overlaps:,} spells overlap others of their stay id, or lie far from them. "
-            "Check that it is unique to a stay, and has no stand-in such as 0.",
+            "Check that it is unique to a stay, and has no stand-in such as 0. If it is unique only within a hospital, "
+            "name that hospital's column, such as facility_id, as [extract.columns] facility.",
+        )
+    if conflicts := spells.rows.get("conflicting_ends"):
+        yield Caution(
+            "conflicting_ends",
+            f"{conflicts:,} rows conflict with another of their stay, which has the same start and another end. Within "
+            "a file the later end is used, as is right for interim rows.",
         )
     readmissions = spells.rows.get("same_day_readmissions", 0)
     if readmissions > max(_FEW_ROWS, _MANY_READMISSIONS * used):
@@ -56,7 +63,7 @@ def _doubts(spells: Spells, max_set_aside: float) -> Iterator[Caution]:
 
 def row_findings(spells: Spells, records: Records, settings: ExtractSettings) -> Iterator[Finding]:
     yield from counted("ingest", {**spells.rows, **records.skipped})
-    yield from (Caution("encoding", remark) for remark in records.remarks)
+    yield from records.remarks
     yield from _doubts(spells, settings.max_set_aside)
     yield from faulty_corrections(spells.rows)
     if unknown := spells.rows.get("unknown_urgency"):

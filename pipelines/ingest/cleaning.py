@@ -1,5 +1,6 @@
 """Records to spells as they were known at the end of one day, with every row accounted for."""
 
+from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
 
 from data_contracts.errors import InputError
@@ -10,27 +11,32 @@ from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage.workspace import one_row, script, set_variables
 from pipelines.values import Spells
 
-_SCRIPTS = ("rows", "versions", "pieces", "spells", "stays")
+_SCRIPTS = ("rows", "events", "versions", "pieces", "spells", "months", "stays")
+_NOT_STAYS = ["cancelled", "cancellation", "replaced_by_later_file", "withdrawn", "repeated_row", "conflicting_ends"]
+"""Rows set aside for these reasons stand for no time in a bed, and so for no nights."""
 _FEW_CONTINUED = 3
 """One or two corrections may happen to begin where the rows that they replace ended."""
 _OVERLAP_SHARE = 0.1
 """Up to this share, rows that meet or match across files can be chance."""
 
 
-def clean(db: Connection, schema: Schema, settings: Settings, as_of: date) -> Spells:
+def clean(
+    db: Connection, schema: Schema, settings: Settings, as_of: date, urgencies_elsewhere: Iterable[str] = ()
+) -> Spells:
     """From the view `records`, make `spells`, `stays` and `set_aside`. `db` works in `schema`."""
     set_variables(
         db,
         cutoff=datetime.combine(as_of + timedelta(1), time()),
         zone=settings.extract.timezone or "UTC",
         longest_open_days=settings.extract.longest_open_days,
+        not_stays=_NOT_STAYS,
         infer_long_stays="longest_open_days" not in settings.extract.model_fields_set,
     )
-    codes = map_codes(db, settings)
+    codes = map_codes(db, settings, urgencies_elsewhere)
     for name in _SCRIPTS:
         db.execute(script(__package__, name))
     aside = dict(db.execute("SELECT reason, count(*) FROM set_aside GROUP BY reason").fetchall())
-    notes = dict(db.execute("SELECT rule, n FROM notes WHERE n > 0").fetchall())
+    notes = dict(db.execute("SELECT rule, sum(n)::BIGINT FROM notes WHERE n > 0 GROUP BY rule").fetchall())
     (read,) = one_row(db, "SELECT count(*) FROM records")
     # Counted apart from the rows set aside, so that the balance of the two is a check.
     (used,) = one_row(

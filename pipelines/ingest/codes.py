@@ -10,8 +10,9 @@ from analysis.nightly import AWAY
 from data_contracts.settings import Settings
 from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.values import name_key
-from pipelines.ingest.vocabulary import HL7_CODES, URGENCY_CODES
+from pipelines.ingest.vocabulary import HL7_CODES, usual_urgency
 from pipelines.runtime.duck import Connection
+from pipelines.sources.layouts import known_layouts
 from pipelines.storage.workspace import script, set_variables
 from pipelines.values import Codes
 
@@ -56,25 +57,33 @@ def _type_names(rows: Counter[str], settings: Settings) -> dict[str, str]:
     return {code: name(_key(code)) for code in rows}
 
 
-def urgency_meanings(rows: Counter[str], settings: ExtractSettings) -> dict[str, str]:
-    own = {_key(code): meaning for meaning, codes in settings.urgency for code in codes}
+def urgency_meanings(rows: Counter[str], settings: ExtractSettings, layouts: Iterable[str] = ()) -> dict[str, str]:
+    """By the settings, or else the known `layouts` of the files, or else common usage."""
+    lists = [*(known_layouts()[name].urgency for name in layouts), settings.urgency]
+    own = {_key(code): meaning for listed in lists for meaning, codes in listed for code in codes}
     seen = {_key(code) for code in +rows} - set(own)
     is_hl7 = seen <= set(HL7_CODES) and bool(seen & {"c", "r"})
-    known = URGENCY_CODES | (HL7_CODES if is_hl7 else {}) | own
-    return {code: known.get(_key(code), "unknown") for code in rows}
+    known = (HL7_CODES if is_hl7 else {}) | own
+    return {code: known.get(_key(code)) or usual_urgency(_key(code)) or "unknown" for code in rows}
 
 
-def map_codes(db: Connection, settings: Settings) -> Codes:
-    """Make the tables `ward_names`, `patient_type_names` and `urgency_names`, and set the names for blanks."""
+def map_codes(db: Connection, settings: Settings, urgencies_elsewhere: Iterable[str] = ()) -> Codes:
+    """Make the tables `ward_names`, `patient_type_names` and `urgency_names`, and set the names for blanks.
+
+    Whether letters are HL7's shows only in all the records, so those of any that are not in view are given too.
+    """
     rows: dict[str, Counter[str]] = {"ward": Counter(), "patient_type": Counter(), "urgency": Counter()}
     for field, code, count in db.execute(script(__package__, "codes")).fetchall():
         rows[field][code] += count
     defaults = settings.extract.defaults
     blanks = {}
+    urgencies = Counter(urgencies_elsewhere)
+    urgencies.update(rows["urgency"])
+    layouts = db.execute("SELECT DISTINCT layout FROM sources WHERE layout IS NOT NULL AND NOT is_undone").fetchall()
     names = {
         "ward": _ward_names(rows["ward"], settings),
         "patient_type": _type_names(rows["patient_type"], settings),
-        "urgency": urgency_meanings(rows["urgency"], settings.extract),
+        "urgency": urgency_meanings(urgencies, settings.extract, (name for (name,) in layouts)),
     }
     for field, mapping in names.items():
         columns = {

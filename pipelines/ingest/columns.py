@@ -1,15 +1,26 @@
 """Which column of a file is which, and what kind of rows the file holds."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
-from data_contracts.errors import InputError, suggestion
+from data_contracts.errors import InputError
 from data_contracts.settings.extract import ExtractSettings
-from data_contracts.settings.values import names_of
-from pipelines.sources.headers import COLUMN_NAMES, header_key
-from pipelines.values import Layout
+from pipelines.ingest.header import Header
+from pipelines.ingest.recognition import Recognised, recognise
+from pipelines.values import Layout, Role
 
 _DESCRIPTIVE = ("ward", "patient_type", "urgency")
-_OF_A_DISCHARGE = ("stay_id", "discharged", "discharged_time", "discharge_ward", "cancelled")
+_OF_A_DISCHARGE = ("stay_id", "facility", "discharged", "discharged_time", "discharge_ward", "cancelled")
+_OF_AN_EVENT = ("event", "occurred", "occurred_time")
+_OF_A_TRANSFER = {
+    "entered": "admitted",
+    "left": "discharged",
+    "entered_time": "admitted_time",
+    "left_time": "discharged_time",
+}
+"""A transfer's start and end are held as a stay's are."""
+_ONLY_IF_NAMED = ("facility", "stay_admitted")
+"""They change every id, so a column that happens to be called so must not bring them in."""
 
 
 def _as_discharges(layout: Layout) -> Layout:
@@ -17,115 +28,138 @@ def _as_discharges(layout: Layout) -> Layout:
     return Layout(layout.header, "discharge", fields)
 
 
-class _Header:
-    def __init__(self, file: str, names: Sequence[str], settings: ExtractSettings) -> None:
-        self.file = file
-        self.names = names
-        self.settings = settings
-        self.keys = [header_key(name) for name in names]
+def _transfer_layout(header: Header, known: dict[str, int]) -> Layout | None:
+    """`known` are the fields that its known layout gives."""
+    own, columns = header.settings.transfer_columns, header.settings.columns
+    fields = dict(known)
+    for key, named in own:
+        field = _OF_A_TRANSFER.get(key, key)
+        if named or field not in fields:
+            at = header.find(key, named or (columns.stay_id if key == "stay_id" else None), usual=True)
+            fields |= {} if at is None else {field: at}
+    if "admitted" not in fields:
+        return None
+    for key, name in own:
+        if name:
+            header.required(name, f"extract.transfer_columns.{key}")
+    for field in ("stay_id", "ward"):
+        if field not in fields:
+            raise header.missing(f"{field} column", field, f"Name it as [extract.transfer_columns] {field}.")
+    return Layout(header.names, "transfer", fields)
 
-    def position(self, name: str) -> int | None:
-        found = [at for at, given in enumerate(self.names) if given == name.strip()]
-        found = found or [at for at, key in enumerate(self.keys) if key and key == header_key(name)]
-        if len(found) > 1:
-            raise InputError(f'{self.file} has {len(found)} columns named "{name}". Rename all but one.')
-        return found[0] if found else None
 
-    def missing(self, wanted: str, name: str, remedy: str) -> InputError:
-        listed = ", ".join(filter(None, self.names[:60]))
-        near = suggestion(name, filter(None, self.names))
-        hint = f"{near} " if near.startswith("Did") else ""
-        return InputError(f"{self.file} has no {wanted}. {remedy}", private=f"{hint}Its columns: {listed}")
-
-    def misnamed(self, column: str | list[str], key: str) -> InputError:
-        names = names_of(column)
-        remedy = f"Correct {key} in the settings."
-        if "columns." in key:
-            remedy += " If the column was renamed, list its old and new names there."
-        return self.missing("column " + " or ".join(f'"{name}"' for name in names), names[0], remedy)
-
-    def required(self, column: str | list[str], key: str) -> int:
-        found = self.find(key, column, usual=False)
-        if found is None:
-            raise self.misnamed(column, key)
-        return found
-
-    def find(self, field: str, named: str | list[str] | None, usual: bool) -> int | None:
-        """The column the settings name; or else the one called after the field, or by one of its usual names."""
-        candidates = names_of(named) or (COLUMN_NAMES[field].split() if usual else [field])
-        return next((at for name in candidates if (at := self.position(name)) is not None), None)
-
-    def transfer_layout(self) -> Layout | None:
-        own, columns = self.settings.transfer_columns, self.settings.columns
-        found = {
-            "admitted": self.find("entered", own.entered, True),
-            "discharged": self.find("left", own.left, True),
-            "ward": self.find("ward", own.ward, True),
-            "stay_id": self.find("stay_id", own.stay_id or columns.stay_id, True),
-        }
-        if found["admitted"] is None:
-            return None
-        for key, name in own:
-            if name:
-                self.required(name, f"extract.transfer_columns.{key}")
-        for field in ("stay_id", "ward"):
-            if found[field] is None:
-                raise self.missing(f"{field} column", field, f"Name it as [extract.transfer_columns] {field}.")
-        return Layout(self.names, "transfer", {field: at for field, at in found.items() if at is not None})
-
-    def stay_fields(self) -> dict[str, int]:
-        """Once the settings name any column, only a field's own name is taken unasked."""
-        columns, defaults = self.settings.columns, self.settings.defaults
-        fields: dict[str, int] = {}
-        for field, named in columns:
+def _stay_fields(header: Header, known: dict[str, int]) -> dict[str, int]:
+    """Once the settings name any column, only a field's own name is taken unasked."""
+    columns, defaults = header.settings.columns, header.settings.defaults
+    fields = {field: at for field, at in known.items() if not getattr(columns, field)}
+    for field, named in columns:
+        is_settled = (
+            field in fields or field in _ONLY_IF_NAMED or (known and field.startswith(("admitted", "discharged")))
+        )
+        if named or not is_settled:
             usual = not columns.model_fields_set and not getattr(defaults, field, None)
-            at = self.find(field, named, usual or field == "discharge_ward")
+            at = header.find(field, named, usual or field == "discharge_ward")
             if at is not None and (named or at not in fields.values()):
                 fields[field] = at
-        entered, left = (self.find(field, None, True) for field in ("entered", "left"))
-        if not columns.model_fields_set and {"stay_id", "ward", "admitted"} <= set(fields) and entered and left:
-            # Rows are ward spells that repeat their stay's dates.
-            fields = {f: at for f, at in fields.items() if not f.endswith("_time")} | {
-                "admitted": entered,
-                "discharged": left,
-            }
-        for field in ("admitted", "discharged"):  # A lone "admission_time" is a full timestamp.
-            if field not in fields and f"{field}_time" in fields and not getattr(columns, field):
-                fields[field] = fields.pop(f"{field}_time")
-        return fields
+    entered, left = (header.find(field, None, True) for field in ("entered", "left"))
+    is_unmapped = not columns.model_fields_set and not known
+    if is_unmapped and {"stay_id", "admitted"} <= set(fields) and entered is not None and left is not None:
+        # Rows are ward spells that repeat their stay's dates.
+        fields = {field: at for field, at in fields.items() if not field.endswith("_time") and field != "event"}
+        fields |= {"admitted": entered, "discharged": left}
+    for field in ("admitted", "discharged"):  # A lone "admission_time" is a full timestamp.
+        if field not in fields and f"{field}_time" in fields and not getattr(columns, field):
+            fields[field] = fields.pop(f"{field}_time")
+    if "stay_id" in fields or "patient_id" not in fields:
+        fields.pop("stay_admitted", None)
+    return fields
 
 
-def find_layout(file: str, names: Sequence[str], settings: ExtractSettings) -> Layout:
-    header = _Header(file, names, settings)
-    columns = settings.columns
-    fields = header.stay_fields()
+def _known_fields(header: Header, known: Recognised | None) -> dict[str, int]:
+    found = {field: header.find(field, names, False) for field, names in known.table.columns.items()} if known else {}
+    return {field: at for field, at in found.items() if at is not None}
+
+
+def _as_known(layout: Layout, header: Header, known: Recognised) -> Layout:
+    """A filter in the settings takes the place of the layout's on that column."""
+    table = known.table
+    filtered = {at for at, _, _ in layout.filters}
+    filters = [
+        (at, values, keep)
+        for keep, listed in ((True, table.keep), (False, table.drop))
+        for at, values in header.marks(listed)
+    ]
+    return replace(
+        layout,
+        filters=(*layout.filters, *(each for each in filters if each[0] not in filtered)),
+        still_in=(*layout.still_in, *header.marks(table.still_in)),
+        transfer_rows=header.marks(table.transfer_rows),
+        cancelled_codes=tuple(table.cancelled_codes),
+        known_as=known.layout.name,
+    )
+
+
+def _own_layout(header: Header, known: Recognised | None) -> Layout:
+    settings, names = header.settings, header.names
+    given = _known_fields(header, known)
+    if known and known.table.holds == "transfers" and (transfers := _transfer_layout(header, given)):
+        return transfers
+    fields = _stay_fields(header, given if known and known.table.holds == "stays" else {})
+    is_log = {"event", "occurred", "stay_id"} <= set(fields) and bool(
+        settings.columns.event or "discharged" not in fields
+    )
+    unused = (
+        ("admitted", "discharged", "admitted_time", "discharged_time", "discharge_ward") if is_log else _OF_AN_EVENT
+    )
+    fields = {field: at for field, at in fields.items() if field not in unused}
     own_entered = settings.transfer_columns.entered
-    is_transfers = "admitted" not in fields or (own_entered and own_entered != columns.admitted)
-    if is_transfers and (transfers := header.transfer_layout()):
+    is_transfers = "admitted" not in fields or (own_entered and own_entered != settings.columns.admitted)
+    if is_transfers and not is_log and (transfers := _transfer_layout(header, {})):
         return transfers
     if "admitted" not in fields and {"stay_id", "discharged"} <= set(fields):
         return _as_discharges(Layout(names, "stay", fields))
-    if "admitted" not in fields:
-        raise lacking(file, names, settings, "admitted")
+    if "admitted" not in fields and not is_log:
+        wanted = next(
+            (
+                field
+                for field in ("event", "occurred")
+                if header.find(field, getattr(settings.columns, field), False) is None
+            ),
+            "stay_id",
+        )
+        raise lacking(header.file, names, settings, wanted if settings.columns.event else "admitted")
     filters = [
-        (header.required(name, f"extract.{key}"), values, key == "keep")
+        (at, values, key == "keep")
         for key in ("keep", "drop")
-        for name, values in getattr(settings, key).items()
+        for at, values in header.marks(getattr(settings, key), f"extract.{key}")
     ]
     pairs = [
         (header.required(p.at, "extract.transfers"), header.required(p.ward, "extract.transfers"))
         for p in settings.transfers
     ]
-    return Layout(names, "stay" if "discharged" in fields else "admission", fields, tuple(pairs), tuple(filters))
+    still_in = header.marks(settings.still_in, "extract.still_in")
+    role: Role = "event" if is_log else "stay" if "discharged" in fields else "admission"
+    return Layout(names, role, fields, tuple(pairs), tuple(filters), still_in)
+
+
+def find_layout(file: str, names: Sequence[str], settings: ExtractSettings) -> Layout:
+    header = Header(file, names, settings)
+    known = recognise(header)
+    layout = _own_layout(header, known)
+    if facility := settings.columns.facility:
+        layout = replace(
+            layout, fields={**layout.fields, "facility": header.required(facility, "extract.columns.facility")}
+        )
+    return _as_known(layout, header, known) if known else layout
 
 
 def required_column(file: str, names: Sequence[str], settings: ExtractSettings, name: str, key: str) -> int:
     """The position of the column `name`, which the setting `key` asks for."""
-    return _Header(file, names, settings).required(name, key)
+    return Header(file, names, settings).required(name, key)
 
 
 def lacking(file: str, names: Sequence[str], settings: ExtractSettings, field: str) -> InputError:
-    header = _Header(file, names, settings)
+    header = Header(file, names, settings)
     named = getattr(settings.columns, field)
     if named:
         return header.misnamed(named, f"extract.columns.{field}")
@@ -151,15 +185,16 @@ def require_whole_stays(
     """Check that a file makes whole stays, with the others `beside` it and the kinds of row already `stored`."""
     roles = {*stored, *(other.role for other in beside)}
     if layout.role in ("discharge", "transfer"):
-        if not roles & {"stay", "admission"}:
+        if not roles & {"stay", "admission", "event"}:
             raise lacking(file, layout.header, settings, "admitted")
         return
-    needed = [field for field, name in settings.columns if name and not field.startswith("discharge")]
+    optional = ("discharge", "stay_admitted", *(("admitted",) if layout.role == "event" else _OF_AN_EVENT))
+    needed = [field for field, name in settings.columns if name and not field.startswith(optional)]
     if settings.columns.discharged_time and layout.role == "stay":
         needed.append("discharged_time")
     if settings.defaults.urgency is None:
         needed.append("urgency")
-    if "discharge" not in roles:
+    if "discharge" not in roles and layout.role != "event":
         needed.append("discharged")
     if roles & {"discharge", "transfer"}:
         needed.append("stay_id")

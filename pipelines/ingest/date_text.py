@@ -1,7 +1,7 @@
 """Reads the day and the time of day of a written date. It sees distinct values only, never rows."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta
 
@@ -29,7 +29,17 @@ _PLAUSIBLE_SERIALS = range(25_569, 73_050)
 _FIRST_YEAR_OF_1900S = 69
 """Of two-digit years, as POSIX reads them."""
 _NEVER = {date(1970, 1, 1), date(2099, 12, 31), date(2999, 12, 31), date(4712, 12, 31)}
-_ENDS_OF_PANDAS = {date(1677, 9, 21), date(2262, 4, 11)}
+_ENDS_OF_RANGES = {date(1677, 9, 21), date(2262, 4, 11), date(1582, 10, 15)}
+"""Those of pandas, and the first day of the Gregorian calendar, which old NHS data gives for an invalid date."""
+_OTHER_CALENDARS = {
+    "the Buddhist era, which is 543 years ahead": r"25[3-9]\d",
+    "the Persian or the Islamic one": r"1(?:3[7-9]|4[0-7])\d",
+    "the Hebrew one": r"57[5-9]\d",
+    "Taiwan's, which is 1911 years behind": r"1[0-3]\d",
+}
+"""Their years for about 1990 to 2050."""
+_FEW_DAYS = 3
+"""Fewer such days are typing errors."""
 _CLOCK = re.compile(
     r"(?:[t ,:_@-]|at )*(?:(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d))?)?"
     r"|(?P<packed>\d{3,4}|\d{6}))? ?(?:(?P<half>[ap])\.?m\.?)? ?"
@@ -47,7 +57,7 @@ def _day(year: str, month: int | str, day: str) -> date | None:
         found = date(number, int(month), int(day))
     except ValueError:
         return None
-    if found in _ENDS_OF_PANDAS:
+    if found in _ENDS_OF_RANGES:
         return PLACEHOLDER
     if found <= date(1900, 1, 1) or number == 9999 or found in _NEVER:
         return PLACEHOLDER if found.day in (1, 30, 31) and found.month in (1, 9, 12) else None
@@ -89,6 +99,15 @@ def readings(text: str) -> dict[str, date | None]:
         a, b, c = numbers
         return {"dmy": _day(c, b, a), "mdy": _day(c, a, b), "ymd": _day(a, b, c) if len(c) <= 2 else None}
     return dict.fromkeys(ORDERS, found)
+
+
+def other_calendar(days: Collection[str]) -> str | None:
+    """The one whose years nearly all of a file's distinct `days` have."""
+    for calendar, year in _OTHER_CALENDARS.items():
+        pattern = re.compile(rf"(?:^|\D){year}(?:\D|$)|^{year}(?:0\d|1[0-2])[0-3]\d$")
+        if sum(1 for day in days if pattern.search(day)) >= max(_FEW_DAYS, 0.8 * len(days)):
+            return calendar
+    return None
 
 
 def possible_orders(file: str, days: Iterable[dict[str, date | None]]) -> list[str]:

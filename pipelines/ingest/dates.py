@@ -13,11 +13,15 @@ import pyarrow as pa
 
 from data_contracts.errors import InputError
 from data_contracts.settings.extract import ExtractSettings
-from pipelines.ingest.date_text import ORDERS, Clock, possible_orders, read_clock, readings
+from pipelines.ingest.date_text import ORDERS, Clock, other_calendar, possible_orders, read_clock, readings
 from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import literal, one_row
 
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+class UtcError(InputError):
+    """Times are in UTC, and the settings do not give the site's zone."""
 
 
 def _split(table: str, written: dict[str, str], unusual: set[str]) -> str:
@@ -26,7 +30,11 @@ def _split(table: str, written: dict[str, str], unusual: set[str]) -> str:
     for added in (
         [f"{text} AS {name}_text" for name, text in written.items()],
         [f"plain_iso({name}_text) AS {name}_iso" for name in written],
-        [f"CASE WHEN {name}_iso IS NULL THEN tidy({name}_text) END AS {name}_rest" for name in names],
+        [
+            f"CASE WHEN {name}_iso IS NULL AND {name}_text NOT ILIKE '%infinity' "  # PostgreSQL's word for no end.
+            f"THEN tidy({name}_text) END AS {name}_rest"
+            for name in names
+        ],
         [f"day_part({name}_rest) AS {name}_day" for name in names],
         [f"clock_part({name}_rest, {name}_day) AS {name}_clock" for name in names],
     ):
@@ -60,6 +68,11 @@ class WrittenDates:
                 self.unusual.add(name)
                 self.days |= {day: readings(day) for day in days}
                 self.clocks |= {clock: read_clock(clock) for clock in clocks}
+        if calendar := other_calendar(self.days):
+            raise InputError(
+                f"The years in {self.file} seem to be those of another calendar: {calendar}. Export it again with "
+                "Gregorian dates."
+            )
         self.possible = [order_given] if order_given else possible_orders(self.file, self.days.values())
 
     def decide(self, usual: set[str], is_binding: bool) -> None:
@@ -86,7 +99,7 @@ class WrittenDates:
         """Make the look-up tables that `parsed` joins."""
         offsets = {clock.offset_minutes for clock in self.clocks.values() if clock} - {None}
         if offsets == {0} and not settings.timezone:
-            raise InputError(
+            raise UtcError(
                 f"{self.file} has times in UTC, and the census is counted at local midnight. "
                 'Set [extract] timezone, as in "Europe/Amsterdam" or "UTC".'
             )

@@ -10,7 +10,7 @@ from pathlib import Path
 from data_contracts.settings import Settings
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.ingest.readings import Readings
-from pipelines.sources.extracts import fingerprint, open_extract, stamp
+from pipelines.sources.extracts import Piece, pieces_of, stamp
 from pipelines.sources.grid import Grid
 from pipelines.sources.query import open_query
 from pipelines.values import Fingerprint, Frame, Load, Refusal
@@ -40,13 +40,13 @@ def deliveries_of(extracts: Sequence[Path | Frame], settings: ExtractSettings, s
     def has_changed(path: Path, before: tuple[int, int]) -> bool:
         return stamp(path) != before
 
-    def opened(extract: Path | Frame) -> Grid:
-        return open_extract(extract, settings, scratch / f"text-{next(openings)}")
+    def opened(piece: Piece) -> Grid:
+        return piece.open(settings, scratch / f"text-{next(openings)}")
 
     found, openings = [], count()
     for extract in extracts:
         watch = partial(has_changed, extract, stamp(extract)) if isinstance(extract, Path) else lambda: False
-        found.append(Delivery(fingerprint(extract), partial(opened, extract), watch))
+        found += [Delivery(piece.mark, partial(opened, piece), watch) for piece in pieces_of(extract)]
     if settings.query:
         mark, grid = open_query(settings, scratch)
         found.append(Delivery(mark, lambda: grid))
@@ -79,6 +79,8 @@ def _stored_as(delivery: Delivery, given: Sequence[Delivery], loads: Sequence[Lo
 def _under_new_settings(delivery: Delivery, stored: Load, settings: Settings) -> Delivery:
     """A file of changes does not become a snapshot because today's files are, nor the reverse."""
     later_rows = "add" if settings.extract.later_rows == "add" else stored.later_rows.replace("add", "replace")
+    if stored.role == "event":
+        later_rows = stored.later_rows
     mark = replace(delivery.mark, file=stored.file)
     return replace(delivery, mark=mark, number=stored.source, earlier=stored, later_rows=later_rows)
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from data_contracts.errors import BedquotaError, InputError
+from data_contracts.errors import BedquotaError, InputError, first_few
+from data_contracts.findings import Caution
 from pipelines.runtime.failures import without_values
 
 
@@ -21,6 +22,14 @@ class Faults(dict[int, BedquotaError]):
     def __init__(self, are_fatal: bool) -> None:
         super().__init__()
         self.are_fatal = are_fatal
+        self.passed_over: list[str] = []
+        """The names of files that are no fault and hold no stays: the other tables of a known layout."""
+
+    def findings(self) -> Iterator[Caution]:
+        if self.passed_over:
+            yield Caution(
+                "other_tables", f"These hold no stays or transfers, and are not read: {first_few(self.passed_over, 8)}."
+            )
 
     @contextmanager
     def of(self, number: int) -> Iterator[None]:

@@ -28,6 +28,8 @@ class Day(NamedTuple):
     discharges: int
     first_admitted: datetime | None
     first_discharged: datetime | None
+    ends_early: bool
+    """Its last is in the small hours, as on the day on which a night's export is made."""
 
     @property
     def events(self) -> int:
@@ -113,8 +115,10 @@ def dated(db: Connection, loads: Sequence[Load], selected_by: str | None) -> lis
     for load in loads:
         if days := by_source[load.source]:
             last = _first_of_bulk(days[::-1], [day.events for day in days[::-1]])
-            is_whole = _is_whole_day(db, load, last, selected_by)
-            load = replace(load, last_day=last.day, sure_day=_sure_day(days, last.day), is_whole_day=is_whole)
+            eve = [day for day in days if last.ends_early and day.day == last.day - timedelta(1)]
+            full = eve[0] if eve else last
+            is_whole = _is_whole_day(db, load, full, selected_by)
+            load = replace(load, last_day=last.day, sure_day=_sure_day(days, full.day), is_whole_day=is_whole)
             if load.later_rows == "snapshot":
                 load = _with_span(load, days, selected_by)
         results.append(replace(load, named_day=day_in_name(load.file, load.last_day)))

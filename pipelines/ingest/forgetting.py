@@ -1,5 +1,6 @@
 """Takes stays out of the store for good: one patient's, or those that ended long ago."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -13,7 +14,7 @@ _PRUNE_EVERY_DAYS = 7
 """Pruning writes the whole store anew, which is too slow for every night on a large site."""
 
 
-def _forget(db: Connection, path: Path, meta: str) -> None:
+def _forget(db: Connection, path: Path, meta: str, thinned: Sequence[int] = ()) -> None:
     """The stays in `forgotten`, and the rows of the patient in `patient`, from the store and from its backup."""
     is_kept = "stay_id NOT IN (FROM forgotten) AND NOT coalesce(patient_id = getvariable('patient')::VARCHAR, false)"
     if backup_of(path).exists():  # First: once the store has lost them, nothing says which they were.
@@ -23,6 +24,8 @@ def _forget(db: Connection, path: Path, meta: str) -> None:
     kept = f"FROM store.versions WHERE {is_kept}"
     sightings = f"FROM store.sightings WHERE version IN (SELECT version {kept}) ORDER BY source, line"
     changed = {"versions": kept, "sightings": sightings, "meta": f"SELECT * REPLACE ({meta}) FROM store.meta"}
+    marked = f"has_erasures OR list_contains({list(thinned)}::INTEGER[], source) AS has_erasures"
+    changed["sources"] = f"SELECT * REPLACE ({marked}) FROM store.sources"
     rewrite(db, "store", path, changed)
 
 
@@ -40,15 +43,14 @@ def erase(db: Connection, path: Path, column: str, given_id: str) -> tuple[int, 
         "SELECT stay_id FROM store.records WHERE patient_id <> getvariable('patient')::VARCHAR"
     )
     files = db.execute(
-        "SELECT file FROM sources WHERE source IN (SELECT source FROM store.sightings WHERE version IN (SELECT "
+        "SELECT source, file FROM sources WHERE source IN (SELECT source FROM store.sightings WHERE version IN (SELECT "
         "version FROM theirs UNION SELECT version FROM store.versions SEMI JOIN forgotten USING (stay_id))) "
-        "GROUP BY file ORDER BY min(place)"
+        "ORDER BY place"
     ).fetchall()
     (stays,) = one_row(db, "SELECT count(DISTINCT stay_id) FROM theirs")
-    _forget(
-        db, path, f"TIMESTAMP {literal(utc_now())} AS edited_at"
-    )  # Even for none: an undone load may have had some.
-    return stays, [file for (file,) in files]
+    # Even for none, since the backup may have some.
+    _forget(db, path, f"TIMESTAMP {literal(utc_now())} AS edited_at", [source for source, _ in files])
+    return stays, list(dict.fromkeys(file for _, file in files))
 
 
 def _find_ended(db: Connection, before: date, rows: str) -> int:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 
@@ -43,7 +44,7 @@ class Verdict:
 
 def _ahead_of_admissions(new: list[Load], placed: list[Load]) -> list[Load]:
     """Files of discharges or transfers whose admissions may be on their way, since no file of those is as recent."""
-    admitting = [load for load in placed if load.role in ("stay", "admission") and not load.is_undone]
+    admitting = [load for load in placed if load.role in ("stay", "admission", "event") and not load.is_undone]
     last = max(filter(None, (load.last_day for load in admitting)), default=date.max)
     return [load for load in new if load.sure_day and load.sure_day > last + _QUIET_DAYS]
 
@@ -59,6 +60,11 @@ class Judge:
     is_forced: bool
     """The analyst has said that the files are right, however they differ from the store."""
     may_add_wards: bool
+
+    @cached_property
+    def _stored_urgencies(self) -> list[str]:
+        listed = "SELECT DISTINCT urgency FROM store.records WHERE urgency IS NOT NULL AND problem IS NULL"
+        return [code for (code,) in self.db.execute(listed).fetchall()]
 
     def _unlike_the_store(self, loads: list[Load], names: suspicions.Names) -> dict[int, BedquotaError]:
         db, known = self.db, {load.source for load in self.stored.loads}
@@ -81,7 +87,8 @@ class Judge:
         not_yet_judged = ["after_as_of", "open_too_long"] if self.stored.kept else ["after_as_of"]
         rows: dict[int, Counter[str]] = defaultdict(Counter)
         for source, reason, count in self.db.execute(
-            "SELECT source, coalesce(problem, reason) AS rule, count(*) FROM loaded JOIN set_aside "
+            "SELECT source, CASE WHEN reason = 'replaced_by_later_file' THEN replace(coalesce(problem, reason), "
+            "'cancelled_event', 'cancelled') ELSE reason END AS rule, count(*) FROM loaded JOIN set_aside "
             "ON row_id = row_id(source, line) WHERE NOT list_contains(?, rule) GROUP BY ALL ORDER BY ALL",
             [not_yet_judged],
         ).fetchall():
@@ -118,7 +125,9 @@ class Judge:
     def _cleaned(self, loads: list[Load]) -> Spells:
         days = [last_complete_day(self.db, self.settings.extract.selected_by), *(load.sure_day for load in loads)]
         last = max(filter(None, days), default=None)
-        cleaned = clean(self.db, self.schema, self.settings, last + timedelta(1) if last else ANY_DAY)
+        cleaned = clean(
+            self.db, self.schema, self.settings, last + timedelta(1) if last else ANY_DAY, self._stored_urgencies
+        )
         check_balance(cleaned)
         return cleaned
 

@@ -16,7 +16,7 @@ from pipelines.ingest.records import Reading, create_record_tables, read_records
 from pipelines.ingest.standing import outrank_records
 from pipelines.ingest.storing import ONLY_READ, Purpose, through_store
 from pipelines.runtime.duck import Connection, Schema, Workspace
-from pipelines.sources.extracts import find_extracts, fingerprint
+from pipelines.sources.extracts import find_extracts, pieces_of
 from pipelines.storage.store import StoreContents, read_contents, write_sources
 from pipelines.storage.workspace import new_schema, open_workspace, working_in
 from pipelines.values import Extract, Records, Unsaved
@@ -26,9 +26,9 @@ _BEHIND_RECORDS = ("touched", "unsaved")
 """With those, all that outlasts this stage."""
 
 
-def _by_themselves(db: Connection, given: Sequence[Delivery], settings: Settings) -> list[Reading]:
+def _by_themselves(db: Connection, given: Sequence[Delivery], settings: Settings, faults: Faults) -> list[Reading]:
     """Without a store, a file that cannot be read stops the run."""
-    readings = read_records(db, without_copies(given), settings.extract, (), Faults(are_fatal=True))
+    readings = read_records(db, without_copies(given), settings.extract, (), faults)
     loads = [reading.load for reading in readings]
     if len(loads) > 1:
         db.execute("CREATE VIEW every_record AS FROM loaded")
@@ -38,14 +38,15 @@ def _by_themselves(db: Connection, given: Sequence[Delivery], settings: Settings
     return readings
 
 
-def _as_records(schema: Schema, given: Sequence[Delivery], readings: Sequence[Reading]) -> Records:
-    skipped = sum((reading.skipped for reading in readings), Counter(repeated_files=max(0, len(given) - len(readings))))
+def _as_records(schema: Schema, given: Sequence[Delivery], readings: Sequence[Reading], faults: Faults) -> Records:
+    repeated = max(0, len(given) - len(readings) - len(faults.passed_over))
+    skipped = sum((reading.skipped for reading in readings), Counter(repeated_files=repeated))
     return Records(
         schema,
         tuple(reading.source for reading in readings),
         tuple(delivery.mark for delivery in given),
         dict(skipped),
-        tuple(remark for reading in readings for remark in reading.remarks),
+        (*dict.fromkeys(found for reading in readings for found in reading.findings), *faults.findings()),
     )
 
 
@@ -67,12 +68,14 @@ def load_extracts(
         given = deliveries_of(found, settings.extract, space.folder)
         if path and (purpose.is_writing or path.exists()):
             stored = open_store(db, path, settings, space.folder, purpose.is_writing)
-            readings, findings = through_store(db, schema, given, stored, settings, purpose)
-            records = _as_records(schema, given, readings)
+            faults = Faults(are_fatal=False)
+            readings, findings = through_store(db, schema, given, stored, settings, purpose, faults)
+            records = _as_records(schema, given, readings, faults)
             edited_at = read_contents(db).edited_at
             records = replace(records, findings=tuple(findings), edited_at=edited_at, are_judged=True)
         else:
-            records = _as_records(schema, given, _by_themselves(db, given, settings))
+            faults = Faults(are_fatal=True)
+            records = _as_records(schema, given, _by_themselves(db, given, settings, faults), faults)
     if path is None or purpose.is_writing:
         return records
     anchored = tuple(extract.absolute() if isinstance(extract, Path) else extract for extract in found)
@@ -83,9 +86,9 @@ def refuse_if_outdated(records: Records, settings: Settings) -> None:
     """Results may be published only while the extracts and the store are as the run found them."""
     if records.unsaved is None:
         return
-    for extract, read in zip(records.unsaved.extracts, records.inputs, strict=False):
-        if isinstance(extract, Path) and (not extract.is_file() or fingerprint(extract) != read):
-            raise InputError(f"{extract} has changed or gone since it was read, and the store needs it. Run again.")
+    for path in (extract for extract in records.unsaved.extracts if isinstance(extract, Path)):
+        if not path.is_file() or any(piece.mark not in records.inputs for piece in pieces_of(path)):
+            raise InputError(f"{path} has changed or gone since it was read, and the store needs it. Run again.")
     stored = StoreContents()
     if settings.store.path and settings.store.path.exists():
         with open_workspace(settings) as space:

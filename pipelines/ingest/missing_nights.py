@@ -1,131 +1,138 @@
-"""Nights whose files never came, and the stays that they left open."""
+"""Nights whose records never came, for the whole site or for one ward."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import groupby
-from statistics import mode
 
 import numpy as np
-import pyarrow as pa
+import polars as pl
 
-from analysis.arrays import Floats
+from analysis.arrays import Bools, Floats
 from data_contracts.errors import date_spans
 from data_contracts.findings import Caution, Finding, counted
+from data_contracts.frames import daily
 from data_contracts.settings import Settings
-from fitting.lost_discharges import likely_nights
+from fitting.lost_nights import expected_leavers, silences, usual_by_weekday
+from pipelines.ingest.feed import kept_loads, nights_with_empty_files, nights_with_rows
+from pipelines.ingest.stranded import close_stays, open_stays
 from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import one_row, script
 from pipelines.values import Load
 
-_MISSED_ON_A_FILE_NIGHT = 1.5
-"""Discharges expected. A night on which a file usually ends needs so few: its lack of one is evidence too."""
-_MISSED_OTHERWISE = 10
-"""Where ten are expected, none at all happens by chance once in 20,000 times."""
-_HARDLY_ANY = 0.25
-"""Of the usual discharges. Late entries in other files may bring a few of a missing night's."""
-_FEWEST_ALIKE = 100
-"""Finished stays from which to tell how long others last. With fewer, the ward's are taken, then the site's."""
-_YEAR = timedelta(364)
+_WITH_NO_FILE, _WITH_AN_EMPTY_FILE, _WITH_A_FILE = 1.5, 3, 12
+"""Discharges that must be missed. The lack of a file is evidence too. Of twelve, none comes once in 160,000 times."""
+_ADMISSIONS_WITH_NO_FILE = 5
+"""No stay is left open to bear out a lost file of admissions, so it takes more."""
+_HARDLY_ANY, _NEXT_TO_NONE = 0.25, 0.1
+"""Of the usual. Other files may bring a few of a missing night's discharges. A night with a file must have fewer."""
+_FEAST_DAYS = ((12, 24), (12, 25), (12, 26), (1, 1))
+"""Hardly anyone may leave on these, whether or not the settings have holidays."""
 
 
-def _nights_with_a_file(loads: Sequence[Load]) -> set[date]:
-    """A file of corrections, whose last day is an old one, stands for no night. One with no rows has only its name."""
-    nights: set[date] = set()
-    for load in loads:
-        if load.sure_day and load.last_day and load.last_day > max(nights, default=date.min):
-            nights |= {load.sure_day, load.last_day}
-    if lags := [load.named_day - load.last_day for load in loads if load.named_day and load.last_day]:
-        lag = mode(lags)
-        nights |= {load.named_day - lag for load in loads if load.named_day}
-    return nights
+@dataclass(frozen=True)
+class _Feed:
+    """Some files of one kind, on the days from a year before the first of them to the last."""
+
+    days: list[date]
+    is_fed: Bools
+    """The days after the first file's. Before, there is only what that file held."""
+    has_file: Bools
+    has_empty_file: Bools
+    is_holiday: Bools
+
+    @classmethod
+    def of(cls, loads: Sequence[Load], start: date, as_of: date, settings: Settings) -> "_Feed | None":
+        first = min(filter(None, (load.sure_day for load in loads if load.is_whole_day)), default=None)
+        with_rows, empty = nights_with_rows(loads), nights_with_empty_files(loads)
+        if len(loads) < 2 or not first:
+            return None
+        start, last = max(start, first - timedelta(364)), min(as_of, max(with_rows))  # Later, the feed is stale.
+        days = [start + timedelta(day) for day in range((last - start).days + 1)]
+        is_fed = np.array([day > first for day in days], bool)
+        has_file, has_empty_file = (np.array([day in some for day in days], bool) for some in (with_rows, empty))
+        is_feast = np.array([(day.month, day.day) in _FEAST_DAYS for day in days], bool)
+        is_holiday = np.array(settings.fit.are_holidays(days), bool) | is_feast
+        return cls(days, is_fed, has_file, has_empty_file, is_holiday) if is_fed.any() else None
+
+    def by_day(self, moves: pl.DataFrame, column: str) -> Floats:
+        return daily(moves, column, self.days[0], len(self.days))
+
+    def _usually_has_file(self, counts: Floats) -> Bools:
+        """Where files come weekly, or on working days, some weekdays have records and no file of their own."""
+        weekday = np.arange(len(self.days)) % 7
+        inside_another = np.bincount(weekday, self.is_fed & ~self.has_file & (counts > 0), 7)
+        return (inside_another <= np.bincount(weekday, self.is_fed & self.has_file, 7))[weekday]
+
+    def without_discharges(self, moves: pl.DataFrame, is_one_ward: bool = False) -> Iterator[list[date]]:
+        leaving = self.by_day(moves, "leaving")
+        trusted = ~self.is_fed | self.has_file | (leaving > 0)
+        expected = expected_leavers(leaving, self.by_day(moves, "arriving"), trusted)
+        lacks_file = ~self.has_file & self._usually_has_file(leaving) & (not is_one_ward)
+        enough = np.where(lacks_file, np.where(self.has_empty_file, _WITH_AN_EMPTY_FILE, _WITH_NO_FILE), _WITH_A_FILE)
+        share = np.where(lacks_file, _HARDLY_ANY, 0 if is_one_ward else _NEXT_TO_NONE)
+        expected = np.where(self.is_holiday & ~lacks_file, 0, expected)
+        return (self.days[run] for run in silences(leaving, expected, share, np.where(self.is_fed, enough, np.inf)))
+
+    def without_admissions(self, moves: pl.DataFrame) -> Iterator[list[date]]:
+        arriving = self.by_day(moves, "arriving")
+        expected = usual_by_weekday(arriving, ~self.is_fed | self.has_file) * ~self.is_holiday
+        lacks_file = self.is_fed & ~self.has_file & ~self.has_empty_file & self._usually_has_file(arriving)
+        enough = np.where(lacks_file, _ADMISSIONS_WITH_NO_FILE, np.inf)
+        return (self.days[run] for run in silences(arriving, expected, np.full(len(enough), _HARDLY_ANY), enough))
 
 
-def _without_discharges(db: Connection, with_file: set[date], first: date, as_of: date) -> Iterator[list[date]]:
-    """Runs of days after `first` on which no file ends, and on which far too few patients leave."""
-    counted_by_day = "SELECT discharged::DATE AS day, count(*) FROM stays WHERE day > ? GROUP BY day"
-    discharges = Counter(dict(db.execute(counted_by_day, [first - _YEAR]).fetchall()))
-    start = min(discharges, default=as_of)
-    recorded = [start + timedelta(day) for day in range((as_of - start).days + 1)]
-    days = [day for day in recorded if day > first]
-    trusted = [day for day in recorded if day <= first or day in with_file or discharges[day]]
-    usual = [np.mean([discharges[day] for day in trusted if day.weekday() == w] or [0]) for w in range(7)]
-    # Where files come weekly, or on working days, some weekdays have discharges and no file of their own.
-    inside_a_file = Counter(day.weekday() for day in days if day not in with_file and discharges[day])
-    own_file = Counter(day.weekday() for day in days if day in with_file)
-
-    def is_silent(day: date) -> bool:
-        return day not in with_file and discharges[day] <= _HARDLY_ANY * usual[day.weekday()]
-
-    for silent, group in groupby(days, is_silent):
-        run = list(group)
-        has_file_night = any(inside_a_file[day.weekday()] <= own_file[day.weekday()] for day in run)
-        missed = sum(usual[day.weekday()] - discharges[day] for day in run)
-        if silent and missed >= (_MISSED_ON_A_FILE_NIGHT if has_file_night else _MISSED_OTHERWISE):
-            yield run
+def _moves(db: Connection, relation: str, first: date) -> pl.DataFrame:
+    return db.sql(script(__package__, "moves"), params={"first": first, "relation": relation}).pl()
 
 
-def _stays_by_nights(db: Connection, since: date) -> dict[tuple[str, ...], Floats]:
-    """Finished stays: the site's under (), each ward's under (ward,), and each group's under its three names."""
-    rows = db.execute(
-        "SELECT ward, patient_type, urgency, discharged::DATE - admitted::DATE AS nights, count(*) FROM stays "
-        "WHERE discharged > ? GROUP BY ALL",
-        [since],
-    ).fetchall()
-    longest = max((row[3] for row in rows), default=0)
-    counts: dict[tuple[str, ...], Floats] = {(): np.zeros(longest + 1)}
-    for *group, nights, stays in rows:
-        for key in ((), tuple(group[:1]), tuple(group)):
-            counts.setdefault(key, np.zeros(longest + 1))[nights] += stays
-    return {key: own for key, own in counts.items() if not key or own.sum() >= _FEWEST_ALIKE}
-
-
-def _close(db: Connection, stranded: list[tuple], nights: list[date], as_of: date) -> int:
-    """End the share of them that others' stays make likely. Returns how many."""
-    finished = _stays_by_nights(db, nights[0] - _YEAR)
-    stays, ends = [], []
-    for turn, (stay, *group, began, last_seen) in enumerate(stranded):
-        alike = next(finished[key] for key in (tuple(group), tuple(group[:1]), ()) if key in finished)
-        possible = [(night - began).days for night in nights if night > last_seen]
-        lasted = likely_nights(alike, possible, (as_of - began).days, turn)
-        if lasted is not None:
-            stays.append(stay)
-            ends.append(began + timedelta(lasted))
-    db.register("likely_ends", pa.table({"stay": pa.array(stays, pa.int64()), "day": pa.array(ends, pa.date32())}))
-    db.execute(script(__package__, "close_stays"))
-    return len(stays)
+def _cautions(nights: list[date], ward: str | None, as_of: date, settings: Settings) -> Iterator[Caution]:
+    nights = [night for night in nights if night > as_of - timedelta(7 * settings.fit.window_weeks)]
+    named = [night for night in nights if not any(period.holds(night) for period in settings.fit.exclude)]
+    meanwhile = (
+        "The stays left open are ended as others like them did, and the census and the forecast lack anyone admitted "
+        "then who is still in."
+    )
+    if named:
+        message = (
+            f"The records of {date_spans(named)} have not come. {meanwhile} Load those nights' files or a full "
+            "extract; if they are lost, list the days under [fit] exclude."
+        )
+        yield Caution("missing_nights", message, ward)
+    elif nights:
+        yield Caution("lost_nights", f"The records of {date_spans(nights)} are lost. {meanwhile}", ward)
 
 
 def mend_missing_nights(db: Connection, as_of: date, settings: Settings) -> tuple[tuple[date, ...], list[Finding]]:
-    """Finds them, and closes in `spells` the stays that are likely to have ended on them.
+    """Finds the site's, and closes in `spells` the stays that are likely to have ended on them, or on their ward's.
 
-    A quiet night that truly had no file leaves no stay open for long, and so is soon no longer taken for missing.
+    A night that was merely quiet leaves no stay open for long, and so is soon no longer taken for missing.
     """
-    listing = "FROM sources WHERE NOT is_undone AND role IN ('stay', 'discharge') ORDER BY place"
-    loads = [Load(*row) for row in db.execute(listing).fetchall()]
-    first = min(filter(None, (load.sure_day for load in loads if load.is_whole_day)), default=None)
-    if len(loads) < 2 or not first:
+    loads = kept_loads(db, "stay", "discharge", "event")
+    if len(loads) < 2:
         return (), []
-    with_file = _nights_with_a_file(loads)
-    runs = list(_without_discharges(db, with_file, first, min(as_of, max(with_file))))  # Later, the feed is stale.
-    still_in = db.execute(script(__package__, "unheard_of")).fetchall() if runs else []
-    lists_open_stays = one_row(db, "SELECT count(*) > count(discharged) FROM records")[0]
-    if lists_open_stays:
-        runs = [run for run in runs if any(last_seen < run[-1] for *_, last_seen in still_in)]
-    else:  # Nothing is left open to show for it, so only a gap of some days can be told from a quiet spell.
-        runs = [run for run in runs if len(run) > 2 and settings.extract.selected_by == "discharge"]
-    nights = [night for run in runs for night in run]
-    if not nights:
+    (start,) = one_row(db, "SELECT coalesce(min(admitted)::DATE, ?) FROM stays", as_of)
+    feed = _Feed.of(loads, start, as_of, settings)
+    if not feed:
         return (), []
-    closed = _close(db, [stay for stay in still_in if stay[-1] < nights[-1]], nights, as_of)
-    findings: list[Finding] = list(counted("ingest", {"stays_closed_in_gap": closed}))
-    window_start = as_of - timedelta(7 * settings.fit.window_weeks)
-    given_up = settings.fit.exclude
-    if named := [night for night in nights if night > window_start and not any(p.holds(night) for p in given_up)]:
-        message = (
-            f"No file has come for {date_spans(named)}. Those days are left out of the models, {closed:,} stays "
-            "left open are taken to have ended then, and the census and the forecast lack anyone admitted then who "
-            "is still in. Load those files or a full extract; if they are lost, list the days under [fit] exclude."
-        )
-        findings.append(Caution("missing_nights", message))
+    of_site, still_in = _moves(db, "stays", feed.days[0]), open_stays(db)
+    runs = list(feed.without_discharges(of_site))
+    if settings.extract.selected_by == "discharge":  # Nothing is left open, so only some days together tell.
+        nights = [night for run in runs if len(run) > 2 for night in run]
+    else:
+        nights = [night for run in runs if any(stay.may_have_ended(run) for stay in still_in) for night in run]
+    by_ward: dict[str | None, list[date]] = {}
+    for (ward,), own in _moves(db, "spells", feed.days[0]).partition_by("ward", as_dict=True).items():
+        for run in feed.without_discharges(own, is_one_ward=True):
+            further = [night for night in run if night not in nights]
+            is_own = 2 * len(further) > len(run)
+            if is_own and sum(bool(s.ward_now == ward and s.may_have_ended(further)) for s in still_in) > 2:
+                by_ward[ward] = [*by_ward.get(ward, []), *further]
+    ends = {stay: stay.may_have_ended([*nights, *by_ward.get(stay.ward_now, [])]) for stay in still_in}
+    closed = close_stays(db, {stay: days for stay, days in ends.items() if days}, as_of)
+    if admissions := _Feed.of(kept_loads(db, "admission"), start, as_of, settings):
+        lost = admissions.without_admissions(_moves(db, "stays", admissions.days[0]))
+        nights = sorted({*nights, *(night for run in lost for night in run)})
+    findings: list[Finding] = [*counted("ingest", {"stays_closed_in_gap": closed})]
+    for ward, missing in [(None, nights), *sorted(by_ward.items())]:
+        findings += _cautions(missing, ward, as_of, settings)
     return tuple(nights), findings

@@ -10,7 +10,7 @@ from pipelines.values import Layout, Load
 
 _READING = {
     "timezone", "source_timezone", "date_order", "encoding", "delimiter", "sheet", "transfers", "keep", "drop",
-    "cancelled_codes", "columns", "transfer_columns",
+    "cancelled_codes", "columns", "transfer_columns", "layout", "date_format", "still_in", "events",
 }  # fmt: skip
 """The settings that shape a record. The others apply after the store."""
 _MOST_COMBINATIONS = 20_000
@@ -48,4 +48,4 @@ class Readings:
         self._adds = settings.later_rows == "add"
 
     def reach(self, load: Load) -> bool:
-        return load.read_with in self._digests and (load.later_rows == "add") == self._adds
+        return load.read_with in self._digests and (load.role == "event" or (load.later_rows == "add") == self._adds)

@@ -1,8 +1,8 @@
 """What is remembered of files that were refused, and what is said of them and of other loads."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 from data_contracts.errors import BedquotaError, InputError, PassingError, first_few
 from data_contracts.findings import Caution
@@ -23,14 +23,22 @@ def _reason(error: BedquotaError) -> str:
 
 
 def _is_replaced(refusal: Refusal, kept: Sequence[Load], earlier: Sequence[Load]) -> bool:
-    """By a sound file of its name, unless that name is simply used for every night's file."""
-    if any((load.file, load.sha256) == (refusal.file, refusal.sha256) for load in kept):
-        return True
-    return any(load.file == refusal.file for load in kept) and all(load.file != refusal.file for load in earlier)
+    """By a sound file of its name. Where that is every night's, by one that ends on its day, or that comes late."""
+    namesakes = [load for load in earlier if load.file == refusal.file]
+    return any(
+        load.file == refusal.file
+        and (not namesakes or str(load.last_day) == refusal.last_day or load.place < namesakes[-1].place)
+        for load in kept
+    )
 
 
 def updated_refusals(
-    before: Sequence[Refusal], due: Sequence[Delivery], faults: Faults, loads: Sequence[Load], settings: Settings
+    before: Sequence[Refusal],
+    due: Sequence[Delivery],
+    faults: Faults,
+    loads: Sequence[Load],
+    settings: Settings,
+    last_days: Mapping[int, date | None],
 ) -> list[Refusal]:
     """`loads` are all of the store's, now that those of the `due` files without `faults` have been kept."""
     tonight = {delivery.number for delivery in due}
@@ -52,6 +60,7 @@ def updated_refusals(
                 _reason(error),
                 delivery.refusal.refused_at if delivery.refusal else now,
                 "" if may_pass else judged_with(settings),
+                last_day=str(day) if (day := last_days.get(delivery.number)) else None,
             )
     return list(refusals.values())
 

@@ -38,7 +38,7 @@ class Split:
 def _write_parts(db: Connection, table: str, grid: Grid, used: list[int], site: int, folder: Path) -> Parts:
     """By the site's key. Rows are in file order, so that the same rows always give the same bytes."""
     cells = ", ".join(f"c{at}" for at in used)
-    keyed = f"SELECT lower(tidy_code(c{site})) AS site, line, {cells} FROM {table} ORDER BY site, line"
+    keyed = f"SELECT folded(tidy_code(c{site})) AS site, line, {cells} FROM {table} ORDER BY site, line"
     db.execute(f"CREATE TABLE keyed AS {keyed}")
     parts: dict[str, Path] = {}
     for (key,) in db.execute("SELECT DISTINCT site FROM keyed WHERE site IS NOT NULL ORDER BY site").fetchall():
@@ -56,7 +56,7 @@ def _split_file(db: Connection, grid: Grid, number: int, settings: Settings, fol
     used = sorted({site, *find_layout(grid.name, grid.header, settings.extract).used})
     table = f"raw_{number}"
     grid.load(db, table, used)
-    counted = f"SELECT lower(name), name, count(*) FROM (SELECT tidy_code(c{site}) AS name FROM {table}) GROUP BY ALL"
+    counted = f"SELECT folded(name), name, count(*) FROM (SELECT tidy_code(c{site}) AS name FROM {table}) GROUP BY ALL"
     spellings = Counter({(key, name): rows for key, name, rows in db.execute(counted).fetchall()})
     parts = _write_parts(db, table, grid, used, site, folder / f"sites-{number}")
     db.execute(f"DROP TABLE keyed; DROP TABLE {table}_cells")

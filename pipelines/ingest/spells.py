@@ -4,14 +4,17 @@ from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
-from data_contracts.findings import Caution, Finding
+from data_contracts.findings import Caution, Finding, cautions
 from data_contracts.settings import Settings
+from data_contracts.tables import NIGHTS
 from pipelines.ingest.accounting import check_balance, stop_if_faulty, write_set_aside
-from pipelines.ingest.as_of import ANY_DAY, discharges_end, last_complete_day
+from pipelines.ingest.as_of import ANY_DAY, discharges_end, last_day_known
 from pipelines.ingest.cautions import row_findings, small_files
 from pipelines.ingest.cleaning import clean, refuse_unclear_files
 from pipelines.ingest.missing_nights import mend_missing_nights
 from pipelines.ingest.names import ids_as_names
+from pipelines.ingest.nights import night_balance, night_cautions
+from pipelines.ingest.plausibility import extract_date, implausible
 from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage.workspace import new_schema, one_row, working_in
 from pipelines.values import Records, Spells
@@ -23,7 +26,7 @@ _FEW_STILL_IN = 5
 
 
 def _accounted_for(db: Connection, records: Records, schema: Schema, settings: Settings, as_of: date | None) -> Spells:
-    spells = clean(db, schema, settings, as_of or last_complete_day(db, settings.extract.selected_by) or ANY_DAY)
+    spells = clean(db, schema, settings, as_of or last_day_known(db, settings) or ANY_DAY)
     check_balance(spells)
     if not records.are_judged:
         refuse_unclear_files(db, settings)
@@ -43,6 +46,13 @@ def make_spells(records: Records, settings: Settings, as_of: date | None = None,
             )
             findings.append(Caution("stale_extract", message))
             spells = _accounted_for(db, records, schema, settings, end)
+        if end := extract_date(db):
+            message = (
+                f"Nobody is still in, and a crowd leaves on {end}, so that seems to be the extract's date, given to "
+                "patients still in. The as-of date is the day before. If a column marks them, set [extract] still_in."
+            )
+            findings.append(Caution("extract_date_as_end", message))
+            spells = _accounted_for(db, records, schema, settings, end - timedelta(1))
         if listing:
             write_set_aside(db, listing)
         # What the store has taken is not refused afterwards, which would stop every later night.
@@ -51,10 +61,21 @@ def make_spells(records: Records, settings: Settings, as_of: date | None = None,
             raise error
         findings += [*row_findings(spells, records, settings.extract), *small_files(db, records)]
         missing, about_them = mend_missing_nights(db, spells.as_of, settings)
+        nights = night_balance(db)
+        faults_are_known = any(caution.warning.endswith("many_faults") for caution in cautions(findings))
+        findings += [
+            *night_cautions(db, nights, faults_are_known),
+            *implausible(db, records, settings.extract, spells.as_of, bool(as_of)),
+        ]
         any_faulty = spells.faults or one_row(db, "SELECT count(*) FROM unstored")[0]
     listed = listing if any_faulty else None
     return replace(
-        spells, findings=(*findings, *about_them), set_aside_list=listed, missing_nights=missing, asked_for=as_of
+        spells,
+        findings=(*findings, *about_them),
+        set_aside_list=listed,
+        missing_nights=missing,
+        asked_for=as_of,
+        tables={NIGHTS.name: nights},
     )
 
 

@@ -18,11 +18,15 @@ from pipelines.ingest.judging import Judge, Verdict
 from pipelines.ingest.readings import Readings
 from pipelines.ingest.records import Reading, read_records
 from pipelines.ingest.standing import find_touched, settle
+from pipelines.ingest.suspicions import withdrawn_by
 from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage import store
 from pipelines.storage.refusals import read_refusals, write_refusals
 from pipelines.storage.workspace import one_row
 from pipelines.values import Load, Refusal
+
+_FEW_WITHDRAWN = 5
+"""Stays. A few are entered by mistake and deleted in any week."""
 
 
 @dataclass(frozen=True)
@@ -52,19 +56,28 @@ def unreached_loads(db: Connection, loads: Sequence[Load], settings: Settings) -
     return [load for load in others if (load.source,) in set(in_use)]
 
 
+def _without_erased(db: Connection, reading: Reading) -> Reading:
+    gone = "source = $1 AND line NOT IN (SELECT line FROM store.sightings WHERE source = $1)"
+    (rows,) = one_row(db, f"DELETE FROM loaded WHERE {gone}", reading.source.number)
+    return replace(reading, load=replace(reading.load, n=reading.load.n - rows, has_erasures=True))
+
+
 def _read(
     db: Connection, due: list[Delivery], stored: store.StoreContents, settings: Settings, faults: Faults, forced: bool
 ) -> list[Reading]:
     staying = [load for load in stored.kept if load.source not in {delivery.number for delivery in due}]
     readings = read_records(db, due, settings.extract, staying, faults, one_order=not forced)
     for reading in readings:
-        if "stay_id" not in reading.source.layout.fields:
+        if not {"stay_id", "stay_admitted"} & set(reading.source.layout.fields):
             faults[reading.source.number] = InputError(
                 "It has no stay id, which the store needs to tell a correction from a new stay. Map "
                 "[extract.columns] stay_id, or remove [store] and give the whole extract each time."
             )
             db.execute("DELETE FROM loaded WHERE source = ?", [reading.source.number])
     store.hash_ids(db)
+    # A file that is read again must not bring back a patient who was erased from it.
+    thinned = [each.number for each in due if each.earlier and each.earlier.has_erasures and not each.earlier.is_undone]
+    readings = [_without_erased(db, reading) if reading.source.number in thinned else reading for reading in readings]
     db.execute("CREATE OR REPLACE VIEW every_record AS FROM loaded UNION ALL FROM store.records")
     loads = dated(db, [reading.load for reading in readings], settings.extract.selected_by)
     return [replace(reading, load=load) for reading, load in zip(readings, loads, strict=True)]
@@ -83,6 +96,14 @@ def _overruled(db: Connection, verdict: Verdict, stored: store.StoreContents) ->
                     f"By its records or its name, {load.file} is older than files that came before it, so theirs "
                     f"stand for {stays:,} of its stays. To correct those, send them with the latest night's rows.",
                 )
+
+
+def _withdrawals(db: Connection, verdict: Verdict) -> Iterator[Caution]:
+    withdrawn = withdrawn_by(db)
+    for load in verdict.kept:
+        if (stays := withdrawn.get(load.source, 0)) > _FEW_WITHDRAWN:
+            message = f"{load.file} lacks {stays:,} stays, and so withdraws them. If it is incomplete, undo it."
+            yield Caution("stays_withdrawn", message)
 
 
 def _keep(db: Connection, verdict: Verdict, stored: store.StoreContents, is_writing: bool) -> dict[str, int]:
@@ -122,27 +143,28 @@ def through_store(
     stored: store.StoreContents,
     settings: Settings,
     purpose: Purpose,
+    faults: Faults,
 ) -> tuple[list[Reading], list[Finding]]:
     """The store must be open. Returns the files that were kept, and leaves the view `records`."""
     path = settings.store.path
     assert path
     earlier_refusals = read_refusals(path)
     due = due_for_store(given, stored.loads, earlier_refusals, settings, purpose.is_reload)
-    faults = Faults(are_fatal=False)
     readings = _read(db, due, stored, settings, faults, purpose.is_forced) if due else []
     verdict = Verdict([], list(stored.loads), {})
     findings: list[Finding] = []
     if readings:
         judge = Judge(db, schema, stored, settings, purpose.listing, purpose.is_forced, not purpose.is_writing)
         verdict = judge.verdict([reading.load for reading in readings], faults)
+    last_days = {reading.source.number: reading.load.last_day for reading in readings}
     records = "FROM store.records"
     if verdict.kept:
-        findings += [*faulty_corrections(verdict.rows), *_overruled(db, verdict, stored)]
+        findings += [*faulty_corrections(verdict.rows), *_overruled(db, verdict, stored), *_withdrawals(db, verdict)]
         findings += counted("load", verdict.rows | _keep(db, verdict, stored, purpose.is_writing))
         if not purpose.is_writing:
             records += " WHERE stay_id NOT IN (FROM touched) UNION ALL FROM unsaved"
     db.execute(f"CREATE OR REPLACE VIEW records AS {records}; DELETE FROM outranked")
-    refusals = refusing.updated_refusals(earlier_refusals, due, faults, verdict.loads, settings)
+    refusals = refusing.updated_refusals(earlier_refusals, due, faults, verdict.loads, settings, last_days)
     if purpose.is_writing:
         if refusals != earlier_refusals:
             write_refusals(path, refusals)

@@ -3,14 +3,14 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 
 from scipy.special import pdtrc
 
 from data_contracts.settings import Settings
 from pipelines.ingest.codes import ward_key
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import script
+from pipelines.storage.workspace import one_row, script
 from pipelines.values import Load
 
 Suspicions = Iterator[tuple[int, str]]
@@ -44,11 +44,14 @@ def stored_names(db: Connection) -> Names:
 
 
 def _names_in(db: Connection, loads: Sequence[Load], field: str) -> Iterator[tuple[Load, str, Counter[str | None]]]:
-    rows: dict[int, Counter[str | None]] = defaultdict(Counter)
-    counted = f"SELECT source, {field}, count(*) FROM loaded WHERE problem IS NULL GROUP BY ALL"
-    for source, value, count in db.execute(counted).fetchall():
-        rows[source][value] = count
-    return ((load, "stay" if load.role == "admission" else load.role, rows[load.source]) for load in loads)
+    """Of a file that has several kinds of row, those that begin a stay."""
+    rows: dict[tuple[int, str], Counter[str | None]] = defaultdict(Counter)
+    counted = f"SELECT source, part_of(role), {field}, count(*) FROM loaded WHERE problem IS NULL GROUP BY ALL"
+    for source, part, value, count in db.execute(counted).fetchall():
+        rows[source, part][value] = count
+    for load in loads:
+        part = "stay" if load.role in ("admission", "event") else load.role
+        yield load, part, rows[load.source, part]
 
 
 def mark_numbers_as_ids(db: Connection, loads: Sequence[Load], stored: Names) -> None:
@@ -148,14 +151,31 @@ def changed_stays(db: Connection, loads: Sequence[Load], newest: date | None, ad
         return
 
 
+def withdrawn_by(db: Connection) -> dict[int, int]:
+    """Stays, by the snapshot that lacks them. `outranked` must have been filled."""
+    return dict(db.execute("SELECT snapshot, count(DISTINCT stay_id) FROM outranked GROUP BY snapshot").fetchall())
+
+
+def _cut_off(db: Connection, load: Load) -> bool:
+    """Whether it lacks most of the stays that began on the last day known before it, as one that is cut short does."""
+    known, lacking = one_row(
+        db,
+        "WITH known AS (FROM in_force WHERE part_of(role) = 'stay' AND problem IS NULL AND admitted <= $2 "
+        "QUALIFY admitted::DATE = max(admitted::DATE) OVER ()) SELECT count(DISTINCT stay_id), "
+        "count(DISTINCT stay_id) FILTER (stay_id IN (SELECT stay_id FROM outranked WHERE snapshot = $1)) FROM known",
+        load.source,
+        datetime.now(),
+    )
+    return bool(2 * lacking > known)
+
+
 def sweeping_snapshots(db: Connection, loads: Sequence[Load]) -> Suspicions:
-    """`outranked` must have been filled."""
-    counted = "SELECT snapshot, count(DISTINCT stay_id) FROM outranked GROUP BY snapshot"
-    withdrawn = dict(db.execute(counted).fetchall())
+    withdrawn = withdrawn_by(db)
     for load in loads:
-        if withdrawn.get(load.source, 0) > max(2 * _BULK_ROWS, _CORRECTED_SHARE * load.n):
+        stays = withdrawn.get(load.source, 0)
+        if stays > max(2 * _BULK_ROWS, _CORRECTED_SHARE * load.n) or (stays > _BULK_ROWS and _cut_off(db, load)):
             yield (
                 load.source,
-                f"As a snapshot of {load.n:,} rows it would withdraw {withdrawn[load.source]:,} stays, so it may be "
-                'cut short, or hold only changes. For those, [extract] later_rows must not be "snapshot".',
+                f"As a snapshot of {load.n:,} rows it would withdraw {stays:,} stays, so it may be cut short, or hold "
+                'only changes. For those, [extract] later_rows must not be "snapshot".',
             )

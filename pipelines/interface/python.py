@@ -19,6 +19,7 @@ from pipelines import api
 from pipelines.ingest.accounting import is_set_aside_list, list_even_if_empty
 from pipelines.ingest.export import spells_frame
 from pipelines.interface.publishing import QuotaInForceWarning, is_nightly, publish
+from pipelines.interface.safeguards import require_store
 from pipelines.interface.telling import telling
 from pipelines.outputs import overview
 from pipelines.sources.given import as_extracts
@@ -146,6 +147,7 @@ def run(
     listing = _listing(set_aside)
     job = api.Job(as_extracts(stays), _one_site(settings), as_of, named, simulate, listing=listing)
     previous = no_previous() if follows is None or named else _followed(follows)
+    require_store(previous, job.settings)
     results = Results(api.run_stages(job, previous, api.Stages()))
     if listing:
         list_even_if_empty(listing)

@@ -40,7 +40,7 @@ def _existing(settings: Settings) -> Path:
     if path is None:
         raise InputError("The settings have no store. Add [store] path, or give another --config.")
     if not path.exists():
-        raise InputError(f"The store {path} does not exist. Check that its disk is mounted, and [store] path.")
+        raise InputError(f"The store {path} does not exist. The first `run` makes it; after that, check its disk.")
     return path
 
 

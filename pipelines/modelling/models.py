@@ -9,7 +9,7 @@ from analysis.demand import Demand
 from data_contracts.findings import Caution
 from data_contracts.frames import Tables, empty
 from data_contracts.settings import Settings
-from data_contracts.tables import BOARDING, CENSUS, FORECAST, TYPE_POOLS
+from data_contracts.tables import BOARDING, CENSUS, FORECAST, NIGHTS, TYPE_POOLS
 from fitting.groups import GroupModel
 from pipelines.modelling.agreement import compare_with_census
 from pipelines.modelling.calendar_cautions import calendar_cautions
@@ -68,6 +68,6 @@ def model_scenario(settings: Settings) -> Models:
     message = "No route passes through it, so it is not in the tables."
     findings = tuple(Caution("unused_ward", message, ward) for ward in unused)
     tables = _described([], [], typed, settings) | {
-        table.name: empty(table) for table in (FORECAST, CENSUS, BOARDING, TYPE_POOLS)
+        table.name: empty(table) for table in (FORECAST, CENSUS, BOARDING, TYPE_POOLS, NIGHTS)
     }
     return Models((), tuple(typed), findings=findings, tables=tables)

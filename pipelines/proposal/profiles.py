@@ -1,21 +1,25 @@
 """What each column of an extract looks like."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import cached_property
 
-from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.values import name_key
-from pipelines.ingest.date_text import readings
-from pipelines.ingest.records import define_text_macros
-from pipelines.ingest.vocabulary import URGENCY_CODES
-from pipelines.runtime.duck import Connection, Workspace
-from pipelines.sources.extracts import open_file
-from pipelines.sources.headers import COLUMN_NAMES, header_key
+from pipelines.ingest.date_text import ORDERS, PLACEHOLDER, read_clock, readings
+from pipelines.ingest.events import usual_event
+from pipelines.ingest.sensitive import sensitive_name, sensitive_values
+from pipelines.ingest.vocabulary import usual_urgency
+from pipelines.runtime.duck import Connection
+from pipelines.sources.grid import Grid
+from pipelines.sources.headers import header_key, header_words
 from pipelines.storage.workspace import one_row
 
 _COMMONEST = 200
 """The values of a column that are read one by one, which are enough to tell its kind."""
+_SAMPLE_ROWS = 3000
+"""Enough to tell one share from another to within a few in a hundred."""
 _MOSTLY = 0.8
 _HARDLY = 0.2
 """Shares of values that read as dates. Some dates are mistyped, and some codes look like dates."""
@@ -24,18 +28,29 @@ _HARDLY = 0.2
 @dataclass(frozen=True)
 class Profile:
     name: str
+    at: int
     rows: int
     filled: int
+    """Less placeholders, such as a date of zeros."""
     distinct: int
     dates: float
     """The share of its values that read as dates."""
-    urgencies: float
-    """The share that are known urgency words."""
-    numbers: bool
+    common: dict[str, int] = field(repr=False)
 
-    @property
+    @cached_property
     def key(self) -> str:
         return header_key(self.name)
+
+    @cached_property
+    def words(self) -> set[str]:
+        return header_words(self.name)
+
+    def share(self, values: Iterable[str]) -> float:
+        """Of the rows that have its commonest values."""
+        return sum(self.common[value] for value in values) / max(1, sum(self.common.values()))
+
+    def matching(self, pattern: str) -> float:
+        return self.share(value for value in self.common if re.fullmatch(pattern, value))
 
     @property
     def holds_dates(self) -> bool:
@@ -43,7 +58,29 @@ class Profile:
 
     @property
     def holds_codes(self) -> bool:
-        return self.dates < _HARDLY
+        return self.filled > 0 and self.dates < _HARDLY
+
+    @property
+    def holds_numbers(self) -> bool:
+        return self.matching(r"-?[\d.,]+") == 1
+
+    @property
+    def holds_times(self) -> bool:
+        return self.matching(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AaPp][Mm])?") > _MOSTLY
+
+    @property
+    def urgencies(self) -> float:
+        """The share that are known urgency codes."""
+        return self.share(value for value in self.common if usual_urgency(name_key(value)))
+
+    @property
+    def holds_events(self) -> bool:
+        events = {value: event for value in self.common if (event := usual_event(value))}
+        return self.share(events) > _MOSTLY and {"admission", "discharge"} <= {event.role for event in events.values()}
+
+    @cached_property
+    def sensitive(self) -> str | None:
+        return sensitive_name(self.name) or sensitive_values(self.common)
 
     @property
     def summary(self) -> str:
@@ -52,36 +89,61 @@ class Profile:
 
 
 def _profile(db: Connection, table: str, at: int, name: str) -> Profile:
-    values = f"(SELECT tidy(c{at}) AS text FROM {table})"
+    values = f"(SELECT tidy_code(c{at}) AS text FROM {table})"
     rows, filled, distinct = one_row(db, f"SELECT count(*), count(text), count(DISTINCT text) FROM {values}")
-    common = db.execute(
+    listed = db.execute(
         f"SELECT text, day_part(text), count(*) FROM {values} WHERE text IS NOT NULL "
         f"GROUP BY text ORDER BY count(*) DESC, hash(text) LIMIT {_COMMONEST}"
     ).fetchall()
-    total = max(1, sum(count for _, _, count in common))
-    dates = sum(count for _, day, count in common if len(day) > 4 and any(readings(day).values()))
-    known = sum(count for text, _, count in common if name_key(text) in URGENCY_CODES and not text.isdecimal())
-    numbers = all(text.replace(".", "").isdecimal() for text, _, _ in common)
-    return Profile(name, rows, filled, distinct, dates / total, known / total, numbers)
+    days = {text: set(readings(day).values()) - {None} for text, day, _ in listed if len(day) > 4}
+    placeholders = {text: count for text, _, count in listed if days.get(text) == {PLACEHOLDER}}
+    common = {text: count for text, _, count in listed if text not in placeholders}
+    dates = sum(count for text, count in common.items() if days.get(text)) / max(1, sum(common.values()))
+    return Profile(name, at, rows, filled - sum(placeholders.values()), distinct - len(placeholders), dates, common)
 
 
-def _is_transfers(header: Sequence[str]) -> bool:
-    keys = set(map(header_key, header))
-    has = {field: bool(keys & set(map(header_key, COLUMN_NAMES[field].split()))) for field in ("admitted", "entered")}
-    return has["entered"] and not has["admitted"]
+def _moment(day: str | None, clock: str | None, order: str) -> datetime | None:
+    found = readings(day)[order] if day else None
+    if found in (None, PLACEHOLDER):
+        return None
+    time = read_clock(clock or "")
+    return datetime.fromisoformat(str(found)) + timedelta(seconds=time.seconds if time else 0)
 
 
-def profile_columns(space: Workspace, files: Sequence[Path]) -> list[Profile]:
-    """Each named column once. A table of transfers under the usual names needs no settings, and is passed over."""
-    settings = ExtractSettings()
-    profiles: dict[str, Profile] = {}
-    define_text_macros(space.db)
-    for number, path in enumerate(files):
-        grid = open_file(path, settings, space.folder / "text")
-        new = [at for at, name in enumerate(grid.header) if header_key(name) and header_key(name) not in profiles]
-        if new and not (len(files) > 1 and _is_transfers(grid.header)):
-            grid.load(space.db, f"raw_{number}", new)
-            profiles |= {
-                header_key(grid.header[at]): _profile(space.db, f"raw_{number}", at, grid.header[at]) for at in new
-            }
-    return list(profiles.values())
+@dataclass(frozen=True)
+class Table:
+    """A file whose cells are in the workspace, as `c<position>` of the view `name`."""
+
+    db: Connection
+    name: str
+    grid: Grid
+    profiles: list[Profile]
+
+    @classmethod
+    def of(cls, db: Connection, grid: Grid, name: str) -> "Table":
+        """Of columns with one name, the first."""
+        named = {header_key(column): at for at, column in reversed(list(enumerate(grid.header))) if header_key(column)}
+        positions = sorted(named.values())
+        if positions:
+            grid.load(db, name, positions)
+        return cls(db, name, grid, [_profile(db, name, at, grid.header[at]) for at in positions])
+
+    def column(self, name: str) -> Profile | None:
+        return next((profile for profile in self.profiles if profile.key == header_key(name)), None)
+
+    def sample(
+        self, dates: list[Profile], by: Profile | None
+    ) -> tuple[list[str | None], dict[str, dict[int, list[datetime | None]]]]:
+        """Some rows, with all that share their `by`: that value, and for each date order the `dates` by position."""
+        key = f"tidy_code(c{by.at})" if by else "line::VARCHAR"
+        parts = [f"day_part(tidy(c{p.at})), clock_part(tidy(c{p.at}), day_part(tidy(c{p.at})))" for p in dates]
+        every = max(1, self.profiles[0].rows // _SAMPLE_ROWS)
+        rows = self.db.execute(
+            f"SELECT {', '.join([key, *parts])} FROM {self.name} WHERE hash({key}) % {every} = 0 ORDER BY line "
+            f"LIMIT {3 * _SAMPLE_ROWS}"
+        ).fetchall()
+        moments = {
+            order: {p.at: [_moment(row[1 + 2 * n], row[2 + 2 * n], order) for row in rows] for n, p in enumerate(dates)}
+            for order in ORDERS[:2]
+        }
+        return [row[0] for row in rows], moments

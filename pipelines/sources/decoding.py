@@ -2,19 +2,24 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from data_contracts.errors import InputError, PassingError
 from pipelines.sources import limits
+from pipelines.sources.legacy_encodings import likely_encodings
+from pipelines.sources.registry import KINDS
 
 _CHUNK = limits.LINE_BYTES // 2
 """So that no line that is too long fits within one chunk, where it would go unseen."""
 _SAMPLE_BYTES = 400
 _MOSTLY_ZEROS = 0.7
 """Unmarked UTF-16 shows in its first line: every other byte of Latin text is 0, a few other letters aside."""
+_NOT_TEXT = re.compile(rb"\x00\x00|[\x01-\x08\x0e-\x19]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,6 +35,7 @@ class PlainText:
     lines: int
     encoding: str
     """That of the original."""
+    is_guessed: bool = False
 
 
 def _is_packed(path: Path) -> bool:
@@ -71,17 +77,24 @@ def _utf8_chunks(path: Path, encoding: str) -> Iterator[bytes]:
     yield decoder.decode(b"", final=True).encode()
 
 
+def _is_binary(chunk: bytes) -> bool:
+    """SQL Server's bcp writes one NUL for empty text, so that alone does not show it."""
+    return b"\0" in chunk and _NOT_TEXT.search(chunk) is not None
+
+
 def _refuse_binary(path: Path, chunk: bytes) -> None:
-    if b"\0" in chunk:
-        raise InputError(f"{path.name} is not a text file. Give a CSV, TSV, Parquet or xlsx file.")
+    if _is_binary(chunk):
+        raise InputError(f"{path.name} is not a text file. Give {KINDS}.")
 
 
-def _convert(path: Path, encoding: str, scratch: Path) -> PlainText:
-    in_place = encoding == "utf-8" and not _is_packed(path)
+def _convert(path: Path, encoding: str, scratch: Path, has_nuls: bool = False) -> PlainText:
+    in_place = encoding == "utf-8" and not _is_packed(path) and not has_nuls
     lines = unbroken = 0
     with scratch.open("wb") as copy:
         for chunk in _utf8_chunks(path, encoding):
             _refuse_binary(path, chunk)
+            if in_place and b"\0" in chunk:
+                break
             first = min((at for at in (chunk.find(b"\n"), chunk.find(b"\r")) if at >= 0), default=len(chunk))
             if unbroken + first > limits.LINE_BYTES:
                 raise InputError(f"Line {lines + 1} of {path.name} is over 1 MiB long. Export one record a line.")
@@ -89,16 +102,11 @@ def _convert(path: Path, encoding: str, scratch: Path) -> PlainText:
             unbroken = unbroken + len(chunk) if last < 0 else len(chunk) - last - 1
             lines += chunk.count(b"\n")
             if not in_place:
-                copy.write(chunk)
-    if unbroken:  # The last line has no line break.
-        lines += 1
-    return PlainText(path if in_place else scratch, lines, encoding)
-
-
-def _is_partly_utf8(path: Path) -> bool:
-    """cp1252 text almost never forms a valid UTF-8 letter by chance."""
-    letters = (set(chunk.decode("utf-8", "ignore")) for chunk in _chunks(path) if not chunk.isascii())
-    return any("\xa0" <= letter <= "\u017f" for found in letters for letter in found)
+                copy.write(chunk.replace(b"\0", b""))
+        else:
+            unfinished = 1 if unbroken else 0  # The last line has no line break.
+            return PlainText(path if in_place else scratch, lines + unfinished, encoding)
+    return _convert(path, encoding, scratch, has_nuls=True)
 
 
 def plain_text(path: Path, setting: str | None, scratch: Path) -> PlainText:
@@ -107,15 +115,12 @@ def plain_text(path: Path, setting: str | None, scratch: Path) -> PlainText:
     declared = _marked_encoding(start) or setting
     if not declared:
         _refuse_binary(path, start)
-    for encoding in [declared] if declared else ["utf-8", "cp1252"]:
-        try:
-            if encoding == "cp1252" and not declared and _is_partly_utf8(path):
-                raise InputError(
-                    f"{path.name} mixes UTF-8 with another encoding. Export it again in one, or set [extract] encoding."
-                )
-            return _convert(path, encoding, scratch)
-        except UnicodeError:
-            continue
+    with suppress(UnicodeError):
+        return _convert(path, declared or "utf-8", scratch)
+    for encoding in () if declared else likely_encodings(path.name, _chunks(path)):
+        with suppress(UnicodeError):
+            return replace(_convert(path, encoding, scratch), is_guessed=True)
     raise InputError(
-        f"{path.name} is not {declared or 'UTF-8, UTF-16 or cp1252'} text. Set [extract] encoding, or save it as UTF-8."
+        f"{path.name} is not {declared or 'UTF-8, UTF-16 or any other recognised'} text. Set [extract] encoding, or "
+        "save it as UTF-8."
     )

@@ -3,9 +3,8 @@
 import csv
 import io
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
-from pathlib import Path
 
 import duckdb
 
@@ -13,8 +12,8 @@ from data_contracts.errors import InputError
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.runtime.duck import Connection
 from pipelines.sources import limits
-from pipelines.sources.decoding import PlainText, plain_text
-from pipelines.sources.grid import HEADER_WITHIN, Grid, Row, find_header, header_score, is_footer, load_rows
+from pipelines.sources.decoding import PlainText
+from pipelines.sources.grid import Grid, Row, find_header, header_score, is_footer, load_rows
 from pipelines.sources.headers import expected_names
 from pipelines.storage.workspace import literal, one_row
 
@@ -24,7 +23,7 @@ BULK_LINES = 20_000
 
 
 def _rows(name: str, text: PlainText, delimiter: str, header: Row) -> Iterator[Row]:
-    header_line, names = header
+    header_line, names = max(header[0], 1), header[1]
     with text.path.open(encoding="utf-8", newline="") as file:
         # Titles are not CSV, and may hold a stray quote.
         yield from (
@@ -48,9 +47,7 @@ def _rows(name: str, text: PlainText, delimiter: str, header: Row) -> Iterator[R
             ) from None
 
 
-def _find_dialect(text: PlainText, settings: ExtractSettings) -> tuple[str, Row]:
-    with text.path.open(encoding="utf-8", newline="") as file:
-        start = list(islice(file, HEADER_WITHIN))
+def _find_dialect(start: Sequence[str], settings: ExtractSettings) -> tuple[str, Row]:
     expected = expected_names(settings)
 
     def header(delimiter: str) -> Row:
@@ -87,17 +84,14 @@ def _load_in_bulk(db: Connection, table: str, text: PlainText, delimiter: str, h
     return True
 
 
-def open_delimited(path: Path, settings: ExtractSettings, scratch: Path) -> Grid:
+def open_delimited(name: str, text: PlainText, start: Sequence[str], settings: ExtractSettings) -> Grid:
     csv.field_size_limit(limits.LINE_BYTES)
-    text = plain_text(path, settings.encoding, scratch)
-    delimiter, header = _find_dialect(text, settings)
+    delimiter, header = _find_dialect(start, settings)
 
     def load(db: Connection, table: str, used: list[int]) -> Counter[str]:
         regular = text.lines > BULK_LINES and header[0] == 1 and not set("*?[") & set(str(text.path))
         if regular and _load_in_bulk(db, table, text, delimiter, header, used):
             return Counter()
-        return load_rows(db, table, _rows(path.name, text, delimiter, header), header, used)
+        return load_rows(db, table, _rows(name, text, delimiter, header), header, used)
 
-    guessed = text.encoding == "cp1252" and not settings.encoding
-    remark = f"{path.name} is not UTF-8 and was read as cp1252. If names look wrong, set [extract] encoding."
-    return Grid(path.name, header[1], load, (remark,) if guessed else ())
+    return Grid(name, header[1], load)

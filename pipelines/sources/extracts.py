@@ -1,12 +1,15 @@
 """Opens an extract, whether a file or a frame, and tells one from another."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from zipfile import ZipInfo
 
 from data_contracts.errors import InputError, PassingError
 from data_contracts.settings.extract import ExtractSettings
-from pipelines.sources import limits
+from pipelines.sources import archive, limits
 from pipelines.sources.frame import frame_fingerprint, open_frame
 from pipelines.sources.grid import Grid
 from pipelines.sources.paths import find_files
@@ -51,9 +54,42 @@ def open_file(path: Path, settings: ExtractSettings, scratch: Path) -> Grid:
     return grid
 
 
-def open_extract(extract: Path | Frame, settings: ExtractSettings, scratch: Path) -> Grid:
-    if not isinstance(extract, Frame):
-        return open_file(extract, settings, scratch)
-    if not extract.rows.num_columns:
-        raise InputError(f"{extract.name} has no columns. Give a frame with a row for each stay or ward spell.")
-    return open_frame(extract)
+@dataclass(frozen=True)
+class Piece:
+    """One table of records: a file, a file within an archive, or a frame."""
+
+    mark: Fingerprint
+    open: Callable[[ExtractSettings, Path], Grid]
+    """Takes a private path that it may write to."""
+
+
+def _open_frame(frame: Frame, _settings: ExtractSettings, _scratch: Path) -> Grid:
+    if not frame.rows.num_columns:
+        raise InputError(f"{frame.name} has no columns. Give a frame with a row for each stay or ward spell.")
+    return open_frame(frame)
+
+
+def _open_part(path: Path, part: ZipInfo, settings: ExtractSettings, scratch: Path) -> Grid:
+    return open_file(archive.unpack(path, part, scratch), settings, scratch / "text")
+
+
+def _fail(error: InputError, _settings: ExtractSettings, _scratch: Path) -> Grid:
+    raise error
+
+
+def pieces_of(extract: Path | Frame) -> list[Piece]:
+    mark = fingerprint(extract)
+    if isinstance(extract, Frame):
+        return [Piece(mark, partial(_open_frame, extract))]
+    try:
+        parts = archive.extracts_within(extract)
+    except InputError as error:  # It fails when it is opened, as other bad files do, and so blocks none of them.
+        return [Piece(mark, partial(_fail, error))]
+    if parts is None:
+        return [Piece(mark, partial(open_file, extract))]
+    pieces = []
+    for part in parts:
+        digest = hashlib.sha256(f"{mark.sha256} {part.header_offset}".encode()).hexdigest()
+        within = Fingerprint(archive.name_within(extract, part), part.file_size, digest)
+        pieces.append(Piece(within, partial(_open_part, extract, part)))
+    return pieces

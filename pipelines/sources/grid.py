@@ -13,6 +13,8 @@ from pipelines.sources.headers import header_key
 
 HEADER_WITHIN = 50
 """Lines. A report's title and filters take a page at most."""
+LINES = 2**30
+"""More than any file has."""
 _BATCH = 50_000
 """Rows kept in Python at once: some tens of megabytes."""
 _FOOTER_LINES = 10
@@ -35,9 +37,11 @@ class Grid:
     load: Callable[[Connection, str, list[int]], Counter[str]]
     """Makes the named view, over a table `<name>_cells`, of `line`, `broken` and text columns `c<position>`.
 
+    Where one line holds several rows, those after the first have a multiple of `LINES` added to its number.
+
     Returns the lines that it skipped.
     """
-    remarks: tuple[str, ...] = ()
+    guessed_encoding: str | None = None
 
 
 def header_score(cells: Sequence[str], expected: set[str]) -> tuple[int, int]:
@@ -47,14 +51,29 @@ def header_score(cells: Sequence[str], expected: set[str]) -> tuple[int, int]:
     return len(expected & {header_key(cell) for cell in cells}), sum(1 for cell in cells if cell.strip())
 
 
+def unnamed_columns(count: int) -> list[str]:
+    return [f"column{number}" for number in range(1, count + 1)]
+
+
 def find_header(rows: Iterable[Row], expected: set[str]) -> Row:
+    """Where the widest rows begin with a record, there is none: its line is then 0, and the columns are numbered."""
     candidates = list(islice(rows, HEADER_WITHIN))
     if not candidates:
         return 0, []
     line, cells = max(candidates, key=lambda row: header_score(row[1], expected))
     if not header_score(cells, expected)[0]:
-        widest = max(header_score(row[1], expected)[1] for row in candidates)
-        line, cells = next(row for row in candidates if header_score(row[1], expected)[1] >= widest - 1)
+        filled = [sum(1 for cell in row[1] if cell.strip()) for row in candidates]
+        is_record = [any(_DATE.search(cell) for cell in row[1]) for row in candidates]
+        widest = max(filled)
+        # A record may have several blank cells, and a header one.
+        at = next(
+            at
+            for at, count in enumerate(filled)
+            if count >= (widest / 2 + 1 if is_record[at] else widest - 1) or count == widest
+        )
+        line, cells = candidates[at]
+        if is_record[at]:
+            return 0, unnamed_columns(len(cells))
     return line, [cell.strip(" \t\xa0\ufeff\x1a") for cell in cells]
 
 

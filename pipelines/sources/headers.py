@@ -5,6 +5,7 @@ import unicodedata
 
 from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.values import names_of
+from pipelines.sources.layouts import layout_columns
 
 COLUMN_NAMES = {
     "stay_id": "stay_id hadm_id spell_id spell_number spell_no hospital_provider_spell_number provspno "
@@ -26,8 +27,12 @@ COLUMN_NAMES = {
     "discharged_time": "discharged_time discharge_time disch_time end_time ontslagtijd",
     "discharge_ward": "discharge_ward servicio_alta",
     "cancelled": "cancelled canceled",
-    "entered": "entered intime ward_start transfer_in transfer_datetime transfer_date transferred",
-    "left": "left outtime ward_end transfer_out",
+    "event": "event event_type adt_event event_code trigger_event message_type",
+    "occurred": "occurred event_datetime event_date effective_time event_time",
+    "occurred_time": "occurred_time event_time",
+    "entered": "entered intime ward_start transfer_in transfer_datetime transfer_date transferred ward_start_date "
+    "episode_start episode_start_date",
+    "left": "left outtime ward_end transfer_out ward_end_date episode_end episode_end_date",
 }
 """For each field, names in order of preference. Case, accents, spaces and punctuation do not count."""
 
@@ -36,8 +41,14 @@ def header_key(name: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", name).casefold())
 
 
+def header_words(name: str) -> set[str]:
+    """Of "AdmitDate_2", they are admit, date and 2."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=\D)(?=\d)", " ", name)
+    return set(filter(None, map(header_key, re.split(r"[\W_]+", spaced))))
+
+
 def expected_names(settings: ExtractSettings) -> set[str]:
     """The keys of names that mark a row as the header."""
     sections = (settings.columns, settings.transfer_columns)
     named = [name for section in sections for _, column in section for name in names_of(column)]
-    return {header_key(name) for name in [*named, *" ".join(COLUMN_NAMES.values()).split()]}
+    return {header_key(name) for name in [*named, *layout_columns(), *" ".join(COLUMN_NAMES.values()).split()]}

@@ -8,17 +8,20 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from data_contracts.errors import PassingError
-from pipelines.sources.registry import SUFFIXES
+from pipelines.sources.registry import KINDS, SUFFIXES
 
 
-def _natural(path: Path) -> list[str | int]:
+def natural_order(path: Path | str) -> list[str | int]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path).lower())]
 
 
-def _is_extract(path: Path) -> bool:
+def is_named_as_extract(name: str) -> bool:
     """Excel's lock files start with ~$."""
-    name = path.name.lower().removesuffix(".gz")
-    return path.is_file() and name.endswith(SUFFIXES) and not name.startswith((".", "~$"))
+    return name.lower().removesuffix(".gz").endswith(SUFFIXES) and not name.startswith((".", "~$"))
+
+
+def _is_extract(path: Path) -> bool:
+    return path.is_file() and is_named_as_extract(path.name)
 
 
 def find_files(extracts: Sequence[str | Path]) -> list[Path]:
@@ -27,16 +30,16 @@ def find_files(extracts: Sequence[str | Path]) -> list[Path]:
     for extract in map(Path, map(os.path.expanduser, extracts)):
         if extract.is_dir():
             found = list(filter(_is_extract, extract.iterdir()))
-            absent = f"The folder {extract} holds no CSV, TSV, Parquet or xlsx file."
+            absent = f"The folder {extract} holds no extract, which is {KINDS}."
         elif not extract.exists() and glob.has_magic(str(extract)):
             found = list(filter(_is_extract, map(Path, glob.glob(str(extract), recursive=True))))  # noqa: PTH207
-            absent = f"No CSV, TSV, Parquet or xlsx file matches {extract}."
+            absent = f"No extract, which is {KINDS}, matches {extract}."
         else:
             found = [extract] if extract.is_file() else []
             absent = f"The extract {extract} does not exist."
         if not found:
             raise PassingError(f"{absent} Check the path.")
-        files += sorted(found, key=_natural)
+        files += sorted(found, key=natural_order)
     return files
 
 

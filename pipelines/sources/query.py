@@ -1,5 +1,9 @@
 """Runs the settings' SQL query against the hospital's database, as if it had been exported to CSV."""
 
+import os
+import re
+from collections.abc import Generator
+from contextlib import closing
 from pathlib import Path
 
 from data_contracts.settings.extract import ExtractSettings
@@ -10,18 +14,28 @@ from pipelines.storage.postgres import connect
 from pipelines.values import Fingerprint
 
 
-def open_query(settings: ExtractSettings, folder: Path) -> tuple[Fingerprint, Grid]:
-    path = folder / "query"
-    size = 0
-    statement = f"COPY ({(settings.query or '').strip().rstrip(';')}\n) TO STDOUT (FORMAT csv, HEADER)"
-    with connect(settings.database_env, "[extract] query") as connection, path.open("wb") as file:
+def _from_postgresql(variable: str, query: str) -> Generator[bytes]:
+    """The server writes the CSV itself. The session keeps the server's zone, in which its views' casts were meant."""
+    with connect(variable, "[extract] query") as connection:
         connection.read_only = True
         connection.execute("SET LOCAL DateStyle TO ISO")
-        # In UTC, a time with a zone can only be read by way of the site's timezone setting.
-        connection.execute("SET LOCAL TimeZone TO 'UTC'")
-        with connection.cursor().copy(statement.encode()) as copy:
-            for block in copy:
-                size += file.write(block)
-                limits.check_size("The query's result", size, size)
+        with connection.cursor().copy(f"COPY ({query}\n) TO STDOUT (FORMAT csv, HEADER)".encode()) as copy:
+            yield from map(bytes, copy)
+
+
+def open_query(settings: ExtractSettings, folder: Path) -> tuple[Fingerprint, Grid]:
+    query = (settings.query or "").strip().rstrip(";")
+    if re.match(r"(?!postgres)[\w+]+://", os.environ.get(settings.database_env, "")):
+        from pipelines.sources.any_database import from_any_database
+
+        blocks = from_any_database(settings.database_env, query)
+    else:
+        blocks = _from_postgresql(settings.database_env, query)
+    path = folder / "query"
+    size = 0
+    with path.open("wb") as file, closing(blocks):
+        for block in blocks:
+            size += file.write(block)
+            limits.check_size("The query's result", size, size)
     as_csv = settings.model_copy(update={"encoding": "utf-8", "delimiter": ","})
     return fingerprint(path), open_file(path, as_csv, folder / "text-query")

@@ -22,11 +22,12 @@ class Reader:
 READERS = (
     Reader((".parquet", ".pq"), b"PAR1", "parquet", "open_parquet"),
     Reader((".xlsx", ".xlsm"), b"PK\x03\x04", "workbook", "open_workbook"),
-    Reader((".xls",), b"\xd0\xcf\x11\xe0", "workbook", "refuse_old_workbook"),
-    Reader((".csv", ".tsv", ".txt", ".psv"), b"", "delimited", "open_delimited"),
+    Reader((".xls",), b"\xd0\xcf\x11\xe0", "workbook", "open_workbook"),
+    Reader((".csv", ".tsv", ".txt", ".psv", ".rpt", ".bcp", ".ndjson", ".jsonl"), b"", "text", "open_text"),
 )
 """A file goes to the first whose bytes it begins with. Text begins with anything, so it comes last."""
-SUFFIXES = tuple(suffix for reader in READERS for suffix in reader.suffixes)
+SUFFIXES = (*(suffix for reader in READERS for suffix in reader.suffixes), ".zip")
+KINDS = "a CSV, TSV, fixed-width, Parquet, Excel, FHIR NDJSON or zip file"
 
 
 def reader_of(path: Path) -> Callable[..., Any]:

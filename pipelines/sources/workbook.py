@@ -1,57 +1,77 @@
-"""Excel workbooks. Every cell is read as text, since guessed types would blank a ward "4B" among numbers."""
+"""Excel workbooks, old and new. Every cell is read as text, since guessed types would blank a ward "4B"."""
 
+import json
 import re
+import subprocess
+import sys
 import zipfile
-import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
 
 from data_contracts.errors import InputError, PassingError, suggestion
 from data_contracts.settings.extract import ExtractSettings
-from pipelines.sources import limits
+from pipelines.sources import archive, limits
 from pipelines.sources.grid import Grid, Row, find_header, header_score, load_rows
 from pipelines.sources.headers import expected_names
 
-_EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
+_EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d{1,9})"')
+_BASE_MEMORY, _MEMORY_A_BYTE = 2**30, 10
+"""What the parser may take: a GiB, and so much for each byte unpacked. Sound workbooks need under half of that."""
+_BASE_SECONDS, _BYTES_A_SECOND = 60, 2**20
+"""And how long. It reads tens of megabytes a second."""
+_BASE_CELLS, _CELLS_A_BYTE = 20_000_000, 1
+"""And how many cells it may give, blank ones included. One that is filled takes ten bytes or more."""
 
 
-def _check_limits(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        unpacked = sum(part.file_size for part in archive.infolist())
-        limits.check_size(path.name, unpacked, path.stat().st_size, limits.WORKBOOK_BYTES)
-        if "xl/workbook.xml" not in archive.namelist():
-            raise InputError(f"{path.name} is an archive but not an xlsx workbook. Unpack it, or save it as xlsx.")
-        for name in archive.namelist():
-            if name.startswith("xl/worksheets/") and (extent := _EXTENT.search(archive.open(name).read(4096))):
+def _unpacked_size(path: Path) -> int:
+    """Having checked the limits."""
+    if not zipfile.is_zipfile(path):
+        limits.check_size(path.name, path.stat().st_size, path.stat().st_size, limits.OLD_WORKBOOK_BYTES)
+        return path.stat().st_size
+    with archive.opened_zip(path) as book:
+        archive.check_parts(path, book.infolist(), limits.WORKBOOK_BYTES)
+        if "xl/workbook.xml" not in book.namelist():
+            raise InputError(f"{path.name} is an archive within an archive. Unpack it yourself, and give its files.")
+        for name in book.namelist():
+            if name.startswith("xl/worksheets/") and (extent := _EXTENT.search(book.open(name).read(4096))):
                 columns = sum((letter - 64) * 26**place for place, letter in enumerate(extent[1][::-1]))
                 limits.check_columns(path.name, columns)
                 if columns * int(extent[2]) > limits.WORKBOOK_CELLS:
                     raise InputError(f"A sheet of {path.name} spans over 200 million cells. Save it as CSV.")
+        return sum(part.file_size for part in book.infolist())
+
+
+def _sheets(path: Path, wanted: str | None, folder: Path) -> dict[str, pl.DataFrame]:
+    size = _unpacked_size(path)
+    folder.mkdir()
+    script = Path(__file__).with_name("workbook_process.py")
+    most_cells = min(limits.WORKBOOK_CELLS, _BASE_CELLS + _CELLS_A_BYTE * size)
+    arguments = [script, _BASE_MEMORY + _MEMORY_A_BYTE * size, path, folder, wanted or "", most_cells]
+    command = [sys.executable, "-P", *map(str, arguments)]
+    with suppress(subprocess.TimeoutExpired):
+        subprocess.run(command, capture_output=True, timeout=_BASE_SECONDS + size / _BYTES_A_SECOND, check=False)
+    if not (folder / "sheets.json").exists():
+        raise PassingError(
+            f"{path.name} is cut short, damaged or password-protected, or has a cell far beyond its records. Wait "
+            "until it is written, or save it again as plain xlsx or CSV."
+        )
+    names = json.loads((folder / "sheets.json").read_text(encoding="utf-8"))
+    if not names or (wanted and wanted not in names):
+        hint = suggestion(wanted or "", names)
+        raise InputError(f'{path.name} has no sheet "{wanted or ""}". Correct [extract] sheet. {hint}')
+    saved = {name: folder / str(number) for number, name in enumerate(names)}
+    return {name: pl.read_ipc(file.read_bytes()) for name, file in saved.items() if file.exists()}
 
 
 def _rows(sheet: pl.DataFrame) -> Iterator[Row]:
     return enumerate(sheet.fill_null("").iter_rows(), 1)
 
 
-def open_workbook(path: Path, settings: ExtractSettings, _scratch: Path) -> Grid:
-    import fastexcel
-
-    try:
-        _check_limits(path)
-        book = fastexcel.read_excel(path.read_bytes())
-        if settings.sheet and settings.sheet not in book.sheet_names:
-            hint = suggestion(settings.sheet, book.sheet_names)
-            raise InputError(f'{path.name} has no sheet "{settings.sheet}". Correct [extract] sheet. {hint}')
-        sheets = {
-            name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
-            for name in ([settings.sheet] if settings.sheet else book.sheet_names)
-        }
-    except (zipfile.BadZipFile, zlib.error, fastexcel.FastExcelError):
-        raise PassingError(
-            f"{path.name} is cut short or damaged. Wait until it is written, or save it again."
-        ) from None
+def open_workbook(path: Path, settings: ExtractSettings, scratch: Path) -> Grid:
+    sheets = _sheets(path, settings.sheet, scratch)
     expected = expected_names(settings)
     headers = {name: find_header(_rows(sheet), expected) for name, sheet in sheets.items()}
     known = {name: header_score(header[1], expected)[0] for name, header in headers.items()}
@@ -67,7 +87,3 @@ def open_workbook(path: Path, settings: ExtractSettings, _scratch: Path) -> Grid
         list(header[1]),
         lambda db, table, used: load_rows(db, table, _rows(sheets[best]), header, used),
     )
-
-
-def refuse_old_workbook(path: Path, _settings: ExtractSettings, _scratch: Path) -> Grid:
-    raise InputError(f"{path.name} is an old or password-protected workbook. Save it as plain xlsx or CSV.")

@@ -49,7 +49,8 @@ def connect(variable: str, setting: str) -> Iterator["psycopg.Connection"]:
     if not url:
         raise InputError(f"{setting} needs a database. Set {variable} to postgresql://user:password@host/database.")
     try:
-        options = psycopg.conninfo.conninfo_to_dict(url)
+        # SQLAlchemy's URLs may name a driver. Ours is always psycopg.
+        options = psycopg.conninfo.conninfo_to_dict(re.sub(r"^postgresql\+\w+:", "postgresql:", url))
     except psycopg.Error:
         raise InputError(
             f"{variable} is not a connection URL. Write it as postgresql://user:password@host/database."

@@ -16,7 +16,7 @@ from pipelines.values.counts import (
     Window,
     census_by_ward,
 )
-from pipelines.values.extracts import Extract, Fingerprint, Frame, Layout, Load, Refusal, Role, Source
+from pipelines.values.extracts import Extract, Fingerprint, Frame, Layout, Load, Marks, Refusal, Role, Source
 from pipelines.values.records import Codes, Records, Spells, Unsaved
 from pipelines.values.results import PLAN_WEEKS, Advice, Models, Previous, Publication, WardHistory, run_note
 from pipelines.values.stage import StageResult

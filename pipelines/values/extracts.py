@@ -8,8 +8,10 @@ from typing import Literal
 
 import pyarrow as pa
 
-Role = Literal["stay", "admission", "discharge", "transfer"]
-"""What each row of an extract is."""
+Role = Literal["stay", "admission", "discharge", "transfer", "event"]
+"""What each row of an extract is. An event is one of the three before it."""
+Marks = tuple[tuple[int, list[str]], ...]
+"""Columns, each with the values that mark a row."""
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,21 @@ class Layout:
     transfers: tuple[tuple[int, int], ...] = ()
     filters: tuple[tuple[int, list[str], bool], ...] = field(default=(), repr=False)
     """The column, its values, and whether rows that have one are kept."""
+    still_in: Marks = field(default=(), repr=False)
+    transfer_rows: Marks = ()
+    """In a file of stays that also has their transfers."""
+    cancelled_codes: tuple[str, ...] = ()
+    """Beside those of the settings."""
+    known_as: str | None = None
+    """The name of the known layout that it has."""
 
     @property
     def used(self) -> list[int]:
         pairs = [column for pair in self.transfers for column in pair]
-        return sorted({*self.fields.values(), *pairs, *(column for column, _, _ in self.filters)})
+        marked = [column for column, _, _ in self.filters] + [
+            column for column, _ in self.still_in + self.transfer_rows
+        ]
+        return sorted({*self.fields.values(), *pairs, *marked})
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,7 @@ class Source:
     fingerprint: Fingerprint
     layout: Layout
     date_order: str | None
+    guessed_encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +101,9 @@ class Load:
     loaded_at: datetime | None = None
     """In UTC. None for a load from format 1, which kept neither that nor the rows that the load replaced."""
     is_undone: bool = False
+    layout: str | None = None
+    """A known one, which gives its urgency codes their meaning."""
+    has_erasures: bool = False
 
 
 @dataclass(frozen=True)
@@ -103,3 +119,5 @@ class Refusal:
     judged_with: str
     """A hash of the settings. Under others it is judged again; empty if it is to be judged again on every run."""
     is_dealt_with: bool = False
+    last_day: str | None = None
+    """That of its records, if they could be read."""

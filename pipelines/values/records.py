@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from data_contracts.errors import first_few
+from data_contracts.findings import Finding
 from data_contracts.rules import RULES
 from pipelines.runtime.duck import Schema
 from pipelines.values.extracts import Fingerprint, Frame, Source
@@ -34,7 +35,8 @@ class Records(StageResult):
     """Every extract named, whether new or read before."""
     skipped: Mapping[str, int]
     """Lines and files that hold no record, by rule."""
-    remarks: tuple[str, ...]
+    remarks: tuple[Finding, ...]
+    """On how the files were read. They are reported with the spells."""
     unsaved: Unsaved | None = None
     """Given where the settings have a store that was only read."""
     edited_at: datetime | None = None

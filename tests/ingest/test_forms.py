@@ -9,11 +9,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
-import psycopg
 import pytest
 import xlsxwriter
 
-from data_contracts.errors import InputError, PassingError
+from data_contracts.errors import InputError
 from pipelines.sources import delimited, limits
 from tests.support import COLUMNS, HEADER, clean, save
 
@@ -77,6 +76,15 @@ FORMS = {
     "utf-16": text(delimiter="\t").encode("utf-16"),
     "utf-16 unmarked": text().encode("utf-16-be"),
     "cp1252": text(delimiter=";").encode("cp1252"),
+    "empty text as NUL": text(blank="NUL").replace("NUL", "\0"),
+    "open as infinity": text(blank="infinity"),
+    "nhs wordings": text(
+        change=lambda row: [
+            *row[:4],
+            {"elective": "12 - Booked", "emergency": "Other Admission: A birth"}[row[4]],
+            *row[5:],
+        ]
+    ),
     "gzip": gzip.compress(text(delimiter="\t").encode("utf-16")),
     "pipe, quoted": text(delimiter="|", quoting=csv.QUOTE_ALL),
     "old mac lines": text(lineterminator="\r"),
@@ -205,6 +213,39 @@ def workbook(path, *sheets):
     return path
 
 
+@pytest.mark.parametrize(
+    ("encoding", "wards"),
+    [
+        ("cp1251", ["Хирургия", "Терапия"]),
+        ("gbk", ["外科", "内科"]),
+        ("cp949", ["외과", "내과"]),
+        ("cp932", ["外科病棟", "リハビリ"]),
+        ("cp1253", ["Χειρουργική", "Παθολογική"]),
+        ("cp1250", ["Oddział chirurgiczny", "Położnictwo"]),
+        ("cp1254", ["Göğüs Cerrahisi", "Kadın Doğum"]),  # noqa: RUF001
+        ("cp1252", ["Gefäßchirurgie", "Øre-nese-hals", "Unità", "Niños", "Internação"]),
+    ],
+)
+def test_a_legacy_encoding_is_guessed_from_a_few_names(tmp_path, encoding, wards):
+    rows = [[*row[:2], wards[number % len(wards)], *row[3:]] for number, row in enumerate(ROWS)]
+    assert set(clean(save(tmp_path, text(rows=rows).encode(encoding)))[0]["ward"]) == set(wards)
+
+
+@pytest.mark.parametrize("form", ["%y%m%d%H%M", "%H:%M on day %j of %Y", "%d/%m/%y %H:%M"])
+def test_an_explicit_date_format(tmp_path, form):
+    assert same(save(tmp_path, text(form, blank="9999-12-31")), f'[extract]\ndate_format = "{form}"')
+    with pytest.raises(InputError, match="date_format is not a format"):
+        same(save(tmp_path, text(form)), '[extract]\ndate_format = "dd/mm/yyyy"')
+
+
+def test_a_file_without_a_header_loses_no_row_and_shows_none(tmp_path):
+    path = save(tmp_path, text().split("\n", 1)[1])
+    with pytest.raises(InputError) as raised:
+        clean(path)
+    assert "Chirurgie" not in raised.value.private
+    assert same(path, "[extract.columns]\n" + "".join(f'{name} = "column{n}"\n' for n, name in enumerate(COLUMNS, 1)))
+
+
 def test_a_workbook_with_titles_typed_cells_and_other_sheets(tmp_path):
     assert same(workbook(tmp_path / "one.xlsx", "Data"))
     with pytest.raises(InputError, match=r"several sheets.*\[extract\] sheet"):
@@ -217,33 +258,6 @@ def test_separate_admission_and_discharge_files(tmp_path):
     for columns in (["stay_id", "discharged"], ["stay_id", "admitted", "discharged"]):
         discharges = save(tmp_path, SPELLS.drop_nulls().select(columns).reverse(), "out.csv")
         assert same([admissions, discharges]) and same([discharges, admissions])
-
-
-def test_a_query_against_postgresql(postgres, monkeypatch, free_port):
-    with psycopg.connect(postgres) as db:
-        db.execute(
-            "CREATE TABLE adt (stay_id text, mrn text, ward text, specialty text, urgency text, admitted "
-            "timestamptz, discharged timestamp)"
-        )
-        rows = [[*row[:5], row[5].replace(tzinfo=ZONE), row[6]] for row in ROWS]
-        db.cursor().executemany("INSERT INTO adt VALUES (%s, %s, %s, %s, %s, %s, %s)", rows)
-    monkeypatch.setenv("BEDQUOTA_SOURCE_URL", postgres)
-    query = IN_ZONE + "query = \"SELECT * FROM adt WHERE ward LIKE '%';\""
-    assert same([], query)
-    for wrong in ("SELECT nothing FROM adt", "DELETE FROM adt RETURNING *"):
-        with pytest.raises(InputError, match=r"refused \[extract\] query"):
-            clean([], f'[extract]\nquery = "{wrong}"')
-    for url, error in (
-        (postgres.replace("s3cret", "s3cret-wrong"), "refused the user"),
-        (f"postgresql://analyst:s3cret@127.0.0.1:{free_port}/postgres", "cannot be reached"),
-        ("s3cret", "not a connection URL"),
-        ("", "Set BEDQUOTA_SOURCE_URL"),
-    ):
-        monkeypatch.setenv("BEDQUOTA_SOURCE_URL", url)
-        with pytest.raises(InputError, match=error) as raised:
-            clean([], query)
-        assert "s3cret" not in f"{raised.value}{raised.value.private}"
-        assert isinstance(raised.value, PassingError) == (error == "cannot be reached")
 
 
 EARLY = [[*row[:5], row[5].replace(day=2), None] for row in ROWS]
@@ -272,7 +286,12 @@ REFUSED = {
         r'no "discharged" column.*\[extract.columns\]',
     ),
     "no urgency column": (text(header=[*COLUMNS[:4], "how", *COLUMNS[5:]]), r"\[extract.defaults\] urgency"),
-    "no header": (text().split("\n", 1)[1], 'no "admitted" column'),
+    "no header": (text().split("\n", 1)[1], 'no "admitted" column.*no header row.*"column7"'),
+    "buddhist years": (text("%d/%m/%Y").replace("/2023", "/2566"), "another calendar: the Buddhist era"),
+    "persian years": (text("%Y/%m/%d").replace("2023/", "1402/"), "another calendar: the Persian"),
+    "taiwanese years": (text("%Y%m%d").replace(",2023", ",112"), "another calendar: Taiwan's"),
+    "half swapped": (text(lambda m: f"{m:%Y-%d-%m}" if m.day <= 12 else f"{m:%d/%m/%Y}"), "Excel does that"),
+    "one fhir bundle": ('{"resourceType": "Bundle", "entry": []}', "Export it as NDJSON"),
     "a column twice": (text(header=["ward", *COLUMNS[1:]]), '2 columns named "ward"'),
     "header only": (HEADER, "no usable rows"),
     "empty": ("", "is empty"),
@@ -280,7 +299,7 @@ REFUSED = {
     "cut gzip": (gzip.compress(text().encode())[:-20], "cut short"),
     "cut parquet": (b"PAR1" + bytes(100), "cut short"),
     "cut workbook": (b"PK\x03\x04" + bytes(100), "cut short"),
-    "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(100), "old or password-protected"),
+    "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(100), "damaged or password-protected"),
     "long line": (HEADER + "\n" + "x" * 2**21, "Line 2 .* over 1 MiB"),
     "wide": (HEADER + ",x" * 5000, "more than 4096 columns"),
     "packed too well": (gzip.compress(b"\n" * 2**20) * 200, "unpacks to over"),

@@ -1,9 +1,13 @@
 import tomllib
+from datetime import timedelta
 
 import pytest
 
+from data_contracts.errors import InputError
 from pipelines.cli import main
 from pipelines.demo import write_demo
+from pipelines.proposal.draft import propose_settings
+from tests.ingest.exports import Stay, make_stays, table
 from tests.support import BRISTOL, NEURO, SHARED, as_settings, needs_shared, save
 
 
@@ -63,3 +67,83 @@ def test_the_other_public_sets_get_working_settings(tmp_path, capsys, files):
     if len(files) == 2:
         assert {"Discharge Lounge", "Emergency Department"} <= set(proposed["wards"]["ignore"])
         assert "ward" not in proposed["columns"]
+
+
+STAYS = make_stays(0)
+
+
+def chosen(folder, columns):
+    """From each column's name, and how to make its value from a stay."""
+    rows = [[value(stay) for value in columns.values()] for stay in STAYS]
+    text, _ = propose_settings([str(save(folder, table(",".join(columns), rows)))])
+    return tomllib.loads(text)["extract"].get("columns", {}), text
+
+
+def cycling(*values):
+    return lambda stay: values[int(stay.id) % len(values)]
+
+
+URGENCY = {"urgency": Stay.urgency}
+DATES = {"admitted": lambda stay: stay.admitted, "discharged": lambda stay: stay.discharged}
+
+
+def test_actual_dates_beat_planned_ones_by_name_or_by_contents_and_the_losers_are_shown(tmp_path):
+    planned = {
+        "Planned Admission": lambda stay: stay.admitted - timedelta(1),
+        "admission_date": lambda _: "00000000",
+        "Date of Birth": lambda stay: stay.admitted - timedelta(20_000 + int(stay.id) % 999),
+        "Disch Dt A": lambda stay: stay.admitted + timedelta(4),
+        "EDD": lambda stay: stay.admitted + timedelta(int(stay.id) % 5),
+    }
+    columns, text = chosen(tmp_path, URGENCY | planned | {"Came": DATES["admitted"], "Disch Dt B": DATES["discharged"]})
+    assert (columns["admitted"], columns["discharged"]) == ("Came", "Disch Dt B")
+    assert '"Planned Admission" (planned, not actual)' in text and '"Disch Dt A" (fits less well)' in text
+
+
+def test_one_column_is_never_both_dates_and_a_planned_end_is_asked_about(tmp_path):
+    for more in ({}, {"Expected Discharge": lambda stay: stay.admitted + timedelta(int(stay.id) % 5)}):
+        columns, text = chosen(tmp_path, URGENCY | {"Admit Discharge Date": DATES["admitted"]} | more)
+        assert "discharged" not in columns and "TO DECIDE: Which column is `discharged`" in text
+    with pytest.raises(InputError, match="admitted and discharged are one column"):
+        as_settings('[extract.columns]\nadmitted = "day"\ndischarged = "day"')
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("Ethnic Group", "ABC"),
+        ("religion_type", "XY"),
+        ("Sex Group", "12"),
+        ("Nationality Group", ("NL", "BE")),
+        ("Insurance Type", ("X", "Y")),
+        ("Surname Group", ("Ab", "Cd")),
+        ("Address Ward", ("Hill", "Dale")),
+        ("Patient Group", ("Male", "Female")),
+        ("Unit", ("White British", "Asian", "Black African")),
+        ("Surgeon", ("S1", "S2")),
+    ],
+)
+def test_who_a_patient_is_is_never_proposed_as_a_type_or_a_ward(tmp_path, name, values):
+    columns, text = chosen(tmp_path, URGENCY | DATES | {name: cycling(*values)})
+    assert not {"ward", "patient_type"} & set(columns) and (name == "Surgeon" or name not in text)
+
+
+def test_contents_outweigh_names(tmp_path):
+    columns, _ = chosen(
+        tmp_path,
+        DATES
+        | {
+            "Patient Encounter No": lambda stay: stay.id,
+            "Admission Type": cycling("Inpatient", "Day case"),
+            "How": Stay.urgency,
+            "Ward Days": cycling(0, 1, 2),
+            "Department": lambda _: "Surgery",
+            "Nursing Ward Code": lambda stay: stay.ward,
+        },
+    )
+    assert (columns["stay_id"], columns["urgency"], columns["ward"]) == (
+        "Patient Encounter No",
+        "How",
+        "Nursing Ward Code",
+    )
+    assert "patient_id" not in columns

@@ -68,7 +68,10 @@ def brief(spells):
         (["a p A 1 -", "b p A 10 12"], ["b A 10 12"], {"open_but_readmitted": 1}),
         (["a p A 1 4", "a p A 1 4", "a p A 1 -"], ["a A 1 4"], {"repeated_row": 2}),
         (["a p A 1 -", "a p A 1 1"], ["a A 1 1"], {"repeated_row": 1}),
-        (["a p A 1 4", "a p B 1 5"], ["a B 1 5"], {"repeated_row": 1}),
+        (["a p B 1 5", "a p A 1 4"], ["a B 1 5"], {"conflicting_ends": 1}),
+        (["a p A 1 2023-04-09", "a p A 1 4"], ["a A 1 -"], {"conflicting_ends": 1}),
+        (["a p A 2023-02-20 2023-02-28", "a p A 1 4"], ["a A 20 1", "a A 1 4"], {"cut_at_month_end": 1}),
+        (["a p A 2023-02-20 2023-02-28", "b p A 1 4"], ["a A 20 28", "b A 1 4"], {"cut_at_month_end": 0}),
         (["a p A 1 4", "a p B 1 4"], ["a B 1 4"], {"on_two_wards": 1}),
         (["a 9999999999 A 1 9", "b 9999999999 A 3 5"], ["a A 1 9", "b A 3 5"], {"inside_another_stay": 0}),
         (["07 p A 1 4", "7 q A 1 4"], ["07 A 1 4", "7 A 1 4"], {"look_alike_stays": 1}),
@@ -253,6 +256,7 @@ def test_messy_files_keep_the_row_balance_and_a_census_equal_to_brute_force(tmp_
             patients[spell["patient_id"] or spell["stay"], spell["admitted"] + timedelta(night)] += 1
     assert {(ward, when): beds for ward, when, beds in census.rows() if beds} == in_bed
     assert max(patients.values()) == 1
+    assert cleaned.tables["nights"].filter(outcome="on_wards")["nights"].item() == in_bed.total()
 
 
 def test_check_says_what_it_understood_and_its_spells_read_back_alike(tmp_path, capsys):
@@ -274,6 +278,18 @@ def test_rows_with_both_stay_and_ward_dates_are_read_by_the_wards(tmp_path):
     assert main(["init", str(path), "--out", str(tmp_path / "proposed.toml")]) == 0
     for settings in (None, tmp_path / "proposed.toml"):
         assert brief(clean(path, settings, END)[0]) == ["a A 1 4", "a B 4 9"]
+
+
+def test_ward_dates_are_found_in_the_first_column_too(tmp_path):
+    rows = [f"2023-03-0{a},2023-03-0{b},a,{ward},elective,2023-03-01,2023-03-09" for ward, a, b in ("A14", "B49")]
+    path = save(tmp_path, "\n".join(["intime,outtime,stay_id,ward,urgency,admitted,discharged", *rows]))
+    assert brief(clean(path, None, END)[0]) == ["a A 1 4", "a B 4 9"]
+
+
+@pytest.mark.parametrize("written", ["Gefäßchirurgie", "GEFÄSSCHIRURGIE", "Gefa\u0308ßchirurgie"])
+def test_a_filter_matches_whatever_the_case_or_composition(tmp_path, written):
+    path = save(tmp_path, lines(f"a p {written} 1 4", "b q A 1 4"))
+    assert brief(clean(path, '[extract]\ndrop = { ward = "Gefäßchirurgie" }', END)[0]) == ["b A 1 4"]
 
 
 def ingested(tmp_path, *files, as_of=None):

@@ -157,3 +157,19 @@ def test_faults_that_come_a_few_a_night_stop_no_run_but_need_attention(site):
         faulty = RECORDS[:2].with_columns(pl.col("stay_id", "patient_id") + str(night) + "x", urgency=pl.lit("?!"))
         tables = site.run(site.file(night, pl.concat([changes(night), faulty])))
     assert "too_many_faults" in tables["warnings"]["warning"] and site.status() == 1
+
+
+def test_a_file_that_is_written_over_each_night_ends_its_refusal_when_that_night_is_sent_again(site):
+    site.load(site.file("export.csv", changes(1)))
+    with pytest.raises(InputError):
+        site.load(site.file("export.csv", changes(2).with_columns(admitted=pl.lit("soon"))))
+    assert "refused_file" in site.load(site.file("export.csv", changes(3)))
+    assert "refused_file" not in site.load(site.file("export.csv", changes(2)))
+    assert site.stays() == described(dump(3))
+
+
+def test_a_snapshot_that_lacks_its_last_rows_is_refused_and_one_that_lacks_others_is_warned_of(site):
+    site.configure('[extract]\nlater_rows = "snapshot"')
+    with pytest.raises(InputError, match="may be cut short"):
+        site.load(site.file(1, dump(1).filter((pl.col("admitted") < date_of(-2)) | (pl.col("admitted") == date_of(1)))))
+    assert "lacks 8 stays" in site.load(site.file(1, dump(1).filter(SERIAL % 100 != 50)))["stays_withdrawn"]

@@ -1,6 +1,7 @@
 """Nights on which the last quota must stand, or the figures must say what they lack."""
 
 import shutil
+from datetime import datetime, time
 
 import numpy as np
 import polars as pl
@@ -8,9 +9,12 @@ import pytest
 
 import bedquota
 from data_contracts.errors import InputError
+from data_contracts.findings import cautions
 from fitting.lost_discharges import likely_nights
+from pipelines import api
+from pipelines.ingest.export import spells_frame
 from tests.nights.site import Site, changes, date_of, dump
-from tests.support import day, read_folder, run, small_hospital, warned
+from tests.support import arrivals, day, read_folder, run, small_hospital, stays, warned
 
 pytestmark = pytest.mark.slow
 
@@ -24,7 +28,7 @@ def test_a_lost_week_is_named_and_inflates_nothing(site, tmp_path):
     assert f"{date_of(1)} to {date_of(7)}" in said(lost)["missing_nights"] and site.status() == 1
     assert date_of(3) not in lost["adherence"]["date"]
     site.configure(f"[fit]\nexclude = [{{ first = {date_of(1)}, last = {date_of(7)} }}]")
-    assert "missing_nights" not in warned(site.run()) and site.status() == 0
+    assert "lost_nights" in warned(site.run()) and site.status() == 0
     site.configure("")
     whole = site.run(*(site.file(night, changes(night)) for night in range(1, 8)))
     assert "missing_nights" not in warned(whole)
@@ -41,8 +45,93 @@ def test_a_lost_week_is_named_and_inflates_nothing(site, tmp_path):
 def test_one_lost_night_is_named_until_a_full_extract_comes(site, names):
     for night in (1, 2, 4, 5):
         site.load(site.file(names(night), changes(night)))
-    assert f"come for {date_of(3)}." in said(site.run())["missing_nights"]
+    assert f"records of {date_of(3)} have" in said(site.run())["missing_nights"]
     assert "missing_nights" not in warned(site.run(site.file(names(6), dump(6))))
+
+
+BUSY = small_hospital(3, 26, ("A", "B"), 4).with_columns(cancelled=pl.lit("N"))
+SPOILT_NIGHTS = {
+    "yesterday's again": lambda: changes(2, BUSY),
+    "no rows": lambda: changes(3, BUSY).clear(),
+    "corrections alone": lambda: dump(0, BUSY)[:2],
+    "no discharges": lambda: changes(3, BUSY).with_columns(discharged=None),
+}
+
+
+def after_nights(folder, nights, first=None):
+    """The warnings, and the beds on the last night."""
+    site = Site(folder)
+    site.load(
+        site.file(0, dump(0, BUSY) if first is None else first),
+        *(site.file(night, rows) for night, rows in nights.items()),
+    )
+    with api.ingest([], site.settings) as records:
+        spells = api.clean(records, site.settings)
+        still_in = spells_frame(spells)["discharged"].null_count()
+    return {found.warning: found for found in cautions(spells.findings)}, still_in, spells.as_of
+
+
+@pytest.mark.parametrize("kind", SPOILT_NIGHTS)
+def test_a_file_with_the_nights_name_and_not_its_records_hides_nothing(tmp_path, kind):
+    nights = {night: changes(night, BUSY) for night in range(1, 16)} | {3: SPOILT_NIGHTS[kind]()}
+    warnings, still_in, _ = after_nights(tmp_path, nights)
+    assert f"records of {date_of(3)} have" in warnings["missing_nights"].message
+    assert still_in == pytest.approx(dump(15, BUSY)["discharged"].null_count(), abs=4)
+    assert ("small_file" in warnings) <= (kind == "no rows")
+
+
+def test_a_lost_night_is_found_where_the_export_cuts_off_in_the_small_hours(tmp_path):
+    rng = np.random.default_rng(0)
+    admitted = arrivals(rng, [15] * 7, 170)
+    records = stays(admitted, rng.gamma(2, 2, len(admitted))).with_columns(cancelled=pl.lit("N"))
+
+    def known(night):
+        cut = datetime.combine(date_of(night + 1), time(3))
+        return records.filter(pl.col("admitted") < cut).with_columns(
+            pl.when(pl.col("discharged") < cut).then("discharged")
+        )
+
+    nights = {
+        n: known(n).join(known(n - 1), on=["stay_id", "discharged"], how="anti", nulls_equal=True) for n in range(1, 16)
+    }
+    assert "missing_nights" not in after_nights(tmp_path / "whole", nights, known(0))[0]
+    del nights[4]
+    assert str(date_of(4)) in after_nights(tmp_path / "lost", nights, known(0))[0]["missing_nights"].message
+
+
+def test_a_ward_that_drops_out_of_the_feed_for_some_nights_is_named(tmp_path):
+    nights = {n: changes(n, BUSY).filter((pl.col("ward") == "A") | (n not in (3, 4, 5))) for n in range(1, 18)}
+    warnings, still_in, _ = after_nights(tmp_path, nights)
+    assert (
+        warnings["missing_nights"].ward == "B" and f"{date_of(3)} to {date_of(5)}" in warnings["missing_nights"].message
+    )
+    assert still_in == pytest.approx(dump(17, BUSY)["discharged"].null_count(), abs=4)
+
+
+def test_a_lost_file_of_admissions_is_named(tmp_path):
+    site, lost = Site(tmp_path), BUSY.filter(admitted=date_of(5))["stay_id"].to_list()
+    for night in range(7):
+        rows = changes(night, BUSY) if night else dump(0, BUSY)
+        admitted = rows.filter(pl.col("admitted") == date_of(night)) if night else rows
+        files = [site.file(f"in {date_of(night)}.csv", admitted.drop("discharged"))] * (night != 5)
+        site.load(
+            *files,
+            site.file(
+                f"out {date_of(night)}.csv",
+                rows.drop_nulls().select("stay_id", "discharged").filter(~pl.col("stay_id").is_in(lost)),
+            ),
+        )
+    assert str(date_of(5)) in said(site.run())["missing_nights"]
+
+
+def test_a_ward_that_closes_is_not_stale_while_its_files_keep_coming(tmp_path):
+    records = BUSY.filter(pl.col("admitted") <= date_of(5), pl.col("discharged") <= date_of(12), urgency="elective")
+    site = Site(tmp_path)
+    site.load(site.file(0, dump(0, records)), *(site.file(night, changes(night, records)) for night in range(1, 20)))
+    assert site.run()["census"]["date"].max() == date_of(12)
+    site.configure(f"[plan]\nclosures = [{{ first = {date_of(6)}, last = {date_of(25)} }}]")
+    tables = site.run()
+    assert tables["census"][-1:].select("date", "beds").rows() == [(date_of(19), 0)] and site.status() == 0
 
 
 def test_files_that_come_weekly_or_on_working_days_lack_no_night(site):

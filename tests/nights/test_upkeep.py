@@ -10,6 +10,7 @@ import duckdb
 import polars as pl
 import pytest
 
+from data_contracts.errors import InputError
 from pipelines.storage.store import backup_of
 from tests.ingest.test_store import delta, known_on
 from tests.nights.site import STILL_IN, Site, changes, date_of, described, dump
@@ -59,6 +60,7 @@ def test_erasing_leaves_nothing_of_the_patient(site, capsys):
     assert sorted(path.name for path in site.store.parent.iterdir()) == ["stays.duckdb", "stays.duckdb.key"]
     assert traces(site, [*hashes, "MARKER"]) == [] and not hashes & set(site.rows("versions")["stay_id"])
     assert site.rows("sightings").join(site.rows("versions"), on="version", how="anti").is_empty()
+    site.configure('[extract]\ndate_order = "dmy"')  # The files are read again.
     site.load(site.folder / "in")
     assert site.stays() == described(dump(20).join(stay, on="stay_id", how="anti"))
     assert site.command("store", "undo", "2") == 0 and site.stays() == described(
@@ -84,7 +86,9 @@ def test_pruned_stays_go_and_no_file_brings_them_back(site):
 
 
 def test_retention_prunes_once_a_week(site):
-    site.configure("", store="keep_days = 70")
+    with pytest.raises(InputError, match="would delete stays of the 52 weeks"):
+        site.configure("", store="keep_days = 70")
+    site.configure("[fit]\nwindow_weeks = 10", store="keep_days = 70")
     oldest = []
     for night in range(1, 10):
         site.load(site.file(night, changes(night)))

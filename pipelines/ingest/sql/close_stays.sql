@@ -5,5 +5,6 @@ SELECT stay, greatest(max(admitted), day + to_seconds((
 ))) AS until
 FROM spells JOIN likely_ends USING (stay) GROUP BY stay, day;
 
+INSERT INTO night_counts SELECT 'stays_closed_in_gap', sum(nights(until, NULL::TIMESTAMP)) FROM closing;
 UPDATE spells SET discharged = coalesce(discharged, until), stay_discharged = until
 FROM closing WHERE spells.stay = closing.stay;

@@ -6,7 +6,7 @@ WITH later AS (
     FROM live GROUP BY ALL
 ), pairs AS (
     SELECT stay_id, greatest(l.source, r.row_id >> 36) AS source, r.ward <> l.ward AS is_elsewhere,
-        r.admitted < l.admitted AND coalesce(r.discharged = l.admitted, true)
+        r.admitted < l.admitted AND (coalesce(r.discharged = l.admitted, true) OR is_month_cut(r.discharged, l.admitted))
             AND (r.ward <> l.ward OR r.discharged IS NOT NULL) AS follows
     FROM replaced r JOIN later l USING (stay_id, moved)
 )

@@ -1,14 +1,21 @@
 -- Makes each stay's pieces follow one another without overlap, and adds them to the spells.
 CREATE OR REPLACE TABLE ordered AS
 WITH following AS (
-    SELECT *, row_number() OVER in_order AS place, lead(began) OVER in_order AS next_began FROM pieces
+    SELECT *, row_number() OVER in_order AS place, lead(began) OVER in_order AS next_began
+    FROM pieces JOIN (SELECT stay_id, ended AS stay_ended FROM parents) USING (stay_id)
     WINDOW in_order AS (PARTITION BY stay_id ORDER BY began, ended IS DISTINCT FROM began, row_id, step)
 )
-SELECT *, least(ended, next_began) AS until, max(ended) OVER so_far AS longest_end,
+SELECT *, CASE
+        WHEN is_month_cut(ended, next_began) THEN next_began
+        WHEN next_began IS NULL THEN coalesce(ended, stay_ended)
+        ELSE least(ended, next_began)
+    END AS until,
+    max(ended) OVER so_far AS longest_end,
     arg_max(ward, ended) OVER so_far AS longest_ward, arg_max(row_id, ended) OVER so_far AS longest_row
 FROM following WINDOW so_far AS (PARTITION BY stay_id ORDER BY place ROWS UNBOUNDED PRECEDING);
 
 INSERT INTO notes SELECT 'blank_end_closed', count(*) FROM ordered WHERE ended IS NULL AND next_began IS NOT NULL;
+INSERT INTO notes SELECT 'cut_at_month_end', count(*) FROM ordered WHERE until > ended;
 INSERT INTO notes SELECT 'overlapping_spells', count(*) FROM ordered WHERE ended > next_began;
 INSERT INTO notes SELECT 'discharge_ward_differs', count(*)
 FROM ordered JOIN parents USING (stay_id) JOIN ward_names w ON discharge_ward = w.code
@@ -27,6 +34,15 @@ SELECT *, count(*) FILTER (gap > INTERVAL 7 DAYS) OVER (PARTITION BY stay_id ORD
 
 INSERT INTO notes SELECT 'stay_id_reused', count(*) FROM chained WHERE gap > INTERVAL 7 DAYS;
 INSERT INTO notes SELECT 'gaps_between_spells', count(*) FROM chained WHERE gap > INTERVAL 0 DAYS AND gap <= INTERVAL 7 DAYS;
+INSERT INTO night_counts
+SELECT CASE WHEN gap > INTERVAL 7 DAYS THEN 'stay_id_reused' ELSE 'gaps_between_spells' END, sum(nights(began - gap, began))
+FROM chained WHERE gap > INTERVAL 0 DAYS GROUP BY ALL
+UNION ALL SELECT 'ignored_ward', sum(nights(began, until)) FROM chained WHERE ward = ''
+UNION ALL SELECT 'gaps_between_spells', sum(greatest(0, nights(began, first_began)) + greatest(0, nights(last_until, ended)))
+FROM parents JOIN (
+    SELECT stay_id, min(began) AS first_began, arg_max(coalesce(until, getvariable('cutoff')), place) AS last_until
+    FROM chained GROUP BY stay_id
+) USING (stay_id);
 INSERT INTO set_aside SELECT row_id, 'ignored_ward' FROM chained GROUP BY row_id HAVING bool_and(ward = '');
 
 -- A stay takes the type and urgency of its first row; the first row is also what identifies it.

@@ -1,8 +1,4 @@
 -- Judges whole stays: their urgency, their length, and how they lie among the same patient's others.
-CREATE OR REPLACE VIEW stays AS
-SELECT stay, patient_id, ward, patient_type, urgency, admitted, stay_discharged AS discharged, has_others
-FROM spells WHERE step = 1;
-
 -- A ward whose stays are long has open ones of over a year too. There a stay may be open for four times as long as
 -- 99 in 100 of its finished ones lasted, and at most as long as a finished one may be.
 CREATE OR REPLACE TABLE long_stays AS
@@ -55,11 +51,15 @@ CREATE OR REPLACE TABLE cut_short AS
 SELECT stay, lead(admitted) OVER (PARTITION BY patient_id ORDER BY admitted, ended, stay) AS until
 FROM touching ANTI JOIN dropped USING (stay) QUALIFY until < ended;
 INSERT INTO notes SELECT 'overlapping_stays', count(*) FROM cut_short;
+INSERT INTO night_counts
+SELECT 'overlapping_stays', sum(nights(admitted, discharged) - nights(least(admitted, until), least(discharged, until)))
+FROM spells JOIN cut_short USING (stay);
 UPDATE spells SET admitted = least(admitted, until), discharged = least(discharged, until), stay_discharged = until
 FROM cut_short WHERE spells.stay = cut_short.stay;
 
 CREATE OR REPLACE TABLE lost AS
 SELECT DISTINCT row_id, stay_id, reason FROM spells JOIN dropped USING (stay);
+INSERT INTO night_counts SELECT reason, sum(nights(admitted, discharged)) FROM spells JOIN dropped USING (stay) GROUP BY reason;
 DELETE FROM spells WHERE stay IN (SELECT stay FROM dropped);
 INSERT INTO set_aside SELECT row_id, reason FROM lost;
 INSERT INTO set_aside SELECT row_id, 'part_of_unused_stay' FROM live

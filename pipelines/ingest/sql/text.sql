@@ -27,3 +27,6 @@ CREATE MACRO with_time(day, time) AS CASE
     WHEN tidy(time) IS NULL OR day_part(tidy(day)) = '' THEN day
     ELSE day_part(tidy(day)) || ' ' || regexp_replace(tidy(time), '^\d+[-/]\d+[-/]\d+[ T]|\.0$', '')
 END;
+
+-- What two spellings of one code have in common. SQL's `lower` alone tells "ß" from "SS".
+CREATE MACRO folded(text) AS replace(replace(lower(nfc_normalize(text)), 'ß', 'ss'), 'ς', 'σ');

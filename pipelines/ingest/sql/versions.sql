@@ -15,8 +15,13 @@ INSERT INTO set_aside SELECT row_id, reason FROM outranked;
 INSERT INTO set_aside SELECT row_id, 'cancelled' FROM live
 WHERE stay_id IN (SELECT stay_id FROM live WHERE is_parent AND problem = 'cancelled');
 
-INSERT INTO set_aside SELECT row_id, 'repeated_row' FROM live WHERE role = 'discharge'
-QUALIFY row_number() OVER (PARTITION BY stay_id ORDER BY discharged IS NULL, row_id DESC) > 1;
+-- Of rows that disagree about an end, a finished one wins, then the later file, then the later end.
+INSERT INTO set_aside SELECT row_id,
+    CASE WHEN discharged <> first(discharged) OVER rivals AND source = first(source) OVER rivals
+        THEN 'conflicting_ends' ELSE 'repeated_row' END
+FROM live WHERE role = 'discharge'
+WINDOW rivals AS (PARTITION BY stay_id ORDER BY discharged IS NULL, file_place DESC, discharged DESC, row_id DESC)
+QUALIFY row_number() OVER rivals > 1;
 
 UPDATE linked SET discharged = coalesce(d.discharged, linked.discharged),
     discharge_ward = d.discharge_ward, problem = coalesce(linked.problem, d.problem)
@@ -29,14 +34,14 @@ FROM (
 INSERT INTO set_aside SELECT row_id, CASE
     WHEN role = 'discharge' THEN CASE
         WHEN problem = 'cancelled' THEN problem WHEN discharged >= getvariable('cutoff') THEN 'after_as_of' END
-    WHEN role = 'transfer' AND ward IS NULL AND admitted < getvariable('cutoff')
-        THEN CASE WHEN discharged IS NULL THEN 'discharge_marker' ELSE 'unreadable_transfer' END
     ELSE coalesce(
         row_fault(problem, admitted, discharged),
         CASE WHEN row_id IN (SELECT row_id FROM moves WHERE entered IS NULL OR ward IS NULL) THEN 'unreadable_transfer' END
     )
 END AS reason FROM live WHERE reason IS NOT NULL;
 
+-- An end after the as-of date is not yet known, but it still shows that an interim row is not the last.
+UPDATE linked SET recorded_end = settled_end(admitted, discharged);
 UPDATE linked SET discharged = as_known(settled_end(admitted, discharged))
 WHERE discharged >= getvariable('cutoff') OR discharged < admitted;
 
@@ -45,14 +50,19 @@ WHERE stay_id IN (SELECT stay_id FROM live GROUP BY stay_id HAVING min(patient_i
 
 -- With dates alone, spells of no length share a start with the next, and are not repeats of it.
 INSERT INTO set_aside SELECT row_id, 'repeated_row' FROM live WHERE role <> 'discharge'
-QUALIFY row_number() OVER (PARTITION BY stay_id, is_parent, admitted, ward, discharged ORDER BY row_id DESC) > 1
-    OR discharged IS NULL AND row_id < max(row_id) FILTER (discharged IS NOT NULL) OVER (PARTITION BY stay_id, is_parent, admitted, ward);
+QUALIFY row_number() OVER (PARTITION BY stay_id, is_parent, admitted, ward, recorded_end ORDER BY file_place DESC, row_id DESC) > 1
+    OR recorded_end IS NULL AND (file_place, row_id) < max((file_place, row_id)) FILTER (discharged IS NOT NULL) OVER (PARTITION BY stay_id, is_parent, admitted, ward);
 INSERT INTO set_aside SELECT row_id, CASE
     WHEN count(DISTINCT ward) OVER (PARTITION BY stay_id, is_parent, source, admitted, discharged) > 1
-    THEN 'on_two_wards' ELSE 'repeated_row' END
+    THEN 'on_two_wards'
+    WHEN recorded_end <> first(recorded_end) OVER rivals AND source = first(source) OVER rivals THEN 'conflicting_ends'
+    ELSE 'repeated_row' END
 FROM live
 WHERE role <> 'discharge' AND (discharged > admitted OR discharged IS NULL AND is_parent)
-QUALIFY row_number() OVER (PARTITION BY stay_id, is_parent, admitted ORDER BY discharged IS NULL, row_id DESC) > 1;
+WINDOW rivals AS (
+    PARTITION BY stay_id, is_parent, admitted ORDER BY recorded_end IS NULL, file_place DESC, recorded_end DESC, row_id DESC
+)
+QUALIFY row_number() OVER rivals > 1;
 
 INSERT INTO set_aside SELECT row_id, CASE
     WHEN stay_id IN (SELECT stay_id FROM linked WHERE is_parent) THEN 'part_of_unused_stay'

@@ -1,0 +1,36 @@
+"""Which nights a site's files stand for."""
+
+from collections.abc import Sequence
+from datetime import date
+from statistics import mode
+
+from pipelines.runtime.duck import Connection
+from pipelines.values import Load
+
+
+def kept_loads(db: Connection, *roles: str) -> list[Load]:
+    listing = "FROM sources WHERE NOT is_undone AND list_contains(?, role) ORDER BY place"
+    return [Load(*row) for row in db.execute(listing, [list(roles)]).fetchall()]
+
+
+def _advancing(loads: Sequence[Load]) -> list[Load]:
+    """A file of corrections, or yesterday's sent again, ends no later than one before it."""
+    advancing: list[Load] = []
+    for load in loads:
+        if load.last_day and all(load.last_day > (newest.last_day or date.min) for newest in advancing[-1:]):
+            advancing.append(load)
+    return advancing
+
+
+def nights_with_rows(loads: Sequence[Load]) -> set[date]:
+    """An export that is made at 03:00 has a few rows of a day that it does not stand for."""
+    advancing = _advancing(loads)
+    run_over = 3 * sum(load.last_day != load.sure_day for load in advancing) >= len(advancing)
+    days = [load.sure_day for load in advancing] + ([] if run_over else [load.last_day for load in advancing])
+    return set(filter(None, days))
+
+
+def nights_with_empty_files(loads: Sequence[Load]) -> set[date]:
+    """Such a file has only its name to date it, as the others' names date them."""
+    lags = [load.named_day - load.sure_day for load in _advancing(loads) if load.named_day and load.sure_day]
+    return {load.named_day - mode(lags) for load in loads if lags and load.named_day and not load.n}

@@ -1,0 +1,27 @@
+-- In a log of events, sets aside those that move no patient, the cancellations, and the events that they cancel.
+-- A cancellation takes back the event of its kind at its own time. A message that cancels, unlike a row that is
+-- marked as cancelled, otherwise takes back the last one before it.
+CREATE OR REPLACE VIEW events AS
+SELECT row_id, stay_id, l.role, problem, coalesce(admitted, discharged) AS moment, (l.file_place, row_id) AS turn
+FROM linked l JOIN sources USING (source) WHERE sources.role = 'event' AND row_id NOT IN (SELECT row_id FROM outranked);
+
+CREATE OR REPLACE TABLE taken_back AS
+SELECT c.stay_id, c.role, c.turn, bool_or(e.turn < c.turn) AS is_in_order,
+    arg_max(e.moment, (e.moment IS NOT DISTINCT FROM c.moment, e.turn < c.turn, e.moment)) AS moment
+FROM events c JOIN events e USING (stay_id, role)
+WHERE e.problem IS NULL AND (
+    c.problem = 'cancelled_event' AND e.moment = c.moment
+    OR c.problem = 'cancellation' AND e.moment <= coalesce(c.moment, 'infinity')
+) GROUP BY c.stay_id, c.role, c.turn;
+
+-- One that was entered again after its cancellation stands.
+INSERT INTO set_aside SELECT DISTINCT row_id, 'cancelled' FROM events e JOIN taken_back t USING (stay_id, role, moment)
+WHERE problem IS NULL AND (e.turn < t.turn OR NOT is_in_order);
+INSERT INTO set_aside SELECT row_id, CASE WHEN problem = 'cancelled_event' THEN 'cancelled' ELSE problem END FROM events
+WHERE problem IN ('cancelled_event', 'cancellation', 'other_event', 'unknown_event', 'unreadable_event', 'wrong_number_of_fields');
+
+-- A log opens with patients already in, whose admissions it lacks.
+INSERT INTO set_aside SELECT row_id, 'admitted_before_log' FROM events
+WHERE problem IS NULL AND row_id NOT IN (SELECT row_id FROM set_aside)
+    AND stay_id NOT IN (SELECT stay_id FROM linked WHERE is_parent)
+    AND moment < (SELECT min(admitted) + INTERVAL 28 DAYS FROM records WHERE part_of(role) = 'stay' AND problem IS NULL);

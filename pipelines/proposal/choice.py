@@ -1,0 +1,43 @@
+"""A column that is proposed for a field, and the weight of a usual name."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from pipelines.proposal.profiles import Profile
+from pipelines.sources.headers import COLUMN_NAMES, header_key
+
+USUAL, CLUE = 6, 3
+"""Points for a usual name, and for a telling word in a name. What a column holds can outweigh either."""
+_MOST_RUNNERS_UP = 4
+
+
+@dataclass(frozen=True)
+class Choice:
+    profile: Profile
+    reason: str
+    runners_up: tuple[str, ...] = ()
+    """Each with why it lost, where more can be said than that it did."""
+
+    @property
+    def evidence(self) -> str:
+        lost = f"\nRunners-up: {', '.join(self.runners_up[:_MOST_RUNNERS_UP])}." if self.runners_up else ""
+        return f"{self.reason}; {self.profile.summary}.{lost}"
+
+
+def usual_points(profile: Profile, field: str) -> float:
+    """A little more for those earlier in the list."""
+    keys = list(map(header_key, COLUMN_NAMES[field].split()))
+    return USUAL - keys.index(profile.key) / 100 if profile.key in keys else 0
+
+
+def reason_for(profile: Profile, field: str, otherwise: str = "its name and what it holds") -> str:
+    return "A usual name" if usual_points(profile, field) else f"Please check: chosen by {otherwise}"
+
+
+def best_of(profiles: Iterable[Profile], field: str, points: Callable[[Profile], float]) -> Choice | None:
+    """Of those with any points. Of equals, the first."""
+    ranked = sorted((profile for profile in profiles if points(profile) > 0), key=lambda profile: -points(profile))
+    if not ranked:
+        return None
+    others = tuple(f'"{profile.name}" ({profile.distinct:,} values)' for profile in ranked[1:])
+    return Choice(ranked[0], reason_for(ranked[0], field), others)

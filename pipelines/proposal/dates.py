@@ -1,0 +1,197 @@
+"""Which two columns are the start and the end, by their names and by how they lie to each other."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import pairwise, permutations
+from statistics import median
+
+from pipelines.proposal.choice import CLUE, USUAL, Choice, reason_for, usual_points
+from pipelines.proposal.profiles import Profile, Table
+
+Moments = list[datetime | None]
+_CLUES = {
+    "admitted": (r"adm|start|begin|arriv|opname|aufnahme|ingres|entr[aéey]|interna", {"in", "from", "von", "van"}),
+    "discharged": (
+        r"dis(ch|d|t|$)|end|depart|ontslag|entlass|alta|egres|sortie|saida|left|separ",
+        {"out", "to", "bis", "dc"},
+    ),
+}
+"""Parts of a name, and whole words of it."""
+_OF_A_SPELL = {"admitted": "entered", "discharged": "left"}
+_NOT_ACTUAL = (
+    r"plan|expect|estimat|anticip|predict|target|intend|schedul|propos|provision|ready|voraus|previs|verwacht|prevu"
+)
+_NOT_ACTUAL_WORDS = {"edd", "tci", "exp", "est", "mffd", "fit", "due"}
+_OTHER_EVENT = (
+    r"birth|dob|geb|nasc|nacim|death|died|refer|decid|decision|request|order|letter|summary|creat|updat|extract|modif"
+)
+_WHEN = {"date", "dt", "datum", "fecha", "day", "time", "tm", "zeit", "tijd", "hora", "uhrzeit", "of"}
+_MOST_CANDIDATES = 12
+_AGAINST = 8
+"""Points off for a pair that can hardly be a stay's, which is more than a usual name earns."""
+_LONGEST_TYPICAL_DAYS = 365
+
+
+def _why_not(profile: Profile) -> str | None:
+    if re.search(_NOT_ACTUAL, profile.key) or profile.words & _NOT_ACTUAL_WORDS:
+        return "planned, not actual"
+    return "of something else" if re.search(_OTHER_EVENT, profile.key) else None
+
+
+def _name_points(profile: Profile, field: str) -> float:
+    def has_clue(of: str) -> bool:
+        parts, words = _CLUES[of]
+        return bool(re.search(parts, profile.key) or profile.words & words)
+
+    usual = max(usual_points(profile, name) for name in (field, f"{field}_time", _OF_A_SPELL[field]))
+    if usual:
+        return usual + (1 if usual_points(profile, _OF_A_SPELL[field]) else 0)
+    other = "discharged" if field == "admitted" else "admitted"
+    points = CLUE if has_clue(field) else -CLUE if has_clue(other) else 0
+    return points + (1 if points > 0 and re.search("actual|real|tats", profile.key) else 0)
+
+
+def _is_candidate(profile: Profile) -> bool:
+    """One with a usual name counts even if its dates cannot be read, so that reading it says why."""
+    is_named = max(_name_points(profile, field) for field in _CLUES) > USUAL - 1
+    may_be_dates = is_named and profile.matching(r".*\d.*\d.*\d.*\d.*") > 0.5 and not profile.holds_times
+    return (profile.holds_dates or may_be_dates) and not _why_not(profile)
+
+
+def _chained(stays: list[str | None], starts: Moments, ends: Moments) -> bool:
+    """Whether a stay's rows follow one another, as a ward's or an episode's dates do and the stay's own do not."""
+    by_stay: dict[str, set[tuple[datetime, datetime]]] = defaultdict(set)
+    for stay, start, end in zip(stays, starts, ends, strict=True):
+        if stay and start:
+            by_stay[stay].add((start, end or datetime.max))
+    steps = [(one, after) for rows in by_stay.values() for one, after in pairwise(sorted(rows)) if after[0] > one[0]]
+    meeting = sum(1 for one, after in steps if abs(after[0] - one[1]).days < 1)
+    return meeting > max(len(steps) / 2, len(by_stay) / 200)
+
+
+def _content_points(stays: list[str | None], starts: Moments, ends: Moments) -> float:
+    days = [(end - start).total_seconds() / 86400 for start, end in zip(starts, ends, strict=True) if start and end]
+    if not days:
+        return -_AGAINST
+    filled = [sum(1 for moment in column if moment) / len(column) for column in (starts, ends)]
+    points = 0.0
+    if sum(1 for length in days if length > -1) < 0.8 * len(days) or median(days) > _LONGEST_TYPICAL_DAYS:
+        points -= _AGAINST
+    if len(days) >= 20 and Counter(days).most_common(1)[0][1] > 0.9 * len(days):  # One is worked out from the other.
+        points -= _AGAINST / 2
+    points -= _AGAINST * (1 - filled[0]) + _AGAINST * max(0, 0.8 - filled[1])
+    # An actual end is blank while the patient is in, and is never later than the newest admission.
+    newest = max(filter(None, starts))
+    if filled[1] < filled[0] and not any((end - newest).days > 1 for end in ends if end):
+        points += 1
+    points += sum(0.5 for column in (starts, ends) if any(moment and moment.hour for moment in column))
+    if _chained(stays, starts, ends):
+        points += 2 * USUAL
+    return points + min(median(days), 10) / 100  # Of two spans that both fit, the wider is the whole stay.
+
+
+@dataclass(frozen=True)
+class Span:
+    start: Choice | None
+    end: Choice | None
+    is_of_spells: bool = False
+
+
+def _runners_up(table: Table, field: str, chosen: list[Profile]) -> tuple[str, ...]:
+    dated = [profile for profile in table.profiles if profile.holds_dates and profile not in chosen]
+    rivals = [profile for profile in dated if _name_points(profile, field) >= 0]
+    rivals.sort(key=lambda profile: -_name_points(profile, field))
+    return tuple(f'"{rival.name}" ({_why_not(rival) or "fits less well"})' for rival in rivals)
+
+
+def _alone(table: Table, candidates: list[Profile], field: str) -> Choice | None:
+    best = max(candidates, key=lambda profile: _name_points(profile, field), default=None)
+    if best is None or _name_points(best, field) <= 0:
+        return None
+    return Choice(best, reason_for(best, field, "its name"), _runners_up(table, field, [best]))
+
+
+def choose_span(table: Table, taken: list[Profile], stay: Profile | None) -> Span:
+    """Rows that have one value of `stay` may be the spells of one."""
+    candidates = [profile for profile in table.profiles if profile not in taken and _is_candidate(profile)]
+    candidates.sort(key=lambda profile: -max(_name_points(profile, field) for field in _CLUES))
+    candidates = candidates[:_MOST_CANDIDATES]
+    stays, by_order = table.sample(candidates, stay)
+
+    def points(pair: tuple[Profile, Profile]) -> float:
+        start, end = pair
+        content = max(_content_points(stays, dates[start.at], dates[end.at]) for dates in by_order.values())
+        return _name_points(start, "admitted") + _name_points(end, "discharged") + content
+
+    pair = max(permutations(candidates, 2), key=points, default=None) if stays else None
+    is_named = pair and min(_name_points(pair[0], "admitted"), _name_points(pair[1], "discharged")) > 0
+    # A column with no telling name is an end only if no other was named as one, though planned.
+    has_planned_end = any(_why_not(p) and p.holds_dates and _name_points(p, "discharged") > 0 for p in table.profiles)
+    if not pair or not (
+        is_named or (points(pair) > 0 and (_name_points(pair[1], "discharged") > 0 or not has_planned_end))
+    ):
+        start = _alone(table, candidates, "admitted")
+        return Span(start, _alone(table, [p for p in candidates if not start or p != start.profile], "discharged"))
+    is_of_spells = any(_chained(stays, dates[pair[0].at], dates[pair[1].at]) for dates in by_order.values())
+    choices = []
+    for profile, field in zip(pair, _CLUES, strict=True):
+        choice = Choice(
+            profile, reason_for(profile, field, "its name and how the dates lie"), _runners_up(table, field, list(pair))
+        )
+        choices.append(
+            replace(choice, reason="A stay's rows follow one another by these dates") if is_of_spells else choice
+        )
+    return Span(choices[0], choices[1], is_of_spells)
+
+
+def start_of_whole_stay(table: Table, span: Span) -> Choice | None:
+    """Beside the dates of spells."""
+    used = [choice.profile for choice in (span.start, span.end) if choice]
+    return _alone(
+        table, [profile for profile in table.profiles if profile not in used and _is_candidate(profile)], "admitted"
+    )
+
+
+def choose_event_date(table: Table, stay: Profile) -> Choice | None:
+    """Of a log: the date that differs between a stay's rows. When it took effect beats when it was entered."""
+
+    def points(profile: Profile) -> float:
+        (pairs,) = table.db.execute(f"SELECT count(DISTINCT (c{stay.at}, c{profile.at})) FROM {table.name}").fetchall()[
+            0
+        ]
+        differs = pairs > 1.3 * stay.distinct and profile.filled > 0.9 * profile.rows
+        named = (
+            CLUE
+            if re.search("effect|occur", profile.key)
+            else -CLUE
+            if re.search("record|enter|msg|message", profile.key)
+            else 0
+        )
+        return (2 * USUAL if differs else 0) + named + usual_points(profile, "occurred") / USUAL
+
+    ranked = sorted(filter(_is_candidate, table.profiles), key=lambda profile: -points(profile))
+    if not ranked or points(ranked[0]) < USUAL:
+        return None
+    return Choice(ranked[0], "It differs between a stay's events", tuple(f'"{other.name}"' for other in ranked[1:]))
+
+
+def choose_time(table: Table, day: Profile, field: str) -> Choice | None:
+    """The column of times that belongs to a column of dates alone: the one that is named as it is."""
+    if day.matching(r".*(\d:\d\d|\d{12}).*") > 0.5 and day.matching(r".*[ T]0?0:00(:00(\.0+)?)?") < 0.99:
+        return None
+
+    def stem(profile: Profile) -> str:
+        return re.sub(
+            "|".join(sorted(_WHEN - {"of"}, key=len, reverse=True)), "", "".join(sorted(profile.words - _WHEN))
+        )
+
+    for profile in table.profiles:
+        is_usual = usual_points(day, field) and usual_points(profile, f"{field}_time")
+        is_time = profile.holds_times or (
+            profile.holds_numbers and not profile.holds_dates and re.search("time|zeit|tijd|hora", profile.key)
+        )
+        if profile != day and profile.filled and (is_usual or (is_time and stem(profile) == stem(day))):
+            return Choice(profile, f'The times of "{day.name}"')
+    return None

@@ -1,0 +1,170 @@
+"""Proposes how an export's files are to be read: as a known layout, or column by column."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from data_contracts.errors import InputError
+from data_contracts.settings.extract import Columns, ExtractSettings
+from data_contracts.settings.values import names_of
+from pipelines.ingest.columns import find_layout
+from pipelines.ingest.header import Header
+from pipelines.ingest.recognition import Recognised, recognise
+from pipelines.proposal.choice import Choice
+from pipelines.proposal.columns import choose_columns, is_category, transfer_pairs
+from pipelines.proposal.profiles import Profile, Table
+from pipelines.proposal.quirks import choose_facility, still_in_mark
+from pipelines.proposal.text import Draft, quoted
+from pipelines.runtime.duck import Connection
+from pipelines.sources.grid import Grid
+
+_DESCRIPTIVE = {"stay_id", "patient_id", "urgency", "ward", "patient_type"}
+_OF_A_TRANSFER = {
+    "admitted": "entered",
+    "discharged": "left",
+    "admitted_time": "entered_time",
+    "discharged_time": "left_time",
+}
+_UNSET = ExtractSettings()
+
+
+def _known_choices(table: Table, known: Recognised) -> dict[str, Choice]:
+    """Of a field's columns, the first that has anything in it."""
+    chosen = {}
+    for field, names in known.table.columns.items():
+        present = list(filter(None, map(table.column, names_of(names))))
+        filled = [profile for profile in present if profile.filled and set(profile.common) != {"0"}]
+        if filled or (present and field == "discharged"):
+            others = tuple(quoted(profile.name) for profile in filled[1:])
+            chosen[field] = Choice((filled or present)[0], "The layout's own", others)
+    return chosen
+
+
+def _values_where(table: Table, wanted: Profile, marks: dict[str, list[str]]) -> list[str]:
+    found: set[str] = set()
+    for name, values in marks.items():
+        if marked := table.column(name):
+            query = (
+                f"SELECT DISTINCT tidy_code(c{wanted.at}) FROM {table.name} WHERE list_contains(?, lower(c{marked.at}))"
+            )
+            found |= {value for (value,) in table.db.execute(query, [list(map(str.lower, values))]).fetchall() if value}
+    return sorted(found)
+
+
+def _ward_names(table: Table, known: Recognised, codes: set[str], draft: Draft) -> None:
+    code, name = (table.column(str(known.table.columns[field])) for field in ("code", "name"))
+    assert code and name
+    named = dict(table.db.execute(f"SELECT tidy_code(c{code.at}), tidy(c{name.at}) FROM {table.name}").fetchall())
+    if lines := [f"{quoted(each)} = {quoted(named[each])}" for each in sorted(codes) if named.get(each)]:
+        draft.add("extract.wards.rename", f"From {table.grid.name}.", "\n".join(lines))
+
+
+def _add_transfer_columns(chosen: dict[str, Choice], draft: Draft) -> None:
+    for field, choice in chosen.items():
+        if field in ("stay_id", "ward", *_OF_A_TRANSFER):
+            line = f"{_OF_A_TRANSFER.get(field, field)} = {quoted(choice.profile.name)}"
+            draft.add("extract.transfer_columns", choice.evidence, line)
+
+
+def _as_known(db: Connection, tables: list[tuple[Grid, Recognised]], draft: Draft) -> tuple[Table, dict[str, Choice]]:
+    by_kind = {known.table.holds: (grid, known) for grid, known in reversed(tables)}
+    loaded = {kind: (Table.of(db, grid, f"raw_{kind}"), known) for kind, (grid, known) in by_kind.items()}
+    main, known = loaded["stays"]
+    draft.add("extract", f"The header is that of {known.layout.title}.", f"layout = {quoted(known.layout.name)}")
+    chosen = _known_choices(main, known)
+    chosen |= choose_columns(main, [choice.profile for choice in chosen.values()], _DESCRIPTIVE - set(chosen))
+    if "stay_id" in chosen or "patient_id" not in chosen:
+        chosen.pop("stay_admitted", None)
+    wards = [(main, known, chosen.get("ward"))]
+    if "transfers" in loaded:
+        moves = _known_choices(*loaded["transfers"])
+        _add_transfer_columns(moves, draft)
+        wards.append((*loaded["transfers"], moves.get("ward")))
+        draft.has_transfers = True
+    codes = set()
+    for table, own, ward in wards:
+        if ward:
+            draft.no_beds += _values_where(table, ward.profile, own.table.no_beds)
+            listed = f"SELECT DISTINCT tidy_code(c{ward.profile.at}) FROM {table.name}"
+            codes |= {code for (code,) in db.execute(listed).fetchall() if code}
+    if "ward_names" in loaded:
+        _ward_names(*loaded["ward_names"], codes, draft)
+    return main, chosen
+
+
+def _needs_no_settings(grid: Grid) -> bool:
+    """A table of transfers under the usual names."""
+    with suppress(InputError):
+        return find_layout(grid.name, grid.header, _UNSET).role == "transfer"
+    return False
+
+
+def _by_contents(db: Connection, grids: Sequence[Grid], draft: Draft) -> tuple[Table, dict[str, Choice]]:
+    """The file that says most of a stay is the main one. The others may give its discharges, or its transfers."""
+    others = [grid for grid in grids if not _needs_no_settings(grid)] or list(grids)
+    draft.has_transfers = len(others) < len(grids)
+    weighed = []
+    for number, grid in enumerate(others):
+        table = Table.of(db, grid, f"raw_{number}")
+        pairs = transfer_pairs(table.profiles)
+        paired = [profile for profile in table.profiles if any(profile.name in pair for pair in pairs)]
+        weighed.append((table, pairs, choose_columns(table, paired)))
+
+    def weight(chosen: dict[str, Choice]) -> tuple[bool, bool, int]:
+        return bool({"admitted", "event"} & set(chosen)), "urgency" in chosen, len(chosen)
+
+    main, pairs, chosen = max(weighed, key=lambda each: weight(each[2]))
+    if pairs:
+        listed = "".join(f"  {{ at = {quoted(at)}, ward = {quoted(ward)} }},\n" for at, ward in pairs)
+        draft.add("extract", "Numbered pairs of a date and a ward.", f"transfers = [\n{listed}]")
+    for table, _, own in weighed:
+        has_own_start = "admitted" in own and not main.column(own["admitted"].profile.name)
+        if table is not main and has_own_start and {"stay_id", "ward"} <= set(own) and "urgency" not in own:
+            if not draft.has_transfers:
+                _add_transfer_columns(own, draft)
+            draft.has_transfers = True
+        elif "discharged" not in chosen and "event" not in chosen:
+            chosen |= {field: choice for field, choice in own.items() if field.startswith("discharge")}
+    return main, chosen
+
+
+def _ask_for_the_rest(main: Table, chosen: dict[str, Choice], draft: Draft) -> None:
+    spare = [profile for profile in main.profiles if profile not in [choice.profile for choice in chosen.values()]]
+    if others := [f"{quoted(p.name)} ({p.distinct} values)" for p in spare if is_category(p) and p.filled == p.rows]:
+        draft.add("extract.columns", f"Other columns that could be the patient type: {', '.join(others[:6])}.")
+    for name in () if "event" in chosen else sorted({"admitted", "discharged"} - set(chosen)):
+        dated = ", ".join(quoted(profile.name) for profile in spare if profile.holds_dates) or "none"
+        question = f"Which column is `{name}`? It must hold actual dates, not planned ones. Columns of dates: {dated}."
+        draft.ask("extract.columns", question, f'{name} = "..."')
+    if "ward" not in chosen and draft.has_transfers:
+        draft.add("extract.defaults", "For time that no transfer covers.", 'ward = "Other wards"')
+    elif "ward" not in chosen:
+        draft.add("extract.defaults", "No column names the ward, so every stay is on this one.", 'ward = "Hospital"')
+    if "urgency" not in chosen:
+        question = (
+            'No column gives the urgency. Set [extract.defaults] urgency to "elective" or "emergency", or name '
+            "its column."
+        )
+        draft.ask("extract.defaults", question, 'urgency = "elective"')
+
+
+def propose_mapping(db: Connection, grids: Sequence[Grid], draft: Draft) -> None:
+    """`grids` are one file for each header."""
+    recognised = [(grid, known) for grid in grids if (known := recognise(Header(grid.name, grid.header, _UNSET)))]
+    layout = next((known.layout for _, known in recognised if known.table.holds == "stays"), None)
+    if layout:
+        main, chosen = _as_known(db, [(grid, known) for grid, known in recognised if known.layout == layout], draft)
+    else:
+        main, chosen = _by_contents(db, grids, draft)
+    if facility := choose_facility(main, chosen):
+        chosen["facility"] = facility
+    for field in filter(chosen.__contains__, Columns.model_fields):
+        draft.add("extract.columns", chosen[field].evidence, f"{field} = {quoted(chosen[field].profile.name)}")
+    end = chosen["discharged"].profile if "discharged" in chosen else None
+    if (
+        end in main.profiles
+        and end
+        and (mark := still_in_mark(main, end, [choice.profile for choice in chosen.values()]))
+    ):
+        evidence = "No end is blank, and these rows all have one and the same, which seems to be the extract's date."
+        draft.add("extract", evidence, f"still_in = {{ {quoted(mark[0].name)} = {quoted(mark[1])} }}")
+    _ask_for_the_rest(main, chosen, draft)

@@ -1,0 +1,72 @@
+"""Habits of an export that no name shows: ids that restart at each hospital, and a mark for those still in."""
+
+import re
+
+from pipelines.ingest.events import Event, usual_event
+from pipelines.proposal.choice import Choice
+from pipelines.proposal.profiles import Profile, Table
+from pipelines.storage.workspace import literal, one_row
+
+_A_HOSPITAL = (
+    r"facility|hospital|site|campus|provider|procode|trust|cnes|^ik$|standort|einrichtung|organi[sz]ation|entity"
+)
+_FEW = 3
+"""Fewer rows or stays are slips, and no habit."""
+_MOST_STATUSES = 60
+_FEWEST_ENDS = 14
+"""In a file of one night, every end is the same anyway."""
+
+
+def _shared_ids(table: Table, chosen: dict[str, Choice], hospital: Profile) -> tuple[int, int]:
+    """The stay ids that occur at several hospitals, and those of them that are one stay all the same."""
+    column = {field: f"c{choice.profile.at}" for field, choice in chosen.items()}
+    if "event" in column:  # One stay is admitted once.
+        admits = [code for code in chosen["event"].profile.common if usual_event(code) == Event("admission")]
+        is_one_stay = f"count(*) FILTER ({column['event']} IN ({', '.join(map(literal, admits))})) < 2"
+    elif {"admitted", "discharged"} <= set(column):
+        stay, start, end = (column[field] for field in ("stay_id", "admitted", "discharged"))
+        is_one_stay = (
+            f"{stay} IN (SELECT a.{stay} FROM {table.name} a JOIN {table.name} b ON a.{stay} = b.{stay} "
+            f"AND a.{end} = b.{start} AND a.c{hospital.at} <> b.c{hospital.at})"
+        )
+    else:
+        is_one_stay = "false"
+    shared, whole = one_row(
+        table.db,
+        f"SELECT count(*), count(*) FILTER (is_one) FROM (SELECT {is_one_stay} AS is_one FROM {table.name} "
+        f"WHERE {column['stay_id']} IS NOT NULL GROUP BY {column['stay_id']} "
+        f"HAVING count(DISTINCT c{hospital.at}) > 1)",
+    )
+    return shared, whole
+
+
+def choose_facility(table: Table, chosen: dict[str, Choice]) -> Choice | None:
+    """A column by which rows of one stay id differ, unless they follow one another as a move between sites does."""
+    used = [choice.profile for choice in chosen.values()]
+    for profile in table.profiles if "stay_id" in chosen else ():
+        is_named = re.search(_A_HOSPITAL, profile.key) and not re.search("providerid|flag", profile.key)
+        if is_named and profile not in used and 2 <= profile.distinct <= profile.rows / 10:
+            shared, whole = _shared_ids(table, chosen, profile)
+            if shared >= _FEW and whole < shared / 2:
+                return Choice(profile, f"{shared:,} stay ids occur at more than one of these, for unrelated stays")
+    return None
+
+
+def still_in_mark(table: Table, end: Profile, taken: list[Profile]) -> tuple[Profile, list[str]] | None:
+    """Where no end is blank: values that occur only with one and the same end, and mark most rows that have it."""
+    if end.filled < end.rows or end.distinct < _FEWEST_ENDS:
+        return None
+    commonest_end = next(iter(end.common.items()))
+    for profile in table.profiles:
+        if profile in taken or not 1 <= profile.distinct <= _MOST_STATUSES or profile.holds_dates:
+            continue
+        marks = table.db.execute(
+            f"WITH marks AS (SELECT coalesce(tidy_code(c{profile.at}), '') AS mark, count(*) AS n, "
+            f"min(tidy_code(c{end.at})) AS day FROM {table.name} GROUP BY mark "
+            f"HAVING n >= {_FEW} AND count(DISTINCT c{end.at}) = 1) "
+            "SELECT mark FROM marks WHERE day = ? AND 2 * (SELECT sum(n) FROM marks) > ? ORDER BY mark",
+            commonest_end,
+        ).fetchall()
+        if marks:
+            return profile, [mark for (mark,) in marks]
+    return None

@@ -1,0 +1,49 @@
+"""The layouts of well-known exports. Each is a TOML file here, named after it, in the shape of `KnownLayout`."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Literal
+
+from data_contracts.settings.extract import UrgencyCodes
+from data_contracts.settings.values import Codes, ColumnName, Section, names_of
+
+
+class KnownTable(Section):
+    """Wherever a column is named, a list gives the names that it may have, and the first that a file has is used."""
+
+    holds: Literal["stays", "transfers", "ward_names"]
+    known_by: list[ColumnName]
+    """A file with all of these columns is this table."""
+    columns: dict[str, ColumnName]
+    """By the fields of `[extract.columns]`. `admitted` and `discharged` are a transfer's own start and end."""
+    keep: dict[str, Codes] = {}
+    drop: dict[str, Codes] = {}
+    still_in: dict[str, Codes] = {}
+    """As in `[extract]`, where the file has the column."""
+    cancelled_codes: Codes = []
+    transfer_rows: dict[str, Codes] = {}
+    """Rows of a table of stays that are transfers."""
+    no_beds: dict[str, Codes] = {}
+    """Rows whose ward holds no inpatient bed. `init` proposes to ignore those wards."""
+
+
+class KnownLayout(Section):
+    name: str
+    title: str
+    sources: list[str]
+    """Where its columns and codes are defined."""
+    tables: list[KnownTable]
+    urgency: UrgencyCodes = UrgencyCodes()
+
+
+@cache
+def known_layouts() -> dict[str, KnownLayout]:
+    found = {file.name.removesuffix(".toml"): file for file in files(__name__).iterdir() if file.name.endswith(".toml")}
+    return {name: KnownLayout(name=name, **tomllib.loads(found[name].read_text("utf-8"))) for name in sorted(found)}
+
+
+def layout_columns() -> list[str]:
+    """The names by which their tables are known."""
+    tables = [table for layout in known_layouts().values() for table in layout.tables]
+    return [name for table in tables for column in table.known_by for name in names_of(column)]

@@ -1,0 +1,39 @@
+"""Saves a workbook's sheets as Arrow files of text, in a process of its own.
+
+The parser allocates a sheet's whole extent, which a damaged or very sparse file can make terabytes, and it then aborts.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import fastexcel
+
+
+def _limit_memory(most_bytes: int) -> None:
+    if sys.platform == "linux":
+        import resource
+
+        _, allowed = resource.getrlimit(resource.RLIMIT_DATA)
+        most_bytes = most_bytes if allowed == resource.RLIM_INFINITY else min(most_bytes, allowed)
+        resource.setrlimit(resource.RLIMIT_DATA, (most_bytes, allowed))
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # A core file would hold the patients' rows.
+
+
+def save_sheets(path: Path, folder: Path, wanted: str, most_cells: int) -> None:
+    """The sheet `wanted`, or else all, each under its number. `sheets.json`, with every name, comes last."""
+    book = fastexcel.read_excel(path.read_bytes())
+    cells = 0
+    for number, name in enumerate(book.sheet_names):
+        if wanted in ("", name):
+            sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+            cells += sheet.height * sheet.width
+            if cells > most_cells:
+                return
+            sheet.to_polars().write_ipc(folder / str(number))
+    (folder / "sheets.json").write_text(json.dumps(book.sheet_names), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    _limit_memory(int(sys.argv[1]))
+    save_sheets(Path(sys.argv[2]), Path(sys.argv[3]), sys.argv[4], int(sys.argv[5]))
