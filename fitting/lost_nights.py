@@ -16,9 +16,8 @@ def usual_by_weekday(counts: Floats, trusted: Bools, exposure: Floats | None = N
     return rates[weekday] * weights
 
 
-def expected_leavers(leaving: Floats, arriving: Floats, trusted: Bools) -> Floats:
+def expected_leavers(leaving: Floats, in_bed: Floats, trusted: Bools) -> Floats:
     """The usual number, or fewer where few are in. A ward that empties for a holiday then misses none."""
-    in_bed = np.cumsum(arriving) - np.cumsum(leaving) + leaving
     return np.minimum(usual_by_weekday(leaving, trusted), usual_by_weekday(leaving, trusted, in_bed))
 
 

@@ -59,6 +59,8 @@ class TransferColumns(Section):
     """The column of when it was entered."""
     left: ColumnName | None = None
     """The column of when it was left. Without one, that is the next transfer or the discharge."""
+    came_from: ColumnName | None = None
+    """The column of the ward that was left. The first transfer's is then the admitting ward."""
     entered_time: ColumnName | None = None
     """The column of the time of entry, where it is apart from the date."""
     left_time: ColumnName | None = None

@@ -29,18 +29,28 @@ def _spellings(rows: Counter[str], preferred: Iterable[str]) -> dict[str, str]:
     return {_key(code): unicodedata.normalize("NFC", code) for code in reversed(ranked)}
 
 
+def _unit_of(code: str) -> str:
+    """HL7 writes a location as ward^room^bed."""
+    return code.partition("^")[0].strip() or code
+
+
 def ward_key(code: str, settings: ExtractSettings) -> str:
     """What all the codes of one ward have in common, once it has been renamed."""
     renamed = {_key(old): _key(new) for old, new in settings.wards.rename.items()}
-    return renamed.get(_key(code), _key(code))
+    return renamed.get(_key(code)) or renamed.get(_key(_unit_of(code)), _key(_unit_of(code)))
 
 
 def _ward_names(rows: Counter[str], settings: Settings) -> dict[str, str]:
     rules = settings.extract.wards
-    spelling = _spellings(rows, [*settings.wards, *rules.rename.values()])
+    units = Counter[str]()
+    for code, count in rows.items():
+        units[_unit_of(code)] += count
+    spelling = _spellings(units, [*settings.wards, *rules.rename.values()])
     ignored = set(map(_key, rules.ignore))
     keys = {code: ward_key(code, settings.extract) for code in rows}
-    return {code: AWAY if {key, _key(code)} & ignored else spelling[key] for code, key in keys.items()}
+    return {
+        code: AWAY if {key, _key(code), _key(_unit_of(code))} & ignored else spelling[key] for code, key in keys.items()
+    }
 
 
 def _type_names(rows: Counter[str], settings: Settings) -> dict[str, str]:

@@ -17,8 +17,9 @@ _OF_A_TRANSFER = {
     "left": "discharged",
     "entered_time": "admitted_time",
     "left_time": "discharged_time",
+    "came_from": "discharge_ward",
 }
-"""A transfer's start and end are held as a stay's are."""
+"""A transfer's start and end, and the ward that it leaves, are held as a stay's are."""
 _ONLY_IF_NAMED = ("facility", "stay_admitted")
 """They change every id, so a column that happens to be called so must not bring them in."""
 

@@ -96,7 +96,7 @@ class Judge:
         return rows
 
     def _own_fault(self, load: Load, aside: Counter[str], cleaned: Spells, is_alone: bool) -> BedquotaError | None:
-        if error := ids_as_names(self.db, load.n, load.source):
+        if error := ids_as_names(self.db, load.source):
             return error
         sound = load.n - aside.total() + aside["replaced_by_later_file"] + aside["withdrawn"]
         own = replace(cleaned, rows={"rows_read": load.n, "rows_used": sound, **aside})

@@ -66,7 +66,8 @@ class _Feed:
     def without_discharges(self, moves: pl.DataFrame, is_one_ward: bool = False) -> Iterator[list[date]]:
         leaving = self.by_day(moves, "leaving")
         trusted = ~self.is_fed | self.has_file | (leaving > 0)
-        expected = expected_leavers(leaving, self.by_day(moves, "arriving"), trusted)
+        in_bed = np.cumsum(self.by_day(moves, "arriving") - self.by_day(moves, "gone")) + leaving
+        expected = expected_leavers(leaving, in_bed, trusted)
         lacks_file = ~self.has_file & self._usually_has_file(leaving) & (not is_one_ward)
         enough = np.where(lacks_file, np.where(self.has_empty_file, _WITH_AN_EMPTY_FILE, _WITH_NO_FILE), _WITH_A_FILE)
         share = np.where(lacks_file, _HARDLY_ANY, 0 if is_one_ward else _NEXT_TO_NONE)

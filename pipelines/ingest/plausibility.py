@@ -7,7 +7,7 @@ from data_contracts.findings import Caution
 from data_contracts.rules import RULES
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import one_row
+from pipelines.storage.workspace import one_row, script
 from pipelines.values import Records
 
 _ENOUGH_STAYS = 30
@@ -16,6 +16,8 @@ _AT_NIGHT_SHARE = 0.4
 """Electives come, and patients leave, by day. A few in a hundred do so at night, where deaths are counted too."""
 _CROWD, _FEWEST_IN_CROWD = 1.5, 8
 """Times the busiest of the eight weeks' days before. All who are in, and that day's leavers, come to far more."""
+_FEWEST_OVERDUE, _OVERDUE_SHARE = 5, 0.1
+"""Of those in. A few patients do wait months for a place elsewhere."""
 _EXPECTED = ("replaced_by_later_file", "repeated_row", "withdrawn", "cancelled", "cancellation", "other_event")
 """A whole file may rightly come to nothing for these reasons."""
 
@@ -100,6 +102,14 @@ def implausible(
             "future_dates",
             f"The records end in {as_of.year}. Their years may be those of another calendar, or have been shifted to "
             "hide them, and a census of dates shifted by patient means nothing.",
+        )
+    still_in, overdue = one_row(db, script(__package__, "overdue"))
+    if overdue >= max(_FEWEST_OVERDUE, _OVERDUE_SHARE * still_in):
+        yield Caution(
+            "open_for_long",
+            f"{overdue:,} of the {still_in:,} stays with no end have lasted far longer than their wards' others, "
+            "and each holds a bed. If they are cancelled, outpatients or interim rows, see [extract.columns] "
+            "cancelled and stay_id, and [extract] drop.",
         )
     yield from _at_night(db, settings)
     yield from _idle_files(db, records, was_given)

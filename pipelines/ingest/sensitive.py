@@ -13,6 +13,7 @@ _KINDS = {
     "insurance": (r"insur|pay[eo]r|financialclass|krankenkasse|kostentr|verzeker|convenio|prevision", "kasse"),
     "names": (r"surname|forename|(first|last|full|given|family|patient|pat)name|nachname|vorname|apellido", ""),
     "addresses": (r"address|adres|postcode|postal|zipcode|street|wohnort|residen|direccion|lsoa", "zip plz cep city"),
+    "where patients live": (r"electoral|^currward|^ward(9\d|0\d)$|neighbo|stadtteil", ""),
     "marital status": (r"marital|familienstand|estadocivil", ""),
 }
 """Parts of a column's name, and whole words of it."""

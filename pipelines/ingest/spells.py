@@ -57,7 +57,7 @@ def make_spells(records: Records, settings: Settings, as_of: date | None = None,
             write_set_aside(db, listing)
         # What the store has taken is not refused afterwards, which would stop every later night.
         stop_if_faulty(db, spells, 1 if records.are_judged else settings.extract.max_set_aside, listing)
-        if not records.are_judged and (error := ids_as_names(db, spells.rows["rows_read"])):
+        if not records.are_judged and (error := ids_as_names(db)):
             raise error
         findings += [*row_findings(spells, records, settings.extract), *small_files(db, records)]
         missing, about_them = mend_missing_nights(db, spells.as_of, settings)

@@ -67,12 +67,13 @@ def reopen_stamped_stays(db: Connection, source: Source) -> int:
     )
     if blank or last is None or last.time() == time():
         return 0
-    stamped, usual = one_row(
+    stamped, others, at_that_time = one_row(
         db,
-        f"SELECT max(n) FILTER (discharged = $1), max(n) FILTER (discharged < $1) FROM (SELECT discharged, "
-        f"count(*) AS n FROM loaded WHERE {own} AND discharged > $1::TIMESTAMP - INTERVAL 56 DAYS GROUP BY discharged)",
+        "SELECT count(*) FILTER (discharged = $1), count(*) FILTER (discharged < $1), "
+        f"count(*) FILTER (discharged < $1 AND discharged::TIME = $1::TIME) FROM loaded WHERE {own}",
         last,
     )
-    if not usual or stamped < max(_FEWEST_STAMPED, 3 * usual):
+    is_a_usual_time = at_that_time > _ODD_SHARE * others  # As where every discharge is recorded at noon.
+    if stamped < _FEWEST_STAMPED or others < 2 * stamped or is_a_usual_time:
         return 0
     return int(one_row(db, f"UPDATE loaded SET discharged = NULL WHERE {own} AND discharged = ?", last)[0])

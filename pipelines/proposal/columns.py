@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
 
 from pipelines.proposal.choice import CLUE, USUAL, Choice, best_of, usual_points
 from pipelines.proposal.dates import choose_event_date, choose_span, choose_time, start_of_whole_stay
@@ -13,12 +12,18 @@ _MOST_TYPES = 60
 """A hospital has about this many specialties. More values are raw codes, which must be pooled to plan by."""
 _MOST_WARDS = 500
 """More than any hospital has. More values are beds or rooms."""
+_FEW_WARDS = 30
+"""Even a short file may have so many. Beyond that, values that average under ten rows each are ids."""
 _IDS_A_ROW = 0.05
 """The fewest distinct ids a row: in a log a stay may have a dozen rows, and patients return."""
 _STAYS_A_ROW = 0.4
 """The same where the name hardly says that it is a stay's: a stay seldom has more than two spells."""
-_STAY = r"stay|spell|adm|visit|encounter|encntr|case|opname|fall|episode|account|csn|hospitali[sz]|aufenthalt|sejour"
-_ID = r"(id|identifier|no|nr|num|nbr|number|nummer|numero|key|kennzeichen|ref)$"
+_STAY = r"stay|spell|adm|visit|enco?u?nte?r|case|opname|fall|episode|acco?u?n?t|csn|hospitali[sz]|aufenthalt|sejour"
+_PATIENT = r"^(pat|pt|hosp|person|subject|local|nhs|district|bene|member|medicalrecord|unit)"
+_ID = (
+    r"(id|identifier|no|nr|num|nbr|number|nummer|numero|key|kennzeichen|ref)$|^(id|n|no|num|numero)(de)?(?=sejour|pat)"
+)
+_OF_A_ROW = r"hist|row|line|seq|event|detail|transfer|episode"
 _A_COUNT = r"tage|days|nights|count|dauer|length|score|^los|los$|age$|flag|cost|weight"
 _A_CLINICIAN = r"consultant|surgeon|doctor|physician|clinician|provider|arzt|medico$"
 
@@ -33,7 +38,13 @@ def _stay_id_points(profile: Profile) -> float:
     if profile.distinct <= _IDS_A_ROW * profile.rows or profile.filled < profile.rows / 2:
         return 0
     if re.search(_STAY, profile.key) and (re.search(_ID, profile.key) or "#" in profile.name):
-        return CLUE - (1 if "episode" in profile.key else 0)
+        return CLUE - (1 if re.search(_OF_A_ROW, profile.key) else 0)
+    if (
+        re.fullmatch(_STAY, profile.key)
+        and profile.distinct > _STAYS_A_ROW * profile.rows
+        and profile.matching(r"[A-Za-z]*\d+") == 1
+    ):
+        return 1.5
     opens_the_rows = profile.key == "column1" and profile.matching(r"(?!(19|20)\d{6})[A-Za-z]*\d+") == 1
     return 1 if (profile.key == "id" or opens_the_rows) and profile.distinct > _STAYS_A_ROW * profile.rows else 0
 
@@ -41,7 +52,7 @@ def _stay_id_points(profile: Profile) -> float:
 def _patient_id_points(profile: Profile) -> float:
     if profile.distinct <= _IDS_A_ROW * profile.rows or re.search(_STAY, profile.key):
         return 0
-    is_named = re.search(rf"^(pat|pt|hospital|person|subject|local).*{_ID}", profile.key)
+    is_named = re.search(_PATIENT, profile.key) and re.search(_ID, profile.key) and profile.distinct > _MOST_TYPES
     return usual_points(profile, "patient_id") or (CLUE if is_named else 0)
 
 
@@ -66,15 +77,15 @@ def _may_be_published(profile: Profile) -> bool:
     )
 
 
-def _ward_points(profile: Profile) -> float:
-    if not _may_be_published(profile) or profile.distinct > _MOST_WARDS:
+def _ward_points(profile: Profile, follows_patient: Callable[[Profile], bool]) -> float:
+    if not _may_be_published(profile) or profile.distinct > min(_MOST_WARDS, max(_FEW_WARDS, profile.rows / 10)):
         return 0
     points = usual_points(profile, "ward")
     if not points and re.search(
         r"ward|afdeling|abteilung|dept|department|clinica|servicio|setor|^station|station$", profile.key
     ):
         points = CLUE + (1 if "ward" in profile.key else 0)
-    elif not points and profile.words & {"unit", "location", "loc", "unidad", "unite"}:
+    elif not points and profile.words & {"unit", "location", "loc", "unidad", "unite", "uf", "um"}:
         points = CLUE - 0.5
     elif (
         not points
@@ -89,6 +100,8 @@ def _ward_points(profile: Profile) -> float:
         return 0
     if re.search(r"disch|alta|entlass|last|prev|prior|from|source|refer|intend|plan|type", profile.key):
         points -= 2
+    if follows_patient(profile):
+        points += USUAL
     if profile.distinct == 1:
         points -= 2
     if profile.holds_numbers:
@@ -114,8 +127,10 @@ def _type_points(profile: Profile) -> float:
     points = 0.0
     if re.search(r"speciali|specialt|especial|treatmentfunction|^spec|spec$|proced|operat|surg", profile.key):
         points = CLUE + 1
-    elif re.search(r"diag|drg|hrg", profile.key) or (
-        re.search(r"proc|group", profile.key) and not profile.holds_numbers
+    elif (
+        "diag" in profile.key
+        or profile.words & {"drg", "hrg"}
+        or (re.search(r"proc|group", profile.key) and not profile.holds_numbers)
     ):
         points = CLUE - 1
     elif (
@@ -128,22 +143,10 @@ def _type_points(profile: Profile) -> float:
 
 
 def _cancelled_points(profile: Profile, is_log: bool) -> float:
+    """A patient whose operation was cancelled may still have had a bed, so the status must be the stay's."""
     has_word = any(re.fullmatch("(?i)cancell?ed|deleted", value) for value in profile.common)
-    return usual_points(profile, "cancelled") or (CLUE if is_log and has_word and profile.distinct <= 6 else 0)
-
-
-def transfer_pairs(profiles: list[Profile]) -> list[tuple[str, str]]:
-    """Neighbouring columns that end in one number, one of dates and one of names: the first pair, the second..."""
-    pairs: list[tuple[str, str]] = []
-    for one, other in pairwise(profiles):
-        numbers = {found[0] if (found := re.search(r"\d+$", profile.key)) else "" for profile in (one, other)}
-        if numbers != {str(len(pairs) + 1)}:
-            continue
-        at, ward = sorted((one, other), key=lambda profile: -profile.dates)
-        named = re.search(r"transf|trasl|move|ward|unit|verleg|overpl", at.key + ward.key)
-        if named and ward.holds_codes and (at.holds_dates or (pairs and not at.filled)):
-            pairs.append((at.name, ward.name))
-    return pairs
+    is_of_stay = is_log or re.fullmatch(rf"(({_STAY}|record).*)?(status|state)", profile.key)
+    return usual_points(profile, "cancelled") or (CLUE if is_of_stay and has_word and profile.distinct <= 8 else 0)
 
 
 def _dates(table: Table, chosen: dict[str, Choice], taken: list[Profile]) -> dict[str, Choice]:
@@ -173,12 +176,17 @@ def choose_columns(table: Table, taken: list[Profile], fields: set[str] | None =
         if (fields is None or field in fields) and (choice := best_of(free, field, points)):
             chosen[field] = choice
 
+    def follows_patient(profile: Profile) -> bool:
+        """It changes between the rows of a stay, as the ward of each spell does and the admitting ward does not."""
+        stay = chosen["stay_id"].profile if "stay_id" in chosen else None
+        return stay is not None and table.combinations(stay, profile) > 1.02 * stay.distinct
+
     choose("stay_id", _stay_id_points)
     choose("patient_id", _patient_id_points)
     if fields is None:
         chosen |= _dates(table, chosen, used())
     choose("urgency", _urgency_points)
-    choose("ward", _ward_points)
+    choose("ward", lambda profile: _ward_points(profile, follows_patient))
     choose("patient_type", _type_points)
     if "event" not in chosen:
         choose("discharge_ward", lambda profile: usual_points(profile, "discharge_ward"))

@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, time, timedelta
 from itertools import pairwise, permutations
 from statistics import median
 
@@ -12,10 +12,13 @@ from pipelines.proposal.profiles import Profile, Table
 
 Moments = list[datetime | None]
 _CLUES = {
-    "admitted": (r"adm|start|begin|arriv|opname|aufnahme|ingres|entr[aéey]|interna", {"in", "from", "von", "van"}),
+    "admitted": (
+        r"adm|start|begin|arriv|opname|aufnahme|ingres|entr[aéey]|interna|debut",
+        {"in", "from", "von", "van"},
+    ),
     "discharged": (
-        r"dis(ch|d|t|$)|end|depart|ontslag|entlass|alta|egres|sortie|saida|left|separ",
-        {"out", "to", "bis", "dc"},
+        r"dis(ch|d|t|$)|dsch|end|depart|ontslag|entlass|alta|egres|sortie|saida|left|separ",
+        {"out", "to", "bis", "dc", "thru", "through", "fin"},
     ),
 }
 """Parts of a name, and whole words of it."""
@@ -60,6 +63,12 @@ def _is_candidate(profile: Profile) -> bool:
     return (profile.holds_dates or may_be_dates) and not _why_not(profile)
 
 
+def _meet(end: datetime, start: datetime) -> bool:
+    """With dates alone, a row may end on the day before the next begins."""
+    are_dates = end.time() == start.time() == time()
+    return abs(start - end) <= (timedelta(1) if are_dates else timedelta(minutes=2))
+
+
 def _chained(stays: list[str | None], starts: Moments, ends: Moments) -> bool:
     """Whether a stay's rows follow one another, as a ward's or an episode's dates do and the stay's own do not."""
     by_stay: dict[str, set[tuple[datetime, datetime]]] = defaultdict(set)
@@ -67,7 +76,7 @@ def _chained(stays: list[str | None], starts: Moments, ends: Moments) -> bool:
         if stay and start:
             by_stay[stay].add((start, end or datetime.max))
     steps = [(one, after) for rows in by_stay.values() for one, after in pairwise(sorted(rows)) if after[0] > one[0]]
-    meeting = sum(1 for one, after in steps if abs(after[0] - one[1]).days < 1)
+    meeting = sum(1 for one, after in steps if _meet(one[1], after[0]))
     return meeting > max(len(steps) / 2, len(by_stay) / 200)
 
 
@@ -158,10 +167,7 @@ def choose_event_date(table: Table, stay: Profile) -> Choice | None:
     """Of a log: the date that differs between a stay's rows. When it took effect beats when it was entered."""
 
     def points(profile: Profile) -> float:
-        (pairs,) = table.db.execute(f"SELECT count(DISTINCT (c{stay.at}, c{profile.at})) FROM {table.name}").fetchall()[
-            0
-        ]
-        differs = pairs > 1.3 * stay.distinct and profile.filled > 0.9 * profile.rows
+        differs = table.combinations(stay, profile) > 1.3 * stay.distinct and profile.filled > 0.9 * profile.rows
         named = (
             CLUE
             if re.search("effect|occur", profile.key)

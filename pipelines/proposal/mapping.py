@@ -10,9 +10,9 @@ from pipelines.ingest.columns import find_layout
 from pipelines.ingest.header import Header
 from pipelines.ingest.recognition import Recognised, recognise
 from pipelines.proposal.choice import Choice
-from pipelines.proposal.columns import choose_columns, is_category, transfer_pairs
+from pipelines.proposal.columns import choose_columns, is_category
 from pipelines.proposal.profiles import Profile, Table
-from pipelines.proposal.quirks import choose_facility, still_in_mark
+from pipelines.proposal.quirks import choose_facility, not_inpatients, opens_the_stay, still_in_mark, transfer_pairs
 from pipelines.proposal.text import Draft, quoted
 from pipelines.runtime.duck import Connection
 from pipelines.sources.grid import Grid
@@ -60,7 +60,7 @@ def _ward_names(table: Table, known: Recognised, codes: set[str], draft: Draft) 
 
 def _add_transfer_columns(chosen: dict[str, Choice], draft: Draft) -> None:
     for field, choice in chosen.items():
-        if field in ("stay_id", "ward", *_OF_A_TRANSFER):
+        if field in ("stay_id", "ward", "came_from", *_OF_A_TRANSFER):
             line = f"{_OF_A_TRANSFER.get(field, field)} = {quoted(choice.profile.name)}"
             draft.add("extract.transfer_columns", choice.evidence, line)
 
@@ -105,20 +105,30 @@ def _by_contents(db: Connection, grids: Sequence[Grid], draft: Draft) -> tuple[T
     weighed = []
     for number, grid in enumerate(others):
         table = Table.of(db, grid, f"raw_{number}")
-        pairs = transfer_pairs(table.profiles)
-        paired = [profile for profile in table.profiles if any(profile.name in pair for pair in pairs)]
+        pairs = transfer_pairs(table)
+        paired = [profile for pair in pairs for profile in pair]
         weighed.append((table, pairs, choose_columns(table, paired)))
 
     def weight(chosen: dict[str, Choice]) -> tuple[bool, bool, int]:
         return bool({"admitted", "event"} & set(chosen)), "urgency" in chosen, len(chosen)
 
     main, pairs, chosen = max(weighed, key=lambda each: weight(each[2]))
+    if (
+        pairs
+        and "ward" not in chosen
+        and "admitted" in chosen
+        and opens_the_stay(main, pairs[0][0], chosen["admitted"].profile)
+    ):
+        chosen["ward"] = Choice(pairs.pop(0)[1], "The first of the numbered wards")
     if pairs:
-        listed = "".join(f"  {{ at = {quoted(at)}, ward = {quoted(ward)} }},\n" for at, ward in pairs)
+        listed = "".join(f"  {{ at = {quoted(at.name)}, ward = {quoted(ward.name)} }},\n" for at, ward in pairs)
         draft.add("extract", "Numbered pairs of a date and a ward.", f"transfers = [\n{listed}]")
     for table, _, own in weighed:
         has_own_start = "admitted" in own and not main.column(own["admitted"].profile.name)
         if table is not main and has_own_start and {"stay_id", "ward"} <= set(own) and "urgency" not in own:
+            came_from = [p for p in table.profiles if p.words & {"from", "previous", "prior"} and p.holds_codes]
+            if came_from and came_from[0] != own["ward"].profile:
+                own["came_from"] = Choice(came_from[0], "It gives the ward before the first transfer")
             if not draft.has_transfers:
                 _add_transfer_columns(own, draft)
             draft.has_transfers = True
@@ -167,4 +177,7 @@ def propose_mapping(db: Connection, grids: Sequence[Grid], draft: Draft) -> None
     ):
         evidence = "No end is blank, and these rows all have one and the same, which seems to be the extract's date."
         draft.add("extract", evidence, f"still_in = {{ {quoted(mark[0].name)} = {quoted(mark[1])} }}")
+    if not layout and (others := not_inpatients(main, [choice.profile for choice in chosen.values()])):
+        line = f"drop = {{ {quoted(others[0].name)} = {quoted(others[1])} }}"
+        draft.add("extract", "Please check: these patients have no bed.", line)
     _ask_for_the_rest(main, chosen, draft)

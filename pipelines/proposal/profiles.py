@@ -90,7 +90,9 @@ class Profile:
 
 def _profile(db: Connection, table: str, at: int, name: str) -> Profile:
     values = f"(SELECT tidy_code(c{at}) AS text FROM {table})"
-    rows, filled, distinct = one_row(db, f"SELECT count(*), count(text), count(DISTINCT text) FROM {values}")
+    # Of an HL7 location, ward^room^bed, only the ward counts.
+    counted = "count(*), count(text), count(DISTINCT split_part(text, '^', 1))"
+    rows, filled, distinct = one_row(db, f"SELECT {counted} FROM {values}")
     listed = db.execute(
         f"SELECT text, day_part(text), count(*) FROM {values} WHERE text IS NOT NULL "
         f"GROUP BY text ORDER BY count(*) DESC, hash(text) LIMIT {_COMMONEST}"
@@ -99,6 +101,8 @@ def _profile(db: Connection, table: str, at: int, name: str) -> Profile:
     placeholders = {text: count for text, _, count in listed if days.get(text) == {PLACEHOLDER}}
     common = {text: count for text, _, count in listed if text not in placeholders}
     dates = sum(count for text, count in common.items() if days.get(text)) / max(1, sum(common.values()))
+    if header_words(name) & {"id", "no", "nr", "number"}:  # Ids of five digits would pass for Excel's dates.
+        dates = 0
     return Profile(name, at, rows, filled - sum(placeholders.values()), distinct - len(placeholders), dates, common)
 
 
@@ -130,6 +134,9 @@ class Table:
 
     def column(self, name: str) -> Profile | None:
         return next((profile for profile in self.profiles if profile.key == header_key(name)), None)
+
+    def combinations(self, one: Profile, other: Profile) -> int:
+        return int(one_row(self.db, f"SELECT count(DISTINCT (c{one.at}, c{other.at})) FROM {self.name}")[0])
 
     def sample(
         self, dates: list[Profile], by: Profile | None

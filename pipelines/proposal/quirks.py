@@ -1,6 +1,7 @@
-"""Habits of an export that no name shows: ids that restart at each hospital, and a mark for those still in."""
+"""Habits of an export: ids that restart at each hospital, a mark for those still in, wards in numbered columns."""
 
 import re
+from collections import defaultdict
 
 from pipelines.ingest.events import Event, usual_event
 from pipelines.proposal.choice import Choice
@@ -10,6 +11,8 @@ from pipelines.storage.workspace import literal, one_row
 _A_HOSPITAL = (
     r"facility|hospital|site|campus|provider|procode|trust|cnes|^ik$|standort|einrichtung|organi[sz]ation|entity"
 )
+_NOT_INPATIENTS = r"(?i)out.?patients?|pre.?admi(t|ssion|tted)|recurring|specimen|ambulatory"
+_A_MOVE = r"transf|trasl|move|ward|unit|verleg|overpl"
 _FEW = 3
 """Fewer rows or stays are slips, and no habit."""
 _MOST_STATUSES = 60
@@ -70,3 +73,35 @@ def still_in_mark(table: Table, end: Profile, taken: list[Profile]) -> tuple[Pro
         if marks:
             return profile, [mark for (mark,) in marks]
     return None
+
+
+def not_inpatients(table: Table, taken: list[Profile]) -> tuple[Profile, list[str]] | None:
+    """A column of patient classes, and those of them that have no bed."""
+    for profile in table.profiles:
+        has_inpatients = any(re.match("(?i)in.?patient", value) for value in profile.common)
+        others = sorted(value for value in profile.common if re.fullmatch(_NOT_INPATIENTS, value))
+        if profile not in taken and has_inpatients and others:
+            return profile, others
+    return None
+
+
+def transfer_pairs(table: Table) -> list[tuple[Profile, Profile]]:
+    """Columns numbered 1, 2 and so on, each number with a date of entry and a ward."""
+    numbered: dict[int, list[Profile]] = defaultdict(list)
+    for profile in table.profiles:
+        if len(numbers := re.findall(r"\d+", profile.key)) == 1 and re.search(_A_MOVE, profile.key):
+            numbered[int(numbers[0])].append(profile)
+    pairs: list[tuple[Profile, Profile]] = []
+    while alike := [p for p in numbered[len(pairs) + 1] if not p.words & {"end", "out", "left", "from"}]:
+        alike.sort(key=lambda profile: (-profile.dates, not re.search("date|fecha|datum|time|start", profile.key)))
+        at, ward = alike[0], alike[-1]
+        if at == ward or not (at.holds_dates or (pairs and not at.filled)) or ward.dates or ward.sensitive:
+            break
+        pairs.append((at, ward))
+    return pairs
+
+
+def opens_the_stay(table: Table, entered: Profile, admitted: Profile) -> bool:
+    """Whether the first numbered ward is the admitting one."""
+    same_day = f"day_part(tidy(c{entered.at})) = day_part(tidy(c{admitted.at}))"
+    return bool(one_row(table.db, f"SELECT count(*) FILTER ({same_day}) > 0.9 * count(*) FROM {table.name}")[0])

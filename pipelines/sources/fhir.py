@@ -4,7 +4,10 @@ An Encounter becomes an admission and a row for each of its locations. One that 
 """
 
 import json
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,7 @@ _ENCOUNTER = [
 ]  # fmt: skip
 _MOST_LOCATIONS = 63
 """Of one Encounter, as many as a row's number has room for. The time of any more is time that no transfer covers."""
+_SAMPLE_LINES = 500
 _NOT_THERE = ("planned", "reserved")
 """Statuses of a location in which the patient is not."""
 _ANY_FAULT = (ValueError, TypeError, AttributeError, LookupError, RecursionError)
@@ -48,18 +52,33 @@ def _words(concept: Any) -> str:
     return str(_at(concept, "coding", "display") or _at(concept, "text") or _code(concept))
 
 
-def _wards(encounter: dict[str, Any]) -> list[tuple[str, str, str]]:
+def _name(place: Any) -> str:
+    return str(_at(place, "location", "display") or _id(place.get("location")))
+
+
+def _hospitals(path: Path) -> set[str]:
+    """Locations that nearly every Encounter with several has throughout, as the hospital is listed beside its wards."""
+    throughout, with_several = Counter[str](), 0
+    with path.open(encoding="utf-8") as file:
+        for text in islice(file, _SAMPLE_LINES):
+            with suppress(*_ANY_FAULT):
+                encounter = json.loads(text)
+                if len(places := encounter["location"]) > 1:
+                    whole = (None, encounter["period"])
+                    throughout.update({_name(place) for place in places if place.get("period") in whole})
+                    with_several += 1
+    return {name for name, count in throughout.items() if count > max(5, 0.9 * with_several)}
+
+
+def _wards(encounter: dict[str, Any], hospitals: set[str]) -> list[tuple[str, str, str]]:
     """Each with its start and end. Where wards are listed beside their rooms and beds, the wards."""
     places = [place for place in encounter.get("location", ()) if place.get("status") not in _NOT_THERE]
     places = [place for place in places if _code(place.get("physicalType")) == "wa"] or places
-    wards = []
-    for place in places:
-        name = _at(place, "location", "display") or _id(place.get("location"))
-        wards.append((name, _at(place, "period", "start") or "", _at(place, "period", "end") or ""))
-    return wards
+    places = [place for place in places if _name(place) not in hospitals] or places
+    return [(_name(p), _at(p, "period", "start") or "", _at(p, "period", "end") or "") for p in places]
 
 
-def _rows_of(encounter: dict[str, Any]) -> list[list[str]]:
+def _rows_of(encounter: dict[str, Any], hospitals: set[str]) -> list[list[str]]:
     if encounter["resourceType"] != "Encounter":
         raise ValueError
     start, end = (_at(encounter, "period", edge) or "" for edge in ("start", "end"))
@@ -67,7 +86,7 @@ def _rows_of(encounter: dict[str, Any]) -> list[list[str]]:
     stay = whole or encounter["id"]
     described = [_id(encounter.get("subject")), encounter.get("status") or "", _at(encounter, "class", "code") or ""]
     described += [_code(encounter.get("priority")), _words(encounter.get("serviceType"))]
-    wards = _wards(encounter)
+    wards = _wards(encounter, hospitals)
     throughout = next((name for name, entered, _ in wards if not entered), "")
     moves = [ward for ward in wards if ward[1]][:_MOST_LOCATIONS]
     if whole:
@@ -85,12 +104,13 @@ def _as_cell(value: Any) -> str:
 
 
 def _rows(path: Path, kind: str) -> Iterator[Row]:
+    hospitals = _hospitals(path)
     with path.open(encoding="utf-8") as file:
         for line, text in enumerate(file, 1):
             try:
                 resource = json.loads(text)
                 if kind == "Encounter":
-                    rows = _rows_of(resource)
+                    rows = _rows_of(resource, hospitals)
                 else:
                     rows = [[_as_cell(resource["id"]), _as_cell(resource.get("name", ""))]]
             except _ANY_FAULT:
@@ -100,7 +120,7 @@ def _rows(path: Path, kind: str) -> Iterator[Row]:
 
 def _kind(name: str, path: Path) -> str:
     with path.open(encoding="utf-8") as file:
-        for _, text in zip(range(50), file, strict=False):
+        for text in islice(file, _SAMPLE_LINES):
             try:
                 kind = json.loads(text)["resourceType"]
             except _ANY_FAULT:

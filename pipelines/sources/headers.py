@@ -26,6 +26,7 @@ COLUMN_NAMES = {
     "admitted_time": "admitted_time admission_time admit_time start_time opnametijd",
     "discharged_time": "discharged_time discharge_time disch_time end_time ontslagtijd",
     "discharge_ward": "discharge_ward servicio_alta",
+    "came_from": "came_from from_ward from_unit",
     "cancelled": "cancelled canceled",
     "event": "event event_type adt_event event_code trigger_event message_type",
     "occurred": "occurred event_datetime event_date effective_time event_time",

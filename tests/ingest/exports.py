@@ -119,6 +119,76 @@ def transfers_with_other_names(stays):
     return {"admissions.csv": admissions(stays), "moves.csv": table("Move Start,To Ward,stay_id", rows)}
 
 
+def moves_from_and_to(stays):
+    rows = [[s.id, s.spells[-1][0], s.urgency(), s.admitted, s.discharged] for s in stays]
+    moves = [[s.id, after[1], before[0], after[0]] for s in stays for before, after in pairwise(s.spells)]
+    return {
+        "admissions.csv": table("Spell No,Current Ward,Adm Method,Adm Date,Dis Date", rows),
+        "transfers.csv": table("Spell No,Transfer Date,From Ward,To Ward", moves),
+    }
+
+
+def episodes_beside_other_wards(stays):
+    header = (
+        "ENCNTR_LOC_HIST_ID,ENCNTR_ID,Unit No,Electoral Ward,Admitting Ward,Episode Ward,Priority,Beg Dt,Episode End"
+    )
+    rows = [
+        [800_000 + n, s.id, s.patient, f"E0{n % 7}", s.ward, f"{ward}^{n % 40}^A", s.urgency(), start, end]
+        for n, (s, ward, start, end) in enumerate(each_spell(stays))
+    ]
+    return {"episodes.csv": table(header, rows)}
+
+
+def numbered_wards(stays):
+    header = "Episode,Admit Date,Discharge Date,Priority," + ",".join(
+        f"Ward {n},Ward {n} Start,Ward {n} End" for n in (1, 2, 3)
+    )
+    rows = [[s.id, s.admitted, s.discharged, s.urgency(), *sum(s.spells, ()), *[None] * 9][:13] for s in stays]
+    return {"wide.csv": table(header, rows)}
+
+
+def with_rows_of_no_bed(stays):
+    rows = [[*row, "Discharged" if row[4] else "Admitted", "Inpatient"] for row in spell_rows(stays)]
+    for kinds in (("Cancelled", "Inpatient"), ("Admitted", "Outpatient")):
+        rows += [[f"{len(rows)}{s.id}", s.ward, "Elective", s.admitted, None, *kinds] for s in stays[::20]]
+    return {"report.csv": table(f"{SPELL_HEADER},Encounter Status,Patient Class", rows)}
+
+
+def in_french(stays):
+    header = "N° séjour,Libellé UF,Mode,Date entrée,Date sortie,Début UF,Fin UF"
+    rows = [
+        [s.id, ward, s.urgency(), s.admitted, s.discharged, start, end] for s, ward, start, end in each_spell(stays)
+    ]
+    return {"séjours.csv": table(header, rows, "%d/%m/%Y %H:%M", delimiter=";").encode("cp1252")}
+
+
+def monthly_claims(stays):
+    parts = [(s, *part) for s in stays for part in by_month(s.admitted, s.discharged)]
+    rows = [
+        [n, s.patient, start, end, s.admitted, end if end == s.discharged else None, s.urgency()]
+        for n, (s, start, end) in enumerate(parts)
+    ]
+    header = "CLM_ID,BENE_ID,CLM_FROM_DT,CLM_THRU_DT,CLM_ADMSN_DT,NCH_BENE_DSCHRG_DT,ADMIT_TYPE"
+    return {"claims.csv": table(header, rows, "%Y%m%d")}
+
+
+def log_with_census_rows(stays):
+    rows = [
+        [s.id, event, ward, s.urgency(), moment]
+        for s, event, ward, moment in events(stays, "Admission", "Transfer In", "Discharge")
+    ]
+    for stay, ward, start, end in each_spell(stays):
+        nights = range(((end or END).date() - start.date()).days)
+        rows += [
+            [stay.id, "Census", ward, stay.urgency(), datetime.combine(start + timedelta(n), time(23, 59))]
+            for n in nights
+        ]
+    header = "EVENT_ID,PAT_ENC_CSN_ID,EVENT_TYPE,DEPARTMENT_NAME,ADMISSION_TYPE,EFFECTIVE_TIME,EVENT_TIME"
+    return {
+        "clarity.csv": table(header, [[n, *row, row[-1] + timedelta(minutes=n % 10)] for n, row in enumerate(rows)])
+    }
+
+
 def interim_rows(stays):
     rows = spell_rows(stays)
     interim = [[*row[:4], row[3] + timedelta(1)] for row in rows if row[4] and (row[4] - row[3]).days > 3]
@@ -408,12 +478,15 @@ def xls(stays):
 
 
 EXPORTS = (
+    moves_from_and_to, episodes_beside_other_wards, numbered_wards, with_rows_of_no_bed, in_french, monthly_claims,
+    log_with_census_rows,
     spells, repeated_dates, icu_transfers_only, transfers_with_other_names, interim_rows, monthly_rows, monthly_bills,
     log_in_words, log_of_hl7, ids_by_facility, stamped_with_the_extracts_time, marked_as_still_in, omop, fhir, hes, sus,
     mimic_3, mimic_4, clif, p21, sih, fixed_width, bcp, parquet, xlsx, xls,
 )  # fmt: skip
 WARDS_KNOWN_AS = {
     monthly_bills: lambda _: "Hospital",
+    monthly_claims: lambda _: "Hospital",
     sih: lambda _: "03",
     mimic_3: lambda ward: ward if ward == "ICU" else "Other wards",
 }

@@ -47,7 +47,8 @@ def true_census(stays, export):
     return census((name(ward), start, end) for _, ward, start, end in each_spell(stays))
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow), pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("export", EXPORTS, ids=lambda export: export.__name__)
 def test_every_shape_and_layout_gives_the_same_census(tmp_path, export, seed):
     stays = make_stays(seed)

@@ -2,6 +2,7 @@
 
 import csv
 import gzip
+import json
 from collections import Counter, defaultdict
 from datetime import date, datetime, timedelta
 
@@ -181,6 +182,7 @@ def spells_with(change, form="%Y-%m-%d %H:%M"):
 
 
 IMPLAUSIBLE = {
+    "open_for_long": (exports.with_rows_of_no_bed(STAYS)["report.csv"].replace("ICU", "North"), "outpatients"),
     "times_at_night": (
         spells_with(lambda *moments: [m and m - timedelta(hours=11) for m in moments]),
         "source_timezone",
@@ -230,3 +232,20 @@ def test_a_sensitive_column_that_is_mapped_by_hand_is_warned_of(tmp_path):
         tmp_path, pl.read_csv(spells_with(lambda *moments: moments).encode()).with_columns(EthnicGroup=pl.lit("A"))
     )
     assert "ethnicity" in read(path, '[extract.columns]\npatient_type = "EthnicGroup"')[2]["sensitive_column"]
+
+
+def test_a_nights_discharges_that_are_all_recorded_at_noon_are_not_taken_for_patients_still_in(tmp_path):
+    rows = [f"s{n} p{n} A 1 {20 if n < 9 else 2 + n % 9:02}T12:00" for n in range(40)]
+    with api.ingest(save(tmp_path, lines(*rows)), as_settings("")) as records, records.schema.connect() as db:
+        assert db.sql("FROM records").pl()["discharged"].null_count() == 0
+
+
+def test_a_hospital_that_fhir_lists_beside_its_wards_is_no_ward(tmp_path):
+    def encounter(number):
+        period = {"start": "2023-03-01", "end": "2023-03-04"}
+        places = [{"location": {"display": name}, "period": period} for name in ("AB"[number % 2], "The General")]
+        described = {"class": {"code": "IMP"}, "priority": {"text": "EL"}, "period": period, "location": places}
+        return json.dumps({"resourceType": "Encounter", "id": str(number)} | described)
+
+    spells = read(save(tmp_path, "\n".join(map(encounter, range(8))), "Encounter.ndjson"), "", END)[0]
+    assert nights_by_ward(spells, END) == {"A": 12, "B": 12}

@@ -30,12 +30,13 @@ INSERT INTO notes SELECT 'transfers_out_of_order', count(DISTINCT row_id) FROM c
 -- A transfer with no ward shows only that the one before it had ended.
 CREATE OR REPLACE TABLE transferred AS
 FROM (
-    SELECT row_id, stay_id, ward, least(greatest(admitted, began), ended) AS entered,
+    SELECT row_id, stay_id, ward, came_from, least(greatest(admitted, began), ended) AS entered,
         least(
             greatest(began, coalesce(discharged, 'infinity')), ended,
             CASE WHEN discharged IS NULL THEN greatest(began, lead(admitted, 1, 'infinity') OVER in_order) END
         ) AS left_at
-    FROM live JOIN parents USING (stay_id) WHERE role = 'transfer'
+    FROM live JOIN parents USING (stay_id)
+    LEFT JOIN (SELECT code, name AS came_from FROM ward_names) ON code = live.discharge_ward WHERE role = 'transfer'
     WINDOW in_order AS (PARTITION BY stay_id ORDER BY admitted, row_id)
 ) WHERE ward IS NOT NULL;
 
@@ -49,13 +50,15 @@ WHERE is_parent;
 -- clocks. A table that has few of the stays lists all the time on its wards, so the rest was not spent on them.
 CREATE OR REPLACE TABLE uncovered AS
 WITH gaps AS (
-    SELECT stay_id, '-infinity'::TIMESTAMP AS since, min(entered) AS until, NULL AS ward_left FROM transferred GROUP BY stay_id
+    SELECT stay_id, '-infinity'::TIMESTAMP AS since, min(entered) AS until, NULL AS ward_left,
+        first(came_from ORDER BY entered, row_id) AS came_from
+    FROM transferred GROUP BY stay_id
     UNION ALL
-    SELECT stay_id, max(left_at) OVER in_order, lead(entered, 1, 'infinity') OVER in_order, arg_max(ward, left_at) OVER in_order
+    SELECT stay_id, max(left_at) OVER in_order, lead(entered, 1, 'infinity') OVER in_order, arg_max(ward, left_at) OVER in_order, NULL
     FROM transferred WINDOW in_order AS (PARTITION BY stay_id ORDER BY entered, left_at, row_id ROWS UNBOUNDED PRECEDING)
 ), parts AS (
     SELECT row_id, stay_id, greatest(admitted, since) AS began, least(coalesce(ended, next_admitted, 'infinity'), until) AS ended,
-        ward, ward_left, since = '-infinity' AS is_first
+        coalesce(came_from, ward) AS ward, ward_left, since = '-infinity' AS is_first
     FROM own_rows JOIN gaps USING (stay_id)
 )
 SELECT row_id, stay_id, began, nullif(ended, 'infinity') AS ended, is_first, CASE
