@@ -7,7 +7,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.ingest.header import Header
 from pipelines.ingest.recognition import Recognised, recognise
-from pipelines.values import Layout, Role
+from pipelines.values import Layout
 
 _DESCRIPTIVE = ("ward", "patient_type", "urgency")
 _OF_A_DISCHARGE = ("stay_id", "facility", "discharged", "discharged_time", "discharge_ward", "cancelled")
@@ -100,47 +100,53 @@ def _as_known(layout: Layout, header: Header, known: Recognised) -> Layout:
     )
 
 
+def _as_log(header: Header, fields: dict[str, int]) -> Layout | None:
+    """Unless the settings say that it is one, a file is a log only if it has no column of discharges."""
+    is_named = header.settings.columns.event
+    lacked = [field for field in ("event", "occurred", "stay_id") if field not in fields]
+    if is_named and "event" in fields and lacked:
+        raise lacking(header.file, header.names, header.settings, lacked[0])
+    if lacked or ("discharged" in fields and not is_named):
+        return None
+    own = {field: at for field, at in fields.items() if not field.startswith(("admitted", "discharge"))}
+    return Layout(header.names, "event", own)
+
+
+def _as_stays(header: Header, fields: dict[str, int]) -> Layout:
+    """Or as their transfers or their discharges, if that is all that it has."""
+    settings = header.settings
+    fields = {field: at for field, at in fields.items() if field not in _OF_AN_EVENT}
+    own_entered = settings.transfer_columns.entered
+    may_be_transfers = "admitted" not in fields or (own_entered and own_entered != settings.columns.admitted)
+    if may_be_transfers and (transfers := _transfer_layout(header, {})):
+        return transfers
+    if "admitted" in fields:
+        return Layout(header.names, "stay" if "discharged" in fields else "admission", fields)
+    if {"stay_id", "discharged"} <= set(fields):
+        return _as_discharges(Layout(header.names, "stay", fields))
+    raise lacking(header.file, header.names, settings, "event" if settings.columns.event else "admitted")
+
+
 def _own_layout(header: Header, known: Recognised | None) -> Layout:
-    settings, names = header.settings, header.names
+    settings = header.settings
     given = _known_fields(header, known)
     if known and known.table.holds == "transfers" and (transfers := _transfer_layout(header, given)):
         return transfers
     fields = _stay_fields(header, given if known and known.table.holds == "stays" else {})
-    is_log = {"event", "occurred", "stay_id"} <= set(fields) and bool(
-        settings.columns.event or "discharged" not in fields
-    )
-    unused = (
-        ("admitted", "discharged", "admitted_time", "discharged_time", "discharge_ward") if is_log else _OF_AN_EVENT
-    )
-    fields = {field: at for field, at in fields.items() if field not in unused}
-    own_entered = settings.transfer_columns.entered
-    is_transfers = "admitted" not in fields or (own_entered and own_entered != settings.columns.admitted)
-    if is_transfers and not is_log and (transfers := _transfer_layout(header, {})):
-        return transfers
-    if "admitted" not in fields and {"stay_id", "discharged"} <= set(fields):
-        return _as_discharges(Layout(names, "stay", fields))
-    if "admitted" not in fields and not is_log:
-        wanted = next(
-            (
-                field
-                for field in ("event", "occurred")
-                if header.find(field, getattr(settings.columns, field), False) is None
-            ),
-            "stay_id",
-        )
-        raise lacking(header.file, names, settings, wanted if settings.columns.event else "admitted")
+    layout = _as_log(header, fields) or _as_stays(header, fields)
+    if layout.role in ("transfer", "discharge"):
+        return layout
     filters = [
         (at, values, key == "keep")
         for key in ("keep", "drop")
         for at, values in header.marks(getattr(settings, key), f"extract.{key}")
     ]
     pairs = [
-        (header.required(p.at, "extract.transfers"), header.required(p.ward, "extract.transfers"))
-        for p in settings.transfers
+        (header.required(pair.at, "extract.transfers"), header.required(pair.ward, "extract.transfers"))
+        for pair in settings.transfers
     ]
     still_in = header.marks(settings.still_in, "extract.still_in")
-    role: Role = "event" if is_log else "stay" if "discharged" in fields else "admission"
-    return Layout(names, role, fields, tuple(pairs), tuple(filters), still_in)
+    return replace(layout, transfers=tuple(pairs), filters=tuple(filters), still_in=still_in)
 
 
 def find_layout(file: str, names: Sequence[str], settings: ExtractSettings) -> Layout:

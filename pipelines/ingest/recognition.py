@@ -44,5 +44,7 @@ def is_beside_the_point(header: Header, layouts_in_use: Collection[str]) -> bool
 
     One that has the start of a stay or a transfer is a table of ours, and has lost a column.
     """
+    if (known := recognise(header)) and known.table.holds == "nothing":
+        return bool(layouts_in_use)
     tables = [table for name in layouts_in_use for table in known_layouts()[name].tables]
     return bool(tables) and not any(_has(header, table.columns.get("admitted", [])) for table in tables)

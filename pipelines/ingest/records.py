@@ -1,25 +1,23 @@
 """Loads extracts into the table `loaded`: one record a row, with its file, its line and any fault of its own."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import duckdb
 
 from data_contracts.errors import InputError, PassingError
 from data_contracts.findings import Caution, Finding
 from data_contracts.settings.extract import ExtractSettings
-from pipelines.ingest.columns import find_layout, require_whole_stays, settle_roles
+from pipelines.ingest.columns import require_whole_stays
 from pipelines.ingest.date_text import DAY_PATTERN
-from pipelines.ingest.dates import WrittenDates, usual_orders
+from pipelines.ingest.dates import usual_orders
 from pipelines.ingest.deliveries import Delivery
 from pipelines.ingest.events import event_meanings
 from pipelines.ingest.faults import Faults
-from pipelines.ingest.header import Header
+from pipelines.ingest.opening import Opened, file_cautions, open_files
 from pipelines.ingest.readings import read_with
-from pipelines.ingest.recognition import is_beside_the_point
 from pipelines.ingest.row_sql import record_columns, written_dates
-from pipelines.ingest.sensitive import sensitive_name
 from pipelines.ingest.spoilt_files import (
     keep_ids_out_of_names,
     refuse_rounded_ids,
@@ -28,10 +26,9 @@ from pipelines.ingest.spoilt_files import (
 )
 from pipelines.ingest.vocabulary import BLANKS
 from pipelines.runtime.duck import Connection
-from pipelines.sources.grid import Grid
 from pipelines.storage.store import utc_now
 from pipelines.storage.workspace import one_row, script, set_variables
-from pipelines.values import Layout, Load, Source
+from pipelines.values import Load, Source
 
 _MOST_EVENT_CODES = 500
 """HL7 has some sixty. A column with more holds something else, and its rarer values are unknown events."""
@@ -58,19 +55,6 @@ class Reading:
     findings: tuple[Finding, ...]
 
 
-@dataclass(frozen=True)
-class _Opened:
-    delivery: Delivery
-    grid: Grid
-    layout: Layout
-    dates: WrittenDates
-    skipped: Counter[str]
-
-    @property
-    def table(self) -> str:
-        return f"raw_{self.delivery.number}"
-
-
 def _require_date_formats(db: Connection, settings: ExtractSettings) -> None:
     for form in settings.date_format:
         try:
@@ -81,30 +65,7 @@ def _require_date_formats(db: Connection, settings: ExtractSettings) -> None:
             raise InputError('extract.date_format is not a format. For 25/03/24 14:30, write "%d/%m/%y %H:%M".')
 
 
-def _open(
-    deliveries: Sequence[Delivery], settings: ExtractSettings, stored: Sequence[Load], faults: Faults
-) -> list[_Opened]:
-    files, unread = [], []
-    for delivery in deliveries:
-        with faults.of(delivery.number):
-            grid = delivery.open()
-            try:
-                layout = find_layout(grid.name, grid.header, settings)
-                files.append(_Opened(delivery, grid, layout, WrittenDates(grid.name), Counter()))
-            except InputError as error:
-                unread.append((delivery.number, Header(grid.name, grid.header, settings), error))
-    in_use = {*(file.layout.known_as for file in files), *(load.layout for load in stored)}
-    for number, header, cause in unread:
-        if is_beside_the_point(header, set(filter(None, in_use))):
-            faults.passed_over.append(header.file)
-        else:
-            with faults.of(number):
-                raise cause
-    layouts = settle_roles([file.layout for file in files])
-    return [replace(file, layout=layout) for file, layout in zip(files, layouts, strict=True)]
-
-
-def _insert_records(db: Connection, file: _Opened, settings: ExtractSettings) -> int:
+def _insert_records(db: Connection, file: Opened, settings: ExtractSettings) -> int:
     layout, events = file.layout, {}
     if layout.role == "event":
         codes = f"SELECT tidy_code(c{layout.fields['event']}) AS code FROM {file.table} WHERE code IS NOT NULL"
@@ -122,35 +83,11 @@ def _insert_records(db: Connection, file: _Opened, settings: ExtractSettings) ->
     return int(one_row(db, insert)[0])
 
 
-def _cautions(db: Connection, file: _Opened) -> Iterator[Caution]:
-    name, fields = file.grid.name, file.layout.fields
-    if encoding := file.grid.guessed_encoding:
-        yield Caution(
-            "encoding", f"{name} is not UTF-8 and was read as {encoding}. If names look wrong, set [extract] encoding."
-        )
-    for field in ("ward", "patient_type"):
-        if field in fields and (kind := sensitive_name(column := file.layout.header[fields[field]])):
-            yield Caution(
-                "sensitive_column",
-                f'The {field} is taken from "{column}", which seems to hold {kind}. Its values are published, and '
-                f"quotas by it would ration admission on those grounds. Correct [extract.columns] {field}.",
-            )
-    if {"facility", "ward"} <= set(fields):
-        wards = f"SELECT folded(tidy_code(c{fields['ward']})) AS ward FROM {file.table} WHERE ward IS NOT NULL"
-        hospitals = f"count(DISTINCT folded(tidy_code(c{fields['facility']})))"
-        if db.execute(f"{wards} GROUP BY ward HAVING {hospitals} > 1").fetchone():
-            yield Caution(
-                "wards_merged",
-                "Several hospitals have wards of one name, which are counted as one. To keep them apart, set [sites] "
-                f'column = "{file.layout.header[fields["facility"]]}".',
-            )
-
-
-def _as_records(db: Connection, file: _Opened, settings: ExtractSettings) -> Reading:
+def _as_records(db: Connection, file: Opened, settings: ExtractSettings) -> Reading:
     mark, layout = file.delivery.mark, file.layout
     source = Source(file.delivery.number, mark, layout, file.dates.order, file.grid.guessed_encoding)
     rows = _insert_records(db, file, settings)
-    findings: list[Finding] = list(_cautions(db, file))
+    findings: list[Finding] = list(file_cautions(db, file))
     db.execute(f"DROP VIEW {file.table}; DROP TABLE {file.table}_cells")
     refuse_rounded_ids(db, source)
     keep_ids_out_of_names(db, source, rows)
@@ -184,7 +121,7 @@ def read_records(
     """Those that can be read. With `one_order`, a file's dates must be in the order that is usual for its kind."""
     define_text_macros(db)
     _require_date_formats(db, settings)
-    files = _open(deliveries, settings, stored, faults)
+    files = open_files(deliveries, settings, stored, faults)
     layouts = [file.layout for file in files]
     db.execute("SET preserve_insertion_order = true")  # A row's place in its table gives its line number.
     for file in files:

@@ -30,11 +30,13 @@ _NOT_ACTUAL_WORDS = {"edd", "tci", "exp", "est", "mffd", "fit", "due"}
 _OTHER_EVENT = (
     r"birth|dob|geb|nasc|nacim|death|died|refer|decid|decision|request|order|letter|summary|creat|updat|extract|modif"
 )
-_WHEN = {"date", "dt", "datum", "fecha", "day", "time", "tm", "zeit", "tijd", "hora", "uhrzeit", "of"}
+_WHEN = r"date|datum|fecha|day|time|uhrzeit|zeit|tijd|hora"
 _MOST_CANDIDATES = 12
+"""Every pair of them is weighed."""
 _AGAINST = 8
 """Points off for a pair that can hardly be a stay's, which is more than a usual name earns."""
 _LONGEST_TYPICAL_DAYS = 365
+"""A longer median span is an age, or a wait."""
 
 
 def _why_not(profile: Profile) -> str | None:
@@ -168,14 +170,10 @@ def choose_event_date(table: Table, stay: Profile) -> Choice | None:
 
     def points(profile: Profile) -> float:
         differs = table.combinations(stay, profile) > 1.3 * stay.distinct and profile.filled > 0.9 * profile.rows
-        named = (
-            CLUE
-            if re.search("effect|occur", profile.key)
-            else -CLUE
-            if re.search("record|enter|msg|message", profile.key)
-            else 0
-        )
-        return (2 * USUAL if differs else 0) + named + usual_points(profile, "occurred") / USUAL
+        total = usual_points(profile, "occurred") / USUAL + (2 * USUAL if differs else 0)
+        if re.search("effect|occur", profile.key):
+            return total + CLUE
+        return total - CLUE if re.search("record|enter|msg|message", profile.key) else total
 
     ranked = sorted(filter(_is_candidate, table.profiles), key=lambda profile: -points(profile))
     if not ranked or points(ranked[0]) < USUAL:
@@ -189,9 +187,8 @@ def choose_time(table: Table, day: Profile, field: str) -> Choice | None:
         return None
 
     def stem(profile: Profile) -> str:
-        return re.sub(
-            "|".join(sorted(_WHEN - {"of"}, key=len, reverse=True)), "", "".join(sorted(profile.words - _WHEN))
-        )
+        """Its name without the words for date and time, which some languages join to the rest."""
+        return re.sub(_WHEN, "", "".join(sorted(profile.words - {"of", "dt", "tm"})))
 
     for profile in table.profiles:
         is_usual = usual_points(day, field) and usual_points(profile, f"{field}_time")

@@ -10,7 +10,8 @@ from pipelines.ingest.columns import find_layout
 from pipelines.ingest.header import Header
 from pipelines.ingest.recognition import Recognised, recognise
 from pipelines.proposal.choice import Choice
-from pipelines.proposal.columns import choose_columns, is_category
+from pipelines.proposal.columns import choose_columns
+from pipelines.proposal.points import is_category
 from pipelines.proposal.profiles import Profile, Table
 from pipelines.proposal.quirks import choose_facility, not_inpatients, opens_the_stay, still_in_mark, transfer_pairs
 from pipelines.proposal.text import Draft, quoted
@@ -66,7 +67,7 @@ def _add_transfer_columns(chosen: dict[str, Choice], draft: Draft) -> None:
 
 
 def _as_known(db: Connection, tables: list[tuple[Grid, Recognised]], draft: Draft) -> tuple[Table, dict[str, Choice]]:
-    by_kind = {known.table.holds: (grid, known) for grid, known in reversed(tables)}
+    by_kind = {known.table.holds: (grid, known) for grid, known in reversed(tables) if known.table.holds != "nothing"}
     loaded = {kind: (Table.of(db, grid, f"raw_{kind}"), known) for kind, (grid, known) in by_kind.items()}
     main, known = loaded["stays"]
     draft.add("extract", f"The header is that of {known.layout.title}.", f"layout = {quoted(known.layout.name)}")

@@ -376,6 +376,7 @@ def mimic(stays, header, unit, extra):
     return {
         "admissions.csv.gz": gzip.compress(table(names.upper() if header.isupper() else names, rows).encode(), mtime=0),
         "transfers.csv": table(header, moves),
+        "icustays.csv": table("hadm_id,stay_id,first_careunit,intime,outtime", [[1, 2, "ICU", FIRST, END]]),
         "services.csv": table(
             "subject_id,hadm_id,transfertime,curr_service", [[s.patient, s.id, s.admitted, "MED"] for s in stays]
         ),

@@ -147,3 +147,17 @@ def test_contents_outweigh_names(tmp_path):
         "Nursing Ward Code",
     )
     assert "patient_id" not in columns
+
+
+def test_a_time_is_paired_with_its_own_date_and_an_encounters_ward_is_no_count(tmp_path):
+    def part(moment, form):
+        return lambda stay: (when := moment(stay)) and when.strftime(form)
+
+    dates = {
+        f"{name} {kind}": part(moment, form)
+        for name, moment in (("Leaving Out", DATES["discharged"]), ("Arrival", DATES["admitted"]))
+        for kind, form in (("Tm", "%H:%M"), ("Dt", "%Y-%m-%d"))
+    }
+    columns, _ = chosen(tmp_path, URGENCY | dates | {"Encounter Location": lambda stay: stay.ward})
+    assert (columns["admitted_time"], columns["discharged_time"]) == ("Arrival Tm", "Leaving Out Tm")
+    assert columns["ward"] == "Encounter Location"

@@ -12,10 +12,11 @@ from data_contracts.settings.values import Codes, ColumnName, Section, names_of
 class KnownTable(Section):
     """Wherever a column is named, a list gives the names that it may have, and the first that a file has is used."""
 
-    holds: Literal["stays", "transfers", "ward_names"]
+    holds: Literal["stays", "transfers", "ward_names", "nothing"]
+    """`nothing` is for a table that could be mistaken for one of the others."""
     known_by: list[ColumnName]
     """A file with all of these columns is this table."""
-    columns: dict[str, ColumnName]
+    columns: dict[str, ColumnName] = {}
     """By the fields of `[extract.columns]`. `admitted` and `discharged` are a transfer's own start and end."""
     keep: dict[str, Codes] = {}
     drop: dict[str, Codes] = {}
