@@ -54,10 +54,15 @@ def marked_extract(folder):
     return save(folder, records.write_csv() + "\n".join(bad) + "\n" + records[:1].write_csv(include_header=False))
 
 
+def marked_files(folder):
+    """`ui` is left out: it is a copy of Prefect's own scripts, which have the word in them."""
+    files = [path for path in folder.rglob("*") if path.is_file() and not path.is_relative_to(folder / "ui")]
+    return [path for path in files if b"MARKER" in path.read_bytes()]
+
+
 def assert_nothing_leaked(folder, *outputs):
-    files = [path for name in ("out", "prefect") for path in (folder / name).rglob("*") if path.is_file()]
-    assert any(path.name == "prefect.db" for path in files)
-    assert [path for path in files if b"MARKER" in path.read_bytes()] == []
+    assert (folder / "prefect" / "prefect.db").exists()
+    assert marked_files(folder / "out") + marked_files(folder / "prefect") == []
     for path in (folder / "prefect").glob("storage/*"):  # Failed flows' errors, pickled and in base64.
         assert b"MARKER" not in base64.b64decode(path.read_bytes())
     assert not any("MARKER" in table.write_csv() for table in read_folder(folder / "out" / "latest").values())
@@ -233,7 +238,7 @@ def test_a_server_shows_each_stage_after_its_inputs_and_a_locked_file_retries_pu
         assert order[place - 1] in upstream[name] and upstream[name] <= set(order[:place])
     assert len(list((tmp_path / "out" / "runs").iterdir())) == 1
     assert read_folder(tmp_path / "out" / "history")["quota_history"]["run_id"].n_unique() == 1
-    assert [path for path in home.rglob("*") if path.is_file() and b"MARKER" in path.read_bytes()] == []
+    assert marked_files(home) == []
 
 
 def test_sites_are_subflows_that_fail_by_themselves_and_keep_filters_out_of_the_database(tmp_path, server):
@@ -248,4 +253,4 @@ def test_sites_are_subflows_that_fail_by_themselves_and_keep_filters_out_of_the_
     for run in (north, south):
         assert api.get(f"/task_runs/{run['parent_task_run_id']}").json()["flow_run_id"] == region["id"]
     assert "estimate" in tasks_of(api, north, "publish") and set(tasks_of(api, south, "clean")) == {"ingest", "clean"}
-    assert [path for path in home.rglob("*") if path.is_file() and b"MARKER" in path.read_bytes()] == []
+    assert marked_files(home) == []

@@ -4,9 +4,12 @@ WITH following AS (
     SELECT *, row_number() OVER in_order AS place, lead(began) OVER in_order AS next_began
     FROM pieces JOIN (SELECT stay_id, ended AS stay_ended FROM parents) USING (stay_id)
     WINDOW in_order AS (PARTITION BY stay_id ORDER BY began, ended IS DISTINCT FROM began, row_id, step)
+), short_gaps AS (
+    -- Chance puts one night's leave in thirty at a month's end. Where under one in ten is there, none is a cut.
+    SELECT avg(is_month_cut(ended, next_began)::INTEGER) >= 0.1 AS has_cuts FROM following WHERE next_began::DATE = ended::DATE + 1
 )
 SELECT *, CASE
-        WHEN is_month_cut(ended, next_began) THEN next_began
+        WHEN is_month_cut(ended, next_began) AND (FROM short_gaps) IS NOT false THEN next_began
         WHEN next_began IS NULL THEN coalesce(ended, stay_ended)
         ELSE least(ended, next_began)
     END AS until,
