@@ -52,6 +52,18 @@ class Demand:
     mean_volume: float | None = None
     """What a planned type averages a cycle on the calendar, and is compared at. None leaves `admissions` as it is."""
     recorded: Recorded | None = None
+    has_case_mix: bool = False
+    """Its patients differ by day of admission, and would take their stays with them to another."""
+    surgeon: str | None = None
+    part_of: str | None = None
+    """For one surgeon's share of a type, that type."""
+    pinned: Floats | None = None
+    """The schedule that the settings give it."""
+
+    @property
+    def recorded_type(self) -> str:
+        """The name by which the records and the settings know it."""
+        return self.part_of or self.group.patient_type
 
     @property
     def now(self) -> Floats | None:
@@ -88,6 +100,18 @@ def ward_loads(
         for ward, load in zip(demand.footprint.wards, beds, strict=True):
             loads[ward] += load
     return loads
+
+
+def load_with_same_nights(footprint: Footprint, now: Floats | None, then: Floats) -> Floats:
+    """By (ward, day), if those who move from the days of `now` to those of `then` keep the nights that they have."""
+    if now is None or not now.any():
+        return footprint.load(then)
+    now = now * then.sum() / now.sum()
+    leaving, coming = (now - then).clip(0), (then - now).clip(0)
+    by_lag = np.array([np.roll(beds, -day, axis=1) for day, beds in enumerate(footprint.beds)])
+    moved = np.tensordot(leaving, by_lag, 1) / max(leaving.sum(), 1e-12)
+    arrived = sum(patients * np.roll(moved, day, axis=1) for day, patients in enumerate(coming))
+    return footprint.load(np.minimum(now, then)) + arrived
 
 
 def ward_loads_by_hour(

@@ -16,13 +16,24 @@ def main(home: Path) -> None:
     import psutil
     import runs
     from em import em
+    from least_change import least_change
     from measure import measure
     from sizing import sizing
     from stability import stability
 
     known = {
         each.__name__: each
-        for each in (em, runs.startup, runs.bristol, runs.national, runs.delta, runs.sites, stability, sizing)
+        for each in (
+            em,
+            runs.startup,
+            runs.bristol,
+            runs.national,
+            runs.delta,
+            runs.sites,
+            stability,
+            least_change,
+            sizing,
+        )
     }
     if unknown := set(sys.argv[1:]) - set(known):
         raise SystemExit(f"There is no benchmark {min(unknown)}. Choose from: {', '.join(known)}")

@@ -7,6 +7,7 @@ from data_contracts.rules import RULES
 
 GRAVE = ("stale_quota", "not_planned", "stale_extract", "refused_file", "missing_nights", "too_many_faults")
 """The warnings that make `status` fail."""
+NO_GAIN, AWAITING_APPROVAL = "no_gain", "awaiting_approval"
 
 
 @dataclass(frozen=True)

@@ -36,8 +36,10 @@ STAGES = {
         tables.HOURLY_LOAD,
         tables.BED_PLAN,
         tables.REFUSALS,
+        tables.MOVES,
+        tables.APPROVALS,
     ),
-    "findings": (tables.WARNINGS, tables.QUALITY),
+    "findings": (tables.WARNINGS, tables.QUALITY, tables.WHAT_IF),
     "backtest": (tables.BACKTEST, tables.BACKTEST_FORECASTS, tables.REPLAY),
 }
 """The tables checked after each stage."""

@@ -14,6 +14,7 @@ from data_contracts.names import Group
 from fitting.arrivals import Arrivals
 from fitting.bootstrap import Estimate
 from fitting.borrowing import Stays
+from fitting.case_mix import CaseMix
 from fitting.hyperexponential import HyperexponentialFit, fit_sample
 from fitting.kaplan_meier import StaySummary, summarise_stays
 from fitting.rhythm import Rhythm
@@ -54,6 +55,8 @@ class Evidence:
     closed: Bools | None
     """By (weekday, ward of `movements`), if any of those wards closes on some nights."""
     rhythm: Rhythm
+    case_mix: CaseMix | None = None
+    """For electives."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,11 @@ class GroupModel:
     rota: Rota
     rhythm: Rhythm
     times: dict[str, WardTimes]
+    case_mix: CaseMix | None = None
+
+    @property
+    def has_case_mix(self) -> bool:
+        return self.case_mix is not None and self.case_mix.is_found
 
     def cycle_rates(self, cycle_days: int) -> Floats:
         return np.tile(self.arrivals.rates, cycle_days // 7) * self.rota.over_cycle(cycle_days)
@@ -153,6 +161,7 @@ def fit_group(
         rota=rota,
         rhythm=evidence.rhythm,
         times={ward: seen.fitted(route, arrivals.rates, evidence.own_stays) for ward, seen in evidence.times.items()},
+        case_mix=evidence.case_mix,
     )
 
 

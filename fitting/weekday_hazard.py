@@ -30,7 +30,7 @@ _T_SCALE, _T_DEGREES = 0.05, 2
 
 
 @dataclass(frozen=True)
-class _Term:
+class Term:
     level: Ints
     """Which of its effects applies in each cell."""
     sd: float
@@ -38,12 +38,12 @@ class _Term:
     weekday: bool = False
 
 
-def _weekday_terms(owner: Ints | int, sd: float, stage_sd: float) -> list[_Term]:
+def _weekday_terms(owner: Ints | int, sd: float, stage_sd: float) -> list[Term]:
     stages = (_WEEKDAY_AND_STAGE.max() + 1) * owner + _WEEKDAY_AND_STAGE
-    return [_Term(7 * owner + _WEEKDAY, sd, True), _Term(stages, stage_sd, True)]
+    return [Term(7 * owner + _WEEKDAY, sd, True), Term(stages, stage_sd, True)]
 
 
-def _backfit(start: Floats, at_risk: Floats, left: Floats, terms: Sequence[_Term]) -> list[Floats]:
+def backfit(start: Floats, at_risk: Floats, left: Floats, terms: Sequence[Term]) -> list[Floats]:
     """Logistic regression, by a Newton step on one term at a time. The t prior is a normal one, reweighted."""
     used = at_risk.ravel() > 0
     log_odds, at_risk, left = start.ravel()[used], at_risk.ravel()[used], left.ravel()[used]
@@ -65,7 +65,7 @@ def _backfit(start: Floats, at_risk: Floats, left: Floats, terms: Sequence[_Term
     return [effect[level] for level, effect in zip(levels, effects, strict=True)]
 
 
-def _log_odds(chance: Floats) -> Floats:
+def log_odds_of(chance: Floats) -> Floats:
     return logit(chance.clip(1e-5, 1 - 1e-5))
 
 
@@ -74,21 +74,21 @@ def ward_patterns(groups: Sequence[Nights], ward_of: Ints) -> Floats:
     at_risk = np.array([by_weekday_and_band(nights.at_risk) for nights in groups])
     left = np.array([by_weekday_and_band(nights.discharges) for nights in groups])
     overall = (left.sum(axis=(1, 2), keepdims=True) + 0.5) / (at_risk.sum(axis=(1, 2), keepdims=True) + 1)
-    curves = _log_odds((left.sum(axis=1, keepdims=True) + overall) / (at_risk.sum(axis=1, keepdims=True) + 1))
-    own_curve = _Term(len(BAND_STARTS) * np.arange(len(groups))[:, None, None] + _BAND, 0.7)
+    curves = log_odds_of((left.sum(axis=1, keepdims=True) + overall) / (at_risk.sum(axis=1, keepdims=True) + 1))
+    own_curve = Term(len(BAND_STARTS) * np.arange(len(groups))[:, None, None] + _BAND, 0.7)
     terms = [*_weekday_terms(0, 0.5, 0.2), *_weekday_terms(ward_of[:, None, None], 0.2, 0.15), own_curve]
-    return np.sum(_backfit(np.broadcast_to(curves, at_risk.shape), at_risk, left, terms)[:-1], axis=0)
+    return np.sum(backfit(np.broadcast_to(curves, at_risk.shape), at_risk, left, terms)[:-1], axis=0)
 
 
 def weekday_hazard(nights: Nights, smooth: Floats, pattern: Floats) -> Floats:
     """The hazard by (admission weekday, day of stay), about a `smooth` one and the ward's `pattern`."""
     at_risk, left = by_weekday_and_band(nights.at_risk), by_weekday_and_band(nights.discharges)
     expected = by_weekday_and_band(nights.at_risk * smooth).sum(axis=0)
-    curve = _log_odds(expected / (at_risk.sum(axis=0) + 1e-9))
+    curve = log_odds_of(expected / (at_risk.sum(axis=0) + 1e-9))
     # The curve may leave the smooth one by as much as the counts differ from it beyond chance.
     variance = expected * expit(-curve) + 1e-9
     excess = ((left.sum(axis=0) - expected) ** 2 - variance) / (variance + 1)
     curve_sd = math.sqrt(max(excess.sum(), 0) / (variance**2 / (variance + 1)).sum())
-    terms = [_Term(0 * _BAND, 3.0), _Term(_BAND, min(max(curve_sd, 0.1), 3.0)), *_weekday_terms(0, 0.1, 0.15)]
-    shift = pattern + np.sum(_backfit(curve + pattern, at_risk, left, terms), axis=0)
-    return expit(_log_odds(smooth) + shift[calendar_weekdays(nights.days), band_of(np.arange(nights.days))])
+    terms = [Term(0 * _BAND, 3.0), Term(_BAND, min(max(curve_sd, 0.1), 3.0)), *_weekday_terms(0, 0.1, 0.15)]
+    shift = pattern + np.sum(backfit(curve + pattern, at_risk, left, terms), axis=0)
+    return expit(log_odds_of(smooth) + shift[calendar_weekdays(nights.days), band_of(np.arange(nights.days))])

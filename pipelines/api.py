@@ -15,6 +15,7 @@ from data_contracts.errors import InputError
 from data_contracts.findings import Finding
 from data_contracts.frames import stamped
 from data_contracts.settings import Settings
+from data_contracts.settings.what_if import with_beds_on_record
 from data_contracts.tables import PUBLISHED
 from pipelines.counting.counts import count_spells
 from pipelines.ingest.cautions import staleness
@@ -25,6 +26,7 @@ from pipelines.ingest.storing import Purpose
 from pipelines.modelling.models import model_counts, model_scenario
 from pipelines.outputs.tables import findings_tables, gathered_findings, gathered_tables
 from pipelines.planning.advice import advise
+from pipelines.planning.what_if import compared
 from pipelines.runtime.failures import without_values
 from pipelines.sources.given import as_extracts
 from pipelines.storage.folders import new_run_id
@@ -56,6 +58,12 @@ class Job:
     """Its settings serve other sites too, and may name wards and types that it lacks."""
     confirm: bool = False
     """Publish even if the store is new, the records have collapsed, or they end earlier than before."""
+    what_if: Settings | None = None
+    """Settings to try beside the site's own, on the same spells."""
+
+    @property
+    def is_ad_hoc(self) -> bool:
+        return bool(self.wards) or self.what_if is not None
 
 
 def run_stages(job: Job, previous: Previous, stages: "Stages") -> Publication:
@@ -65,10 +73,16 @@ def run_stages(job: Job, previous: Previous, stages: "Stages") -> Publication:
         if job.shares_settings:
             settings = only_known_names(spells, settings)
         counts = stages.count(spells, settings, previous)
+        if job.what_if:
+            on_record = with_beds_on_record(job.what_if, settings)
+            counts_tried = stages.count(spells, on_record, previous)
     if previous.is_ahead_of(spells, records) and not job.confirm:
         previous = no_previous()
     models = stages.estimate(counts, settings)
     advice = stages.optimise(models, counts, settings, previous, job.wards, job.simulate)
+    if job.what_if:
+        counts, models = counts_tried, stages.estimate(counts_tried, on_record)
+        advice = compared(stages.optimise(models, counts, job.what_if, previous, job.wards, job.simulate), advice)
     return stages.tabulate(records, spells, counts, models, advice, job.site)
 
 
@@ -173,7 +187,7 @@ def tabulate(
     _require_one_day(as_of, counts.window.as_of if counts else None, models.as_of, advice.as_of)
     results = [result for result in (records, spells, counts, models, advice) if result]
     findings = gathered_findings(results, advice.wards_shown)
-    findings += checkpoint("findings", findings_tables(findings), advice.settings)
+    findings += checkpoint("findings", {**advice.tables, **findings_tables(findings)}, advice.settings)
     made = gathered_tables(results, advice.wards_shown) | findings_tables(findings)
     run_id = run_id or new_run_id()
     tables = {table.name: stamped(made[table.name], run_id, as_of) for table in PUBLISHED}

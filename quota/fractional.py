@@ -33,9 +33,9 @@ class Programme:
         self.problem = problem
         self._admissions = cp.Variable(problem.ceiling.size)
         self._offset = cp.Parameter(problem.offset.size)
-        self._bounds = cp.Parameter(problem.bounds.size) if problem.limits else None
+        self._bounds = cp.Parameter(problem.bounds.size) if problem.bounds.size else None
         self._rules = [self._admissions >= 0, problem.totals @ self._admissions == problem.volumes]
-        if problem.limits:
+        if problem.bounds.size:
             self._rules.append(problem.usage @ self._admissions <= self._bounds)
         deviation = problem.effect @ self._admissions + self._offset
         self._cost = cp.sum_squares(deviation) if problem.objective == "squared" else cp.norm1(deviation)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.arrays import Floats
-from quota.problem import TOLERANCE, Limit
+from quota.problem import TOLERANCE, Limit, Problem
 from quota.whole import Solution
 
 
@@ -19,18 +19,19 @@ def _may_wobble(limit: Limit) -> bool:
     return limit.assumed and (limit.kind != "closed_night" or limit.bound > 0)
 
 
-def standing(best: Solution, published: Floats) -> Solution | None:
-    """The published schedule as a solution; None if it breaks a volume or a limit that the user set.
-
-    Assumed limits wobble with the window, so they make room for it. A closed night does not.
-    """
-    problem = best.problem
-    used = problem.usage @ published.ravel()
+def with_room_for(problem: Problem, schedule: Floats) -> Problem:
+    """Assumed limits wobble with the window, so they make room for a published schedule. A closed night does not."""
+    used = problem.usage @ schedule.ravel()
     limits = [
         replace(limit, bound=float(use)) if _may_wobble(limit) and use > limit.bound else limit
         for limit, use in zip(problem.limits, used, strict=True)
     ]
-    roomy = replace(problem, limits=tuple(limits))
+    return replace(problem, limits=tuple(limits))
+
+
+def standing(best: Solution, published: Floats) -> Solution | None:
+    """The published schedule as a solution; None if it breaks a volume or a limit that the user set."""
+    roomy = with_room_for(best.problem, published)
     proven = best.proven and roomy.cost(published) <= best.cost + TOLERANCE
     return Solution(roomy, best.fractional, published, proven) if roomy.allows(published) else None
 

@@ -27,6 +27,11 @@ def open_weekdays(electives: Floats) -> Bools:
     return electives >= _CLOSED_SHARE * electives.sum() - 1e-12
 
 
+def usual_days(admissions: Floats) -> Bools:
+    """The same for the days of a cycle of any length."""
+    return (admissions > 0) & (admissions >= _CLOSED_SHARE * 7 / len(admissions) * admissions.sum() - 1e-12)
+
+
 def busy_day(daily_electives: Floats) -> int:
     """The ward's 95th-percentile day, in whole patients."""
     return math.floor(np.percentile(daily_electives, _BUSY_PERCENTILE) + 1e-9)

@@ -21,6 +21,19 @@ TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
+class Habit:
+    """What holds a type to its current days."""
+
+    may_take_new_days: bool = False
+    """The settings give its days, so it may go to one on which it is never done."""
+    has_case_mix: bool = False
+    """Its patients differ by day of admission, and would take their stays with them."""
+    surgeon: str | None = None
+    available_days: tuple[bool, ...] = ()
+    """Those of the cycle to which that surgeon's lists may move."""
+
+
+@dataclass(frozen=True)
 class PlannedType:
     key: TypeKey
     volume: int
@@ -28,6 +41,8 @@ class PlannedType:
     footprint: Footprint
     current: Floats
     """Current admissions by day. Of equally good schedules, the one nearest to this wins."""
+    habit: Habit | None = None
+    """None for a type with no current schedule."""
 
 
 @dataclass(frozen=True)
@@ -39,13 +54,15 @@ class Ward:
     weight: float = 1.0
     by_hour: Floats | None = None
     """To level each day's busiest hour: `background` by (day, hour), and NaN at the hours that do not count."""
+    error_beds: float = 0.0
+    """The standard error of a day's load against the week's, where that is estimated."""
 
 
 @dataclass(frozen=True)
 class Limit:
     """On one day, Σ use × admissions is at most `bound`; for the kind `type_min`, at least `bound`."""
 
-    kind: Literal["closed", "type_min", "type_max", "ward_max", "theatre", "closed_night"]
+    kind: Literal["closed", "type_min", "type_max", "ward_max", "theatre", "closed_night", "schedule", "habit"]
     subject: str
     """The type, ward or specialty that the limit is set on."""
     day: int
@@ -186,11 +203,15 @@ class Problem:
         return replace(self, types=types, wards=tuple(wards), limits=tuple(limits))
 
     def parts(self) -> list["Problem"]:
-        """The problems into which this one falls: they share no ward and no limit."""
+        """The problems into which this one falls: they share no ward, no limit and no surgeon."""
         node = {planned.key: index for index, planned in enumerate(self.types)}
         ward_node = {ward.name: len(node) + index for index, ward in enumerate(self.wards)}
         links = [(node[t.key], ward_node[ward]) for t in self.types for ward in t.footprint.wards]
         links += [(node[next(iter(limit.use))], node[key]) for limit in self.limits for key in limit.use]
+        first_of: dict[str, int] = {}
+        for planned in self.types:
+            if planned.habit and planned.habit.surgeon is not None:
+                links.append((first_of.setdefault(planned.habit.surgeon, node[planned.key]), node[planned.key]))
         if not links:
             return []
         size = len(node) + len(ward_node)

@@ -15,10 +15,30 @@ from quota.problem import TOLERANCE, Problem
 
 _EQUAL = 1e-7
 """Costs nearer than this differ only by rounding."""
+_SAME_DISTANCE = 1e-4
+"""In patients, likewise, and above the solver's tolerance."""
 _ROUNDS = 30
 """Of adding tangents. A few are usual, and the limit keeps rounding error from making them endless."""
 _MAGNIFY = 100.0
 """Costs are scaled up so that the solver's feasibility tolerance lies well below `_EQUAL`."""
+
+
+Chords = list[tuple[Floats, Floats]]
+"""Pairs of slopes and heights by cell. A cell's distance is the highest of its slope · x - height."""
+
+
+def distance_chords(anchor: Floats) -> Chords:
+    """Of |x - anchor| / 2. The third joins the two nearest whole numbers, which spares the solver much branching."""
+    point = anchor.ravel()
+    below, half = np.floor(point), np.full(point.size, 0.5)
+    rise = 0.5 - (point - below)
+    return [(half, point / 2), (-half, -point / 2), (rise, rise * below - (point - below) / 2)]
+
+
+def _squared_chords(anchor: Floats, most: int) -> Chords:
+    """Of (x - anchor)², which between whole numbers is exactly the highest of its chords."""
+    aways = [whole - anchor.ravel() for whole in range(most + 1)]
+    return [(2 * away + 1, (2 * away + 1) * whole - away**2) for whole, away in enumerate(aways)]
 
 
 class Relaxation:
@@ -54,8 +74,15 @@ class Relaxation:
 
     def solve(self, at_most: float, nodes: int, distance: bool = False) -> Outcome:
         """Minimise the cost, or the squared distance to current practice, with the cost `at_most` this."""
+        chords = _squared_chords(self.problem.current, int(self.ceiling.max())) if distance else []
+        return self._solve(at_most, nodes, chords, minimise_distance=distance)
+
+    def _solve(
+        self, at_most: float, nodes: int, chords: Chords, minimise_distance: bool, within: float = np.inf
+    ) -> Outcome:
+        """The distance that the `chords` give must be `within` this."""
         problem, cells, terms = self.problem, self.ceiling.size, len(self.axes)
-        extra = cells if distance else 0
+        extra = cells if chords else 0
         each = sparse.eye_array(terms)
 
         def rows(*blocks: object, height: int) -> sparse.csr_array:
@@ -68,20 +95,21 @@ class Relaxation:
         cost = _MAGNIFY * np.concatenate([self.slope, np.zeros(terms), np.ones(terms), np.zeros(extra)])
         rules = [
             Rows(rows(problem.totals, height=len(problem.types)), problem.volumes, problem.volumes),
-            Rows(rows(problem.usage, height=len(problem.limits)), upper=problem.bounds),
+            Rows(rows(problem.usage, height=len(problem.bounds)), upper=problem.bounds),
             Rows(rows(-self.axes, each, height=terms), self.shift, self.shift),
             Rows(sparse.csr_array(cost[None]), upper=_MAGNIFY * (at_most - self.constant)),
         ]
         for slopes, heights in self.cuts:
             tangents = rows(None, sparse.diags_array(slopes), -each, height=terms)
             rules.append(Rows(_MAGNIFY * tangents, upper=_MAGNIFY * heights))
-        if distance:  # Between whole numbers a square is exactly the highest of its chords.
-            cost = np.concatenate([np.zeros(cells + 2 * terms), np.ones(cells)])
-            for whole in range(int(self.ceiling.max()) + 1):
-                away = whole - problem.current.ravel()
-                rise = 2 * away + 1
-                chords = rows(sparse.diags_array(rise), None, None, -sparse.eye_array(cells), height=cells)
-                rules.append(Rows(chords, upper=rise * whole - away**2))
+        for slopes, heights in chords:
+            distances = rows(sparse.diags_array(slopes), None, None, -sparse.eye_array(cells), height=cells)
+            rules.append(Rows(distances, upper=heights))
+        distance = np.concatenate([np.zeros(cells + 2 * terms), np.ones(extra)])
+        if within < np.inf:
+            rules.append(Rows(sparse.csr_array(distance[None]), upper=within))
+        if minimise_distance:
+            cost = distance
         free = np.full(2 * terms + extra, np.inf)
         lower = np.concatenate([np.zeros(cells), -free[:terms], np.zeros(terms + extra)])
         return minimise(cost, rules, lower, np.concatenate([self.ceiling, free]), whole=cells, nodes=nodes)
@@ -121,3 +149,34 @@ class Relaxation:
                 return found
             self.tighten(found)
         return best
+
+    def _any_within(self, at_most: float, within: float, nodes: int, chords: Chords, nearest: bool) -> Floats | None:
+        """The nearest, or else the cheapest by the tangents, of the schedules within both bounds."""
+        for _ in range(_ROUNDS):
+            result = self._solve(at_most, nodes, chords, nearest, within)
+            if result.point is None:
+                break
+            found = self.schedule(result.point)
+            self.tighten(found)
+            if self.problem.cost(found) <= at_most + _EQUAL and self.problem.allows(found):
+                return found
+            if not result.finished:
+                break
+        return None
+
+    def nearest_to(self, anchor: Floats, at_most: float, incumbent: Floats, nodes: int) -> Floats:
+        """Of the schedules that cost `at_most`, the one that moves fewest patients; and of those, the cheapest."""
+        chords = distance_chords(anchor)
+
+        def distance() -> float:
+            return float(np.abs(incumbent - anchor).sum() / 2)
+
+        nearer = self._any_within(at_most, distance() - _SAME_DISTANCE, nodes, chords, nearest=True)
+        incumbent = incumbent if nearer is None else nearer
+        for _ in range(_ROUNDS):
+            less = self.problem.cost(incumbent) - 100 * _EQUAL
+            cheaper = self._any_within(less, distance() + _SAME_DISTANCE / 2, nodes, chords, nearest=False)
+            if cheaper is None:
+                break
+            incumbent = cheaper
+        return incumbent

@@ -17,13 +17,15 @@ _GAIN = 1e-10
 """A move must gain more than rounding error, or the descent might never end."""
 _KICK = 3
 """Random moves that upset a schedule: more than one descent would simply undo, and few enough to stay near."""
+_FIRST_BATCH = 8
+"""Moves are checked against the limits in growing batches, since one of the first few is usually allowed."""
 
 
 def _partners(problem: Problem) -> list[tuple[int, int]]:
     """Pairs of types worth swapping: each type with those that share most with it."""
     types, days = problem.shape
     beds = (problem.scale[:, None] * problem.beds).reshape(-1, days, types, days).sum(axis=(1, 3))
-    limits = (abs(problem.usage) @ problem.totals.T).toarray() > 0
+    limits = (abs(problem.usage[: len(problem.limits)]) @ problem.totals.T).toarray() > 0
     shared = beds.T @ beds
     closeness = shared + np.where(limits.T @ limits, shared.max() + 1, 0)  # Sharing a limit outranks any beds.
     np.fill_diagonal(closeness, 0)
@@ -47,7 +49,7 @@ def _list_moves(problem: Problem) -> Ints:
     return np.vstack(moves)
 
 
-class _Neighbourhood:
+class Neighbourhood:
     """Every move's effect on the deviations and the limits. Schedules here carry the spare cell."""
 
     def __init__(self, problem: Problem) -> None:
@@ -59,7 +61,12 @@ class _Neighbourhood:
         self.owner = np.repeat(np.arange(count), np.diff(self.effects.indptr))
         self.sizes = np.bincount(self.owner, self.effects.data**2, minlength=count)
         self.transposed = sparse.csr_array(problem.effect.T)
-        self.uses = sparse.csr_array(self.steps @ problem.usage.T)
+        # By cell, with the spare one. Limits that the cells' ceilings already keep need no checking.
+        can_bind = problem.usage.maximum(0) @ np.floor(problem.ceiling + TOLERANCE) > problem.bounds
+        self.limited = np.flatnonzero(can_bind | (problem.bounds < 0))
+        self.uses = np.vstack([problem.usage[self.limited].T.toarray(), np.zeros(len(self.limited))])
+        self.most_use = 2 * np.abs(self.uses).max(axis=0)
+        self.ceiling = np.append(np.floor(problem.ceiling + TOLERANCE), np.inf)
         self.first_take, self.second_take = self.moves[:, 0].copy(), self.moves[:, 2].copy()
 
     def changes(self, cells: Floats) -> Floats:
@@ -74,11 +81,18 @@ class _Neighbourhood:
     def take_first_allowed(self, cells: Floats, candidates: Ints) -> int | None:
         candidates = candidates[(cells[self.first_take[candidates]] > 0) & (cells[self.second_take[candidates]] > 0)]
         room = self.problem.bounds - self.problem.usage @ cells[:-1] + TOLERANCE
-        for move in candidates.tolist():
-            span = slice(self.uses.indptr[move], self.uses.indptr[move + 1])
-            if (self.uses.data[span] <= room[self.uses.indices[span]]).all():
-                np.add.at(cells, self.moves[move], [-1, 1, -1, 1])
-                return move
+        room = room[self.limited]
+        tight = np.flatnonzero(room < self.most_use)
+        first, size = 0, _FIRST_BATCH
+        while first < len(candidates):
+            moves = self.moves[candidates[first : first + size]]
+            uses = self.uses[moves[..., None], tight]
+            allowed = (uses[:, 1] + uses[:, 3] - uses[:, 0] - uses[:, 2] <= room[tight]).all(axis=1)
+            allowed &= (cells[moves[:, [1, 3]]] < self.ceiling[moves[:, [1, 3]]]).all(axis=1)
+            if allowed.any():
+                np.add.at(cells, moves[allowed.argmax()], [-1, 1, -1, 1])
+                return int(candidates[first + allowed.argmax()])
+            first, size = first + size, 4 * size
         return None
 
     def descend(self, cells: Floats) -> None:
@@ -100,7 +114,7 @@ class _Neighbourhood:
 
 def improve(problem: Problem, start: Floats, rounds: int) -> Floats:
     """Descend from a feasible schedule; then, `rounds` times, upset a few related types and descend again."""
-    near = _Neighbourhood(problem)
+    near = Neighbourhood(problem)
     if not len(near.moves):
         return start
     rng = np.random.default_rng(0)

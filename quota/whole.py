@@ -45,13 +45,21 @@ class Solution:
         return self.cost / self.bound - 1 if self.bound > 1e-6 else None
 
 
-def proved(found: Solution) -> Solution:
+def is_ward_sized(problem: Problem) -> bool:
+    return bool(np.count_nonzero(problem.ceiling > 0) <= WARD_SIZED_CELLS)
+
+
+def search_rounds(problem: Problem) -> int:
+    return min(_ROUNDS_A_TYPE * len(problem.types), _MOST_ROUNDS)
+
+
+def proved(found: Solution, break_ties: bool = True) -> Solution:
     """On a ward-sized problem, the best schedule and the nearest of its equals, with proof if the node limit allows."""
-    if np.count_nonzero(found.problem.ceiling > 0) > WARD_SIZED_CELLS:
+    if not is_ward_sized(found.problem):
         return found
     relaxation = Relaxation(found.problem, found.fractional, found.whole)
     whole, proven = relaxation.best(found.whole, _PROOF_NODES)
-    return replace(found, whole=relaxation.nearest_equal(whole, _TIE_NODES), proven=proven)
+    return replace(found, whole=relaxation.nearest_equal(whole, _TIE_NODES) if break_ties else whole, proven=proven)
 
 
 def optimise(problem: Problem, *, prove: bool = True, programme: Programme | None = None) -> Solution:
@@ -65,6 +73,5 @@ def optimise(problem: Problem, *, prove: bool = True, programme: Programme | Non
     start = whole_schedule(problem, near=fractional)
     if start is None:
         raise ImpossiblePlanError(find_clash(problem))
-    rounds = min(_ROUNDS_A_TYPE * len(problem.types), _MOST_ROUNDS)
-    found = Solution(problem, fractional, improve(problem, start, rounds), proven=False)
+    found = Solution(problem, fractional, improve(problem, start, search_rounds(problem)), proven=False)
     return proved(found) if prove else found

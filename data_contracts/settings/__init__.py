@@ -21,6 +21,7 @@ from data_contracts.settings.planning import (
     FitSettings,
     PlanSettings,
     SimulationSettings,
+    SurgeonSettings,
     TheatreSettings,
     TypeSettings,
     WardSettings,
@@ -43,6 +44,7 @@ class Settings(Section):
     simulation: SimulationSettings = SimulationSettings()
     contracts: ContractSettings = ContractSettings()
     notify: NotifySettings = NotifySettings()
+    surgeons: dict[str, SurgeonSettings] = {}
 
     def ward(self, name: str) -> WardSettings:
         return self.wards.get(name) or WardSettings()
@@ -62,9 +64,11 @@ class Settings(Section):
 
     def _keys(self) -> Iterator[tuple[str, Any]]:
         yield "plan.closed_days", self.plan.closed_days
-        for table in ("wards", "types", "theatres"):
+        for table in ("wards", "types", "theatres", "surgeons"):
             for name, section in getattr(self, table).items():
                 yield from ((f"{table}.{name}.{key}", value) for key, value in section)
+        for ward, given in self.wards.items():
+            yield from ((f'wards.{ward}.schedule."{name}"', days) for name, days in given.schedule.items())
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -86,7 +90,9 @@ class Settings(Section):
                 f"store.keep_days: would delete stays of the {self.fit.window_weeks} weeks that the models learn from. "
                 f"Make it at least {7 * self.fit.window_weeks}, or lower [fit] window_weeks"
             )
-        for table in ("wards", "types"):
+        if self.surgeons and not self.extract.columns.surgeon:
+            raise ValueError('surgeons: needs the records\' column of surgeons, as [extract.columns] surgeon = "..."')
+        for table in ("wards", "types", "surgeons"):
             if len(set(map(name_key, getattr(self, table)))) < len(getattr(self, table)):
                 raise ValueError(f"{table}: two names differ only in case or spaces; keep one")
         return self

@@ -32,6 +32,8 @@ class Columns(Section):
     """The column of the ward at discharge, used only to count disagreements with the transfers."""
     cancelled: ColumnName | None = None
     """The column that marks a cancelled stay, or a cancelled event."""
+    surgeon: ColumnName | None = None
+    """The column of the surgeon, or of the operating list. The quota then goes by list, and publishes these names."""
     facility: ColumnName | None = None
     """The column of the hospital, where ids are unique only within one. Set it before the store's first load."""
     stay_admitted: ColumnName | None = None

@@ -26,12 +26,9 @@ def decoded(content: bytes) -> str:
     return content.decode("utf-16" if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig")
 
 
-def read_settings(path: str | Path | None) -> Settings:
-    if path is None:
-        return Settings()
-    path = Path(path)
+def read_toml(path: Path) -> dict[str, Any]:
     try:
-        values = tomllib.loads(decoded(path.read_bytes()))
+        return tomllib.loads(decoded(path.read_bytes()))
     except OSError as error:
         raise InputError(f"Cannot read the settings file {path}: {error.strerror}. Check the path.") from None
     except UnicodeError:
@@ -39,6 +36,13 @@ def read_settings(path: str | Path | None) -> Settings:
     except tomllib.TOMLDecodeError as error:
         hint = "Text needs quotes, and Windows paths need 'single' ones."
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+
+
+def read_settings(path: str | Path | None) -> Settings:
+    if path is None:
+        return Settings()
+    path = Path(path)
+    values = read_toml(path)
 
     def anchored(value: object) -> object:
         if isinstance(value, list):

@@ -47,6 +47,10 @@ class PublishSettings(Section):
     """How many folders under `runs` are kept. The quota history is never cut."""
     calendar_weeks: int = Field(8, ge=1, le=104)
     """How far ahead `calendar` goes."""
+    notice_days: int = Field(14, ge=0, le=365)
+    """A changed quota reaches `calendar` on the first Monday after so many days. With 0, it does so at once."""
+    approval: bool = False
+    """Whether a new quota stays a proposal, and off `calendar`, until `bedquota approve`."""
     database_env: Name | None = None
     """The environment variable that holds the URL of a PostgreSQL database to load the tables into."""
     database_schema: Name = Field("bedquota", max_length=63)

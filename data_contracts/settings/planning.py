@@ -1,4 +1,4 @@
-"""`[fit]`, `[plan]`, `[wards]`, `[types]`, `[theatres]` and `[simulation]`."""
+"""`[fit]`, `[plan]`, `[wards]`, `[types]`, `[theatres]`, `[surgeons]` and `[simulation]`."""
 
 from collections import Counter
 from collections.abc import Container, Sequence
@@ -88,6 +88,8 @@ class PlanSettings(Section):
     """The length of the planning cycle. Day 1 is a Monday."""
     objective: Literal["squared", "absolute"] = "squared"
     """How distance from the target load is counted."""
+    gain_share: float = Field(0.85, ge=0, le=1)
+    """The share of the best gain that the quota must reach, with the least change. 1 gives the paper's optimum."""
     weekend: list[Weekday] = Field(["Sat", "Sun"], max_length=6)
     """The days to which `weekend_reduction` applies."""
     closed_days: list[Day] = []
@@ -129,7 +131,7 @@ class WardSettings(Section):
     weight: float = Field(1, ge=0)
     """This ward's importance among wards that are planned together."""
     days: list[Day] | None = None
-    """The days on which it admits electives, for types without `days` of their own."""
+    """The days on which it admits electives, all open to every type that has no `days` of its own."""
     max_per_day: ByDay | None = None
     """The most planned admissions a day. Unset, from records: its 95th-percentile day."""
     closures: list[Period] = []
@@ -142,6 +144,10 @@ class WardSettings(Section):
     """Its own, in place of `[fit] usual_hours`."""
     own_types: list[Name] = []
     """Types that belong here. Their time on a ward that does not list them too is this ward's demand."""
+    schedule: dict[str, ByDay] = {}
+    """A quota of your own for some of its types, as in `{ hip = [3, 2, 2, 2, 1, 0, 0] }`. It sets their volumes too."""
+    stay_change_days: float = Field(0, ge=-365, le=365)
+    """For a what-if: added to the mean recorded stay of each type that it admits, day cases apart."""
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
@@ -156,7 +162,7 @@ class TypeSettings(Section):
     volume: int | None = Field(None, ge=0, le=100_000)
     """Elective admissions a cycle. Unset, from records: the window's mean."""
     days: list[Day] | None = None
-    """The weekdays or cycle days on which it may be admitted."""
+    """The weekdays or cycle days on which it may be admitted. Unset: those on which it is now."""
     min_per_day: ByDay | None = None
     """The fewest a day. A single number applies to the open days."""
     max_per_day: ByDay | None = None
@@ -171,6 +177,8 @@ class TypeSettings(Section):
     """With `route`: admissions a day as they are now."""
     ca2: float | None = Field(None, ge=0, le=100)
     """With `route`: c_a². Unset: 0 for a type with `volume`, else 1."""
+    stay_change_days: float = Field(0, ge=-365, le=365)
+    """For a what-if: added to its mean recorded stay."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -179,6 +187,8 @@ class TypeSettings(Section):
         if self.route is None and (self.arrivals is not None or self.ca2 is not None):
             raise ValueError("arrivals and ca2 need a route")
         if self.route is not None:
+            if self.stay_change_days:
+                raise ValueError("stay_change_days applies to recorded stays; change those in the route instead")
             if self.volume is None and self.arrivals is None:
                 raise ValueError("a type with a route needs volume (to be planned), arrivals, or both")
             if self.volume is None and (idle := self.model_fields_set - {"route", "arrivals", "ca2"}):
@@ -191,6 +201,11 @@ class TypeSettings(Section):
 class TheatreSettings(Section):
     minutes: ByDay
     """Theatre minutes on each day. A weekday left out of a table has none."""
+
+
+class SurgeonSettings(Section):
+    days: list[Day]
+    """The days on which this surgeon is available. A whole list may move to any of them, and none stays on another."""
 
 
 class SimulationSettings(Section):

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from data_contracts.errors import suggestion
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_FULL_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 class Section(BaseModel):
@@ -23,8 +23,8 @@ def name_key(name: str) -> str:
 
 
 def _weekday(value: Any) -> str:
-    for short, full in zip(WEEKDAYS, _FULL_NAMES, strict=True):
-        if str(value).strip().lower() in (short.lower(), full):
+    for short, full in zip(WEEKDAYS, DAY_NAMES, strict=True):
+        if str(value).strip().lower() in (short.lower(), full.lower()):
             return short
     raise ValueError(f'"{value}" is not a weekday. {suggestion(str(value), WEEKDAYS)}')
 

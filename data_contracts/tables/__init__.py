@@ -20,23 +20,29 @@ from data_contracts.tables.columns import (
 from data_contracts.tables.fits import ARRIVALS, FITS, FOOTPRINT, MODEL_SCORES, PHASES, STAY_CURVES
 from data_contracts.tables.quotas import (
     ADHERENCE,
+    APPROVALS,
     CALENDAR,
     LIMITS,
+    MOVES,
     OPTIMALITY,
     QUOTA,
     QUOTA_CHANGES,
     QUOTA_HISTORY,
     WARD_STATUS,
     WEEKEND,
+    WHAT_IF,
 )
 from data_contracts.tables.records import BOARDING, CENSUS, COUNTS, NIGHTS, SPELLS, TYPE_POOLS
 from data_contracts.tables.runs import QUALITY, RUN_STATUS, SITES, WARNINGS
 
 PUBLISHED = (
     QUOTA,
+    MOVES,
     CALENDAR,
     WARD_STATUS,
     QUOTA_CHANGES,
+    APPROVALS,
+    WHAT_IF,
     ADHERENCE,
     LOAD,
     HOURLY_LOAD,

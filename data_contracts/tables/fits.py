@@ -39,6 +39,8 @@ FITS = Table(
         amount("borrowed_share", "The share of its stays that are borrowed.", nullable=True, most=1),
         Column("converged", "boolean", "Whether the hyperexponential fit converged.", True),
         amount("misfit", "The largest gap between the model's curve and Kaplan-Meier's.", nullable=True, most=1),
+        Column("calendar_gain", "number", "Electives: the held-out log-likelihood that calendar terms add.", True),
+        Column("case_mix_gain", "number", "The same for terms for the day of admission, added to those.", True),
     ),
     never_empty=True,
 )

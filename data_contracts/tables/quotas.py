@@ -6,6 +6,10 @@ from data_contracts.tables.columns import ADMITTING_WARD, DAY, PATIENT_TYPE, STA
 _LARGEST_OBJECTIVE = 1e30
 """A ward's weight may be any number, so an objective need only be finite."""
 
+_EFFECTIVE_DATE = Column(
+    "effective_date", "date", "The day from which it is on `calendar`. Null while it awaits approval.", nullable=True
+)
+
 QUOTA = Table(
     "quota",
     "How many electives of each planned type to admit on each day.",
@@ -24,6 +28,17 @@ QUOTA = Table(
         amount(
             "mean_quota", "What `calendar` averages: `quota`, plus or less a patient in some cycles of a small type."
         ),
+        count(
+            "usual_admissions", "Today's pattern in whole patients, from which `moves` lead to `quota`.", nullable=True
+        ),
+        count(
+            "quota_in_force", "The quota for the day after the as-of date, which may be an earlier one.", nullable=True
+        ),
+        _EFFECTIVE_DATE,
+        Column("surgeon", "text", "For a type that goes by list, its surgeon.", nullable=True),
+        Column(
+            "settings_key", "text", "A hash of the ward's settings, by which an edit that is undone is known.", True
+        ),
     ),
 )
 
@@ -37,6 +52,57 @@ WARD_STATUS = Table(
         Column("basis", "text", "Where its stays come from.", values=("records", "borrowed", "typed_in")),
         Column("since_date", "date", "The as-of date of the run that set the quota.", nullable=True),
         Column("planned_date", "date", "The as-of date of the last run that could plan it.", nullable=True),
+        _EFFECTIVE_DATE,
+    ),
+)
+
+MOVES = Table(
+    "moves",
+    "The changes that lead from today's pattern to the quota, the most worthwhile first.",
+    (count("step", "Its place in that order, from 1."),),
+    (
+        ADMITTING_WARD,
+        Column("patient_type", "text", "The type that moves. For a whole list, its largest."),
+        Column("from_day", "whole", "The day of the cycle that they leave.", least=1, most=28),
+        Column("to_day", "whole", "The day that they go to.", least=1, most=28),
+        count("patients", "How many move. For a swap, those of both lists."),
+        Column("gain_share", "number", "The share of the site's best gain so far. Null if there is none.", True),
+        Column("advice", "text", "The move in plain words."),
+        Column("ward_gain_share", "number", "The share so far of what this ward's moves gain in all.", True),
+        Column("can_stop", "boolean", "False for a move that needs the next one, which then has the gain of both."),
+        amount("peak_beds", "The ward's expected peak at this stop, or the next, with all earlier moves made."),
+        Column("surgeon", "text", "For a whole list, its surgeon.", nullable=True),
+        Column("swapped_with", "text", "For a swap, the surgeon whose list goes the other way.", nullable=True),
+    ),
+)
+
+APPROVALS = Table(
+    "approvals",
+    "Every quota that `approve` has put in force.",
+    (ADMITTING_WARD, Column("approved_in", "text", "The run that `approve` published.")),
+    (
+        Column("approved_date", "date", "The day on which it did, in UTC. That run's id has the time."),
+        Column("quota_run_id", "text", "The run whose quota it is, in `quota_history`."),
+        Column("effective_date", "date", "The day from which it is on `calendar`."),
+    ),
+)
+
+WHAT_IF = Table(
+    "what_if",
+    "In a run with `--what-if`, its figures beside those of the site's own settings on the same records.",
+    (
+        WARD,
+        Column(
+            "measure",
+            "text",
+            "Electives are a cycle's. The peak and the swing are at the busiest hour where that is known.",
+            values=("electives", "mean_beds", "peak_beds", "swing_beds", "beds_needed", "beds", "refused_fraction"),
+        ),
+    ),
+    (
+        amount("in_force", "With the quota in force, or the one that would replace it tonight.", nullable=True),
+        amount("what_if", "With the changed settings.", nullable=True),
+        Column("change", "number", "`what_if` less `in_force`.", nullable=True),
     ),
 )
 
@@ -62,12 +128,12 @@ _DATED_QUOTA = (
 )
 
 CALENDAR = Table(
-    "calendar", "The quota on the coming dates. What a closed date loses is not moved.", _DATED, _DATED_QUOTA
+    "calendar", "The quota in force on each coming date. What a closed date loses is not moved.", _DATED, _DATED_QUOTA
 )
 
 ADHERENCE = Table(
     "adherence",
-    "Electives admitted, against the quota then in force: that of the last run with an earlier as-of date.",
+    "Electives admitted, against the quota that was then on `calendar`.",
     _DATED,
     (
         *_DATED_QUOTA,
@@ -100,6 +166,13 @@ OPTIMALITY = Table(
             "gap", "Its excess over the fractional optimum, as a share of it.", most=_LARGEST_OBJECTIVE, nullable=True
         ),
         Column("proven_optimal", "boolean", "Whether this run proved it the best. A kept quota is not tried."),
+        amount(
+            "best_objective",
+            "That of the best whole-number schedule found within the usual days and peaks, which gives the best gain.",
+            most=_LARGEST_OBJECTIVE,
+        ),
+        Column("gain_share", "number", "The share of that gain which the quota has. Null if there is none.", True),
+        amount("patients_moved", "Half the sum of its differences from today's pattern.", nullable=True),
     ),
 )
 
@@ -111,7 +184,7 @@ LIMITS = Table(
             "limit",
             "text",
             "The kind.",
-            values=("closed", "type_min", "type_max", "ward_max", "theatre", "closed_night"),
+            values=("closed", "type_min", "type_max", "ward_max", "theatre", "closed_night", "schedule"),
         ),
         Column("subject", "text", "The type, ward or specialty that it is set on."),
         *DAY,

@@ -67,7 +67,7 @@ def run_backtest(records: Records, spells: Spells, settings: Settings, start: da
     shapes: dict[tuple[str, str], float] = {}
     plans = []
     for offset in terminal.progress(sorted({*scored, *replanned})):
-        origin = Origin.at(records, settings, start, eve + timedelta(int(offset)), whole.labels.pools)
+        origin = Origin.at(records, settings, start, eve + timedelta(int(offset)), whole.labels)
         shapes = shapes or shape_errors(origin, stay_models, truth)
         if offset in scored:
             rows += forecasts(origin, stay_models, truth)

@@ -3,15 +3,13 @@
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
-import polars as pl
-
 from data_contracts.settings import Settings
 from data_contracts.settings.planning import Period
 from fitting.groups import GroupModel
 from pipelines.counting.counts import count_spells
 from pipelines.ingest.spells import spells_known_on
 from pipelines.modelling.groups import fit_groups
-from pipelines.values import Counts, Records
+from pipelines.values import Counts, Labels, Records
 
 
 def with_fit(settings: Settings, **changes: object) -> Settings:
@@ -25,16 +23,16 @@ class Origin:
     _fitted: dict[str, list[GroupModel]] = field(default_factory=dict)
 
     @classmethod
-    def at(cls, records: Records, settings: Settings, start: date, day: date, pools: pl.DataFrame) -> "Origin":
+    def at(cls, records: Records, settings: Settings, start: date, day: date, labels: Labels) -> "Origin":
         """Cleaning is done afresh, so that no rule can use what happened later. Nothing before `start` is learnt.
 
-        Rare codes take the given `pools`, so that groups are the same at every origin.
+        Types take the pools and lists of the given `labels`, so that groups are the same at every origin.
         """
         settings = with_fit(settings, window_weeks=min(settings.fit.window_weeks, ((day - start).days + 1) // 7))
         before_start = Period(first=date.min, last=start - timedelta(1))
         settings = with_fit(settings, exclude=[*settings.fit.exclude, before_start])
         spells = spells_known_on(records, settings, day)
-        counts = count_spells(spells, settings, pools=pools)
+        counts = count_spells(spells, settings, types_of=labels)
         spells.schema.drop()
         return cls(settings, counts)
 

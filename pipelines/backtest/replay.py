@@ -46,6 +46,7 @@ def plan_at(origin: Origin) -> Planned:
     settings = origin.settings
     models = origin.models(settings.fit.stay_model)
     seen = {model.group.patient_type for model in models if model.group.urgency == "elective"}
+    seen |= set(origin.counts.labels.lists["patient_type"])
     settings = settings.model_copy(update={"types": {n: kind for n, kind in settings.types.items() if n in seen}})
     histories = ward_histories(origin.counts, models, settings)
     learnt = learnt_demands(origin.counts, models, settings)

@@ -104,6 +104,16 @@ def make_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="publish even if the store is new, the records have collapsed, or they end earlier than before",
     )
+    run.add_argument(
+        "--what-if",
+        metavar="FILE",
+        help="settings to try over the site's, beside the quota in force; leaves latest alone",
+    )
+    approve = command("approve", "put a proposed quota in force, or put an earlier one back", out=True)
+    approve.add_argument("--ward", action="append", metavar="NAME", help="only this ward's; may be repeated")
+    which = approve.add_mutually_exclusive_group()
+    which.add_argument("--back", action="store_true", help="the quota that was in force before the last change")
+    which.add_argument("--run", metavar="ID", help="the quota of this run, as the report and quota_history name it")
     plan = command("plan", "answer a what-if from typed-in parameters", out=True)
     plan.add_argument("scenario", metavar="SCENARIO", help="settings in TOML, with routes and stays")
     backtest = command("backtest", "test the models on the site's own history", extracts=True, out=True)

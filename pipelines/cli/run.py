@@ -4,6 +4,7 @@ from argparse import Namespace
 from importlib import import_module
 
 from data_contracts.settings.file import read_settings, salvaged_settings
+from data_contracts.settings.what_if import read_what_if
 from pipelines.flows.startup import reaching_prefect, warm_up
 from pipelines.interface.telling import is_watched, telling
 from pipelines.outputs import terminal
@@ -14,10 +15,12 @@ from pipelines.storage.folders import refuse_run_folder
 
 def main(arguments: Namespace) -> None:
     refuse_run_folder(arguments.out)
-    watched = is_watched(arguments.out, arguments.as_of, bool(arguments.ward), arguments.confirm)
+    watched = is_watched(arguments.out, arguments.as_of, bool(arguments.ward or arguments.what_if), arguments.confirm)
     with telling(arguments.out, salvaged_settings(arguments.config), watched):
         # Starting Prefect takes seconds, so the commonest mistakes are looked for first.
-        read_settings(arguments.config)
+        settings = read_settings(arguments.config)
+        if arguments.what_if:
+            read_what_if(arguments.what_if, settings)
         find_files([] if arguments.retry else arguments.extracts)
         terminal.say("Starting Prefect")
         prepare_prefect()  # Prefect reads its settings when it is imported, which must therefore come after.
@@ -32,4 +35,5 @@ def main(arguments: Namespace) -> None:
                 arguments.simulate,
                 retry=arguments.retry,
                 confirm=arguments.confirm,
+                what_if=arguments.what_if,
             )

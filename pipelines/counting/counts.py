@@ -16,6 +16,7 @@ from fitting.rhythm import NIGHTS_COUNTED
 from pipelines.counting.fullness import find_fullness, without_turned_away
 from pipelines.counting.labels import boarding_table, find_boarders, find_pools, label_cautions, relabel
 from pipelines.counting.occupancy import hourly_census, set_clocks, ward_counts
+from pipelines.counting.surgeons import find_lists
 from pipelines.counting.ward_life import ward_lives
 from pipelines.counting.window import find_past, find_window, past_start, window_findings
 from pipelines.runtime.duck import Connection
@@ -71,9 +72,9 @@ def _choose_cohort(db: Connection, window: Window, changes: Mapping[str, int]) -
 
 
 def count_spells(
-    spells: Spells, settings: Settings, previous: Previous | None = None, pools: pl.DataFrame | None = None
+    spells: Spells, settings: Settings, previous: Previous | None = None, types_of: Labels | None = None
 ) -> Counts:
-    """Rare codes keep the pools that they had in the `previous` run, or take exactly the `pools` given."""
+    """Types keep the pools and lists that they had in the `previous` run, or take exactly those of `types_of`."""
     with working_in(new_schema(spells.schema.space, "counts"), spells.schema) as db:
         admissions = _admissions(db, settings, spells.as_of)
         window = find_window(db, admissions, settings, spells)
@@ -102,8 +103,11 @@ def count_spells(
             hourly = hourly_census(db, window)
             fullness = without_turned_away(fullness, labels.boarders["own_ward"])
         weeks = (~window.before_records).sum() / 7
-        labels = replace(labels, pools=find_pools(db, settings, weeks, previous) if pools is None else pools)
-        if labels.boarders.height or labels.pools.height:
+        labels = replace(labels, pools=types_of.pools if types_of else find_pools(db, settings, weeks, previous))
+        if labels.pools.height:
+            relabel(db, spells.schema, labels)
+        labels = replace(labels, lists=types_of.lists if types_of else find_lists(db, settings, weeks, previous))
+        if labels.boarders.height or labels.pools.height or labels.lists.height:
             relabel(db, spells.schema, labels)
             admissions = _admissions(db, settings, spells.as_of)
 

@@ -1,4 +1,4 @@
-"""The ward and type under which a stay is modelled: a boarder's own ward, and a rare code's pool."""
+"""The ward and type under which a stay is modelled: a boarder's own ward, a rare code's pool, a surgeon's list."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -58,9 +58,9 @@ def relabel(db: Connection, source: Schema, labels: Labels) -> None:
     """Make this connection's `spells` and `stays` those of `source` under the labels."""
     db.register("given_boarders", labels.boarders.to_arrow())
     db.register("given_pools", labels.pools.rename({"patient_type": "pool"}).to_arrow())
-    db.execute(
-        "CREATE OR REPLACE TABLE boarders AS FROM given_boarders; CREATE OR REPLACE TABLE pools AS FROM given_pools"
-    )
+    db.register("given_lists", labels.lists.to_arrow())
+    for name in ("boarders", "pools", "lists"):
+        db.execute(f"CREATE OR REPLACE TABLE {name} AS FROM given_{name}")
     for name in ("spells", "stays"):
         rows = f"{source.name}.{name}"
         if labels.boarders.height:
@@ -70,6 +70,12 @@ def relabel(db: Connection, source: Schema, labels: Labels) -> None:
             rows = (
                 f"(SELECT r.* REPLACE (coalesce(pool, patient_type) AS patient_type) FROM {rows} r LEFT JOIN pools p "
                 "ON r.ward = p.ward AND r.urgency = p.urgency AND patient_type = code)"
+            )
+        if labels.lists.height and name == "stays":
+            rows = (
+                f"(SELECT r.* REPLACE (coalesce(label, r.patient_type) AS patient_type) FROM {rows} r "
+                f"LEFT JOIN {source.name}.surgeons s ON r.stay = s.stay AND urgency = 'elective' LEFT JOIN lists l "
+                "ON r.ward = l.ward AND r.patient_type = l.patient_type AND s.surgeon = l.surgeon)"
             )
         db.execute(f"CREATE OR REPLACE VIEW {name} AS FROM {rows}")
 

@@ -9,6 +9,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from data_contracts.errors import BedquotaError, InputError
 from data_contracts.settings.file import read_settings, salvaged_settings
+from data_contracts.settings.what_if import read_what_if
 from pipelines.flows import tasks
 from pipelines.flows.quiet import log_failures_once
 from pipelines.flows.sites import conclude_sites, run_sites
@@ -33,15 +34,19 @@ def _run(
     simulate: bool,
     retry: bool,
     confirm: bool,
+    what_if: str | None,
 ) -> Publication | list[SiteOutcome]:
     settings = read_settings(config)
+    tried = read_what_if(what_if, settings) if what_if else None
     if retry:  # Before the output folder is locked, so that a late export keeps no other run waiting.
         tasks.retrying(tasks.wait_until_written, settings.nightly, retry)(extracts, settings.nightly.settle_seconds)
     if not settings.sites.are_split:
-        job = replace(folder_job(extracts, settings, out, as_of, wards), simulate=simulate, confirm=confirm)
+        job = replace(folder_job(extracts, settings, out, as_of, wards, tried), simulate=simulate, confirm=confirm)
         return tasks.run_as_tasks(out, job, retry, terminal.say)
-    if wards or simulate:
-        raise InputError("--ward and --simulate apply to one site. Give that site's own settings and extracts.")
+    if wards or simulate or what_if:
+        raise InputError(
+            "--ward, --what-if and --simulate apply to one site. Give that site's own settings and extracts."
+        )
     return run_sites(settings, extracts, out, as_of, retry, confirm)
 
 
@@ -56,15 +61,18 @@ def quota_flow(
     patient: bool = False,
     retry: bool = False,
     confirm: bool = False,
+    what_if: str | None = None,
 ) -> str:
     """From extracts to published tables; returns their folder.
 
     With `retry`, each task waits out passing faults as the settings say. `patient` is another name for it.
     With `confirm`, it publishes even if the store is new, the records have collapsed, or they end earlier than before.
+    `what_if` is a file of settings to try, in a run that changes nothing in force.
     """
+    is_ad_hoc = bool(wards or what_if)
     try:
-        with telling(Path(out), salvaged_settings(config), is_watched(Path(out), as_of, bool(wards), confirm)):
-            result = _run(extracts, Path(out), config, as_of, wards or [], simulate, retry or patient, confirm)
+        with telling(Path(out), salvaged_settings(config), is_watched(Path(out), as_of, is_ad_hoc, confirm)):
+            result = _run(extracts, Path(out), config, as_of, wards or [], simulate, retry or patient, confirm, what_if)
     except BedquotaError as error:
         create_markdown_artifact(overview.failure_as_markdown(error), key=_SUMMARY)
         raise

@@ -20,8 +20,8 @@ _OF_A_TRANSFER = {
     "came_from": "discharge_ward",
 }
 """A transfer's start and end, and the ward that it leaves, are held as a stay's are."""
-_ONLY_IF_NAMED = ("facility", "stay_admitted")
-"""They change every id, so a column that happens to be called so must not bring them in."""
+_ONLY_IF_NAMED = ("facility", "stay_admitted", "surgeon")
+"""They change every id or every type, so a column that happens to be called so must not bring them in."""
 
 
 def _as_discharges(layout: Layout) -> Layout:

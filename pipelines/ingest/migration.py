@@ -19,7 +19,7 @@ from pipelines.values import Load
 def _fill_from_format_1(db: Connection, settings: Settings) -> None:
     """The rows of the file `released` are loaded into the empty `store`, and its files keep their order."""
     store.create_tables(db, one_row(db, "SELECT key_check FROM released.meta")[0])
-    db.execute("INSERT INTO loaded FROM released.records; CREATE OR REPLACE VIEW every_record AS FROM loaded")
+    db.execute("INSERT INTO loaded BY NAME FROM released.records; CREATE OR REPLACE VIEW every_record AS FROM loaded")
     later_rows = "add" if settings.extract.later_rows == "add" else "replace"  # It had no snapshots.
     described = db.execute("FROM released.sources ORDER BY source").fetchall()
     loads = [replace(Load(*row), later_rows=later_rows, place=place) for place, row in enumerate(described, 1)]

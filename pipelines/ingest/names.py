@@ -41,7 +41,7 @@ def check_names(spells: Spells, settings: Settings, planned_before: Collection[s
 
 
 def only_known_names(spells: Spells, settings: Settings) -> Settings:
-    """Settings that serve several sites, less the wards and types that this one lacks."""
+    """Settings that serve several sites, less the wards, types and surgeons that this one lacks."""
     kept = {
         table: {name: given for name, given in getattr(settings, table).items() if name in known}
         for table, known in _known(spells, settings).items()
@@ -51,6 +51,10 @@ def only_known_names(spells: Spells, settings: Settings) -> Settings:
         if given.own_types:
             own_types = [name for name in given.own_types if name_key(name) in recorded]
             kept["wards"][ward] = given.model_copy(update={"own_types": own_types})
+    if settings.surgeons:
+        with spells.schema.connect() as db:
+            named = {name_key(name) for (name,) in db.execute("SELECT DISTINCT surgeon FROM surgeons").fetchall()}
+        kept["surgeons"] = {name: given for name, given in settings.surgeons.items() if name_key(name) in named}
     return settings.model_copy(update=kept)
 
 

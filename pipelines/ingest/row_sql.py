@@ -96,7 +96,7 @@ def record_columns(layout: Layout, settings: ExtractSettings, events: Mapping[st
     """For the columns of `loaded`, from the cells and the parsed dates. `events` are the meanings of a log's codes."""
     fields = layout.fields
     columns = {"line": "line", "problem": _problem(layout, settings, events), "moves": _moves(layout), **_ids(fields)}
-    names = ("ward", "patient_type", "urgency", "discharge_ward")
+    names = ("ward", "patient_type", "urgency", "discharge_ward", "surgeon")
     columns |= {name: f"tidy_code(c{fields[name]})" for name in names if name in fields}
     columns |= {name: f"{name}_at" for name in ("admitted", "discharged") if name in fields}
     columns["role"] = _first_that_holds([(_is_marked(layout.transfer_rows), "transfer")], literal(layout.role))

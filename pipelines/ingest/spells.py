@@ -19,7 +19,7 @@ from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage.workspace import new_schema, one_row, working_in
 from pipelines.values import Records, Spells
 
-SPELL_RELATIONS = ("spells", "stays", "set_aside")
+SPELL_RELATIONS = ("spells", "stays", "set_aside", "surgeons")
 """All that outlasts this stage."""
 _FEW_STILL_IN = 5
 """An as-of date that was asked for stands, unless this many patients seem never to leave."""

@@ -117,11 +117,17 @@ def announced(name: str, stage: Callable[..., Any], say: Say) -> Callable[..., A
 
 
 def folder_job(
-    extracts: Sequence[Extract], settings: Settings, out: Path, as_of: date | None, wards: Sequence[str] = ()
+    extracts: Sequence[Extract],
+    settings: Settings,
+    out: Path,
+    as_of: date | None,
+    wards: Sequence[str] = (),
+    what_if: Settings | None = None,
 ) -> api.Job:
-    """Unless it is an ad-hoc one for some `wards`, it adds its extracts to the store."""
-    listing = set_aside_file(settings, out, *wards)
-    return api.Job(extracts, settings, as_of, tuple(wards), add_to_store=not wards, listing=listing)
+    """Unless it is an ad-hoc one, for some `wards` or a `what_if`, it adds its extracts to the store."""
+    listing = set_aside_file(settings, out, *wards, *(["what-if"] if what_if else []))
+    job = api.Job(extracts, settings, as_of, tuple(wards), listing=listing, what_if=what_if)
+    return replace(job, add_to_store=not job.is_ad_hoc)
 
 
 def run_into(
@@ -132,7 +138,7 @@ def run_into(
     say: Say = silence,
 ) -> Publication:
     """A run from records, with the folder to itself from start to end."""
-    watched = is_watched(out, api.as_day(job.as_of), bool(job.wards), job.confirm)
+    watched = is_watched(out, api.as_day(job.as_of), job.is_ad_hoc, job.confirm)
     with telling(out, job.settings, watched, job.site), locked(out, say), recording(out, watched):
         previous = no_previous() if job.wards else read_previous(out)
         if not job.confirm:

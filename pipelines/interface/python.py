@@ -15,6 +15,7 @@ from data_contracts.errors import InputError
 from data_contracts.findings import cautions
 from data_contracts.settings import Settings, parse_settings
 from data_contracts.settings.file import read_settings
+from data_contracts.settings.what_if import laid_over, read_what_if
 from pipelines import api
 from pipelines.ingest.accounting import is_set_aside_list, list_even_if_empty
 from pipelines.ingest.export import spells_frame
@@ -97,6 +98,12 @@ def _one_site(given: GivenSettings) -> Settings:
     return settings
 
 
+def _tried(what_if: str | os.PathLike[str] | Mapping[str, Any] | None, site: Settings) -> Settings | None:
+    if what_if is None:
+        return None
+    return laid_over(site, what_if) if isinstance(what_if, Mapping) else read_what_if(Path(what_if), site)
+
+
 def _followed(out: str | os.PathLike[str]) -> Previous:
     folder = Path(out).expanduser()
     refuse_run_folder(folder)
@@ -128,6 +135,7 @@ def run(
     simulate: bool = False,
     follows: str | os.PathLike[str] | None = None,
     set_aside: str | os.PathLike[str] | None = None,
+    what_if: str | os.PathLike[str] | Mapping[str, Any] | None = None,
 ) -> Results:
     """From records to the quota and the beds needed. Nothing is written until the results are published.
 
@@ -140,12 +148,14 @@ def run(
         simulate: Check the formulas by simulation.
         follows: An output folder, which is only read. Its quota stands unless there is reason to change it.
         set_aside: A CSV file in which to list the rows set aside, by line and reason.
+        what_if: Settings to try over the others, as a path or a dict. The table `what_if` compares the two.
     """
     if bookings is not None:
         raise InputError("This version of bedquota does not read bookings. Leave them out.")
     named = (wards,) if isinstance(wards, str) else tuple(wards)
     listing = _listing(set_aside)
-    job = api.Job(as_extracts(stays), _one_site(settings), as_of, named, simulate, listing=listing)
+    site = _one_site(settings)
+    job = api.Job(as_extracts(stays), site, as_of, named, simulate, listing=listing, what_if=_tried(what_if, site))
     previous = no_previous() if follows is None or named else _followed(follows)
     require_store(previous, job.settings)
     results = Results(api.run_stages(job, previous, api.Stages()))

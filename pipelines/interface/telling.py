@@ -26,10 +26,14 @@ def is_watched(out: Path, as_of: date | None, is_ad_hoc: bool, confirm: bool) ->
     return not is_ad_hoc
 
 
-def _tell(out: Path, settings: Settings, message: Message | None, site: str | None) -> None:
+def load_status(out: Path, settings: Settings) -> None:
     # The database may be the very thing that has failed.
     with suppress(BedquotaError), without_values(), loading(settings.publish, {RUN_STATUS.name: status_table(out)}):
         pass
+
+
+def _tell(out: Path, settings: Settings, message: Message | None, site: str | None) -> None:
+    load_status(out, settings)
     if message:
         name = site or (settings.nightly.name if "name" in settings.nightly.model_fields_set else out.resolve().name)
         try:

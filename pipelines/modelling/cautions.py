@@ -11,6 +11,7 @@ from analysis.arrays import Floats
 from data_contracts.findings import Caution
 from data_contracts.frames import daily
 from data_contracts.settings import Settings
+from data_contracts.settings.values import DAY_NAMES
 from fitting.groups import GroupModel, days_to_fill
 from fitting.shifts import Tally, recent_admissions, recent_discharges
 from pipelines.modelling.calendar import usual_admissions
@@ -119,6 +120,21 @@ def _weak_fits(models: list[GroupModel], min_stays: int) -> Iterator[Caution]:
             yield Caution("little_history", f"No group admitted here has {min_stays} finished stays.{lent}", ward)
 
 
+def _case_mixes(models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
+    remedy = "" if settings.extract.columns.surgeon else ", or name the surgeon's column as [extract.columns] surgeon"
+    for model in models:
+        if model.case_mix and model.has_case_mix:
+            nights = model.case_mix.nights
+            longest, shortest = np.nanargmax(nights), np.nanargmin(nights)
+            message = (
+                f"The {model.group.patient_type} patients of {DAY_NAMES[longest]} stay about {nights[longest]:.1f} "
+                f"nights and those of {DAY_NAMES[shortest]} {nights[shortest]:.1f}, which no weekend explains. They "
+                "seem to be different patients, whose stays would move with them, so the quota keeps this type's "
+                f"days unless the settings force a move. To plan it, split the type{remedy}."
+            )
+            yield Caution("case_mix_by_weekday", message, model.group.ward)
+
+
 def model_cautions(
     counts: Counts, models: list[GroupModel], settings: Settings, shifts: Mapping[tuple[str, str], float]
 ) -> Iterator[Caution]:
@@ -151,5 +167,6 @@ def model_cautions(
     # Recent stays that were selected by discharge are the short ones, shift or none.
     if window.usable().sum() >= 2 * LATELY_DAYS and not by_discharge:
         yield from _stay_shifts(counts, models)
+    yield from _case_mixes([model for model in models if model.group.ward not in window.shut], settings)
     yield from _day_cases(counts, models, settings)
     yield from _weak_fits([model for model in models if model.group.ward not in window.shut], settings.fit.min_stays)

@@ -8,6 +8,7 @@ import numpy as np
 from analysis.arrays import Floats
 from analysis.demand import Demand, Recorded
 from analysis.hours import TimedRoute
+from data_contracts.names import Group
 from data_contracts.settings import Settings
 from fitting.groups import GroupModel
 from fitting.usable_days import settling_days
@@ -64,11 +65,18 @@ def learnt_demands(
     """With no volumes yet. `doubts` are by ward and urgency."""
     doubt = defaultdict(float, doubts or {})
     cycle_days = settings.plan.cycle_days
+    lists = {
+        Group(ward, label, "elective"): {"part_of": name, "surgeon": surgeon}
+        for ward, name, surgeon, label in counts.labels.lists.rows()
+    }
     demands = []
     for model in models:
         admitted = model.cycle_rates(cycle_days)
         offered = admitted * (1 + np.resize(turned_away(counts, model), cycle_days))
         more = float(offered.sum() / admitted.sum() - 1) if admitted.any() else 0.0
         recorded = _recorded(counts, model, settings, more, doubt[model.group.ward, model.group.urgency])
-        demands.append(replace(model.demand(cycle_days), admissions=offered, recorded=recorded))
+        demand = replace(
+            model.demand(cycle_days), admissions=offered, recorded=recorded, has_case_mix=model.has_case_mix
+        )
+        demands.append(replace(demand, **lists.get(model.group, {})))
     return demands

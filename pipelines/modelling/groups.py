@@ -1,19 +1,21 @@
 """Lays out each group's counts for `fitting`, and has every group fitted."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
-from analysis.arrays import Bools, Floats
+from analysis.arrays import Bools, Floats, Ints
 from analysis.hours import QUARTERS
+from analysis.nightly import TAIL_DAYS
 from data_contracts.errors import InputError
 from data_contracts.frames import daily
 from data_contracts.names import Group
 from data_contracts.settings import Settings
 from fitting.borrowing import Stays, borrow
+from fitting.case_mix import CaseMix, weigh_case_mix
 from fitting.groups import Evidence, GroupModel, choose_models, fit_group, score_models
-from fitting.nights import Nights
+from fitting.nights import FOLDS, Nights
 from fitting.sample import Sample
 from fitting.stay_models import weekday_patterns
 from fitting.times_of_day import RecordedTimes
@@ -24,6 +26,7 @@ from pipelines.values import Counts, WardCounts
 
 _WORTH_PROCESSES = 200
 """Groups. Starting processes takes some seconds, which fewer would not win back."""
+_NO_NIGHTS = Nights(*np.zeros((2, FOLDS, 7, TAIL_DAYS)))
 
 
 def by_group(frame: pl.DataFrame, groups: int) -> list[pl.DataFrame]:
@@ -81,6 +84,13 @@ def _closed(wards: Iterable[str], counted: Mapping[str, WardCounts]) -> Bools | 
     return closed if closed.any() else None
 
 
+def _case_mixes(groups: Sequence[Group], own: Sequence[Stays], ward_of: Ints) -> dict[int, CaseMix]:
+    """For the elective groups that have stays, by position."""
+    chosen = [g for g, group in enumerate(groups) if group.urgency == "elective" and own[g].finished]
+    weighed = weigh_case_mix([own[g].nights for g in chosen], ward_of[chosen]) if chosen else []
+    return dict(zip(chosen, weighed, strict=True))
+
+
 def _gather(counts: Counts, settings: Settings) -> list[Evidence]:
     groups, window = counts.groups, counts.window
     nights, durations, stints, present, times = (
@@ -92,7 +102,10 @@ def _gather(counts: Counts, settings: Settings) -> list[Evidence]:
         raise InputError("No stay of the window has ended. Raise [fit] window_weeks, or check the discharge column.")
     stays = borrow(groups, own, settings.fit.min_stays)
     ward_of = np.unique([group.ward for group in groups], return_inverse=True)[1]
-    patterns = weekday_patterns([each.nights for each in own], ward_of)
+    mixes = _case_mixes(groups, own, ward_of)
+    # What a group's case mix does to its stays says nothing of the ward's weekdays.
+    unmixed = [_NO_NIGHTS if g in mixes and mixes[g].is_found else each.nights for g, each in enumerate(own)]
+    patterns = weekday_patterns(unmixed, ward_of)
     admissions = counts.admissions.partition_by(Group._fields, as_dict=True)
     nobody = counts.admissions.clear()
     finished_only = settings.extract.selected_by == "discharge"
@@ -120,6 +133,7 @@ def _gather(counts: Counts, settings: Settings) -> list[Evidence]:
                 times=_times(times[g], movements.wards, ward_times),
                 closed=_closed(movements.wards, counts.wards),
                 rhythm=rhythm,
+                case_mix=mixes.get(g),
             )
         )
     return evidence

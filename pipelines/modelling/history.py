@@ -47,6 +47,17 @@ def _mean_by_weekday(by_week: Floats) -> Floats | None:
     return None if np.isnan(by_week).all(axis=0).any() else np.nanmean(by_week, axis=0)
 
 
+def _shape_error(by_week: Floats) -> float:
+    """The standard error of a weekday's mean against the week's. The census is by (week, weekday), with NaN."""
+    weeks = by_week[(~np.isnan(by_week)).sum(axis=1) > 1]
+    usual = _mean_by_weekday(weeks) if len(weeks) > 1 else None
+    if usual is None:
+        return 0.0
+    away = weeks - usual
+    away -= np.nanmean(away, axis=1, keepdims=True)
+    return float(np.sqrt(np.nanmean(away**2) / max(np.isfinite(away).sum() / 7 - 1, 1)))
+
+
 def ward_histories(counts: Counts, models: list[GroupModel], settings: Settings) -> dict[str, WardHistory]:
     window = counts.window
     by_discharge = settings.extract.selected_by == "discharge"
@@ -65,11 +76,13 @@ def ward_histories(counts: Counts, models: list[GroupModel], settings: Settings)
             whole_census_days(window, settle, by_discharge, ward) & ~window.holidays & ~lowered[ward] & (not is_shut)
         )
         hourly = counts.wards[ward].hourly
+        busiest = census[ward] if hourly is None else hourly[:, hourly.sum(axis=0).argmax()]
         histories[ward] = WardHistory(
             census=window.by_week(census[ward], usual),
             electives=window.by_week(electives[ward], window.usable(ward)),
             counts=counts.wards[ward],
             hourly=None if hourly is None else _mean_by_weekday(window.by_week(hourly, usual)),
             is_shut=is_shut,
+            shape_error=_shape_error(window.by_week(busiest, usual)),
         )
     return histories

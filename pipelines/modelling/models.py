@@ -19,6 +19,7 @@ from pipelines.modelling.forecast import outlooks
 from pipelines.modelling.groups import fit_groups
 from pipelines.modelling.history import ward_histories
 from pipelines.modelling.scenario import scenario_demands, typed_demands, typed_tables
+from pipelines.modelling.stay_changes import with_stays_changed
 from pipelines.modelling.tables import footprint_table, forecast_table, model_tables
 from pipelines.modelling.weeks_ahead import weeks_ahead
 from pipelines.values import Counts, Models
@@ -44,12 +45,16 @@ def model_counts(counts: Counts, settings: Settings) -> Models:
     gaps, disagreements = compare_with_census(fitted, demands, histories, settings.plan.cycle_days)
     coming = weeks_ahead(counts, fitted, settings)
     histories = {ward: replace(own, census_gap=gaps[ward], coming=coming.get(ward)) for ward, own in histories.items()}
+    changed, about_changes = with_stays_changed(fitted, counts.labels, settings)
+    if about_changes:
+        demands = learnt_demands(counts, changed, settings, doubts)
     typed = typed_demands(settings, histories)
     typed_groups = [demand.group for demand in typed]
     findings = (
         *model_cautions(counts, fitted, settings, shifts),
         *calendar_cautions(counts, fitted, settings),
         *disagreements,
+        *about_changes,
         *(
             Caution("typed_in", f"The stays of {name} are typed in, not learnt.", ward)
             for ward, name, _ in typed_groups

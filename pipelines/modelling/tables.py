@@ -20,6 +20,7 @@ _FEWEST_SHOWN = 5
 
 
 def _fit(model: GroupModel) -> dict[str, Any]:
+    mix = model.case_mix
     return {
         **model.group._asdict(),
         "stays": model.own_stays,
@@ -33,6 +34,8 @@ def _fit(model: GroupModel) -> dict[str, Any]:
         "borrowed_share": model.stays.borrowed_share,
         "converged": model.phases.converged,
         "misfit": model.choice.misfit,
+        "calendar_gain": mix and mix.both_score - mix.case_mix_score,
+        "case_mix_gain": mix and mix.both_score - mix.calendar_score,
     }
 
 

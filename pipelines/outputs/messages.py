@@ -11,6 +11,7 @@ import polars as pl
 from data_contracts.errors import first_few
 from data_contracts.findings import GRAVE
 from data_contracts.settings.operation import NotifySettings
+from pipelines.outputs.wards import ward_views
 from pipelines.values import Publication
 
 _MOST_LINES = 10
@@ -31,14 +32,15 @@ def _cut_short(lines: list[str], table: str) -> list[str]:
 
 
 def _changes(run: Publication) -> Iterator[str]:
+    timing = {ward.name: ward.timing for ward in ward_views(run.tables)}
     for (ward,), rows in run.tables["quota_changes"].partition_by("ward", as_dict=True).items():
         before, now = (int(rows[column].sum()) for column in ("previous_quota", "quota"))
         total = "" if now == before else f", {now - before:+} electives a cycle"
         types = first_few(rows["patient_type"].unique(maintain_order=True).to_list(), 5)
-        yield f"{ward}: the quota has changed for {types}{total}. {rows['reason'][0]}"
+        yield f"{ward}: the quota has changed for {types}{total}. {rows['reason'][0]} {timing.get(ward, '')}".strip()
     if run.advice.follows:
         for ward in run.tables["ward_status"].filter(pl.col("status") == "new")["ward"]:
-            yield f"{ward}: it has its first quota."
+            yield f"{ward}: it has its first quota. {timing.get(ward, '')}".strip()
 
 
 def message_of(run: Publication, settings: NotifySettings) -> Message | None:

@@ -1,7 +1,10 @@
 """Writes `report.html`: one file, with the charting library and the data inside it."""
 
+import json
 import math
 from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date, timedelta
 from importlib.util import find_spec
 from pathlib import Path
@@ -20,11 +23,13 @@ _MOST_CURVES = 6
 """A ward's largest groups, which fill two rows of small charts."""
 _WORTH_SAYING = 0.5
 """Patients a day. A smaller change rounds to none."""
+_GRID_OPENS = '<script type="application/json" id="grid-data">'
 _LOAD_COLUMNS = (
     "observed_beds",
     "current_beds",
     "target_beds",
     "quota_beds",
+    "quota_beds_same_nights",
     "quota_low_80",
     "quota_high_80",
     "current_peak_beds",
@@ -45,6 +50,8 @@ def _series(rows: list[Row], *columns: str) -> dict[str, list[Any]]:
 
 def _advice(ward: WardView) -> str:
     """The days that change most, in a sentence."""
+    if ward.keeps_pattern:
+        return "Keep today's pattern."
     quota, now = ward.totals("quota"), ward.totals("current_admissions")
     if not now:
         return ""
@@ -158,7 +165,8 @@ def templates() -> Environment:
     )
 
 
-def write_report(tables: Tables, as_of: date | None, note: str, path: Path) -> None:
+def write_report(tables: Tables, as_of: date | None, note: str, grid: Mapping[str, Any], path: Path) -> None:
+    """The quota can be edited unless the `grid`'s data is empty."""
     pages = templates()
     pages.filters["figure"] = lambda value, form=".1f": "" if value is None else f"{value:{form}}"
     pages.filters["likely_range"] = likely_range
@@ -188,6 +196,15 @@ def write_report(tables: Tables, as_of: date | None, note: str, path: Path) -> N
         other_warnings=[row for row in tables["warnings"].iter_rows(named=True) if row["ward"] not in shown],
         quality=tables["quality"].filter(pl.col("action") != "passed").rows(named=True),
         contracts=tables["quality"].filter(action="passed").height,
+        grid=json.dumps(grid or None, separators=(",", ":")).replace("<", "\\u003c"),
+        editable={(own["ward"], own["name"]): at for at, own in enumerate(grid["types"] if grid else ())},
         library=_charting_library().replace("</script", "<\\/script"),
     )
     path.write_text(page, encoding="utf-8")
+
+
+def read_grid(report: Path) -> dict[str, Any]:
+    """The grid's data, from a report that was written with it; or else nothing."""
+    with suppress(OSError, ValueError):
+        return json.loads(report.read_text(encoding="utf-8").partition(_GRID_OPENS)[2].partition("</script>")[0]) or {}
+    return {}

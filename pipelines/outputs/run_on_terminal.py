@@ -8,6 +8,7 @@ from pipelines.values import Publication
 
 _MOST_WARDS = 30
 """Beyond a few hundred lines nobody scrolls back. The report has every ward."""
+_MOST_MOVES = 8
 
 
 def _show_grid(ward: WardView) -> None:
@@ -44,6 +45,12 @@ def _show_ward(ward: WardView) -> None:
         say(ward.fractions)
     if status == "changed":
         say(ward.status["reason"])
+    if ward.timing:
+        say(ward.timing)
+    for step in ward.steps[:_MOST_MOVES]:
+        say(step)
+    if len(ward.steps) > _MOST_MOVES:
+        say("The rest are in moves.csv.")
     if not ward.load:
         return
     now, then = ward.now, ward.planned
@@ -67,6 +74,15 @@ def _show_ward(ward: WardView) -> None:
         say(f"{spread} (formula {then['sd_beds']:.2f}).")
 
 
+def _show_comparison(wards: list[WardView]) -> None:
+    changed = [ward for ward in wards if any(change for *_, change in ward.comparison)]
+    for ward in changed:
+        say()
+        show_table([ward.name, "In force", "What if", "Change"], ward.comparison)
+    if not changed:
+        say("\nThe what-if changes no ward's figures.")
+
+
 def show_run(run: Publication) -> None:
     wards = ward_views(run.tables)[:_MOST_WARDS]
     for ward in wards:
@@ -74,6 +90,8 @@ def show_run(run: Publication) -> None:
     if hidden := set(run.tables["load"]["ward"]) - {ward.name for ward in wards}:
         say(f"\nThe tables also have {len(hidden)} other {'ward' if len(hidden) == 1 else 'wards'}.")
     show_warnings(run.warnings)
+    if run.advice.is_what_if:
+        _show_comparison(ward_views(run.tables))
     say()
     if run.command == "run" and run.tables["quota"].height:
         say("Beds needed with the quota assume that it is kept to every week.")

@@ -3,9 +3,12 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
+
+from data_contracts.findings import NO_GAIN
 
 Row = dict[str, Any]
 _IN_USE_BEDS = 0.5
@@ -13,6 +16,16 @@ _IN_USE_BEDS = 0.5
 _NOTABLE_FRACTION = 0.05
 """Of a patient a cycle. Less does not show at one decimal."""
 MIDNIGHT_COUNT = "A midnight count is too low if there are day cases, or if patients come before others go."
+_MEASURES = {
+    "electives": ("Electives a cycle", ".1f"),
+    "mean_beds": ("Mean beds at midnight", ".1f"),
+    "peak_beds": ("Peak beds", ".1f"),
+    "swing_beds": ("Swing in beds", ".1f"),
+    "beds_needed": ("Beds needed", ".0f"),
+    "beds": ("Beds staffed", ".0f"),
+    "refused_fraction": ("Refused", ".1%"),
+}
+"""Of `what_if`: each one's label and format."""
 OVERVIEW = (
     "Ward",
     "Electives a cycle",
@@ -25,6 +38,10 @@ OVERVIEW = (
     "Likely range now",
     "How the beds were sized",
 )
+
+
+def in_words(day: date) -> str:
+    return f"{day:%A} {day.day} {day:%B %Y}"
 
 
 def likely_range(capacity: Row) -> str:
@@ -49,6 +66,41 @@ class WardView:
     """Its row of `capacity` under current admissions; empty for a ward that has left the records."""
     planned: Row
     status: Row
+    moves: list[Row]
+    keeps_pattern: bool
+    """No change is worth making."""
+    what_if: list[Row]
+
+    @property
+    def timing(self) -> str:
+        """When its quota reaches the calendar, in a sentence. Empty if it is there already."""
+        as_of = self.status.get("as_of_date")
+        if not self.types or as_of is None or self.what_if:
+            return ""
+        starts = self.status["effective_date"]
+        if starts is None:
+            return "This quota is a proposal, and is not on the calendar until it is approved."
+        if starts <= as_of + timedelta(1):
+            return ""
+        return f"This quota starts on {in_words(starts)}. Until then the calendar keeps the one in force."
+
+    @property
+    def steps(self) -> list[str]:
+        """Its moves, numbered among the site's, with the gain so far."""
+        shares = [row["ward_gain_share"] if row["can_stop"] else None for row in self.moves]
+        gains = ["" if share is None else f" Gain so far: {share:.0%}." for share in shares]
+        return [f"{row['step']}. {row['advice']}{gain}" for row, gain in zip(self.moves, gains, strict=True)]
+
+    @property
+    def comparison(self) -> list[tuple[str, str, str, str]]:
+        """Its rows of `what_if`, as text."""
+        rows = []
+        for row in self.what_if:
+            label, form = _MEASURES[row["measure"]]
+            figures = (("in_force", form), ("what_if", form), ("change", f"+{form}"))
+            before, after, change = ("" if row[name] is None else f"{row[name]:{how}}" for name, how in figures)
+            rows.append((label, before, after, change if before != after else ""))
+        return rows
 
     @property
     def days(self) -> list[Row]:
@@ -122,7 +174,10 @@ class WardView:
         """The week grid: labelled rows in up to three blocks, of types, of their totals, and of beds."""
         blocks = (
             [(name, [row["quota"] for row in rows]) for name, rows in self.types.items()],
-            [("Quota", self.totals("quota")), ("Admitted now", self.totals("current_admissions"))],
+            [
+                ("Quota", self.totals("quota")),
+                ("Admitted now", self.totals("current_admissions")),
+            ],
             [
                 ("Beds now", self.beds("current_beds")),
                 ("Beds with quota", self.beds("quota_beds")),
@@ -142,9 +197,8 @@ def rows_by_ward(tables: Mapping[str, pl.DataFrame], name: str) -> dict[str, lis
 
 def ward_views(tables: Mapping[str, pl.DataFrame]) -> list[WardView]:
     """By name: the wards that have a quota, or at least half a bed in use."""
-    quota, load, capacity, status = (
-        rows_by_ward(tables, name) for name in ("quota", "load", "capacity", "ward_status")
-    )
+    names = ("quota", "load", "capacity", "ward_status", "moves", "what_if", "warnings")
+    quota, load, capacity, status, moves, what_if, warnings = (rows_by_ward(tables, name) for name in names)
     views = []
     in_use = {
         ward
@@ -156,5 +210,9 @@ def ward_views(tables: Mapping[str, pl.DataFrame]) -> list[WardView]:
         for row in quota[ward]:
             types[row["patient_type"]].append(row)
         now, planned = capacity[ward] or ({}, {})
-        views.append(WardView(ward, dict(types), load[ward], now, planned, next(iter(status[ward]), {})))
+        keeps = not moves[ward] and any(row["warning"] == NO_GAIN for row in warnings[ward])
+        own_status = next(iter(status[ward]), {})
+        views.append(
+            WardView(ward, dict(types), load[ward], now, planned, own_status, moves[ward], keeps, what_if[ward])
+        )
     return views

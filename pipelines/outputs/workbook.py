@@ -52,6 +52,8 @@ def _new_sheet(book: Any, name: str, title: str, note: str, styles: dict[str, An
 def _write_grid(sheet: Any, ward: WardView, styles: dict[str, Any]) -> None:
     if ward.status.get("status") == "stale":
         sheet.write_string(2, 0, f"Stale: this is the quota of {ward.status['since_date']}.", styles["alert"])
+    else:
+        sheet.write_string(2, 0, ward.timing, styles["alert"])
     types, totals, beds = ward.grid()
     row = 3
     for start in range(0, len(ward.days), 7):
@@ -71,6 +73,8 @@ def _write_grid(sheet: Any, ward: WardView, styles: dict[str, Any]) -> None:
                 sheet.write_row(row, 1, [*week, *([] if block is beds else [sum(week)])], styles[kind])
         row += 2
     sheet.write_string(row, 0, ward.fractions, styles["note"])
+    for at, line in enumerate(["Keep today's pattern."] if ward.keeps_pattern else ward.steps, row + 1):
+        sheet.write_string(at, 0, line)
 
 
 def write_workbook(wards: list[WardView], note: str, path: Path) -> None:

@@ -4,26 +4,29 @@ from collections.abc import Sequence
 
 from data_contracts.frames import Tables, empty
 from data_contracts.settings import Settings
-from data_contracts.tables import ADHERENCE, CALENDAR
+from data_contracts.tables import ADHERENCE, APPROVALS, CALENDAR, WHAT_IF
 from pipelines.planning.ad_hoc import only_these_planned, wards_concerned
 from pipelines.planning.bed_cautions import bed_cautions
 from pipelines.planning.beds import bed_tables
-from pipelines.planning.calendar import adherence_table, calendar_table
+from pipelines.planning.calendar import adherence_table, dated_tables, proposals
 from pipelines.planning.changes import change_tables, wards_left_unplanned
 from pipelines.planning.gone import wards_gone
-from pipelines.planning.in_force import quota_in_force
+from pipelines.planning.grid import grid_data
+from pipelines.planning.in_force import quota_in_force, with_settings_keys
 from pipelines.planning.plan import make_plan
+from pipelines.planning.quota_cautions import quota_cautions
 from pipelines.planning.tables import plan_tables
-from pipelines.planning.volumes import rare_types, volumes_set_apart, with_volumes
+from pipelines.planning.timeline import Timeline
+from pipelines.planning.volumes import check_schedules, rare_types, volumes_set_apart, with_schedule, with_volumes
 from pipelines.values import Advice, Counts, Models, Previous
 
 
 def _dated_tables(tables: Tables, counts: Counts | None, previous: Previous, settings: Settings) -> Tables:
     if counts is None:
-        return {table.name: empty(table) for table in (CALENDAR, ADHERENCE)}
-    window = counts.window
-    adherence = adherence_table(previous.history, counts.admissions, settings, window)
-    return calendar_table(tables["quota"], settings, window.as_of) | adherence
+        return {table.name: empty(table) for table in (CALENDAR, ADHERENCE, APPROVALS)}
+    timeline = Timeline(previous.history, previous.approvals)
+    adherence = adherence_table(timeline, counts.admissions, settings, counts.window)
+    return dated_tables(tables, timeline, counts.window.as_of, settings) | adherence
 
 
 def advise(
@@ -39,21 +42,26 @@ def advise(
     in_force = quota_in_force(previous, settings) if as_of else None
     shut = counts.window.shut if counts else {}
     learnt = with_volumes(models.learnt, settings, in_force, shut) if in_force else []
-    everyone = [*learnt, *models.typed_in]
+    everyone = [*learnt, *(with_schedule(demand, settings) for demand in models.typed_in)]
+    check_schedules(everyone, settings, previous.names)
     demands = only_these_planned(everyone, wards)
     plan = make_plan(demands, settings, models.histories, in_force)
     tables = plan_tables(plan, settings) | bed_tables(plan, settings, models.histories, simulate, as_of)
     gone = wards_gone(previous, counts, settings) if counts else {}
-    tables |= change_tables(
-        tables["quota"], models.tables["fits"], plan, previous, as_of, gone, settings.plan.cycle_days
-    )
-    tables |= _dated_tables(tables, counts, previous, settings)
+    quota = with_settings_keys(tables["quota"], previous, settings)
+    tables |= change_tables(quota, models.tables["fits"], plan, previous, as_of, gone, settings.plan.cycle_days)
+    tables |= _dated_tables(tables, counts, previous, settings) | {WHAT_IF.name: empty(WHAT_IF)}
     findings = (
         *rare_types(everyone),
         *volumes_set_apart(learnt, settings),
         *plan.cautions,
+        *quota_cautions(plan, tables["load"], settings),
+        *(proposals(tables["quota"]) if as_of and not wards else ()),
         *bed_cautions(tables["capacity"], models.histories),
         *wards_left_unplanned(tables["ward_status"], plan),
     )
     shown = wards_concerned(demands, wards, plan.targets) if wards else None
-    return Advice(settings, as_of, previous.run_id, simulate, tuple(wards), shown, findings=findings, tables=tables)
+    grid = grid_data(plan, models.histories, settings.plan.cycle_days)
+    return Advice(
+        settings, as_of, previous.run_id, simulate, tuple(wards), shown, grid, findings=findings, tables=tables
+    )

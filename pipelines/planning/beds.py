@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from analysis.arrays import Floats
-from analysis.demand import ward_loads
+from analysis.demand import load_with_same_nights, ward_loads
 from analysis.loss import beds_needed, highest_load, refused_fraction, square_root_beds
 from analysis.simulation import SimulatedWard, Stream, simulate
 from analysis.spread import Spread, ward_spreads
@@ -102,6 +102,16 @@ def _load_columns(name: str, spread: Spread, now: Spread | None, seen: CensusVar
     return {f"{name}_beds": spread.load, f"{name}_low_80": low, f"{name}_high_80": high}
 
 
+def _with_same_nights(plan: Plan, cycle_days: int) -> dict[str, Floats]:
+    loads: dict[str, Floats] = {ward: np.zeros(cycle_days) for ward in plan.targets}
+    for demand, quota in zip(plan.demands, plan.schedules("whole"), strict=True):
+        if quota is not None:
+            beds = load_with_same_nights(demand.footprint, demand.admissions, quota)
+            for ward, load in zip(demand.footprint.wards, beds, strict=True):
+                loads[ward] += load
+    return loads
+
+
 def _capacity_rows(
     ward: str, spreads: Mapping[str, Spread], seen: CensusVariation | None, sized: SizedWard | None, settings: Settings
 ) -> dict[str, dict[str, Any]]:
@@ -137,6 +147,7 @@ def bed_tables(
         "loose": ward_spreads(plan.targets, plan.demands, plan.schedules("whole"), days, quota_kept=False),
     }
     optimal = ward_loads(plan.targets, plan.demands, plan.schedules("fractional"), days)
+    same_nights = _with_same_nights(plan, days)
     simulated = {
         name: _simulated(plan, kind, settings) if simulation else {}
         for name, kind in (("current", "current"), ("quota", "whole"))
@@ -154,7 +165,7 @@ def bed_tables(
         rows = _capacity_rows(ward, spreads, seen, sized.get(ward), settings)
         if history:
             rows["current"] |= _as_it_was(history, turned_away.get(ward, 0.0), settings.ward(ward).beds is not None)
-        columns = {"target_beds": target, "optimal_beds": optimal[ward]}
+        columns = {"target_beds": target, "optimal_beds": optimal[ward], "quota_beds_same_nights": same_nights[ward]}
         if seen:
             columns["observed_beds"] = np.tile(seen.by_weekday, days // 7)
         for name in rows.keys() & spreads.keys():

@@ -1,12 +1,15 @@
 """The quota on calendar dates: the coming ones, and past ones beside what was admitted."""
 
+from collections.abc import Iterator
 from datetime import date, timedelta
 
 import polars as pl
 
 from data_contracts import tables
+from data_contracts.findings import AWAITING_APPROVAL, Caution
 from data_contracts.frames import Tables, conformed
 from data_contracts.settings import Settings
+from pipelines.planning.timeline import Timeline
 from pipelines.values import Window
 
 _KEY = ["ward", "patient_type", "date"]
@@ -18,11 +21,12 @@ def _dates(first: date, last: date) -> pl.DataFrame:
     return pl.DataFrame({"date": pl.date_range(first, last, eager=True)})
 
 
-def _on_dates(days: pl.DataFrame, quotas: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """`days` gives the `run_id` in force on each `date`, and `quotas` holds those runs' rows."""
+def _on_dates(dates: pl.DataFrame, timeline: Timeline, settings: Settings) -> pl.DataFrame:
+    holiday = pl.Series(settings.fit.are_holidays(dates["date"].to_list()), dtype=pl.Boolean)
+    days = timeline.on(dates).join(dates.with_columns(holiday=holiday), on="date")
+    quotas = timeline.quotas_of(days)
     cycles = quotas.group_by("run_id").agg(cycle=pl.max("cycle_day"))
     since_start = (pl.col("date") - settings.plan.cycle_start).dt.total_days()
-    days = days.with_columns(holiday=pl.Series(settings.fit.are_holidays(days["date"].to_list()), dtype=pl.Boolean))
     dated = days.join(cycles, on="run_id").with_columns(cycle_day=since_start % pl.col("cycle") + 1)
     closures = [pl.col("date").is_between(period.first, period.last) for period in settings.plan.closures]
     for ward, given in settings.wards.items():
@@ -33,7 +37,7 @@ def _on_dates(days: pl.DataFrame, quotas: pl.DataFrame, settings: Settings) -> p
         .when("holiday")
         .then(pl.lit("holiday"))
     )
-    rows = dated.join(quotas, on=["run_id", "cycle_day"]).with_columns(closed_for=reason)
+    rows = dated.join(quotas, on=["run_id", "ward", "cycle_day"]).with_columns(closed_for=reason)
     # A day whose mean is 1.4 has 2 in the cycles in which the running total passes a further whole patient.
     cycles_before, mean = since_start // pl.col("cycle"), pl.col("mean_quota")
     due = ((cycles_before + 1) * mean + _HALF).floor() - (cycles_before * mean + _HALF).floor()
@@ -44,22 +48,44 @@ def _on_dates(days: pl.DataFrame, quotas: pl.DataFrame, settings: Settings) -> p
     return rows.with_columns(pl.when(is_open).then(pl.col("quota", "quota_low", "quota_high")).otherwise(0))
 
 
-def calendar_table(quota: pl.DataFrame, settings: Settings, as_of: date) -> Tables:
-    days = _dates(as_of + timedelta(1), as_of + timedelta(7 * settings.publish.calendar_weeks))
-    this_run = {"run_id": pl.lit("")}
-    rows = _on_dates(days.with_columns(**this_run), quota.with_columns(**this_run), settings)
-    return conformed(tables.CALENDAR, rows.sort(_KEY))
+def calendar_table(timeline: Timeline, settings: Settings, as_of: date) -> Tables:
+    dates = _dates(as_of + timedelta(1), as_of + timedelta(7 * settings.publish.calendar_weeks))
+    return conformed(tables.CALENDAR, _on_dates(dates, timeline, settings).sort(_KEY))
 
 
-def adherence_table(history: pl.DataFrame, admissions: pl.DataFrame, settings: Settings, window: Window) -> Tables:
+def dated_tables(made: Tables, timeline: Timeline, as_of: date, settings: Settings) -> Tables:
+    """`quota` and `ward_status` with their dates, and the `calendar`, for a run that follows the `timeline`."""
+    quota = timeline.dated(made["quota"], as_of, settings.publish)
+    return in_force_tables(made | {"quota": quota}, timeline.followed_by(quota, "", as_of), as_of, settings)
+
+
+def in_force_tables(made: Tables, timeline: Timeline, as_of: date, settings: Settings) -> Tables:
+    """The same, where `quota` has its dates and the `timeline` ends with it."""
+    quota = timeline.with_quota_in_force(made["quota"], as_of + timedelta(1))
+    dates = quota.select("ward", "effective_date").unique()
+    status = made["ward_status"].drop("effective_date").join(dates, on="ward", how="left", maintain_order="left")
+    return {
+        **conformed(tables.QUOTA, quota),
+        **conformed(tables.WARD_STATUS, status),
+        **conformed(tables.APPROVALS, timeline.approvals),
+        **calendar_table(timeline, settings, as_of),
+    }
+
+
+def proposals(quota: pl.DataFrame) -> Iterator[Caution]:
+    waiting = quota.filter(pl.col("effective_date").is_null()).group_by("ward").agg(pl.count("quota_in_force"))
+    for ward, in_force in waiting.sort("ward").rows():
+        meanwhile = "keeps the one in force" if in_force else "has none for it"
+        message = f"Its quota is a proposal, and calendar {meanwhile} until `bedquota approve`."
+        yield Caution(AWAITING_APPROVAL, message, ward)
+
+
+def adherence_table(timeline: Timeline, admissions: pl.DataFrame, settings: Settings, window: Window) -> Tables:
     """On the days of the window, but for gaps in the feed. `admissions` is the table `counts`."""
-    runs = history.select("run_id", "as_of_date").unique(maintain_order=True).with_row_index("order")
     recorded = _dates(window.first, window.as_of).filter(~window.gaps)
-    earlier = recorded.join_where(runs, pl.col("as_of_date") < pl.col("date"))
-    days = earlier.group_by("date").agg(pl.col("run_id").sort_by("order").last())
     admitted = admissions.filter(urgency="elective").select(*_KEY, admitted="admissions")
     rows = (
-        _on_dates(days, history, settings)
+        _on_dates(recorded, timeline, settings)
         .join(admitted, on=_KEY, how="left")
         .with_columns(pl.col("admitted").fill_null(0))
     )

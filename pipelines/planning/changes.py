@@ -47,10 +47,10 @@ def _verdicts(
             if ward not in had:
                 verdicts[ward] = _Verdict("new", "Its first quota.")
             elif ward in differing:
-                verdicts[ward] = _Verdict("changed", solved.reason)
+                verdicts[ward] = _Verdict("changed", solved.choice.reason)
             else:
                 verdicts[ward] = _Verdict(
-                    "kept", solved.reason if solved.kept else "Planning it afresh gave the same quota."
+                    "kept", solved.choice.reason if solved.choice.kept else "Planning it again gave the same quota."
                 )
     for ward, message in plan.failures.items():
         verdicts[ward] = _Verdict(

@@ -13,7 +13,10 @@ _WORDING = {
     "ward_max": "{subject} admits at most {bound:g} on {days} (wards.{subject}.max_per_day)",
     "closed_night": "{subject} takes at most {bound:g} on {days}, to be gone by a closed night (closed_nights)",
     "theatre": "{subject} has {bound:g} theatre minutes on {days} (theatres.{subject}.minutes)",
+    "schedule": "{subject} takes {bound:g} on {days} (the ward's schedule)",
+    "habit": "{subject} takes at most {bound:g} on {days}, since its patients differ by day (case_mix_by_weekday)",
 }
+_NOT_DONE = "{subject} is seldom or never done on {days} now"
 
 
 def _headline(clash: Clash, cycle_days: int) -> str:
@@ -41,6 +44,11 @@ def _headline(clash: Clash, cycle_days: int) -> str:
 
 def _day_name(day: int, cycle_days: int) -> str:
     return WEEKDAYS[day] if cycle_days == 7 else f"{WEEKDAYS[day % 7]} (day {day + 1})"
+
+
+def explain_limit(limit: Limit, cycle_days: int) -> str:
+    wording = _NOT_DONE if limit.kind == "habit" and not limit.bound else _WORDING[limit.kind]
+    return wording.format(subject=limit.subject, bound=limit.bound, days=_day_name(limit.day, cycle_days))
 
 
 def explain_clash(clash: Clash, cycle_days: int) -> str:

@@ -1,45 +1,136 @@
-"""The quota now in force, and whether it has any claim to stand."""
+"""The quota from which each ward's next one starts, and how its settings have changed since."""
 
-from collections.abc import Mapping
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import polars as pl
+
 from analysis.arrays import Floats
 from data_contracts.settings import Settings
+from data_contracts.settings.values import name_key
+from pipelines.planning.timeline import Timeline
 from pipelines.values import Previous
 from quota.problem import TypeKey
 
-_PLANNING = ("fit", "plan", "wards", "types", "theatres")
 _BESIDE_THE_POINT = ("closures", "beds", "max_refused", "safety", "band_beds", "change_margin_beds", "volume_margin")
-"""Keys of those tables that do not change which quota is best."""
+"""Keys that do not change which quota is best."""
 
 
 @dataclass(frozen=True)
 class QuotaInForce:
     schedules: Mapping[TypeKey, Floats] = field(default_factory=dict)
-    binding: bool = False
-    """It was made under these settings, so it stands unless there is reason to change."""
     means: Mapping[TypeKey, Floats] = field(default_factory=dict)
     """The schedules as the calendar averages them."""
+    edited: frozenset[str] = frozenset()
+    """The wards whose quota was made under other settings."""
+    rules_edited: frozenset[str] = frozenset()
+    """Those of them where more than a volume differs."""
+    restored: frozenset[str] = frozenset()
+    """The wards whose settings are back to those of an earlier quota, which is the one given here."""
+    volumes_unset: frozenset[TypeKey] = frozenset()
+    """The types whose volume came from settings that are now gone."""
+    has_other_share: bool = False
+    """It was made for another `gain_share`, so the next starts from today's pattern."""
 
 
-def _decisive(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Of dumped settings, those that bear on the quota."""
+def _pruned(values: Any, left_out: Collection[str]) -> Any:
+    if not isinstance(values, dict):
+        return values
+    kept = {key: _pruned(value, left_out) for key, value in values.items() if key not in left_out}
+    return {key: value for key, value in kept.items() if value != {}}
 
-    def pruned(values: Any) -> Any:
-        if not isinstance(values, dict):
-            return values
-        kept = {key: pruned(value) for key, value in values.items() if key not in _BESIDE_THE_POINT}
-        return {key: value for key, value in kept.items() if value != {}}
 
-    return {table: pruned(settings.get(table, {})) for table in _PLANNING}
+def _names_by_ward(*quotas: pl.DataFrame) -> dict[str, set[tuple[str, str | None]]]:
+    """The types that each has ever had planned, with their surgeons."""
+    names = defaultdict(set)
+    for quota in quotas:
+        for ward, name, surgeon in quota.select("ward", "patient_type", "surgeon").unique().rows():
+            names[ward].add((_recorded_type(name, surgeon), surgeon))
+    return names
+
+
+def _recorded_type(name: str, surgeon: str | None) -> str:
+    return name.removesuffix(f" ({surgeon})") if surgeon else name
+
+
+def _key(given: Mapping[str, Any], ward: str, names: Collection[tuple[str, str | None]]) -> str:
+    """Of dumped settings, hashes of those that bear on one ward's quota: without the volumes, and with them."""
+    types = {name: kind for name, _ in names if (kind := given.get("types", {}).get(name))}
+    surgeons = {name_key(surgeon) for _, surgeon in names if surgeon}
+    specialties = {kind.get("specialty") for kind in types.values()}
+    own = {
+        "fit": given.get("fit", {}),
+        "plan": given.get("plan", {}),
+        "ward": given.get("wards", {}).get(ward, {}),
+        "types": types,
+        "theatres": {name: own for name, own in given.get("theatres", {}).items() if name in specialties},
+        "surgeons": {name: own for name, own in given.get("surgeons", {}).items() if name_key(name) in surgeons},
+    }
+    parts = (_pruned(own, left_out) for left_out in ((*_BESIDE_THE_POINT, "volume"), _BESIDE_THE_POINT))
+    return "-".join(hashlib.sha256(json.dumps(part, sort_keys=True).encode()).hexdigest()[:8] for part in parts)
+
+
+def with_settings_keys(quota: pl.DataFrame, previous: Previous, settings: Settings) -> pl.DataFrame:
+    given, names = settings.dumped(exclude_defaults=True), _names_by_ward(previous.history, quota)
+    keys = {ward: _key(given, ward, names[ward]) for ward in quota["ward"].unique()}
+    return quota.with_columns(settings_key=pl.col("ward").replace_strict(keys).cast(pl.String))
+
+
+def _volume_is_set(given: Mapping[str, Any], ward: str, name: str, surgeon: str | None) -> bool:
+    pinned = map(name_key, given.get("wards", {}).get(ward, {}).get("schedule", {}))
+    return "volume" in given.get("types", {}).get(_recorded_type(name, surgeon), {}) or name_key(name) in pinned
+
+
+def _starting_points(previous: Previous, keys: pl.DataFrame) -> tuple[pl.DataFrame, set[str]]:
+    """Each ward's rows: those last put in force by hand, else those last made under today's settings, else its last.
+
+    Also returns the wards of the second kind whose rows are not their last.
+    """
+    timeline = Timeline(previous.history, previous.approvals)
+    last = previous.quota.select("ward", "run_id").unique()
+    alike = previous.history.join(keys, on=["ward", "settings_key"], how="semi", maintain_order="left")
+    alike = alike.select("ward", "run_id").unique("ward", keep="last")
+    by_hand = timeline.newest.filter("is_approval").select("ward", "run_id")
+    chosen = pl.concat([by_hand, alike, last]).unique("ward", keep="first").join(last, on="ward", how="semi")
+    restored = chosen.join(pl.concat([by_hand, last]), on=["ward", "run_id"], how="anti")
+    return timeline.quotas_of(chosen), set(restored["ward"])
 
 
 def quota_in_force(previous: Previous, settings: Settings) -> QuotaInForce:
-    if previous.quota.is_empty() or previous.quota["cycle_day"].max() != settings.plan.cycle_days:
+    if previous.quota.is_empty():
         return QuotaInForce()
-    rows = previous.quota.sort("cycle_day").partition_by("ward", "patient_type", as_dict=True)
-    schedules = {(ward, name): days["quota"].to_numpy().astype(float) for (ward, name), days in rows.items()}
-    same_settings = _decisive(previous.manifest["settings_given"]) == _decisive(settings.dumped(exclude_defaults=True))
-    means = {(ward, name): days["mean_quota"].to_numpy() for (ward, name), days in rows.items()}
-    return QuotaInForce(schedules, same_settings, means)
+    now, before = settings.dumped(exclude_defaults=True), previous.manifest["settings_given"]
+    names = _names_by_ward(previous.history)
+    keys = {ward: _key(now, ward, names[ward]) for ward in previous.quota["ward"].unique()}
+    rows, restored = _starting_points(previous, pl.DataFrame({"ward": list(keys), "settings_key": list(keys.values())}))
+    rows = rows.filter(pl.max("cycle_day").over("ward") == settings.plan.cycle_days).sort("cycle_day")
+    made_under = {
+        ward: key or _key(before, ward, names[ward])
+        for ward, key in rows.select("ward", "settings_key").unique().rows()
+    }
+    by_type = {
+        (ward, name): own for (ward, name), own in rows.partition_by("ward", "patient_type", as_dict=True).items()
+    }
+    unset = (
+        (ward, name)
+        for ward, name, surgeon in rows.select("ward", "patient_type", "surgeon").unique().rows()
+        if made_under[ward] == _key(before, ward, names[ward])
+        and _volume_is_set(before, ward, name, surgeon)
+        and not _volume_is_set(now, ward, name, surgeon)
+    )
+    # A release without the setting made the paper's optimum, which stands until a share is asked for.
+    unless_asked = 1.0 if "gain_share" in settings.plan.model_fields_set else settings.plan.gain_share
+    share = previous.manifest["settings"]["plan"].get("gain_share", unless_asked)
+    return QuotaInForce(
+        schedules={key: own["quota"].to_numpy().astype(float) for key, own in by_type.items()},
+        means={key: own["mean_quota"].to_numpy() for key, own in by_type.items()},
+        edited=frozenset(ward for ward, key in made_under.items() if key != keys[ward]),
+        rules_edited=frozenset(w for w, key in made_under.items() if key.split("-")[0] != keys[w].split("-")[0]),
+        restored=frozenset(restored),
+        volumes_unset=frozenset(unset),
+        has_other_share=share != settings.plan.gain_share,
+    )

@@ -8,27 +8,50 @@ import numpy as np
 
 from analysis.demand import Demand
 from data_contracts.settings import Settings
-from data_contracts.settings.values import among_days, on_days
+from data_contracts.settings.values import among_days, name_key, on_days
 from pipelines.values import WardHistory
-from quota.practice import busy_day, open_weekdays
+from quota.practice import busy_day, open_weekdays, usual_days, whole_volumes
 from quota.problem import Limit, TypeKey
 
 _FEW_LEFT_IN = 0.05
 """Of a type's patients. So few may overrun into a closed night, as some do now and are moved."""
 
 
+def given_days(demand: Demand, settings: Settings) -> list[bool] | None:
+    """The days that the settings give its type, or else its ward."""
+    for days in (settings.patient_type(demand.recorded_type).days, settings.ward(demand.group.ward).days):
+        if days is not None:
+            return among_days(days, settings.plan.cycle_days)
+    return None
+
+
+def surgeons_days(demand: Demand, settings: Settings) -> list[bool] | None:
+    for name, surgeon in settings.surgeons.items():
+        if demand.surgeon and name_key(name) == name_key(demand.surgeon):
+            return among_days(surgeon.days, settings.plan.cycle_days)
+    return None
+
+
 def _open_days(demand: Demand, settings: Settings, history: WardHistory | None) -> tuple[list[bool], bool]:
     """The days on which a type may come, and whether they are assumed."""
     cycle_days = settings.plan.cycle_days
-    for days in (
-        settings.patient_type(demand.group.patient_type).days,
-        settings.ward(demand.group.ward).days,
-    ):
-        if days is not None:
-            return among_days(days, cycle_days), False
-    if history is not None and np.nansum(history.electives) > 0:
-        return open_weekdays(np.nanmean(history.electives, axis=0)).tolist() * (cycle_days // 7), True
-    return [not day for day in among_days(settings.plan.weekend, cycle_days)], True
+    given = [days for days in (given_days(demand, settings), surgeons_days(demand, settings)) if days is not None]
+    if given:
+        return np.all(given, axis=0).tolist(), False
+    if demand.pinned is not None:
+        return [True] * cycle_days, True
+    if history is None or not np.nansum(history.electives) > 0:
+        return [not day for day in among_days(settings.plan.weekend, cycle_days)], True
+    is_open = np.resize(open_weekdays(np.nanmean(history.electives, axis=0)), cycle_days)
+    if demand.admissions is not None and 2 * demand.admissions[is_open].sum() < demand.admissions.sum():
+        is_open |= usual_days(demand.admissions)  # A small list on a day when the ward does little else.
+    return is_open.tolist(), True
+
+
+def _pins(demand: Demand) -> Iterator[Limit]:
+    """They add up to its volume, so it takes exactly these."""
+    for day, most in enumerate(whole_volumes(demand.pinned).tolist() if demand.pinned is not None else ()):
+        yield Limit("schedule", f"{demand.key[1]} on {demand.key[0]}", day, {demand.key: 1.0}, most)
 
 
 def _type_limits(name: str, is_open: dict[TypeKey, list[bool]], settings: Settings) -> Iterator[Limit]:
@@ -65,9 +88,9 @@ def _ward_limits(
                 )
 
 
-def _theatre_limits(is_open: dict[TypeKey, list[bool]], settings: Settings) -> Iterator[Limit]:
+def _theatre_limits(planned: list[Demand], is_open: dict[TypeKey, list[bool]], settings: Settings) -> Iterator[Limit]:
+    kinds = {demand.key: settings.patient_type(demand.recorded_type) for demand in planned}
     for specialty, theatre in settings.theatres.items():
-        kinds = {key: settings.patient_type(key[1]) for key in is_open}
         use = {key: kind.minutes for key, kind in kinds.items() if kind.specialty == specialty and kind.minutes}
         for day, minutes in enumerate(on_days(theatre.minutes, settings.plan.cycle_days, 0.0)):
             if any(is_open[key][day] for key in use):
@@ -106,15 +129,18 @@ def find_limits(planned: list[Demand], settings: Settings, histories: Mapping[st
     everyone = {}
     limits = []
     days_of = {demand.key: _open_days(demand, settings, histories.get(demand.group.ward)) for demand in planned}
-    for (ward, name), (days, _) in days_of.items():
-        is_open = [day and not closed for day, closed in zip(days, shut, strict=True)]
-        everyone[ward, name] = by_type[name][ward, name] = by_ward[ward][ward, name] = is_open
+    for demand in planned:
+        key = demand.key
+        is_open = [day and not closed for day, closed in zip(days_of[key][0], shut, strict=True)]
+        everyone[key] = by_type[demand.recorded_type][key] = by_ward[key[0]][key] = is_open
     # A ward's closed day is one limit on all the types that follow the ward's days.
     closures: dict[tuple[str, int], dict[TypeKey, float]] = defaultdict(dict)
-    for (ward, name), is_open in everyone.items():
-        own = name if len(by_type[name]) == 1 else f"{name} on {ward}"
-        subject = ward if settings.patient_type(name).days is None else own
-        for day in np.flatnonzero(np.logical_not(is_open)).tolist():
+    for demand in planned:
+        ward, name = demand.key
+        own = name if len(by_type[demand.recorded_type]) == 1 else f"{name} on {ward}"
+        has_own_days = settings.patient_type(demand.recorded_type).days is not None or surgeons_days(demand, settings)
+        subject = own if has_own_days else ward
+        for day in np.flatnonzero(np.logical_not(everyone[ward, name])).tolist():
             closures[subject, day][ward, name] = 1.0
     for (subject, day), use in closures.items():
         limits.append(Limit("closed", subject, day, use, 0, assumed=not shut[day] and days_of[next(iter(use))][1]))
@@ -123,5 +149,7 @@ def find_limits(planned: list[Demand], settings: Settings, histories: Mapping[st
     for ward, keys in by_ward.items():
         limits += _ward_limits(ward, keys, settings, histories.get(ward))
     for demand in planned:
-        limits += _closed_night_limits(demand, everyone[demand.key], histories, settings.plan.cycle_days)
-    return [*limits, *_theatre_limits(everyone, settings)]
+        limits += _pins(demand)
+        if demand.pinned is None:
+            limits += _closed_night_limits(demand, everyone[demand.key], histories, settings.plan.cycle_days)
+    return [*limits, *_theatre_limits(planned, everyone, settings)]

@@ -15,17 +15,15 @@ from pipelines.planning.problem import WardError, beside_the_quota, build_proble
 from pipelines.planning.solving import SolvedProblem, solve
 from pipelines.runtime.parallel import cores, each_of
 from pipelines.values import WardHistory
-from quota.busiest import busiest_cost
 from quota.feasibility import ImpossiblePlanError, loosen_assumptions
 from quota.fractional import SolverError
+from quota.habits import habit_limits, todays_pattern, with_limits
 from quota.problem import Problem, TypeKey
 
 _MOST_PROOFS = 50
 """A proof takes about a quarter of a second, so on a site with more problems they would outlast the rest."""
 _WORTH_PROCESSES = 30
 """Problems. Starting processes takes some seconds, which fewer would not win back."""
-_NO_BETTER = 0.01
-"""In the objective's units: less is a tenth of a bed on one day."""
 
 
 @dataclass(frozen=True)
@@ -52,9 +50,18 @@ class Plan:
         return [demand.given if demand.volume is None else rows[demand.key] for demand in self.demands]
 
 
-def _made_possible(problem: Problem) -> Problem:
+def _with_room_for_habits(problem: Problem) -> Problem:
+    """A day busier than usual is a smaller change than a day on which a type is never done, so it is tried first."""
+    strict = with_limits(problem, habit_limits(problem, todays_pattern(problem, problem.current)))
     try:
+        return replace(problem, limits=loosen_assumptions(strict).limits[: len(problem.limits)])
+    except ImpossiblePlanError:
         return loosen_assumptions(problem)
+
+
+def _made_possible(problem: Problem, keeps_habits: bool) -> Problem:
+    try:
+        return _with_room_for_habits(problem) if keeps_habits else loosen_assumptions(problem)
     except ImpossiblePlanError as error:
         raise WardError(explain_clash(error.clash, problem.days), (t.key[0] for t in error.clash.types)) from None
     except SolverError as error:
@@ -71,17 +78,9 @@ def _busy_days(problem: Problem, loosened: Problem) -> Iterator[Caution]:
         yield Caution("busy_days", message, ward)
 
 
-def _no_gain(solved: SolvedProblem, demands: list[Demand]) -> Iterator[Caution]:
-    problem = solved.solution.problem
-    same_volume = np.allclose(problem.current.sum(axis=1), problem.volumes, atol=1)
-    if (
-        same_volume
-        and busiest_cost(problem, problem.current) < busiest_cost(problem, solved.solution.whole) - _NO_BETTER
-    ):
-        keys = {planned.key for planned in problem.types}
-        for ward in dict.fromkeys(d.group.ward for d in demands if d.key in keys and d.admissions is not None):
-            message = "Today's average week is already nearer the target than this quota of whole patients."
-            yield Caution("no_gain", message, ward)
+def _with_pinned_means(solved: SolvedProblem, pinned: Mapping[TypeKey, Floats]) -> SolvedProblem:
+    types = solved.solution.problem.types
+    return replace(solved, mean=np.array([pinned.get(t.key, row) for t, row in zip(types, solved.mean, strict=True)]))
 
 
 def unplanned(demand: Demand, schedule: Floats | None = None) -> Demand:
@@ -104,7 +103,7 @@ def make_plan(
         try:
             site, cautions = build_problem(demands, settings, histories, failures)
             problems = site.parts()
-            possible = list(map(_made_possible, problems))
+            possible = [_made_possible(problem, settings.plan.gain_share < 1) for problem in problems]
             break
         except WardError as error:
             failures |= dict.fromkeys(error.wards, str(error))
@@ -115,7 +114,9 @@ def make_plan(
         cautions += _busy_days(problem, loosened)
     prove = len(possible) <= _MOST_PROOFS if settings.plan.prove is None else settings.plan.prove
     remainders = {
-        d.key: d.mean_volume - d.volume for d in demands if d.volume is not None and d.mean_volume is not None
+        d.key: d.mean_volume - d.volume
+        for d in demands
+        if d.volume is not None and d.mean_volume is not None and d.pinned is None
     }
     jobs = [
         (
@@ -128,8 +129,8 @@ def make_plan(
         for problem in possible
     ]
     solved = each_of(solve, jobs, cores(settings) if len(jobs) >= _WORTH_PROCESSES else 1)
-    for each in solved:
-        cautions += _no_gain(each, demands)
+    pinned = {demand.key: demand.pinned for demand in demands if demand.pinned is not None}
+    solved = [_with_pinned_means(each, pinned) for each in solved]
     # A fraction that the limits have no room for is not on the calendar.
     placed = {
         t.key: mean.sum() for each in solved for t, mean in zip(each.solution.problem.types, each.mean, strict=True)

@@ -11,10 +11,10 @@ from data_contracts.errors import InputError
 from data_contracts.findings import Caution
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days, on_days
-from pipelines.planning.limits import find_limits
+from pipelines.planning.limits import find_limits, given_days, surgeons_days
 from pipelines.values import WardHistory
 from quota.busiest import at_busiest_hours, hours_that_count
-from quota.problem import PlannedType, Problem, Ward
+from quota.problem import Habit, PlannedType, Problem, Ward
 from quota.targets import working_target
 
 _WORKING_SHARE = 0.2
@@ -84,6 +84,17 @@ def beside_the_quota(demand: Demand) -> Floats | None:
     return as_now(demand, 0 if demand.mean_volume is None else demand.mean_volume - demand.volume)
 
 
+def _habit(demand: Demand, settings: Settings) -> Habit | None:
+    if demand.admissions is None or not demand.admissions.any():
+        return None
+    if demand.pinned is not None:
+        return Habit(may_take_new_days=True)
+    if demand.surgeon:  # A surgeon's patients reach a new day only with the whole list.
+        available = surgeons_days(demand, settings) or ()
+        return Habit(has_case_mix=demand.has_case_mix, surgeon=demand.surgeon, available_days=tuple(available))
+    return Habit(given_days(demand, settings) is not None, demand.has_case_mix)
+
+
 def build_problem(
     demands: list[Demand], settings: Settings, histories: Mapping[str, WardHistory], untargeted: Collection[str]
 ) -> tuple[Problem, list[Caution]]:
@@ -111,10 +122,17 @@ def build_problem(
             by_hour = np.where(counts, background_by_hour[name], np.nan)
         mean_load = float(load[working].mean())
         target = np.where(working, mean_load, 0) if name in untargeted else _target(name, mean_load, working, settings)
+        error = histories[name].shape_error if name in histories else 0.0
         cautions += _mismatch(name, target[working], mean_load)
-        wards.append(Ward(name, background[name], target, settings.ward(name).weight, by_hour))
+        wards.append(Ward(name, background[name], target, settings.ward(name).weight, by_hour, error))
     types = [
-        PlannedType(d.key, d.volume or 0, d.footprint, own if d.recorded or d.admissions is None else d.admissions)
+        PlannedType(
+            d.key,
+            d.volume or 0,
+            d.footprint,
+            own if d.recorded or d.admissions is None else d.admissions,
+            _habit(d, settings),
+        )
         for d, own in zip(planned, today, strict=True)
     ]
     problem = Problem(

@@ -1,22 +1,24 @@
-"""Solves one problem: its quota, whether the one in force stands instead, and what would improve it."""
+"""Solves one problem: its quota, and what would improve it."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from analysis.arrays import Floats
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days
+from pipelines.planning.choosing import Choice, choose
 from pipelines.planning.in_force import QuotaInForce
 from quota.busiest import settled_programme
-from quota.holding import gain_beds, standing
+from quota.habits import todays_pattern
+from quota.holding import with_room_for
 from quota.problem import Problem
 from quota.remainders import with_remainders
 from quota.sensitivity import BindingLimit, Trials
 from quota.targets import weekend_target
-from quota.whole import Solution, optimise, proved
+from quota.whole import Solution
 
 _WEEKEND_STEPS = 4
 """The weekend closures that are tried beside none. Each costs a solve."""
@@ -36,30 +38,29 @@ class WeekendTrial:
 class SolvedProblem:
     """Wards that share patients or limits, planned together."""
 
-    solution: Solution
-    reason: str
-    """Why the quota is, or is not, the one in force."""
-    kept: bool
-    """The quota in force stands."""
+    choice: Choice
     binding: list[BindingLimit]
     weekends: list[WeekendTrial]
     mean: Floats
     """The quota as the calendar averages it."""
+    today: Floats | None
+    """Today's pattern at the planned volumes, where any type has one."""
 
+    @property
+    def solution(self) -> Solution:
+        return self.choice.solution
 
-def _kept_or_new(best: Solution, in_force: QuotaInForce, margin: float) -> tuple[Solution, str]:
-    types = best.problem.types
-    if not in_force.binding:
-        return best, "The settings have changed."
-    if any(t.key not in in_force.schedules or in_force.schedules[t.key].sum() != t.volume for t in types):
-        return best, "Volumes have moved, on this ward or one that shares its patients."
-    kept = standing(best, np.array([in_force.schedules[t.key] for t in types]))
-    if kept is None:
-        return best, "The last quota breaks a limit."
-    gain = gain_beds(best, kept)
-    if gain > margin:
-        return best, f"The new quota is {gain:.2f} beds nearer the target; the margin is {margin:g}."
-    return kept, f"A new quota would be {gain:.2f} beds nearer the target; the margin is {margin:g}."
+    def gain_at(self, schedule: Floats) -> float:
+        """The fall in the cost from today's pattern."""
+        problem = self.solution.problem
+        return 0.0 if self.today is None else problem.cost(self.today) - problem.cost(schedule)
+
+    @property
+    def best_gain(self) -> float:
+        """0 where it is noise, or there is none."""
+        if self.today is None or self.choice.keeps_pattern:
+            return 0.0
+        return max(self.solution.problem.cost(self.today) - self.choice.best_cost, 0.0)
 
 
 def _weekend_trials(problem: Problem, trials: Trials, settings: Settings) -> Iterator[WeekendTrial]:
@@ -80,18 +81,18 @@ def solve(
 ) -> SolvedProblem:
     programme = settled_programme(problem)
     problem = programme.problem
-    best = optimise(problem, prove=False, programme=programme)
-    margin = settings.plan.change_margin_beds
-    solution, reason = _kept_or_new(best, in_force, margin)
-    if prove and solution is best:  # A proof takes most of the time, and a quota that is kept has no use for one.
-        best = proved(best)
-        solution, reason = _kept_or_new(best, in_force, margin)
-    trials = Trials(solution, programme)
-    binding = trials.binding_limits()
+    choice = choose(programme, in_force, settings.plan, prove)
+    solution = choice.solution
+    # Limits and weekends are tried on the paper's problem, which knows no habits.
+    trials = Trials(replace(solution, problem=with_room_for(problem, solution.whole)), programme)
     weekends = list(_weekend_trials(problem, trials, settings))
-    kept = solution is not best
-    mean = with_remainders(solution.problem, solution.whole, remainders)
-    for at, planned in enumerate(problem.types if kept else ()):
-        if np.isclose(in_force.means[planned.key].sum(), mean[at].sum()):  # Its extra patient keeps its day too.
+    nothing = np.zeros(problem.days)
+    last = np.array(
+        [in_force.means.get(t.key, nothing) - in_force.schedules.get(t.key, nothing) for t in problem.types]
+    )
+    mean = with_remainders(solution.problem, solution.whole, remainders, last)
+    for at, planned in enumerate(problem.types if choice.kept else ()):
+        if np.isclose(in_force.means[planned.key].sum(), problem.volumes[at] + remainders[at]):
             mean[at] = in_force.means[planned.key]
-    return SolvedProblem(solution, reason, kept, binding, weekends, mean)
+    today = todays_pattern(problem, solution.whole) if any(planned.habit for planned in problem.types) else None
+    return SolvedProblem(choice, trials.binding_limits(), weekends, mean, today)

@@ -11,18 +11,24 @@ from data_contracts import tables
 from data_contracts.frames import Tables, day_columns, frame
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days
+from pipelines.planning.moves import moves_table, share_of
 from pipelines.planning.plan import Plan
 from pipelines.planning.solving import SolvedProblem
 from quota.busiest import busiest_cost
+from quota.moves import in_whole_patients
+from quota.nearest import patients_moved
 from quota.problem import TypeKey
 from quota.sensitivity import bandwidth
 
 Rows = Iterator[dict[str, Any]]
 
 
-def _quota(solved: SolvedProblem, current: Mapping[TypeKey, Floats], band_beds: float) -> Rows:
+def _quota(
+    solved: SolvedProblem, current: Mapping[TypeKey, Floats], surgeons: Mapping[TypeKey, str], band_beds: float
+) -> Rows:
     solution = solved.solution
     low, high = bandwidth(solution, band_beds)
+    usual = None if solved.today is None else in_whole_patients(solution.problem, solved.today, solution.whole)
     for index, planned in enumerate(solution.problem.types):
         for day in range(solution.problem.days):
             yield {
@@ -35,6 +41,8 @@ def _quota(solved: SolvedProblem, current: Mapping[TypeKey, Floats], band_beds: 
                 "quota_low": round(low[index, day]),
                 "quota_high": round(high[index, day]),
                 "mean_quota": solved.mean[index, day],
+                "usual_admissions": round(usual[index, day]) if usual is not None and planned.habit else None,
+                "surgeon": surgeons.get(planned.key),
             }
 
 
@@ -49,6 +57,9 @@ def _optimality(number: int, solved: SolvedProblem, current: Mapping[TypeKey, Fl
         "quota_objective": solution.cost,
         "gap": solution.gap,
         "proven_optimal": solution.proven,
+        "best_objective": solved.choice.best_cost,
+        "gain_share": share_of(solved.gain_at(solution.whole), solved.best_gain),
+        "patients_moved": None if solved.today is None else patients_moved(solution.whole, solved.today),
     }
     return ({"ward": ward.name} | figures for ward in problem.wards)
 
@@ -82,15 +93,17 @@ def _weekend(solved: SolvedProblem, settings: Settings) -> Rows:
 
 def plan_tables(plan: Plan, settings: Settings) -> Tables:
     current = {d.key: d.admissions for d in plan.demands if d.volume is not None and d.admissions is not None}
+    surgeons = {demand.key: demand.surgeon for demand in plan.demands if demand.surgeon}
     return {
         **frame(
             tables.QUOTA,
-            (row for solved in plan.solved for row in _quota(solved, current, settings.plan.band_beds)),
+            (row for solved in plan.solved for row in _quota(solved, current, surgeons, settings.plan.band_beds)),
         ),
         **frame(
             tables.OPTIMALITY,
             (row for n, solved in enumerate(plan.solved, 1) for row in _optimality(n, solved, current)),
         ),
+        **moves_table(plan),
         **frame(tables.LIMITS, (row for solved in plan.solved for row in _limits(solved))),
         **frame(tables.WEEKEND, (row for solved in plan.solved for row in _weekend(solved, settings))),
     }

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.arrays import Floats
+from analysis.arrays import Floats, Ints
 from analysis.demand import Demand
-from data_contracts.errors import InputError
+from data_contracts.errors import InputError, suggestion
 from data_contracts.findings import Caution
 from data_contracts.names import Group
 from data_contracts.settings import Settings
+from data_contracts.settings.values import name_key, on_days
 from pipelines.planning.in_force import QuotaInForce
 from quota.holding import volumes_moved
 from quota.practice import RARE_VOLUME, whole_volumes
@@ -32,20 +33,22 @@ def _recent(demand: Demand) -> float:
 
 
 def _set_volumes(
-    recent: dict[Group, float], settings: Settings, in_force: QuotaInForce, recorded: Collection[str]
+    electives: Collection[Demand], settings: Settings, in_force: QuotaInForce, recorded: Collection[str]
 ) -> dict[Group, int]:
-    """A type's volume in the settings is shared among its wards as its admissions are."""
+    """A type's volume in the settings is shared among its wards and surgeons as its admissions are."""
+    recent = {demand.group: _recent(demand) for demand in electives}
     volumes: dict[Group, int] = {}
     for name, kind in settings.types.items():
         if kind.volume is None or kind.route is not None:
             continue
-        groups = [group for group in recent if group.patient_type == name]
+        groups = [demand.group for demand in electives if demand.recorded_type == name]
         if groups:
             shares = np.array([recent[group] for group in groups]) + 1e-9
             wanted = kind.volume * shares / shares.sum()
             standing = _volumes_in_force(groups, in_force)
-            keep = standing.sum() == kind.volume and not volumes_moved(wanted, standing, settings.plan.volume_margin)
-            volumes |= zip(groups, (standing.astype(int) if keep else whole_volumes(wanted)).tolist(), strict=True)
+            is_near = standing.any() and not volumes_moved(wanted, standing, settings.plan.volume_margin)
+            whole = _brought_to(standing, wanted) if is_near else whole_volumes(wanted)
+            volumes |= zip(groups, whole.tolist(), strict=True)
         elif name not in recorded and all(name != known for _, known in in_force.schedules):
             raise InputError(
                 f"types.{name}.volume: the window has no elective stay of this type to learn from. Remove the "
@@ -55,18 +58,26 @@ def _set_volumes(
 
 
 def _volumes_in_force(groups: list[Group], in_force: QuotaInForce) -> Floats:
-    schedules = in_force.schedules if in_force.binding else {}
-    return np.array([np.sum(schedules.get(group[:2], 0.0)) for group in groups])
+    return np.array([np.sum(in_force.schedules.get(group[:2], 0.0)) for group in groups])
+
+
+def _brought_to(standing: Floats, wanted: Floats) -> Ints:
+    """With the total that is wanted, by as few changes as that takes."""
+    whole = standing.astype(np.int64)
+    while (short := round(wanted.sum() - whole.sum())) != 0:
+        whole[np.argmax(np.sign(short) * (wanted - whole))] += np.sign(short)
+    return whole
 
 
 def _ward_volumes(recent: dict[Group, float], margin: float, in_force: QuotaInForce) -> dict[Group, int]:
     """One ward's types: the volumes in force unless they have really moved, or else the recent ones."""
-    planned = [group for group in recent if group[:2] in in_force.schedules and in_force.binding]
+    planned = [group for group in recent if group[:2] in in_force.schedules]
     newly_common = any(volume >= _NEWLY_COMMON for group, volume in recent.items() if group not in planned)
     whole = _volumes_in_force(planned, in_force).astype(np.int64)
     if (
         not planned
         or newly_common
+        or any(group[:2] in in_force.volumes_unset for group in planned)
         or volumes_moved(np.array([recent[group] for group in planned]), whole.astype(float), margin)
     ):
         planned = [group for group, volume in recent.items() if volume >= RARE_VOLUME - 1e-9]
@@ -88,7 +99,7 @@ def _mean_volumes(
         beds = abs(wanted - whole) * demand.footprint.beds.sum(axis=1).mean()
         is_out = total_is_out or abs(wanted - whole) > _TYPE_ROUNDING * wanted or beds > _ROUNDING_BEDS
         means[demand.group] = round(float(np.clip(wanted, whole - 0.99, whole + 0.99)), 2) if is_out else whole
-        if in_force.binding and np.sum(in_force.schedules.get(demand.key, -1)) == whole:
+        if demand.key not in in_force.volumes_unset and np.sum(in_force.schedules.get(demand.key, -1)) == whole:
             standing = round(float(in_force.means[demand.key].sum()), 2)
             if abs(wanted - standing) <= 2 * settings.plan.volume_margin * standing:
                 means[demand.group] = standing
@@ -102,7 +113,9 @@ def with_volumes(
     electives = [demand for demand in learnt if demand.group.urgency == "elective"]
     of_open_wards = {demand.group: demand for demand in electives if demand.group.ward not in shut}
     recent = {group: _recent(demand) for group, demand in of_open_wards.items()}
-    given = _set_volumes(recent, settings, in_force, {demand.group.patient_type for demand in electives})
+    given = _set_volumes(of_open_wards.values(), settings, in_force, {demand.recorded_type for demand in electives})
+    pinned = {group: days for group in recent if (days := _pinned(group, settings)) is not None}
+    given |= {group: int(whole_volumes(days).sum()) for group, days in pinned.items()}
     by_ward: dict[str, dict[Group, float]] = defaultdict(dict)
     for group in recent:
         if group not in given:
@@ -118,23 +131,48 @@ def with_volumes(
         recorded = demand.recorded
         if recorded and demand.group in given:  # A volume that is set follows no trend.
             recorded = replace(recorded, level_now=1.0)
-        demands.append(
-            replace(
-                demand,
-                volume=volumes.get(demand.group),
-                mean_volume=means.get(demand.group),
-                quota_ca2=settings.plan.quota_ca2 or 0.0,
-                recorded=recorded,
-            )
+        demand = replace(
+            demand,
+            volume=volumes.get(demand.group),
+            mean_volume=means.get(demand.group),
+            quota_ca2=settings.plan.quota_ca2 or 0.0,
+            recorded=recorded,
         )
+        demands.append(with_schedule(demand, settings))
     return demands
+
+
+def _pinned(group: Group, settings: Settings) -> Floats | None:
+    for name, days in settings.ward(group.ward).schedule.items():
+        if name_key(name) == name_key(group.patient_type):
+            return np.array(on_days(days, settings.plan.cycle_days, 0.0))
+    return None
+
+
+def with_schedule(demand: Demand, settings: Settings) -> Demand:
+    """A planned type, with any schedule that its ward's settings give it."""
+    days = None if demand.volume is None else _pinned(demand.group, settings)
+    if days is None:
+        return demand
+    return replace(demand, pinned=days, volume=int(whole_volumes(days).sum()), mean_volume=float(days.sum()))
+
+
+def check_schedules(demands: Sequence[Demand], settings: Settings, planned_before: Collection[str]) -> None:
+    """A misspelt type would otherwise lose its schedule in silence."""
+    for ward, given in settings.wards.items():
+        known = [d.group.patient_type for d in demands if d.group.ward == ward and d.group.urgency == "elective"]
+        for name in given.schedule:
+            if name_key(name) not in map(name_key, known) and (known or name not in planned_before):
+                raise InputError(
+                    f'wards.{ward}.schedule: it admits no elective type "{name}". Correct or remove it.',
+                    private=suggestion(name, known),
+                )
 
 
 def volumes_set_apart(demands: Sequence[Demand], settings: Settings) -> Iterator[Caution]:
     for demand in demands:
-        is_set = (
-            demand.recorded and demand.volume is not None and settings.patient_type(demand.key[1]).volume is not None
-        )
+        is_given = demand.pinned is not None or settings.patient_type(demand.recorded_type).volume is not None
+        is_set = demand.recorded and demand.volume is not None and is_given
         if is_set and abs((demand.volume or 0) - _recent(demand)) > max(1, _TYPE_ROUNDING * _recent(demand)):
             message = (
                 f"{demand.key[1]} is planned at {demand.volume} a cycle, and the records have {_recent(demand):.1f}. "

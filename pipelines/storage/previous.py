@@ -1,5 +1,6 @@
 """What is already published in the output folder, and the history of quotas that it adds to."""
 
+from datetime import timedelta
 from pathlib import Path
 
 import polars as pl
@@ -21,10 +22,11 @@ def _read(path: Path) -> pl.DataFrame:
         ) from None
 
 
-def _with_mean(quota: pl.DataFrame) -> pl.DataFrame:
-    """A quota that was published without `mean_quota` was the same in every cycle."""
-    known = [name for name in ("mean_quota", "quota") if name in quota.columns]
-    return quota.with_columns(mean_quota=pl.coalesce(known).cast(pl.Float64))
+def _as_of_today(quota: pl.DataFrame) -> pl.DataFrame:
+    """With today's columns. A quota published without them was the same in every cycle, and in force at once."""
+    implied = {"mean_quota": pl.col("quota").cast(pl.Float64), "effective_date": pl.col("as_of_date") + timedelta(1)}
+    quota = quota.with_columns(**{name: value for name, value in implied.items() if name not in quota.columns})
+    return pl.concat([empty(declared.QUOTA, stamped=True), quota], how="diagonal")
 
 
 def _history_file(out: Path) -> Path:
@@ -33,7 +35,7 @@ def _history_file(out: Path) -> Path:
 
 def _extended_history(out: Path, quota: pl.DataFrame) -> pl.DataFrame:
     """The history, with a published `quota` added unless it is there."""
-    history = _with_mean(_read(_history_file(out))) if _history_file(out).exists() else quota.clear()
+    history = _as_of_today(_read(_history_file(out))) if _history_file(out).exists() else quota.clear()
     return pl.concat([history, quota.join(history, on="run_id", how="anti")], how="diagonal")
 
 
@@ -52,17 +54,25 @@ def no_previous() -> Previous:
     )
 
 
+def read_latest(out: Path) -> dict[str, pl.DataFrame]:
+    """Every table of `latest`."""
+    return {name: _read(out / "latest" / f"{name}.parquet") for name in read_manifest(out)["rows"]}
+
+
 def read_previous(out: Path) -> Previous:
     """A run killed just after it became `latest` is not yet in the history, and is added here."""
     manifest = read_manifest(out)
     nothing = no_previous()
     quota, status, pools = nothing.quota, nothing.ward_status, nothing.type_pools
+    approvals = nothing.approvals
     seen = {}
     if manifest.get("command") == "run":
         for table in (declared.FITS, declared.ARRIVALS, declared.QUALITY):
             seen[table.name] = _read(out / "latest" / f"{table.name}.parquet")
-        quota = _with_mean(_read(out / "latest" / "quota.parquet"))
+        quota = _as_of_today(_read(out / "latest" / "quota.parquet"))
         status = _read(out / "latest" / "ward_status.parquet")
         if declared.TYPE_POOLS.name in manifest["rows"]:
             pools = _read(out / "latest" / "type_pools.parquet")
-    return Previous(quota, status, _extended_history(out, quota), manifest, pools, seen)
+        if declared.APPROVALS.name in manifest["rows"]:
+            approvals = _read(out / "latest" / "approvals.parquet").select(approvals.columns)
+    return Previous(quota, status, _extended_history(out, quota), manifest, pools, seen, approvals)

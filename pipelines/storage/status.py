@@ -72,6 +72,10 @@ def record(out: Path, state: str, message: str = "") -> None:
     with suppress(OSError):
         draft.write_text(json.dumps(asdict(Attempt(state, _now(), message))), encoding="utf-8")
         draft.replace(out / _RECORD)
+    write_status(out)
+
+
+def write_status(out: Path) -> None:
     table = status_table(out)
     for suffix, write in ((".parquet", write_parquet), (".csv", write_csv)):
         with suppress(OSError, BedquotaError):  # One may be open in Excel.

@@ -7,6 +7,7 @@ The first two stand for rows that stay in DuckDB. From `Counts` on, there are on
 
 from pipelines.values.counts import (
     LATELY_DAYS,
+    LIST_COLUMNS,
     OFTEN_FULL,
     Counts,
     Fullness,

@@ -16,6 +16,7 @@ OFTEN_FULL = 0.02
 """Of the time. A ward that is full for less turns away too few to change the beds it needs."""
 LATELY_DAYS = 56
 """What counts as recent: long enough for a shift to show beyond chance, and shorter than a season."""
+LIST_COLUMNS = dict.fromkeys(("ward", "patient_type", "surgeon", "label"), pl.String)
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,8 @@ class Labels:
     """A `ward` and a `patient_type`, and the `own_ward` whose demand they are."""
     pools: pl.DataFrame
     """The table `type_pools`."""
+    lists: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=LIST_COLUMNS))
+    """A `ward`, a `patient_type` or pool and a `surgeon`, and the `label` under which those electives are modelled."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -12,7 +12,9 @@ import polars as pl
 from analysis.arrays import Bools, Floats
 from analysis.demand import Demand
 from data_contracts.findings import Caution, cautions
+from data_contracts.frames import empty
 from data_contracts.settings import Settings
+from data_contracts.tables import APPROVALS
 from pipelines.values.counts import Counts, WardCounts
 from pipelines.values.records import Records, Spells
 from pipelines.values.stage import StageResult
@@ -37,6 +39,8 @@ class WardHistory:
     """Beds by the model of those admitted, less the mean census."""
     coming: Floats | None = None
     """For each week of `bed_plan`, its load over the window's."""
+    shape_error: float = 0.0
+    """The standard error of a weekday's mean census against the week's."""
 
     def closed_nights(self, cycle_days: int) -> Bools:
         return np.resize(self.counts.closed_nights if self.counts else False, cycle_days)
@@ -72,6 +76,7 @@ class Previous:
     type_pools: pl.DataFrame
     records_seen: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     """Its `fits`, `arrivals` and `quality`, which show how much the records held."""
+    approvals: pl.DataFrame = field(default_factory=lambda: empty(APPROVALS))
 
     @property
     def as_of(self) -> date | None:
@@ -109,6 +114,14 @@ class Advice(StageResult):
     """Those named for an ad-hoc run, which leaves `latest`, the history, the store and the database alone."""
     wards_shown: frozenset[str] | None
     """In an ad-hoc run: those named, and those that their planned patients reach."""
+    grid: Mapping[str, Any] = field(default_factory=dict)
+    """What the report needs to work out the load of an edited quota."""
+    is_what_if: bool = False
+    """Its settings are being tried out, so it is an ad-hoc run too."""
+
+    @property
+    def is_ad_hoc(self) -> bool:
+        return bool(self.wards) or self.is_what_if
 
     @property
     def summary(self) -> str:
@@ -142,7 +155,7 @@ class Publication(StageResult):
     @property
     def is_regular(self) -> bool:
         """From the latest records and for every ward: such runs follow on from one another."""
-        return self.command == "run" and not self.advice.wards and not self.looks_back
+        return self.command == "run" and not self.advice.is_ad_hoc and not self.looks_back
 
     @property
     def warnings(self) -> list[Caution]:
@@ -162,20 +175,22 @@ class Publication(StageResult):
 
     @property
     def note(self) -> str:
-        return run_note(self.run_id, self.as_of, self.site, self.advice.wards)
+        return run_note(self.run_id, self.as_of, self.site, self.advice.wards, self.advice.is_what_if)
 
     @property
     def summary(self) -> str:
         return str(self.folder) if self.folder else f"{len(self.tables)} tables, all checked"
 
 
-def run_note(run_id: str, as_of: date | None, site: str | None, wards: Sequence[str]) -> str:
+def run_note(run_id: str, as_of: date | None, site: str | None, wards: Sequence[str], is_what_if: bool = False) -> str:
     """What a reader is looking at, for the head of the report and the workbook."""
     sentences = [site] if site else []
     if as_of:
         sentences.append(f"From records up to {as_of:%A} {as_of.day} {as_of:%B %Y}")
     else:
         sentences.append("A what-if from typed-in parameters")
+    if is_what_if:
+        sentences.append("A what-if, which changes nothing in force")
     if wards:
         sentences.append("An ad-hoc run for some wards only")
     return ". ".join([*sentences, f"Run {run_id}."])

@@ -23,12 +23,17 @@ from tests.support import (
 pytestmark = [needs_shared, pytest.mark.slow]
 
 
+def patients_moved(tables):
+    return (tables["quota"]["quota"] - tables["quota"]["current_admissions"]).abs().sum() / 2
+
+
 def test_bristol_gets_26_a_week_and_a_level_load(tmp_path):
     tables = run(tmp_path, *BRISTOL, as_of=date(2019, 12, 29))
     by_day = tables["quota"].group_by("cycle_day").agg(pl.sum("quota")).sort("cycle_day")["quota"]
     assert by_day.sum() == 26 and by_day[5:].sum() == 0 and by_day.max() <= 10
     assert np.ptp(tables["load"]["current_beds"].to_numpy()) == pytest.approx(6.3, abs=0.4)
-    assert np.ptp(tables["load"]["quota_beds"].to_numpy()) <= 3.8
+    assert np.ptp(tables["load"]["quota_beds"].to_numpy()) <= 3.6
+    assert patients_moved(tables) <= 8 and tables["moves"]["gain_share"].is_sorted()
     direct = direct_census(BRISTOL[0], "admission_date", "discharge_date", "%Y-%m-%d")
     assert tables["census"].height == (date(2019, 12, 29) - date(2016, 1, 2)).days + 1
     assert all(beds == direct.get(day, 0) for day, beds in tables["census"].select("date", "beds").rows())
@@ -41,6 +46,8 @@ def test_neuro_plans_its_units_together_and_keeps_sunday_open(tmp_path):
     assert (
         tables["quota"].filter(weekday="Sun")["quota"].sum() > 0 == tables["quota"].filter(weekday="Sat")["quota"].sum()
     )
+    rises = tables["load"].group_by("ward").agg(pl.max("quota_beds") - pl.max("current_beds"))
+    assert patients_moved(tables) <= 11 and rises["quota_beds"].max() <= 0.4
     direct = direct_census(NEURO[0], "FECHA_INGRESO", "FECHAALTA", "%d-%m-%Y")
     assert all(beds == direct.get(day, 0) for day, beds in tables["census"].group_by("date").agg(pl.sum("beds")).rows())
     shifted = tables["warnings"].filter(warning="volume_shift")

@@ -1,11 +1,26 @@
 import shutil
+import tomllib
 
 import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
+import bedquota
+from pipelines.demo import LAST_DAY, write_demo
 from tests.ordinary_wards import make_ward, records
-from tests.support import BRISTOL, HOSTILE, NEURO, ROOT, capacity, hostile_hospital, lacking, needs_shared, plan, run
+from tests.support import (
+    BRISTOL,
+    HOSTILE,
+    NEURO,
+    ROOT,
+    capacity,
+    hostile_hospital,
+    lacking,
+    needs_shared,
+    plan,
+    read_folder,
+    run,
+)
 
 pytestmark = pytest.mark.slow
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -43,7 +58,9 @@ def test_names_stay_text_and_charts_wait_until_they_are_near(browser, tmp_path):
     tables = run(tmp_path, hostile_hospital())
     page, lazily = opened(browser, tmp_path)
     assert set(page.locator("#top td a").all_inner_texts()) == set(HOSTILE)
-    assert page.locator("main img, main script").count() == 0
+    page.locator(".grid input").first.fill("9")
+    assert min(HOSTILE) in tomllib.loads(page.input_value("#trial textarea"))["wards"]
+    assert page.locator("main img, main script, aside img, aside script").count() == 0
     assert lazily < page.locator(".chart").count() / 2
     assert page.locator(".tiles b").first.inner_text() == str(tables["quota"]["quota"].sum())
     assert set(page.locator(".chart").evaluate_all("all => all.map(c => c.dataset.kind)")) == {
@@ -74,3 +91,43 @@ def test_a_what_if_has_a_report(browser, tmp_path):
 def test_public_records_have_a_report(browser, tmp_path, public):
     run(tmp_path, *public)
     assert "How good are the records?" in opened(browser, tmp_path)[0].inner_text("main")
+
+
+def shown(page, column):
+    rows = page.locator("#trial-loads tr[data-ward]").evaluate_all("rows => rows.map(row => ({...row.dataset}))")
+    return {row["ward"]: list(map(float, row[column].split(","))) for row in rows}
+
+
+@pytest.mark.parametrize("width", [1366, 768])
+def test_an_edited_grid_shows_the_loads_that_python_gives_for_its_settings(browser, demo, width):
+    extract, config, out = demo
+    page = opened(browser, out)[0]
+    page.set_viewport_size({"width": width, "height": 800})
+    assert page.locator("#trial").is_hidden()
+    monday, saturday = (page.get_by_label(f"Bypass, {weekday}") for weekday in ("Mon", "Sat"))
+    monday.fill(str(int(monday.input_value()) - 1))
+    saturday.fill("2")
+    assert "Cardiac is closed on Sat" in page.inner_text("#trial-faults") and page.locator("input.broken").count() == 1
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert saturday.bounding_box()["y"] < page.locator("#trial").bounding_box()["y"]
+    page.click("#trial-copy")
+    settings = tomllib.loads(page.input_value("#trial textarea"))
+    # With the other wards held too, as the grid holds them.
+    for (ward, name), rows in read_folder(out / "out" / "latest")["quota"].group_by("ward", "patient_type"):
+        own = settings["wards"].setdefault(ward, {"schedule": {}})["schedule"]
+        own.setdefault(name, rows.sort("cycle_day")["mean_quota"].to_list())
+    load = bedquota.run(extract, config, LAST_DAY, what_if=settings).tables["load"]
+    assert set(shown(page, "midnights")) == {"Cardiac", "ICU"}
+    for in_browser, in_python in (("midnights", "quota_beds"), ("busiest", "quota_peak_beds")):
+        for ward, beds in shown(page, in_browser).items():
+            assert beds == pytest.approx(load.filter(ward=ward)[in_python].to_list(), abs=0.002)
+    page.click("#trial-reset")
+    assert page.locator("#trial").is_hidden() and saturday.input_value() == "0"
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    extract, config = write_demo(folder / "extract")
+    run(folder, extract, config, LAST_DAY)
+    return extract, config, folder

@@ -22,13 +22,14 @@ STAGE_OF = {table.name: stage for stage, tables in suites.STAGES.items() for tab
 
 @pytest.fixture(scope="module")
 def tables(tmp_path_factory):
-    """Of a second night, so that no table is empty."""
+    """Of a what-if after an approved first night, so that no table is empty."""
     folder = tmp_path_factory.mktemp("run")
-    run(folder, RECORDS, as_of=day(100))
+    run(folder, RECORDS, "[publish]\napproval = true", day(100))
+    bedquota.approve(folder / "out")
     raw_code = pl.when(ward="B", patient_type="acute").then(pl.format("code {}", pl.int_range(pl.len()) % 40))
     records = RECORDS.with_columns(patient_type=raw_code.otherwise("patient_type"))
     ward = {"weekend_reduction": 6, "own_types": ["code 1"], "usual_hours": {"admitted": 8, "discharged": 11}}
-    results = bedquota.run(records, {"wards": {"A": ward}}, day(110), follows=folder / "out")
+    results = bedquota.run(records, None, day(110), follows=folder / "out", what_if={"wards": {"A": ward}})
     return {**results.tables, "counts": results.publication.counts.admissions}
 
 

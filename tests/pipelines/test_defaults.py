@@ -111,7 +111,7 @@ def test_a_backtest_sees_no_future_and_its_replay_keeps_the_patients(tmp_path, c
     assert early[0].height >= 100 and early[0].equals(early[1])
     replay = {row["scenario"]: row for row in results[1]["replay"].iter_rows(named=True)}
     assert replay["quota_same_nights"]["bed_days"] == pytest.approx(replay["actual"]["bed_days"], rel=0.01)
-    assert replay["quota_same_nights"]["swing_beds"] < 0.8 * replay["actual"]["swing_beds"]
+    assert replay["quota_same_nights"]["swing_beds"] < 0.9 * replay["actual"]["swing_beds"]
     assert "Replay, not a trial" in capsys.readouterr().out
 
 

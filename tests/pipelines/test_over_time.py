@@ -74,7 +74,8 @@ def test_a_ward_that_cannot_be_planned_keeps_its_quota_marked_stale(tmp_path):
 
 
 def test_the_calendar_and_adherence_follow_the_quota_then_in_force(tmp_path):
-    settings = f'[fit]\nholidays = "GB-ENG"\n[wards.A]\nclosures = [{{ first = {day(217)}, last = {day(218)} }}]\n'
+    settings = "[publish]\nnotice_days = 0\n"
+    settings += f'[fit]\nholidays = "GB-ENG"\n[wards.A]\nclosures = [{{ first = {day(217)}, last = {day(218)} }}]\n'
     first = run(tmp_path, TWO_WARDS, settings, day(209))
     calendar = first["calendar"]
     assert calendar["date"].n_unique() == 56 and calendar["date"].min() == day(210) and first["adherence"].is_empty()

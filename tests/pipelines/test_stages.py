@@ -26,7 +26,12 @@ def test_two_as_of_dates_exist_side_by_side_and_leave_only_their_own_relations()
             assert api.count(spells, SETTINGS).census.row(-1) == ("A", last, in_bed.height)
         relations = records.schema.space.db.sql("SELECT table_schema, table_name FROM information_schema.tables").pl()
     assert set(relations["table_schema"]) == {records.schema.name, early.schema.name, late.schema.name}
-    assert set(relations.filter(table_schema=late.schema.name)["table_name"]) == {"spells", "stays", "set_aside"}
+    assert set(relations.filter(table_schema=late.schema.name)["table_name"]) == {
+        "spells",
+        "stays",
+        "set_aside",
+        "surgeons",
+    }
 
 
 def test_values_are_frozen_show_no_patient_and_can_be_used_again():

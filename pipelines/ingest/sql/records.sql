@@ -3,7 +3,7 @@ CREATE TABLE loaded (
     source INTEGER, line BIGINT, role VARCHAR, problem VARCHAR,
     stay_id VARCHAR, patient_id VARCHAR, ward VARCHAR, patient_type VARCHAR, urgency VARCHAR,
     admitted TIMESTAMP, discharged TIMESTAMP, discharge_ward VARCHAR,
-    moves STRUCT(entered TIMESTAMP, ward VARCHAR)[]
+    moves STRUCT(entered TIMESTAMP, ward VARCHAR)[], surgeon VARCHAR
 );
 
 -- The fields of `values.Load`.

@@ -73,3 +73,11 @@ SELECT row_id, row_id AS stay, 1 AS step, coalesce(stay_id, 'row ' || row_id) AS
 FROM coded
 WHERE NOT is_linked AND row_fault(problem, admitted, coded.discharged) IS NULL AND coded.ward IS DISTINCT FROM '';
 INSERT INTO night_counts SELECT 'in_stays', sum(nights(admitted, discharged)) FROM spells;
+
+-- A stay is known by its first row, and takes that row's surgeon. Each has the commonest of their spellings.
+CREATE OR REPLACE TABLE surgeons AS
+WITH spellings AS (
+    SELECT surgeon, first(surgeon) OVER (PARTITION BY lower(surgeon) ORDER BY count(*) DESC, surgeon) AS name
+    FROM records WHERE surgeon IS NOT NULL GROUP BY surgeon
+)
+SELECT row_id(source, line) AS stay, name AS surgeon FROM records JOIN spellings USING (surgeon);

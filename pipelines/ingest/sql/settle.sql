@@ -13,7 +13,7 @@ CREATE OR REPLACE VIEW pool AS FROM stored_versions UNION ALL FROM incoming;
 CREATE OR REPLACE TABLE repeats AS
 SELECT version, min(version) OVER (
     PARTITION BY stay_id, nth, role, problem, patient_id, ward, patient_type, urgency, admitted, discharged,
-        discharge_ward, moves
+        discharge_ward, moves, surgeon
 ) AS original
 FROM pool WHERE stay_id IN (SELECT stay_id FROM pool GROUP BY stay_id, nth HAVING count(*) > 1)
 QUALIFY original < version;

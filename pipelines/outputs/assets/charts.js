@@ -24,6 +24,7 @@
         line("Now", v.days, v.current_beds, GREY),
         line("Target", v.days, v.target_beds, AMBER, { dash: "dash", width: 1.5 }),
         line("With quota", v.days, v.quota_beds, BLUE),
+        line("If moved patients keep their nights", v.days, v.quota_beds_same_nights, BLUE, { dash: "dash", width: 1 }),
         line("Busiest hour now", v.days, v.current_peak_beds, GREY, { dash: "dot" }),
         line("Busiest with quota", v.days, v.quota_peak_beds, BLUE, { dash: "dot" }),
       ],

@@ -8,7 +8,7 @@ CREATE TABLE store.versions (
     version BIGINT NOT NULL, nth INTEGER NOT NULL, source INTEGER, line BIGINT, role VARCHAR NOT NULL, problem VARCHAR,
     stay_id VARCHAR NOT NULL, patient_id VARCHAR, ward VARCHAR, patient_type VARCHAR, urgency VARCHAR,
     admitted TIMESTAMP, discharged TIMESTAMP, discharge_ward VARCHAR,
-    moves STRUCT(entered TIMESTAMP, ward VARCHAR)[]
+    moves STRUCT(entered TIMESTAMP, ward VARCHAR)[], surgeon VARCHAR
 );
 
 -- Which version stood on each line of each load. Which are in force follows from this and `sources` alone.

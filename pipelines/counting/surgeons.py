@@ -1,0 +1,43 @@
+"""Makes a type of its own of each surgeon's regular share of a type, so that their stays go with their lists."""
+
+import polars as pl
+
+from data_contracts.errors import InputError, suggestion
+from data_contracts.settings import Settings
+from data_contracts.settings.values import name_key
+from pipelines.runtime.duck import Connection
+from pipelines.values import LIST_COLUMNS, Previous
+from quota.practice import RARE_VOLUME
+
+_BY_SURGEON = (
+    "SELECT ward, patient_type, surgeon, patient_type || ' (' || surgeon || ')' AS label, count(*) AS stays "
+    "FROM stays JOIN surgeons USING (stay) WHERE urgency = 'elective' AND admitted >= getvariable('start') "
+    "GROUP BY ALL ORDER BY ALL"
+)
+_FEWEST_STAYS = 10
+"""However short the records. A column of patients' names, given by mistake, then publishes none."""
+
+
+def _check_surgeons(db: Connection, settings: Settings) -> None:
+    recorded = [name for (name,) in db.execute("SELECT DISTINCT surgeon FROM surgeons").fetchall()]
+    for name in settings.surgeons:
+        if name_key(name) not in set(map(name_key, recorded)):
+            raise InputError(
+                f"surgeons.{name}: the records have no such name. Correct or remove it.",
+                private=suggestion(name, recorded),
+            )
+
+
+def find_lists(db: Connection, settings: Settings, weeks: float, previous: Previous | None) -> pl.DataFrame:
+    """`Labels.lists`. One that has a quota keeps its label down to half the volume that earns one."""
+    if not settings.extract.columns.surgeon:
+        return pl.DataFrame(schema=LIST_COLUMNS)
+    _check_surgeons(db, settings)
+    needed = max(RARE_VOLUME * 7 * weeks / settings.plan.cycle_days, _FEWEST_STAYS)
+    planned = set(previous.quota.select("ward", "patient_type").rows()) if previous else set()
+    rows = [
+        (ward, name, surgeon, label)
+        for ward, name, surgeon, label, stays in db.execute(_BY_SURGEON).fetchall()
+        if stays >= (needed / 2 if (ward, label) in planned else needed) and settings.patient_type(name).route is None
+    ]
+    return pl.DataFrame(rows, schema=LIST_COLUMNS, orient="row")

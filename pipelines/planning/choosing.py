@@ -1,0 +1,130 @@
+"""Chooses one problem's quota: the one in force, the nearest to it that will do, or a new one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analysis.arrays import Floats
+from data_contracts.settings.planning import PlanSettings
+from pipelines.planning.in_force import QuotaInForce
+from quota.fractional import Programme
+from quota.habits import case_mix_limits, todays_pattern, with_limits, within_reason
+from quota.holding import gain_beds, standing
+from quota.least_change import LeastChange, least_change
+from quota.nearest import patients_moved
+from quota.problem import TOLERANCE, Problem
+from quota.whole import Solution, optimise, proved
+
+_EDITED = "The settings have changed."
+_RESTORED = "The settings are back to those of an earlier quota."
+_VOLUMES = "Volumes have moved, on this ward or one that shares its patients."
+_BREAKS = "The last quota breaks a limit, or raises a ward's peak."
+_NEARER = "The new quota is {:.2f} beds nearer the target; the margin is {:g}."
+_KEPT = "A new quota would be {:.2f} beds nearer the target; the margin is {:g}."
+_ROUNDED = 1.5
+"""Patients in one cell. A schedule that is this near today's pattern is that pattern, rounded so as to spare peaks."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    solution: Solution
+    """Its problem has the limits that the quota keeps, habits included."""
+    reason: str
+    """Why the quota is, or is not, the one in force."""
+    kept: bool
+    best_cost: float
+    keeps_pattern: bool = False
+    """No gain is beyond the estimates' noise, and the quota is today's pattern."""
+
+
+def _wards(problem: Problem) -> set[str]:
+    return {planned.key[0] for planned in problem.types}
+
+
+def _last_quota(problem: Problem, in_force: QuotaInForce, otherwise: Floats) -> Floats:
+    return np.array([in_force.schedules.get(t.key, row) for t, row in zip(problem.types, otherwise, strict=True)])
+
+
+def _cause(problem: Problem, in_force: QuotaInForce) -> str | None:
+    """What has changed since the quota in force was made, if anything."""
+    if _wards(problem) & in_force.edited or not in_force.schedules:
+        return _EDITED
+    if any(np.sum(in_force.schedules.get(t.key, -1)) != t.volume for t in problem.types):
+        return _VOLUMES
+    return None
+
+
+def _kept_or_best(best: Solution, in_force: QuotaInForce, margin: float) -> Choice:
+    if cause := _cause(best.problem, in_force):
+        return Choice(best, cause, False, best.cost)
+    kept = standing(best, _last_quota(best.problem, in_force, best.whole))
+    if kept is None:
+        return Choice(best, "The last quota breaks a limit.", False, best.cost)
+    gain = gain_beds(best, kept)
+    if gain > margin:
+        return Choice(best, _NEARER.format(gain, margin), False, best.cost)
+    return Choice(kept, _KEPT.format(gain, margin), True, min(best.cost, kept.cost))
+
+
+def _optimum(programme: Programme, in_force: QuotaInForce, margin: float, prove: bool) -> Choice:
+    problem = programme.problem
+    if held := list(case_mix_limits(problem, todays_pattern(problem, problem.current))):
+        best = optimise(within_reason(with_limits(problem, held)), prove=False)
+    else:
+        best = optimise(problem, prove=False, programme=programme)
+    choice = _kept_or_best(best, in_force, margin)
+    if prove and not choice.kept:  # A proof takes most of the time, and a quota that is kept has no use for one.
+        choice = _kept_or_best(proved(best), in_force, margin)
+    return replace(choice, solution=replace(choice.solution, fractional=programme.optimum())) if held else choice
+
+
+def _from_last(problem: Problem, fresh: LeastChange, in_force: QuotaInForce, margin: float) -> tuple[Solution, str]:
+    """The nearest to the last quota that keeps the volumes, the limits and the peaks; or more, for a clear gain."""
+    last = _last_quota(problem, in_force, fresh.schedule)
+    rules_stand = np.array([planned.key[0] not in in_force.rules_edited for planned in problem.types])
+    choices = fresh.from_quota(problem, last, np.where(rules_stand[:, None], last, 0), margin)
+    nearest, ideal = (Solution(choices.uncapped, last, each, False) for each in (choices.nearest, fresh.schedule))
+    gain, cause = gain_beds(ideal, nearest), _cause(problem, in_force)
+    if gain <= margin:
+        return nearest, (cause or _BREAKS) if patients_moved(nearest.whole, last) else _KEPT.format(gain, margin)
+    better = replace(nearest, whole=choices.reaching(fresh.enough))
+    if gain_beds(ideal, better) > margin and better.cost > fresh.enough + TOLERANCE:  # It takes a move of lists.
+        better = replace(ideal, problem=fresh.choices.uncapped)
+    if not patients_moved(better.whole, last):
+        return better, "The last quota still has its share of the gain."
+    return better, cause or _NEARER.format(gain, margin)
+
+
+def _least_change(
+    problem: Problem, fractional: Floats, in_force: QuotaInForce, plan: PlanSettings, prove: bool
+) -> Choice:
+    is_afresh = in_force.has_other_share and bool(_wards(problem) & in_force.edited)
+    follows = not is_afresh and any(planned.key in in_force.schedules for planned in problem.types)
+    fresh = least_change(problem, fractional, plan.gain_share, prove)
+    if follows:
+        solution, reason = _from_last(problem, fresh, in_force, plan.change_margin_beds)
+    else:
+        solution = Solution(fresh.choices.uncapped, fractional, fresh.schedule, False)
+        reason = _cause(problem, in_force) or _EDITED
+    quota = solution.whole
+    is_as_near = patients_moved(quota, fresh.today) <= patients_moved(fresh.schedule, fresh.today) + 1
+    return Choice(
+        replace(solution, fractional=fractional),
+        reason,
+        kept=follows
+        and all(
+            np.array_equal(in_force.schedules.get(t.key, ()), q) for t, q in zip(problem.types, quota, strict=True)
+        ),
+        best_cost=min(fresh.best_cost, solution.cost),
+        keeps_pattern=fresh.is_noise and is_as_near and bool(np.abs(quota - fresh.today).max() < _ROUNDED),
+    )
+
+
+def choose(programme: Programme, in_force: QuotaInForce, plan: PlanSettings, prove: bool) -> Choice:
+    """Where no type has a current schedule, there is nothing to stay near, and the quota is the paper's optimum."""
+    problem = programme.problem
+    if plan.gain_share == 1 or not any(planned.habit for planned in problem.types):
+        choice = _optimum(programme, in_force, plan.change_margin_beds, prove)
+    else:
+        choice = _least_change(problem, programme.optimum(), in_force, plan, prove)
+    return replace(choice, reason=_RESTORED) if choice.kept and _wards(problem) & in_force.restored else choice

@@ -1,0 +1,71 @@
+"""Limits that keep a quota to the days on which each type is done. They give way where other limits leave no choice."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from analysis.arrays import Bools, Floats
+from quota.feasibility import find_clash, whole_schedule
+from quota.practice import usual_days, whole_volumes
+from quota.problem import Limit, Problem
+
+
+def at_volumes(problem: Problem, pattern: Floats) -> Floats:
+    return pattern * (problem.volumes / np.maximum(pattern.sum(axis=1), 1e-12))[:, None]
+
+
+def todays_pattern(problem: Problem, otherwise: Floats) -> Floats:
+    """Current admissions at the planned volumes. A type that has none takes its row of `otherwise`."""
+    known = np.array([planned.habit is not None for planned in problem.types])
+    return np.where(known[:, None], at_volumes(problem, problem.current), otherwise)
+
+
+def types_by_surgeon(problem: Problem) -> dict[str, list[int]]:
+    """The positions of each surgeon's types."""
+    rows: dict[str, list[int]] = {}
+    for at, planned in enumerate(problem.types):
+        if planned.habit and planned.habit.surgeon is not None:
+            rows.setdefault(planned.habit.surgeon, []).append(at)
+    return rows
+
+
+def days_done(problem: Problem, pattern: Floats) -> Bools:
+    """By (type, day). A surgeon's types may use any day on which that surgeon has a list."""
+    done = np.array([usual_days(row) for row in pattern])
+    for rows in types_by_surgeon(problem).values():
+        done[rows] |= usual_days(pattern[rows].sum(axis=0))
+    return done
+
+
+def case_mix_limits(problem: Problem, pattern: Floats) -> Iterator[Limit]:
+    """A quota cannot say which of a type's patients move. Where they differ by day, it therefore moves none."""
+    for planned, row in zip(problem.types, pattern, strict=True):
+        if planned.habit and planned.habit.has_case_mix:
+            for day, most in enumerate(whole_volumes(row).tolist()):
+                yield Limit("habit", planned.key[1], day, {planned.key: 1.0}, most, assumed=True)
+
+
+def habit_limits(problem: Problem, pattern: Floats) -> Iterator[Limit]:
+    yield from case_mix_limits(problem, pattern)
+    closed = {(key, limit.day) for limit in problem.limits if limit.kind == "closed" for key in limit.use}
+    for planned, done in zip(problem.types, days_done(problem, pattern), strict=True):
+        if planned.habit and not planned.habit.may_take_new_days:
+            for day in np.flatnonzero(~done).tolist():
+                if (planned.key, day) not in closed:
+                    yield Limit("habit", planned.key[1], day, {planned.key: 1.0}, 0, assumed=True)
+
+
+def within_reason(problem: Problem) -> Problem:
+    """Less the habits that clash with the other limits, which must be possible by themselves."""
+    while whole_schedule(problem) is None:
+        clashing = find_clash(problem).limits
+        # The fewest give way: those of one type, and only the ones in the clash.
+        first = next(limit.use for limit in clashing if limit.kind == "habit")
+        dropped = [limit for limit in clashing if limit.kind == "habit" and limit.use == first]
+        problem = replace(problem, limits=tuple(limit for limit in problem.limits if limit not in dropped))
+    return problem
+
+
+def with_limits(problem: Problem, more: Iterable[Limit]) -> Problem:
+    return replace(problem, limits=(*problem.limits, *more))

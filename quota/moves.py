@@ -1,0 +1,141 @@
+"""The way from today's pattern to a quota, as steps in order of worth."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.arrays import Floats
+from quota.habits import types_by_surgeon
+from quota.lists import with_list_moved
+from quota.nearest import ROUNDING_BEDS, patients_moved
+from quota.peaks import Peaks
+from quota.practice import usual_days, whole_volumes
+from quota.problem import TOLERANCE, Problem
+
+_RARELY = 0.2
+"""Patients a cycle. A cell with fewer is not said to have one today."""
+_WORTH_A_MOVE = 0.25
+"""In squared beds: half a bed on one day."""
+_WAITING = 2
+"""A step at which one cannot stop counts as so many, since moves that stand alone are easier to agree on."""
+_SEARCH = 2_000
+"""Over the square of the patients moved, this many orders are followed at once: dozens on a ward, one on a site."""
+
+
+@dataclass(frozen=True)
+class Move:
+    source: int
+    goal: int
+    patients: int
+    kind: int
+    """The type's position. For a list, that of its largest type."""
+    after: Floats
+    """The schedule once this and all earlier moves are made."""
+    surgeons: tuple[str, ...] = ()
+    """For a whole list, its surgeon; for a swap, also the one whose list goes the other way."""
+    can_stop: bool = True
+    """False where it gains nothing, breaks a limit or raises a peak unless the next move is made too."""
+
+
+def in_whole_patients(problem: Problem, today: Floats, quota: Floats) -> Floats:
+    """Today's pattern, with each cell rounded up or down so that every ward's load stays near today's.
+
+    Where that makes little difference a cell is rounded as the quota has it, which spares a move.
+    """
+    low, high = np.floor(today + 1e-9), np.ceil(today - 1e-9)
+    high = np.where(today < _RARELY, np.minimum(high, quota), high)
+    for at, planned in enumerate(problem.types):
+        if planned.habit and planned.habit.has_case_mix:  # As `habits.case_mix_limits` holds it.
+            low[at] = high[at] = whole_volumes(today[at])
+    whole = low.copy()
+    for row, wanted, goal in zip(whole, today, quota, strict=True):
+        row[np.lexsort((row - wanted, goal <= row))[: round(goal.sum() - row.sum())]] += 1
+    beds = problem.beds.reshape(-1, *problem.shape)
+    overlaps = np.einsum("mta,mtb->tab", beds, beds)
+    own = np.einsum("taa->ta", overlaps)
+    sizes = own[:, :, None] + own[:, None, :] - 2 * overlaps
+    while True:
+        pull = 2 * np.einsum("m,mta->ta", problem.beds @ (whole - today).ravel(), beds)
+        possible = (whole > low)[:, :, None] & (whole < high)[:, None, :]
+        changes = np.where(possible, pull[:, None, :] - pull[:, :, None] + sizes, 0)
+        kind, source, goal = np.unravel_index(np.argmin(changes), changes.shape)
+        if changes[kind, source, goal] > -_WORTH_A_MOVE:
+            return whole
+        whole[kind, [source, goal]] += -1, 1
+
+
+def _list_moves(problem: Problem, today: Floats, schedule: Floats, quota: Floats) -> Iterator[Move]:
+    """A list has moved if the quota has nobody of that surgeon on its day, and some on a day that had no list."""
+    possible = []
+    for surgeon, rows in types_by_surgeon(problem).items():
+        now, then = schedule[rows].sum(axis=0), quota[rows].sum(axis=0)
+        is_new = ~usual_days(today[rows].sum(axis=0)) & (then > 0) & (now == 0)
+        for source in np.flatnonzero((now > 0) & (then == 0)).tolist():
+            if is_new.any():
+                unlike = np.abs(quota[rows] - schedule[rows, source, None]).sum(axis=0)
+                possible.append((surgeon, rows, source, int(np.argmin(np.where(is_new, unlike, np.inf)))))
+    for surgeon, rows, source, goal in possible:
+        after = with_list_moved(schedule, rows, source, goal)
+        surgeons: tuple[str, ...] = (surgeon,)
+        if other := next((each for each in possible if each[2:] == (goal, source)), None):
+            after, surgeons = with_list_moved(after, other[1], goal, source), (surgeon, other[0])
+        largest = rows[int(np.argmax(schedule[rows, source]))]
+        yield Move(source, goal, round(np.abs(after - schedule).sum() / 2), largest, after, surgeons)
+
+
+def _patient_moves(schedule: Floats, quota: Floats, busy: set[int]) -> Iterator[Move]:
+    surplus = schedule - quota
+    for kind, source, goal in np.argwhere((surplus > 0)[:, :, None] & (surplus < 0)[:, None, :]).tolist():
+        if kind not in busy:
+            patients = round(min(surplus[kind, source], -surplus[kind, goal]))
+            after = schedule.copy()
+            after[kind, [source, goal]] += -patients, patients
+            yield Move(source, goal, patients, kind, after)
+
+
+class _Order(NamedTuple):
+    """Some first moves. Orders compare by these figures, and the least is best."""
+
+    costs: float
+    """The sum of `settled` after each step, which is least where the gain comes early."""
+    cost: float
+    settled: float
+    """The cost after the last move at which one can stop."""
+
+
+def moves_to(problem: Problem, today: Floats, quota: Floats) -> list[Move]:
+    """From today's pattern in whole patients, in the order that brings the gain soonest."""
+    start, peaks, surgeons = in_whole_patients(problem, today, quota), Peaks.of(problem), types_by_surgeon(problem)
+    caps = np.max([peaks.under(today) + ROUNDING_BEDS, peaks.under(start), peaks.under(quota)], axis=0)
+    bounds = np.maximum(problem.bounds, problem.usage @ start.ravel())
+    least_cost = problem.cost(quota)
+
+    def continued(order: _Order, moves: list[Move]) -> Iterator[tuple[_Order, list[Move]]]:
+        schedule = moves[-1].after if moves else start
+        options = list(_list_moves(problem, today, schedule, quota))
+        busy = {kind for move in options for surgeon in move.surgeons for kind in surgeons[surgeon]}
+        for move in [*options, *_patient_moves(schedule, quota, busy)]:
+            cost = round(problem.cost(move.after) - least_cost, 9)
+            keeps_limits = (problem.usage @ move.after.ravel() <= bounds + TOLERANCE).all()
+            is_safe = keeps_limits and (peaks.under(move.after) <= caps + TOLERANCE).all()
+            can_stop = bool(is_safe and 0 < cost < order.settled) or np.array_equal(move.after, quota)
+            settled = cost if can_stop else order.settled
+            waited = settled if can_stop else _WAITING * settled
+            yield _Order(order.costs + waited, cost, settled), [*moves, replace(move, can_stop=can_stop)]
+
+    width = max(1, round(_SEARCH / max(patients_moved(start, quota), 1) ** 2))
+    orders: list[tuple[_Order, list[Move]]] = [(_Order(0, 0, abs(problem.cost(today) - least_cost)), [])]
+    finished = []
+    while orders:
+        longer: dict[bytes, tuple[_Order, list[Move]]] = {}
+        for order, moves in orders:
+            if np.array_equal(moves[-1].after if moves else start, quota):
+                finished.append((order, moves))
+            for pair in continued(order, moves):
+                reached = pair[1][-1].after.tobytes()
+                longer[reached] = min(pair, longer.get(reached, pair), key=itemgetter(0))
+        orders = sorted(longer.values(), key=itemgetter(0))[:width]
+    return min(finished, key=itemgetter(0))[1]

@@ -1,0 +1,113 @@
+"""The whole-number schedule nearest to a given one. Distance is in patients moved: half of Σ |x - anchor|."""
+
+import numpy as np
+from scipy import sparse
+
+from analysis.arrays import Bools, Floats
+from quota.feasibility import whole_schedule
+from quota.fractional import SolverError
+from quota.integer import Rows, minimise
+from quota.peaks import Peaks
+from quota.problem import TOLERANCE, Problem
+from quota.proof import Relaxation, distance_chords
+from quota.search import Neighbourhood
+
+ROUNDING_BEDS = 0.35
+"""Whole patients may lift a peak this far above that of a fractional pattern, if avoiding it would take many moves."""
+_MOVES_A_BED, _MOVES_A_BED_BEYOND = 5.0, 100.0
+"""The patients that are worth moving to take a bed off a rise in a ward's peak: within `ROUNDING_BEDS`, and beyond."""
+_NODES = 2_000
+_WORK = 1e6
+"""Nodes times the entries of the matrix, so that a large problem gets few."""
+_GAIN = 1e-9
+
+
+def patients_moved(schedule: Floats, anchor: Floats) -> float:
+    return float(np.abs(schedule - anchor).sum() / 2)
+
+
+def nearest_harmless(problem: Problem, anchor: Floats, peaks: Peaks, caps: Floats) -> Floats:
+    """A schedule near `anchor` that keeps the limits, and passes the wards' `caps` as little as it can."""
+    cells, wards, moments = anchor.size, len(caps), len(peaks.ward)
+    if not (anchor % 1).any() and problem.allows(anchor) and (peaks.under(anchor) <= caps + TOLERANCE).all():
+        return anchor
+
+    # The variables are the admissions, each cell's distance, and each ward's rise within and beyond rounding.
+    def alone(matrix: sparse.csr_array) -> sparse.csr_array:
+        return sparse.hstack([matrix, sparse.csr_array((matrix.shape[0], cells + 2 * wards))])
+
+    rise = sparse.csr_array((-np.ones(moments), (np.arange(moments), peaks.ward)), shape=(moments, wards))
+    rows = [
+        Rows(alone(problem.totals), problem.volumes, problem.volumes),
+        Rows(alone(problem.usage), upper=problem.bounds),
+        Rows(sparse.hstack([peaks.effect, sparse.csr_array((moments, cells)), rise, rise]), upper=peaks.room(caps)),
+    ]
+    for slopes, heights in distance_chords(anchor):
+        blocks = [sparse.diags_array(slopes), -sparse.eye_array(cells), sparse.csr_array((cells, 2 * wards))]
+        rows.append(Rows(sparse.hstack(blocks), upper=heights))
+    cost = np.repeat([0, 1, _MOVES_A_BED, _MOVES_A_BED_BEYOND], [cells, cells, wards, wards])
+    most = np.repeat([np.inf, ROUNDING_BEDS, np.inf], [cells, wards, wards])
+    upper = np.concatenate([np.floor(problem.ceiling + TOLERANCE), most])
+    nodes = int(np.clip(_WORK / max(peaks.effect.nnz, 1), 1, _NODES))
+    found = minimise(cost, rows, np.zeros(cost.size), upper, whole=cells, nodes=nodes).point
+    schedule = (
+        whole_schedule(problem, anchor) if found is None else np.round(found[:cells]).reshape(problem.shape) + 0.0
+    )
+    if schedule is None:
+        raise SolverError("The limits leave no schedule.")
+    return schedule
+
+
+class _Walk:
+    """Moves between schedules, weighing the cost that each saves against the distance that it adds."""
+
+    def __init__(self, problem: Problem, anchor: Floats) -> None:
+        self.problem, self.anchor, self.near = problem, anchor.ravel(), Neighbourhood(problem)
+
+    def _further(self, cells: Floats) -> Floats:
+        away = cells[:-1] - self.anchor
+        take, give = (np.append(np.abs(away + step) - np.abs(away), 0) / 2 for step in (-1, 1))
+        moves = self.near.moves
+        return take[moves[:, 0]] + give[moves[:, 1]] + take[moves[:, 2]] + give[moves[:, 3]]
+
+    def _take_best(self, cells: Floats, wanted: Bools, rank: Floats) -> bool:
+        candidates = np.flatnonzero(wanted)
+        return self.near.take_first_allowed(cells, candidates[np.argsort(rank[candidates], kind="stable")]) is not None
+
+    def out(self, cells: Floats, at_most: float) -> bool:
+        """Take the moves that save most for their distance, until the cost is `at_most`. False if it stays above."""
+        while self.problem.cost(cells[:-1]) > at_most:
+            changes = self.near.changes(cells)
+            if not self._take_best(cells, changes < -_GAIN, changes / np.maximum(self._further(cells), 1e-3)):
+                return False
+        return True
+
+    def back(self, cells: Floats, at_most: float) -> None:
+        """Take the moves that save cost and add no distance, and those that save distance and stay within the cost."""
+        while True:
+            changes, further = self.near.changes(cells), self._further(cells)
+            nearer = (further < -TOLERANCE) & (changes <= at_most - self.problem.cost(cells[:-1]))
+            better = (further < _GAIN) & (changes < -_GAIN)
+            if not self._take_best(cells, nearer | better, changes / np.maximum(-further, 1e-3)):
+                return
+
+
+def nearest_reaching(
+    problem: Problem, anchor: Floats, at_most: float, start: Floats, best: Floats, centre: Floats | None = None
+) -> Floats:
+    """Of the schedules that cost `at_most`, the nearest to `anchor`; and of those as near, the cheapest.
+
+    The search goes out from `start` and back from `best`, which must cost no more. Given the problem's fractional
+    optimum as `centre`, mixed-integer programming then finds any that is nearer.
+    """
+    walk = _Walk(problem, anchor)
+    found = []
+    for first in (start, best):
+        cells = np.append(first.ravel(), 1.0)
+        if walk.out(cells, at_most + _GAIN):
+            walk.back(cells, at_most + _GAIN)
+            found.append(cells[:-1].reshape(problem.shape))
+    nearest = min(found, key=lambda schedule: (round(patients_moved(schedule, anchor), 6), problem.cost(schedule)))
+    if centre is None or not patients_moved(nearest, anchor):
+        return nearest
+    return Relaxation(problem, centre, nearest).nearest_to(anchor, at_most, nearest, _NODES)
