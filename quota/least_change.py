@@ -40,8 +40,12 @@ class Choices:
 
     @cached_property
     def problem(self) -> Problem:
-        """A peak that the limits or whole patients force up may rise no further."""
-        caps = np.maximum(self.wanted_caps, self.peaks.under(self.start))
+        """A peak that the limits or whole patients force up may rise no further.
+
+        Nor may one rise to within a standard error of its cap: an optimiser fills what room the estimates show.
+        """
+        errors = np.array([ward.error_beds for ward in self.uncapped.wards])
+        caps = np.maximum(self.wanted_caps - errors, self.peaks.under(self.start))
         return capped(self.uncapped, self.peaks, caps + TOLERANCE / 2)
 
     @cached_property

@@ -21,6 +21,8 @@ _WORTH_A_MOVE = 0.25
 """In squared beds: half a bed on one day."""
 _WAITING = 2
 """A step at which one cannot stop counts as so many, since moves that stand alone are easier to agree on."""
+_MOST_OPTIONS = 24
+"""Moves that are tried at each step: all that a ward has, and few enough for a site."""
 _SEARCH = 2_000
 """Over the square of the patients moved, this many orders are followed at once: dozens on a ward, one on a site."""
 
@@ -86,14 +88,18 @@ def _list_moves(problem: Problem, today: Floats, schedule: Floats, quota: Floats
         yield Move(source, goal, round(np.abs(after - schedule).sum() / 2), largest, after, surgeons)
 
 
-def _patient_moves(schedule: Floats, quota: Floats, busy: set[int]) -> Iterator[Move]:
+def _patient_moves(problem: Problem, schedule: Floats, quota: Floats, busy: set[int]) -> Iterator[Move]:
+    """The most promising, by the slope of the cost. The `busy` types wait for their lists to move."""
     surplus = schedule - quota
-    for kind, source, goal in np.argwhere((surplus > 0)[:, :, None] & (surplus < 0)[:, None, :]).tolist():
-        if kind not in busy:
-            patients = round(min(surplus[kind, source], -surplus[kind, goal]))
-            after = schedule.copy()
-            after[kind, [source, goal]] += -patients, patients
-            yield Move(source, goal, patients, kind, after)
+    patients = np.minimum(surplus[:, :, None], -surplus[:, None, :])
+    patients[list(busy)] = 0
+    slope = (problem.deviation(schedule) @ problem.effect).reshape(problem.shape)
+    promise = (patients * (slope[:, :, None] - slope[:, None, :]))[patients > 0]
+    for kind, source, goal in np.argwhere(patients > 0)[np.argsort(-promise, kind="stable")[:_MOST_OPTIONS]].tolist():
+        count = round(patients[kind, source, goal])
+        after = schedule.copy()
+        after[kind, [source, goal]] += -count, count
+        yield Move(source, goal, count, kind, after)
 
 
 class _Order(NamedTuple):
@@ -117,7 +123,7 @@ def moves_to(problem: Problem, today: Floats, quota: Floats) -> list[Move]:
         schedule = moves[-1].after if moves else start
         options = list(_list_moves(problem, today, schedule, quota))
         busy = {kind for move in options for surgeon in move.surgeons for kind in surgeons[surgeon]}
-        for move in [*options, *_patient_moves(schedule, quota, busy)]:
+        for move in [*options, *_patient_moves(problem, schedule, quota, busy)]:
             cost = round(problem.cost(move.after) - least_cost, 9)
             keeps_limits = (problem.usage @ move.after.ravel() <= bounds + TOLERANCE).all()
             is_safe = keeps_limits and (peaks.under(move.after) <= caps + TOLERANCE).all()

@@ -17,8 +17,12 @@ ROUNDING_BEDS = 0.35
 _MOVES_A_BED, _MOVES_A_BED_BEYOND = 5.0, 100.0
 """The patients that are worth moving to take a bed off a rise in a ward's peak: within `ROUNDING_BEDS`, and beyond."""
 _NODES = 2_000
+"""Ample for a ward. Where they run out, the best schedule so far stands."""
 _WORK = 1e6
 """Nodes times the entries of the matrix, so that a large problem gets few."""
+_MAIN_TYPES, _NODES_A_WARD = 8, 200
+"""A ward-sized part of a large problem, and enough nodes to settle most such."""
+_SLIGHT_BEDS = 0.1
 _GAIN = 1e-9
 
 
@@ -47,15 +51,26 @@ def nearest_harmless(problem: Problem, anchor: Floats, peaks: Peaks, caps: Float
         rows.append(Rows(sparse.hstack(blocks), upper=heights))
     cost = np.repeat([0, 1, _MOVES_A_BED, _MOVES_A_BED_BEYOND], [cells, cells, wards, wards])
     most = np.repeat([np.inf, ROUNDING_BEDS, np.inf], [cells, wards, wards])
-    upper = np.concatenate([np.floor(problem.ceiling + TOLERANCE), most])
+    lower, upper = np.zeros(cost.size), np.concatenate([np.floor(problem.ceiling + TOLERANCE), most])
     nodes = int(np.clip(_WORK / max(peaks.effect.nnz, 1), 1, _NODES))
-    found = minimise(cost, rows, np.zeros(cost.size), upper, whole=cells, nodes=nodes).point
-    schedule = (
-        whole_schedule(problem, anchor) if found is None else np.round(found[:cells]).reshape(problem.shape) + 0.0
-    )
-    if schedule is None:
-        raise SolverError("The limits leave no schedule.")
-    return schedule
+    outcome = minimise(cost, rows, lower, upper, whole=cells, nodes=nodes)
+    if outcome.point is None:
+        if (schedule := whole_schedule(problem, anchor)) is None:
+            raise SolverError("The limits leave no schedule.")
+        return schedule
+    point, value = outcome.point, outcome.value
+    # Where the search was cut short, each ward that still rises is tried again with only its main types free.
+    for ward in range(0 if outcome.finished else wards):
+        if peaks.under(point[:cells])[ward] > caps[ward] + _SLIGHT_BEDS:
+            beds = problem.totals @ peaks.effect[peaks.ward == ward].sum(axis=0)
+            fixed = np.repeat(np.argsort(np.argsort(-beds, kind="stable")) >= _MAIN_TYPES, problem.days)
+            held = np.flatnonzero(fixed)
+            low, high = lower.copy(), upper.copy()
+            low[held] = high[held] = np.round(point[held])
+            again = minimise(cost, rows, low, high, whole=cells, nodes=_NODES_A_WARD)
+            if again.point is not None and again.value < value:
+                point, value = again.point, again.value
+    return np.round(point[:cells]).reshape(problem.shape) + 0.0
 
 
 class _Walk:
