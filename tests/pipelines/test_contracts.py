@@ -16,6 +16,7 @@ from pipelines.sources.frame import as_frame
 from pipelines.validation.checkpoint import checkpoint
 from tests.support import ROOT, as_settings, day, documented, read_folder, run, save, small_hospital
 
+WHOLE_CONTRACTS = True
 RECORDS = small_hospital(weeks=16, wards=("A", "B"))
 STAGE_OF = {table.name: stage for stage, tables in suites.STAGES.items() for table in tables}
 

@@ -1,0 +1,29 @@
+"""Great Expectations takes half of a small run. Most tests ask it only about a table that looks wrong to polars."""
+
+import polars as pl
+
+from data_contracts import suites
+from data_contracts.frames import rounded
+from pipelines.validation.breaches import breaches_of
+
+TABLES = {table.name: table for tables in suites.STAGES.values() for table in tables}
+
+
+def looks_right(table, rows):
+    rows = rounded(rows).with_columns(pl.col(pl.Float64).fill_nan(float("inf")))
+    rules = [pl.struct(column.name for column in table.key).is_unique()] if table.key else []
+    for column in table.columns:
+        values = pl.col(column.name)
+        rules += [] if column.nullable else [values.is_not_null()]
+        rules += [] if column.least is None else [values >= column.least]
+        rules += [] if column.most is None else [values <= column.most]
+        rules += [values.is_in(column.values)] if column.values else []
+        rules += [values >= pl.col(column.not_below)] if column.not_below else []
+    return rows.select(pl.all_horizontal(rules).all()).item()
+
+
+def breaches_where_suspected(batch, suite, *site_file):
+    is_plain = isinstance(batch.rows, pl.DataFrame) and not site_file and batch.table not in suites.BALANCES
+    if is_plain and looks_right(TABLES[batch.table], batch.rows):
+        return []
+    return breaches_of(batch, suite, *site_file)
