@@ -56,6 +56,28 @@ def habit_limits(problem: Problem, pattern: Floats) -> Iterator[Limit]:
                     yield Limit("habit", planned.key[1], day, {planned.key: 1.0}, 0, assumed=True)
 
 
+def surgeon_limits(problem: Problem, pattern: Floats) -> Iterator[Limit]:
+    """Each surgeon's types keep off the days on which that surgeon neither operates nor is said to be available."""
+    for planned, done in zip(problem.types, days_done(problem, pattern), strict=True):
+        if planned.habit and planned.habit.surgeon is not None and not planned.habit.available_days:
+            for day in np.flatnonzero(~done).tolist():
+                yield Limit("habit", planned.key[1], day, {planned.key: 1.0}, 0, assumed=True)
+
+
+def with_habits(problem: Problem, pattern: Floats) -> Problem:
+    """With `habit_limits`. And a day that is only assumed to be closed keeps the patients who come on it regularly."""
+    regular = np.where(days_done(problem, pattern), np.floor(pattern + 0.5), 0)
+    row_of = {planned.key: at for at, planned in enumerate(problem.types)}
+    limits = []
+    for limit in problem.limits:
+        most = {key: regular[row_of[key], limit.day] for key in limit.use}
+        if limit.kind == "closed" and limit.assumed and any(most.values()):
+            limits += [replace(limit, subject=key[1], use={key: 1.0}, bound=float(own)) for key, own in most.items()]
+        else:
+            limits.append(limit)
+    return replace(problem, limits=(*limits, *habit_limits(problem, pattern)))
+
+
 def within_reason(problem: Problem) -> Problem:
     """Less the habits that clash with the other limits, which must be possible by themselves."""
     while whole_schedule(problem) is None:

@@ -4,14 +4,14 @@ The gain is the fall in the cost from today's pattern to the best whole-number s
 days on which each type is done, and every ward's peak.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from analysis.arrays import Floats
 from quota.fractional import Programme
-from quota.habits import at_volumes, habit_limits, todays_pattern, types_by_surgeon, with_limits, within_reason
+from quota.habits import at_volumes, todays_pattern, types_by_surgeon, with_habits, within_reason
 from quota.holding import with_room_for
 from quota.lists import patterns_by_lists
 from quota.nearest import nearest_harmless, nearest_reaching, patients_moved
@@ -20,8 +20,8 @@ from quota.problem import TOLERANCE, Problem
 from quota.search import improve
 from quota.whole import Solution, is_ward_sized, proved, search_rounds
 
-_NOISE_ERRORS = 1.6
-"""Standard errors on every day. Chance alone gives a level ward a pattern that costs more about once in twenty."""
+_NOISE_ERRORS = 1.25
+"""Standard errors on every day. Of 60 simulated wards that were level, 3 seemed to gain more than that would cost."""
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,12 @@ class Choices:
     peaks: Peaks
     wanted_caps: Floats
     prove: bool
+    only_rounds: bool = False
+    """The aim is the anchor itself, so no patient moves for a rise in a peak that rounding explains."""
 
     @cached_property
     def start(self) -> Floats:
-        return nearest_harmless(self.uncapped, self.anchor, self.peaks, self.wanted_caps)
+        return nearest_harmless(self.uncapped, self.anchor, self.peaks, self.wanted_caps, self.only_rounds)
 
     @cached_property
     def problem(self) -> Problem:
@@ -96,7 +98,7 @@ class LeastChange:
         for rows in types_by_surgeon(problem).values():  # Lists stay where that quota has put them.
             placed = [row for row in rows if quota[row].any()]
             pattern[placed] = at_volumes(problem, quota)[placed]
-        allowed = within_reason(with_room_for(with_limits(problem, habit_limits(problem, pattern)), room))
+        allowed = within_reason(with_room_for(with_habits(problem, pattern), room))
         unavoidable = np.maximum(mine.wanted_caps, mine.peaks.under(mine.start))
         caps = mine.peaks.under(quota).clip(unavoidable, unavoidable + margin_beds)
         return Choices(allowed, quota, mine.peaks, caps, mine.prove)
@@ -112,7 +114,7 @@ def _is_noise(problem: Problem, today: Floats, best: Floats) -> bool:
 
 def _within_habits(problem: Problem, pattern: Floats) -> tuple[Problem, int]:
     """And how many of them had to give way."""
-    strict = with_limits(problem, habit_limits(problem, pattern))
+    strict = with_habits(problem, pattern)
     possible = within_reason(strict)
     return possible, len(strict.limits) - len(possible.limits)
 
@@ -129,7 +131,7 @@ def least_change(problem: Problem, fractional: Floats, gain_share: float, prove:
     best = min((choices.best for choices in options), key=problem.cost)
     best_cost = problem.cost(best)
     if _is_noise(problem, today, best):
-        nearest = options[0].nearest
+        nearest = replace(options[0], only_rounds=True).nearest
         return LeastChange(options[0], today, nearest, best_cost, problem.cost(nearest), is_noise=True)
     enough = best_cost + (1 - gain_share) * (problem.cost(today) - best_cost)
     reached = [(each, each.reaching(enough)) for each in options if problem.cost(each.best) <= enough]

@@ -15,8 +15,8 @@ from quota.peaks import Peaks
 from quota.practice import usual_days, whole_volumes
 from quota.problem import TOLERANCE, Problem
 
-_RARELY = 0.2
-"""Patients a cycle. A cell with fewer is not said to have one today."""
+_CLEARLY = 0.2
+"""Patients. A cell this near a whole number is that number, unless its type's total needs it rounded the other way."""
 _WORTH_A_MOVE = 0.25
 """In squared beds: half a bed on one day."""
 _WAITING = 2
@@ -47,14 +47,14 @@ def in_whole_patients(problem: Problem, today: Floats, quota: Floats) -> Floats:
 
     Where that makes little difference a cell is rounded as the quota has it, which spares a move.
     """
-    low, high = np.floor(today + 1e-9), np.ceil(today - 1e-9)
-    high = np.where(today < _RARELY, np.minimum(high, quota), high)
+    whole = np.array([whole_volumes(row) for row in today], float)
+    low, high = np.minimum(whole, np.floor(today + _CLEARLY)), np.maximum(whole, np.ceil(today - _CLEARLY))
     for at, planned in enumerate(problem.types):
         if planned.habit and planned.habit.has_case_mix:  # As `habits.case_mix_limits` holds it.
-            low[at] = high[at] = whole_volumes(today[at])
-    whole = low.copy()
-    for row, wanted, goal in zip(whole, today, quota, strict=True):
-        row[np.lexsort((row - wanted, goal <= row))[: round(goal.sum() - row.sum())]] += 1
+            low[at] = high[at] = whole[at]
+        spare = round(whole[at].sum() - low[at].sum())
+        whole[at] = low[at]
+        whole[at, np.lexsort((low[at] - today[at], quota[at] <= low[at], high[at] == low[at]))[:spare]] += 1
     beds = problem.beds.reshape(-1, *problem.shape)
     overlaps = np.einsum("mta,mtb->tab", beds, beds)
     own = np.einsum("taa->ta", overlaps)

@@ -30,8 +30,11 @@ def patients_moved(schedule: Floats, anchor: Floats) -> float:
     return float(np.abs(schedule - anchor).sum() / 2)
 
 
-def nearest_harmless(problem: Problem, anchor: Floats, peaks: Peaks, caps: Floats) -> Floats:
-    """A schedule near `anchor` that keeps the limits, and passes the wards' `caps` as little as it can."""
+def nearest_harmless(problem: Problem, anchor: Floats, peaks: Peaks, caps: Floats, only_rounds: bool = False) -> Floats:
+    """A schedule near `anchor` that keeps the limits, and passes the wards' `caps` as little as it can.
+
+    If it `only_rounds`, a rise within `ROUNDING_BEDS` does no more than choose among roundings that are about as near.
+    """
     cells, wards, moments = anchor.size, len(caps), len(peaks.ward)
     if not (anchor % 1).any() and problem.allows(anchor) and (peaks.under(anchor) <= caps + TOLERANCE).all():
         return anchor
@@ -49,7 +52,7 @@ def nearest_harmless(problem: Problem, anchor: Floats, peaks: Peaks, caps: Float
     for slopes, heights in distance_chords(anchor):
         blocks = [sparse.diags_array(slopes), -sparse.eye_array(cells), sparse.csr_array((cells, 2 * wards))]
         rows.append(Rows(sparse.hstack(blocks), upper=heights))
-    cost = np.repeat([0, 1, _MOVES_A_BED, _MOVES_A_BED_BEYOND], [cells, cells, wards, wards])
+    cost = np.repeat([0, 1, 1 if only_rounds else _MOVES_A_BED, _MOVES_A_BED_BEYOND], [cells, cells, wards, wards])
     most = np.repeat([np.inf, ROUNDING_BEDS, np.inf], [cells, wards, wards])
     lower, upper = np.zeros(cost.size), np.concatenate([np.floor(problem.ceiling + TOLERANCE), most])
     nodes = int(np.clip(_WORK / max(peaks.effect.nnz, 1), 1, _NODES))

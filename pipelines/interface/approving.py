@@ -18,7 +18,7 @@ from pipelines.interface.telling import load_status
 from pipelines.outputs.publishing import Edition, write_latest
 from pipelines.outputs.report import read_grid
 from pipelines.outputs.terminal import say
-from pipelines.planning.approvals import effective_date, named_wards, quotas_before_last_change, quotas_of_run
+from pipelines.planning.approvals import named_wards, quotas_before_last_change, quotas_of_run
 from pipelines.planning.calendar import in_force_tables, proposals
 from pipelines.planning.timeline import Timeline
 from pipelines.storage.folders import locked, new_run_id, read_manifest, refuse_run_folder
@@ -107,7 +107,8 @@ def approve(
                 raise InputError("No other quota has been in force, so there is none to put back.")
         else:
             chosen = quotas_of_run(timeline, named, run or previous.run_id)
-        dates = {w: effective_date(timeline, w, previous.as_of, settings.publish.notice_days) for w in sorted(chosen)}
+        quota = timeline.quotas_of(pl.DataFrame(list(chosen.items()), {"ward": str, "run_id": str}, orient="row"))
+        dates = timeline.starts(quota, previous.as_of, settings.publish.notice_days)
         if dates:
             rows = [{"ward": w, "quota_run_id": chosen[w], "effective_date": day} for w, day in dates.items()]
             _publish(folder, previous, rows, previous.as_of, settings)

@@ -27,6 +27,10 @@ def with_stays_changed(
         days = own or settings.ward(ward).stay_change_days
         before = mean_nights(model.route, model.arrivals.rates) if days else 0.0
         if own or before >= _DAY_CASE_NIGHTS:
+            if own and before + own < 0:
+                raise InputError(
+                    f"types.{name}.stay_change_days: its {urgency} stays on {ward} average only {before:.1f} nights."
+                )
             route = with_mean_nights(model.route, model.arrivals.rates, before + days)
             said[ward].append(f"{urgency} {name} from {before:.1f} to {mean_nights(route, model.arrivals.rates):.1f}")
             model = replace(model, route=route)

@@ -1,13 +1,12 @@
-"""Which quota `approve` puts in force for each ward, and from when."""
+"""Which quota `approve` puts in force for each ward."""
 
 from collections.abc import Sequence
-from datetime import date
 
 import polars as pl
 
 from data_contracts.errors import InputError, suggestion
 from data_contracts.settings.values import name_key
-from pipelines.planning.timeline import Timeline, after_notice
+from pipelines.planning.timeline import Timeline
 
 
 def named_wards(quota: pl.DataFrame, wards: Sequence[str]) -> list[str]:
@@ -23,7 +22,10 @@ def quotas_of_run(timeline: Timeline, wards: Sequence[str], run_id: str) -> dict
     """By ward, that run, if its quota differs from the one last put in force."""
     rows = timeline.history.filter(run_id=run_id)
     if rows.is_empty():
-        raise InputError(f'--run: quota_history has no run "{run_id}". Give the id that heads its report.')
+        raise InputError(
+            f'--run: quota_history has no run "{run_id}". Give the id of a nightly run. A what-if cannot be approved: '
+            "add its settings to the site's, and run."
+        )
     return dict.fromkeys(sorted(timeline.differing(rows) & set(wards)), run_id)
 
 
@@ -41,8 +43,3 @@ def quotas_before_last_change(timeline: Timeline, wards: Sequence[str]) -> dict[
     entries = entries.with_columns(changed_in=pl.col("order").shift(-1).over("ward"))
     earlier = entries.filter(pl.col("cells") != pl.col("cells").last().over("ward")).unique("ward", keep="last")
     return dict(earlier.filter(pl.col("changed_in") == pl.max("changed_in")).select("ward", "run_id").rows())
-
-
-def effective_date(timeline: Timeline, ward: str, as_of: date, notice_days: int) -> date:
-    """A ward's first quota needs no notice."""
-    return after_notice(as_of, notice_days if ward in timeline.newest["ward"] else 0)

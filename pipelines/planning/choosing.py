@@ -8,7 +8,7 @@ from analysis.arrays import Floats
 from data_contracts.settings.planning import PlanSettings
 from pipelines.planning.in_force import QuotaInForce
 from quota.fractional import Programme
-from quota.habits import case_mix_limits, todays_pattern, with_limits, within_reason
+from quota.habits import case_mix_limits, surgeon_limits, todays_pattern, with_limits, within_reason
 from quota.holding import gain_beds, standing
 from quota.least_change import LeastChange, least_change
 from quota.nearest import patients_moved
@@ -21,8 +21,8 @@ _VOLUMES = "Volumes have moved, on this ward or one that shares its patients."
 _BREAKS = "The last quota breaks a limit, or raises a ward's peak."
 _NEARER = "The new quota is {:.2f} beds nearer the target; the margin is {:g}."
 _KEPT = "A new quota would be {:.2f} beds nearer the target; the margin is {:g}."
-_ROUNDED = 1.5
-"""Patients in one cell. A schedule that is this near today's pattern is that pattern, rounded so as to spare peaks."""
+_ROUNDED = 1.25
+"""Patients in one cell. A schedule this near today's pattern is that pattern, as rounded on an earlier night."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,8 @@ def _kept_or_best(best: Solution, in_force: QuotaInForce, margin: float) -> Choi
 
 def _optimum(programme: Programme, in_force: QuotaInForce, margin: float, prove: bool) -> Choice:
     problem = programme.problem
-    if held := list(case_mix_limits(problem, todays_pattern(problem, problem.current))):
+    today = todays_pattern(problem, problem.current)
+    if held := [*case_mix_limits(problem, today), *surgeon_limits(problem, today)]:
         best = optimise(within_reason(with_limits(problem, held)), prove=False)
     else:
         best = optimise(problem, prove=False, programme=programme)

@@ -7,7 +7,7 @@ from quota.feasibility import Clash
 from quota.problem import Limit
 
 _WORDING = {
-    "closed": "{subject} is closed on {days} (days, closed_days)",
+    "closed": "{subject} is closed on {days} (closed_days, or the days of its type, ward or surgeon)",
     "type_min": "{subject} needs at least {bound:g} on {days} (types.{subject}.min_per_day)",
     "type_max": "{subject} takes at most {bound:g} on {days} (types.{subject}.max_per_day)",
     "ward_max": "{subject} admits at most {bound:g} on {days} (wards.{subject}.max_per_day)",
@@ -16,7 +16,13 @@ _WORDING = {
     "schedule": "{subject} takes {bound:g} on {days} (the ward's schedule)",
     "habit": "{subject} takes at most {bound:g} on {days}, since its patients differ by day (case_mix_by_weekday)",
 }
-_NOT_DONE = "{subject} is seldom or never done on {days} now"
+_ASSUMED = {
+    "closed": "{subject} seldom or never has electives on {days}",
+    "ward_max": "{subject} seldom admits over {bound:g} on {days}",
+    "habit": "{subject} is seldom or never done on {days}",
+}
+"""For limits that come from practice, and that a schedule in the settings overrides."""
+_REGULARS = "{subject} has about {bound:g} on {days}, when its ward does little else"
 
 
 def _headline(clash: Clash, cycle_days: int) -> str:
@@ -47,7 +53,9 @@ def _day_name(day: int, cycle_days: int) -> str:
 
 
 def explain_limit(limit: Limit, cycle_days: int) -> str:
-    wording = _NOT_DONE if limit.kind == "habit" and not limit.bound else _WORDING[limit.kind]
+    wording = _ASSUMED.get(limit.kind, _WORDING[limit.kind]) if limit.assumed else _WORDING[limit.kind]
+    if limit.bound and limit.kind in ("closed", "habit"):
+        wording = _REGULARS if limit.kind == "closed" else _WORDING["habit"]
     return wording.format(subject=limit.subject, bound=limit.bound, days=_day_name(limit.day, cycle_days))
 
 

@@ -69,7 +69,9 @@ def _made_possible(problem: Problem, keeps_habits: bool) -> Problem:
 
 
 def _busy_days(problem: Problem, loosened: Problem) -> Iterator[Caution]:
-    pairs = zip(problem.limits, loosened.limits, strict=True)
+    """A planner who gives a ward a schedule has decided how busy its days are."""
+    decided = {ward for limit in problem.limits if limit.kind == "schedule" for ward, _ in limit.use}
+    pairs = [(old, new) for old, new in zip(problem.limits, loosened.limits, strict=True) if new.subject not in decided]
     for ward, (usual, needed) in {new.subject: (old.bound, new.bound) for old, new in pairs if new != old}.items():
         message = (
             f"Its volume does not fit within its 95th-percentile day of {usual:g} electives, so up to "

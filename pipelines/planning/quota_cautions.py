@@ -22,8 +22,15 @@ _NEVER = 0.01
 
 def _no_gain(solved: SolvedProblem, settings: Settings) -> Iterator[Caution]:
     problem = solved.solution.problem
+    if any(limit.kind == "schedule" for limit in problem.limits):  # The planner has chosen.
+        return
     if solved.choice.keeps_pattern:
-        message = "Keep today's pattern. No change that spares every ward's peak gains more than the estimates' noise."
+        message = (
+            "Keep today's pattern. On the days open to each type, no change gains more than the estimates' noise "
+            "without raising a ward's peak."
+        )
+        if any(t.habit and t.habit.surgeon and not t.habit.available_days for t in problem.types):
+            message += " Give the surgeons' days, to let whole lists move."
     elif (
         settings.plan.gain_share == 1
         and np.allclose(problem.current.sum(axis=1), problem.volumes, atol=1)

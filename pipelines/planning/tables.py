@@ -29,6 +29,8 @@ def _quota(
     solution = solved.solution
     low, high = bandwidth(solution, band_beds)
     usual = None if solved.today is None else in_whole_patients(solution.problem, solved.today, solution.whole)
+    if solved.choice.keeps_pattern:
+        usual = solution.whole
     for index, planned in enumerate(solution.problem.types):
         for day in range(solution.problem.days):
             yield {

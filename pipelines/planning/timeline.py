@@ -67,24 +67,32 @@ class Timeline:
         )
         return found.drop_nulls()
 
-    def differing(self, quota: pl.DataFrame) -> set[str]:
-        """Those of its wards for which this quota is not the one last put in force."""
+    def _unlike(self, quota: pl.DataFrame, entries: pl.DataFrame) -> set[str]:
         figures = [*_CELL, "quota", pl.col("mean_quota").round(6)]
-        newest = self.newest.join(quota, on="ward", how="semi")
-        both = pl.concat([self.quotas_of(newest).select(figures), quota.select(figures)])
+        theirs = self.quotas_of(entries.join(quota, on="ward", how="semi"))
+        both = pl.concat([theirs.select(figures), quota.select(figures)])
         return set(both.filter(~both.is_duplicated())["ward"])
 
+    def differing(self, quota: pl.DataFrame) -> set[str]:
+        """Those of its wards for which this quota is not the one last put in force."""
+        return self._unlike(quota, self.newest)
+
+    def starts(self, quota: pl.DataFrame, as_of: date, notice_days: int) -> dict[str, date]:
+        """When each ward's would start if it were put in force now.
+
+        A first quota needs no notice. Nor does the one still on the calendar, which withdraws any that was to come.
+        """
+        in_force = self.on(pl.DataFrame({"date": [as_of + timedelta(1)]}))
+        changing = self._unlike(quota, in_force) & set(in_force["ward"])
+        return {
+            ward: after_notice(as_of, notice_days if ward in changing else 0) for ward in sorted(set(quota["ward"]))
+        }
+
     def dated(self, quota: pl.DataFrame, as_of: date, settings: PublishSettings) -> pl.DataFrame:
-        """A new run's `quota` with `effective_date`: an unchanged ward's stands, and a first quota needs no notice."""
-        differing, standing = self.differing(quota), dict(self.newest.select("ward", "effective_date").rows())
-        dates: dict[str, date | None] = {}
-        for ward in quota["ward"].unique():
-            if ward not in differing:
-                dates[ward] = standing[ward]
-            elif settings.approval:
-                dates[ward] = None
-            else:
-                dates[ward] = after_notice(as_of, settings.notice_days if ward in standing else 0)
+        """A new run's `quota` with `effective_date`. An unchanged ward's stands, and a proposal has none."""
+        dates = dict(self.newest.select("ward", "effective_date").rows())
+        starts = {} if settings.approval else self.starts(quota, as_of, settings.notice_days)
+        dates |= {ward: starts.get(ward) for ward in self.differing(quota)}
         return quota.with_columns(effective_date=pl.Series([dates[ward] for ward in quota["ward"]], dtype=pl.Date))
 
     def followed_by(self, quota: pl.DataFrame, run_id: str, as_of: date) -> "Timeline":
@@ -92,5 +100,10 @@ class Timeline:
         return Timeline(pl.concat([self.history, rows], how="diagonal"), self.approvals)
 
     def with_quota_in_force(self, quota: pl.DataFrame, day: date) -> pl.DataFrame:
-        in_force = self.quotas_of(self.on(pl.DataFrame({"date": [day]}))).select(*_CELL, quota_in_force="quota")
-        return quota.drop("quota_in_force").join(in_force, on=_CELL, how="left", maintain_order="left")
+        """That may have another length of cycle."""
+        in_force = self.quotas_of(self.on(pl.DataFrame({"date": [day]})))
+        cycles = in_force.group_by("ward").agg(cycle=pl.max("cycle_day"))
+        cells = quota.join(cycles, on="ward", how="left", maintain_order="left")
+        cells = cells.select("ward", "patient_type", (pl.col("cycle_day") - 1) % pl.col("cycle") + 1)
+        found = cells.join(in_force, on=_CELL, how="left", maintain_order="left")
+        return quota.with_columns(quota_in_force=found["quota"])

@@ -161,6 +161,13 @@ def check_schedules(demands: Sequence[Demand], settings: Settings, planned_befor
     """A misspelt type would otherwise lose its schedule in silence."""
     for ward, given in settings.wards.items():
         known = [d.group.patient_type for d in demands if d.group.ward == ward and d.group.urgency == "elective"]
+        named = set(map(name_key, given.schedule))
+        for demand in demands:
+            if demand.key[0] == ward and name_key(demand.part_of or "") in named and demand.pinned is None:
+                raise InputError(
+                    f'wards.{ward}.schedule: "{demand.part_of}" goes by surgeon, so its own row is only what the '
+                    f'surgeons\' rows leave. Give "{demand.key[1]}" and the others theirs.'
+                )
         for name in given.schedule:
             if name_key(name) not in map(name_key, known) and (known or name not in planned_before):
                 raise InputError(

@@ -11,6 +11,9 @@ from data_contracts.frames import Tables, conformed
 from data_contracts.tables import WHAT_IF
 from pipelines.values import Advice
 
+_OF_THE_RECORDS = ("often_full", "variance_disagrees")
+_AS_IT_IS = "Without the what-if:"
+
 
 def _figures(tables: Mapping[str, pl.DataFrame], name: str) -> pl.DataFrame:
     busiest = pl.coalesce("quota_peak_beds", "quota_beds")
@@ -33,7 +36,17 @@ def compared(tried: Advice, own: Advice) -> Advice:
     for ward in _unplanned(tried).keys() - _unplanned(own).keys():
         reason = tried.tables["ward_status"].filter(ward=ward)["reason"].item()
         raise InputError(f"Under the what-if, {ward} cannot be planned. {reason}")
-    return replace(tried, is_what_if=True, tables={**tried.tables, **_side_by_side(tried.tables, own.tables)})
+    # What the records show of the wards was so under the site's own beds, volumes and stays.
+    findings = [found for found in tried.findings if getattr(found, "warning", None) not in _OF_THE_RECORDS]
+    findings += [
+        replace(c, message=f"{_AS_IT_IS} {c.message}") for c in cautions(own.findings) if c.warning in _OF_THE_RECORDS
+    ]
+    same_beds = tried.tables["capacity"].join(own.tables["capacity"], on=["ward", "beds"], how="semi", nulls_equal=True)
+    capacity = tried.tables["capacity"].with_columns(
+        pl.when(pl.col("ward").is_in(set(same_beds["ward"]))).then("full_share")
+    )
+    tables = {**tried.tables, "capacity": capacity, **_side_by_side(tried.tables, own.tables)}
+    return replace(tried, is_what_if=True, findings=tuple(findings), tables=tables)
 
 
 def _side_by_side(tried: Mapping[str, pl.DataFrame], own: Mapping[str, pl.DataFrame]) -> Tables:

@@ -107,7 +107,10 @@ def test_an_edited_grid_shows_the_loads_that_python_gives_for_its_settings(brows
     monday, saturday = (page.get_by_label(f"Bypass, {weekday}") for weekday in ("Mon", "Sat"))
     monday.fill(str(int(monday.input_value()) - 1))
     saturday.fill("2")
-    assert "Cardiac is closed on Sat" in page.inner_text("#trial-faults") and page.locator("input.broken").count() == 1
+    assert (
+        "Cardiac seldom or never has electives on Sat" in page.inner_text("#trial-faults")
+        and page.locator("input.broken").count() == 1
+    )
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert saturday.bounding_box()["y"] < page.locator("#trial").bounding_box()["y"]
     page.click("#trial-copy")

@@ -46,7 +46,7 @@ def test_an_edit_leaves_other_wards_and_the_next_fortnight_alone_and_can_be_undo
     assert edited["ward_status"]["effective_date"].to_list() == [day(224), day(161)]
     assert week(edited, 217) == cells(first) == edited["quota"].filter(ward="A")["quota_in_force"].to_list()
     assert week(edited, 224) == cells(edited)
-    undone = run(tmp_path, RECORDS, plan, day(204))
+    undone = run(tmp_path, RECORDS, plan, day(213))
     assert cells(undone) == week(undone, 224) == week(undone, 231) == cells(first)
     assert "back to those of an earlier quota" in undone["ward_status"]["reason"][0]
 
@@ -97,7 +97,7 @@ def test_a_proposal_waits_for_approval_and_an_earlier_quota_can_be_put_back(tmp_
         assert "awaiting_approval" in warned(tables) and tables["approvals"].height == 4
     settled = run(tmp_path, RECORDS, APPROVAL, day(238))
     assert cells(settled) == cells(first) and "awaiting_approval" not in warned(settled)
-    assert bedquota.approve(out, "A", run=proposed["quota"]["run_id"][0]) == {"A": day(259)}
+    assert bedquota.approve(out, "A", run=proposed["quota"]["run_id"][0]) == {"A": day(239)}
 
 
 def test_approve_says_what_is_wrong_and_changes_nothing(tmp_path, capsys):

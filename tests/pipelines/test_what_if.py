@@ -45,9 +45,11 @@ def test_closing_beds_refuses_more_of_the_same_demand():
     rng = np.random.default_rng(0)
     rows = records(make_ward("lists and emergencies", rng), rng, "A", 40)
     needed = support.capacity(bedquota.run(rows, None, AS_OF).tables, "A")["beds_needed"]
-    _, change = changes({"wards": {"a": {"beds": needed - 4}}}, rows, {"wards": {"A": {"beds": needed}}}, AS_OF)
+    tables, change = changes({"wards": {"a": {"beds": needed - 4}}}, rows, {"wards": {"A": {"beds": needed}}}, AS_OF)
     assert change["beds"] == -4 and change["refused_fraction"] > 0.02
     assert change["mean_beds"] == change["beds_needed"] == 0
+    assert support.capacity(tables, "A")["full_share"] is None
+    assert f"over {needed - 4} beds" not in " ".join(tables["warnings"]["message"])
 
 
 def test_the_command_answers_under_runs_and_touches_nothing_in_force(tmp_path):
@@ -77,6 +79,7 @@ def test_the_command_answers_under_runs_and_touches_nothing_in_force(tmp_path):
         ({"types": {"hop": {"volume": 3}}}, "types.hop: the records have no such name"),
         ({"wards": {"A": {"schedule": {"hop": [1] * 7}}}}, 'admits no elective type "hop"'),
         ({"wards": {"A": {"schedule": {"hip": [1, 2]}}}}, "has 2 numbers, and needs 7"),
+        ({"types": {"knee": {"stay_change_days": -5}}}, "average only"),
         ({"wards": {"A": {"max_per_day": 1}}}, "Under the what-if, A cannot be planned"),
     ],
 )

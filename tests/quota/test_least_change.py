@@ -68,7 +68,7 @@ def test_the_moves_lead_from_todays_pattern_to_the_quota(seed):
     problem = with_habits(seed)
     quota = least_change(problem, problem.current, 0.95, prove=False).schedule
     schedule = in_whole_patients(problem, problem.current, quota)
-    assert np.abs(schedule - problem.current).max() < 1
+    assert np.abs(schedule - problem.current).max() < 0.9
     fewest, moves = np.abs(schedule - quota).sum() / 2, moves_to(problem, problem.current, quota)
     for move in moves:
         schedule[move.kind, move.source] -= move.patients

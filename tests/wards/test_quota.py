@@ -68,7 +68,16 @@ def test_a_level_ward_is_told_to_keep_todays_pattern():
     acute = stays(times, rng.exponential(5, len(times)), dates_only=True, end=7 * WEEKS).drop("patient_id")
     tables = planned(patients(rng, [3] * 7, 4), acute)
     assert "Keep today's pattern" in warned_of(tables, "A")["no_gain"] and tables["moves"].is_empty()
-    assert (tables["quota"]["quota"] - tables["quota"]["current_admissions"]).abs().max() < 1
+    assert (tables["quota"]["quota"] - tables["quota"]["current_admissions"]).abs().max() < 0.8
+    assert week_of(tables, "planned") == week_of(tables, "planned", "usual_admissions")
+
+
+def test_a_small_list_on_a_quiet_day_is_neither_moved_for_that_nor_added_to():
+    rng = np.random.default_rng(5)
+    rows = patients(rng, [5, 4, 2, 1, 0, 1, 0], 2, "hip"), patients(rng, [5, 5, 5, 5, 0, 0, 0], 2, "knee")
+    tables = planned(*rows)
+    assert [week_of(tables, name, "quota_high")[5] for name in ("hip", "knee")] == [1, 0]
+    assert week_of(tables, "hip")[5] == 1
 
 
 def test_a_type_takes_a_new_day_only_if_the_settings_open_it_or_leave_no_other():
@@ -160,8 +169,11 @@ def test_whole_lists_are_swapped_within_the_surgeons_days_and_take_their_stays_a
 
 
 def test_no_list_moves_to_a_day_that_its_surgeon_is_not_known_to_have(lists):
-    tables = planned(lists, extract=BY_SURGEON, wards={"A": {"days": WEEKDAYS}})
-    assert tables["quota"].filter(pl.col("quota") > 0, pl.col("current_admissions") == 0).is_empty()
+    for share in (0.85, 1):
+        tables = planned(lists, extract=BY_SURGEON, wards={"A": {"days": WEEKDAYS}}, plan={"gain_share": share})
+        assert tables["quota"].filter(pl.col("quota") > 0, pl.col("current_admissions") == 0).is_empty()
+    with pytest.raises(bedquota.InputError, match='"hip" goes by surgeon'):
+        planned(lists, extract=BY_SURGEON, wards={"A": {"schedule": {"hip": [4] * 5 + [0, 0]}}})
     with pytest.raises(bedquota.InputError, match=r"surgeons\.Lung: the records have no such name"):
         planned(lists, extract=BY_SURGEON, surgeons={"Lung": {"days": ["Fri"]}})
 

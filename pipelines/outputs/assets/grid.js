@@ -103,7 +103,10 @@
     const [t, day] = cellOf(input);
     input.addEventListener("focus", () => input.select());
     input.addEventListener("input", () => {
-      if (!input.validity.valid) return;
+      if (!input.validity.valid) {
+        Object.assign(part("verdict"), { textContent: "needs a whole number of patients in that cell.", className: "bad" });
+        return;
+      }
       quota[t][day] = Number(input.value);
       showTotals(input.closest("table"));
       update();
@@ -111,7 +114,10 @@
       input.style.scrollMarginBottom = `${document.getElementById("trial").offsetHeight + 60}px`;
       input.scrollIntoView({ block: "nearest" });
     });
-    input.addEventListener("change", () => { input.value = quota[t][day]; });
+    input.addEventListener("change", () => {
+      input.value = quota[t][day];
+      update();
+    });
   }
 
   part("reset").addEventListener("click", () => {
