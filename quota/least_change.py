@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from analysis.arrays import Floats
-from quota.fractional import Programme
+from quota.fractional import Programme, SolverError
 from quota.habits import at_volumes, todays_pattern, types_by_surgeon, with_habits, within_reason
 from quota.holding import with_room_for
 from quota.lists import patterns_by_lists
@@ -52,7 +52,13 @@ class Choices:
 
     @cached_property
     def _centre(self) -> Floats | None:
-        return Programme(self.problem).solve() if self.prove and is_ward_sized(self.problem) else None
+        """The point about which a proof expands the cost. Any will do, and the fractional optimum is quickest."""
+        if not (self.prove and is_ward_sized(self.problem)):
+            return None
+        try:
+            return Programme(self.problem).solve()
+        except SolverError:  # The caps can leave no room around the start.
+            return self.start
 
     @cached_property
     def best(self) -> Floats:
@@ -101,7 +107,7 @@ class LeastChange:
         allowed = within_reason(with_room_for(with_habits(problem, pattern), room))
         unavoidable = np.maximum(mine.wanted_caps, mine.peaks.under(mine.start))
         caps = mine.peaks.under(quota).clip(unavoidable, unavoidable + margin_beds)
-        return Choices(allowed, quota, mine.peaks, caps, mine.prove)
+        return Choices(allowed, quota, mine.peaks, caps, mine.prove, only_rounds=True)
 
 
 def _is_noise(problem: Problem, today: Floats, best: Floats) -> bool:

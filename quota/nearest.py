@@ -14,8 +14,10 @@ from quota.search import Neighbourhood
 
 ROUNDING_BEDS = 0.35
 """Whole patients may lift a peak this far above that of a fractional pattern, if avoiding it would take many moves."""
-_MOVES_A_BED, _MOVES_A_BED_BEYOND = 5.0, 100.0
+_MOVES_A_BED = (5.0, 100.0)
 """The patients that are worth moving to take a bed off a rise in a ward's peak: within `ROUNDING_BEDS`, and beyond."""
+_MOVES_A_BED_KEPT = (1.0, 10.0)
+"""The same for a schedule that is meant to stay as it is. With more, an edit to one ward reshuffles its neighbours."""
 _NODES = 2_000
 """Ample for a ward. Where they run out, the best schedule so far stands."""
 _WORK = 1e6
@@ -52,7 +54,7 @@ def nearest_harmless(problem: Problem, anchor: Floats, peaks: Peaks, caps: Float
     for slopes, heights in distance_chords(anchor):
         blocks = [sparse.diags_array(slopes), -sparse.eye_array(cells), sparse.csr_array((cells, 2 * wards))]
         rows.append(Rows(sparse.hstack(blocks), upper=heights))
-    cost = np.repeat([0, 1, 1 if only_rounds else _MOVES_A_BED, _MOVES_A_BED_BEYOND], [cells, cells, wards, wards])
+    cost = np.repeat([0, 1, *(_MOVES_A_BED_KEPT if only_rounds else _MOVES_A_BED)], [cells, cells, wards, wards])
     most = np.repeat([np.inf, ROUNDING_BEDS, np.inf], [cells, wards, wards])
     lower, upper = np.zeros(cost.size), np.concatenate([np.floor(problem.ceiling + TOLERANCE), most])
     nodes = int(np.clip(_WORK / max(peaks.effect.nnz, 1), 1, _NODES))

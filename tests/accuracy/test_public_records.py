@@ -130,3 +130,13 @@ def test_each_set_loads_with_its_quirks_counted(files, settings, quirks):
     as_of = date(2019, 12, 31) if files == ["episodes"] else date(2300, 1, 1)
     rows = clean([SHARED / name for name in files], settings, as_of)[1]
     assert {name: rows.get(name, 0) for name in quirks} == quirks
+
+
+def test_at_neuro_a_pinned_type_leaves_the_other_wards_alone_and_can_be_unpinned(tmp_path):
+    settings, ward = NEURO[1].read_text(), "NEUROCIRUGÍA ADULTO"
+    first = run(tmp_path, NEURO[0], settings)["quota"]
+    week = first.filter(ward=ward, patient_type="NEURORRADIOLOGIA")["quota"].to_list()
+    pinned = f'[wards."{ward}".schedule]\nNEURORRADIOLOGIA = {[*week[1:5], week[0], *week[5:]]}'
+    changes = run(tmp_path, NEURO[0], f"{settings}\n{pinned}")["quota_changes"]
+    assert set(changes["ward"]) == {ward}
+    assert run(tmp_path, NEURO[0], settings)["quota"]["quota"].equals(first["quota"])

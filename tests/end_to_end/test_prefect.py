@@ -91,6 +91,24 @@ def wait_for(found, seconds=240):
     return result
 
 
+class PatientTransport(httpx.HTTPTransport):
+    """Prefect's server answers 503 while its SQLite file is busy, and its own client then asks again."""
+
+    def handle_request(self, request):
+        def answer():
+            response = super(PatientTransport, self).handle_request(request)
+            response.read()
+            return response.status_code != 503 and response
+
+        response = wait_for(answer)
+        assert request.method == "DELETE" or response.is_success, response.text
+        return response
+
+
+def api_at(url):
+    return httpx.Client(base_url=url, transport=PatientTransport(), trust_env=False, timeout=60)
+
+
 def test_serve_retries_publishes_on_schedule_and_takes_an_ad_hoc_run(tmp_path, free_port):
     nightly = (
         f'extracts = "incoming/*.csv"\nout = "out"\ncron = "* * * * * */10"\nport = {free_port}\nretries = '
@@ -105,7 +123,7 @@ def test_serve_retries_publishes_on_schedule_and_takes_an_ad_hoc_run(tmp_path, f
     command = [sys.executable, "-m", "pipelines", "serve", "--config", config]
     with log.open("w") as output:
         serving = subprocess.Popen(command, env=guarded(tmp_path), stdout=output, stderr=output)
-    api = httpx.Client(base_url=f"http://127.0.0.1:{free_port}/api", trust_env=False, timeout=60)
+    api = api_at(f"http://127.0.0.1:{free_port}/api")
     try:
         wait_for(lambda: serving.poll() is not None or "Retry 1/50" in log.read_text())
         assert serving.poll() is None, log.read_text()
@@ -185,7 +203,7 @@ def server(tmp_path_factory):
         patch.setenv("PREFECT_HOME", str(home))
         with own_server(unused_port()) as url:
             environment = os.environ | {"PREFECT_API_URL": url, "PREFECT_LOGGING_LEVEL": "INFO"}
-            yield home, environment, httpx.Client(base_url=url, trust_env=False, timeout=60)
+            yield home, environment, api_at(url)
 
 
 def newest_flow_runs(api, most):

@@ -129,7 +129,7 @@ def test_format_1_is_read_as_it_is_and_migrates_whole_with_a_backup(released):
     assert released.store.read_bytes() == content
     assert released.load(released.file("101.csv", delta(make_site.RECORDS, 101))) == {}
     assert released.rows("meta")["format"].item() == 2 and released.rows("sources").height == 2
-    assert released.rows().sort("source", "line").equals(rows)
+    assert released.rows().sort("source", "line").equals(rows.with_columns(surgeon=pl.lit(None, pl.String)))
     backup = backup_of(released.store)
     assert backup.read_bytes() == content and backup.stat().st_mode & 0o077 == 0
 
