@@ -4,6 +4,7 @@ Several origins, all on one weekday, are forecast at once: past ones calibrate t
 """
 
 import numpy as np
+from scipy.special import ndtr
 
 from analysis.arrays import Floats, Ints
 from analysis.nightly import NightlyRoute
@@ -57,8 +58,11 @@ def correction(expected: Floats, observed: Floats, usual: Floats | float = 0.0) 
     known = ~np.isnan(observed)
     errors = np.nan_to_num(observed - expected)
     seen = known.sum(axis=0)
-    if seen.min() < _FEWEST_ORIGINS:
+    if seen[:14].min() < _FEWEST_ORIGINS:
         return np.zeros(expected.shape[1])
+    if (enough := int(np.cumprod(seen >= _FEWEST_ORIGINS).sum())) < len(seen):  # Short records, and six weeks ahead.
+        nearer = (np.broadcast_to(values, expected.shape)[:, :enough] for values in (expected, observed, usual))
+        return np.pad(correction(*nearer), (0, len(seen) - enough))
     unusual = expected - usual
     unusual = unusual - unusual.sum(axis=0, where=known) / seen
 
@@ -94,3 +98,9 @@ def interval_80(expected: Floats, past_expected: Floats, past_observed: Floats) 
     scale *= np.sqrt((origins + _FITTED_PARAMETERS) / (origins - _FITTED_PARAMETERS))
     low, high = expected + np.outer(bounds, scale * np.sqrt(expected + _EMPTY_WARD_VARIANCE))
     return low.clip(0, expected), np.maximum(high, expected)
+
+
+def chance_over(beds: int, expected: Floats, high_80: Floats, by_day: Floats) -> Floats:
+    """That there are more patients than `beds`, when the busiest hour adds a Poisson number `by_day` to midnight's."""
+    deviation = np.sqrt(((high_80 - expected) / NORMAL_80) ** 2 + by_day.clip(0)).clip(1e-9)
+    return ndtr((expected + by_day - beds - 0.5) / deviation)

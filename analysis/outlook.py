@@ -17,7 +17,7 @@ from analysis.forecast import correction, interval_80, still_in, to_come
 from analysis.nightly import AWAY, NightlyRoute
 
 HORIZON = 14
-"""The days ahead that are forecast."""
+"""The days ahead that are forecast without bookings. Further on, tonight's patients add nothing to the calendar."""
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,9 @@ def origin_days(days: int, origins: int) -> Ints:
     return days - 1 - 7 * np.arange(origins)
 
 
-def target_days(days: int, origins: int) -> Ints:
+def target_days(days: int, origins: int, horizon: int = HORIZON) -> Ints:
     """The place of each day that is forecast. Those of the latest origins lie past the window's end."""
-    return origin_days(days, origins)[:, None] + 1 + np.arange(HORIZON)
+    return origin_days(days, origins)[:, None] + 1 + np.arange(horizon)
 
 
 def with_usual_patients(present: Floats, route: NightlyRoute, rates: Floats, weekday: int, share: float) -> Floats:
@@ -66,12 +66,20 @@ def with_usual_patients(present: Floats, route: NightlyRoute, rates: Floats, wee
     return filled
 
 
+def as_if_booked(usual: Floats, admitted: Floats, foreseen: Floats) -> Floats:
+    """For past origins, whose bookings are not known: admissions as near the truth as bookings would have brought them.
+
+    `foreseen` is by days ahead, the share of the variance that bookings remove. `admitted` is NaN where it is unknown.
+    """
+    return usual + (1 - np.sqrt(1 - foreseen)) * np.nan_to_num(admitted - usual)
+
+
 def expected_beds(groups: Iterable[GroupStart], weekday: int) -> dict[str, Floats]:
     """By ward, in order of name. `weekday` is that of the origins."""
     expected: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
     for group in groups:
         day = np.flatnonzero(group.present.any(axis=(0, 2)))
-        beds = still_in(group.route, weekday, day, group.present[:, day], HORIZON)
+        beds = still_in(group.route, weekday, day, group.present[:, day], group.admissions.shape[1])
         beds = beds + to_come(group.route, weekday, group.admissions)
         for index, ward in enumerate(group.route.wards):
             expected[ward] = expected[ward] + beds[..., index]
@@ -87,9 +95,9 @@ def calendar_beds(route: NightlyRoute, admissions: Floats, first_weekday: int) -
     return fftconvolve(by_weekday[..., None], route.presence, axes=1).sum(axis=0)[reach : len(admissions)].clip(0)
 
 
-def what_followed(census: Floats, origins: int) -> Floats:
+def what_followed(census: Floats, origins: int, horizon: int = HORIZON) -> Floats:
     """`Outlook.observed`, from a census by day that is NaN where it is incomplete."""
-    followed = np.pad(census, (0, HORIZON), constant_values=np.nan)[target_days(len(census), origins)]
+    followed = np.pad(census, (0, horizon), constant_values=np.nan)[target_days(len(census), origins, horizon)]
     return np.where(np.isnan(census[origin_days(len(census), origins), None]), np.nan, followed)
 
 

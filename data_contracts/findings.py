@@ -5,7 +5,16 @@ from dataclasses import dataclass
 
 from data_contracts.rules import RULES
 
-GRAVE = ("stale_quota", "not_planned", "stale_extract", "refused_file", "missing_nights", "too_many_faults")
+GRAVE = (
+    "stale_quota",
+    "not_planned",
+    "stale_extract",
+    "refused_file",
+    "missing_nights",
+    "too_many_faults",
+    "stale_bookings",
+    "bookings_fell",
+)
 """The warnings that make `status` fail."""
 NO_GAIN, AWAITING_APPROVAL = "no_gain", "awaiting_approval"
 

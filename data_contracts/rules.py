@@ -24,7 +24,7 @@ _SAME_IDS = "Check that the files cover the same period and write ids alike, lea
 
 RULES = {
     "rows_read": Rule("read", "Rows of records read."),
-    "rows_used": Rule("used", "Rows that are part of a stay."),
+    "rows_used": Rule("used", "Rows that are part of a stay, or are a booking."),
     "title_lines": Rule("skipped", "Lines above the header, or that repeat or underline it."),
     "empty_lines": Rule("skipped", "Lines with nothing in them."),
     "footer_lines": Rule("skipped", "Totals and notes below the last record."),
@@ -130,6 +130,28 @@ RULES = {
     ),
     "faulty_corrections": Rule("noted", "Stays lost because the version that replaced theirs is faulty."),
     "small_files": Rule("noted", "Files with far fewer rows than any of those just before them."),
+    "unreadable_booking": _fault(
+        "The row has the wrong number of fields, or a date that cannot be read.",
+        "Check [bookings] planned_date and date_order.",
+    ),
+    "booking_in_past": _fault(
+        "The date has passed, and no admission has the booking's stay id.",
+        "Leave past dates out of the export, or give those patients new ones.",
+    ),
+    "booking_unknown_ward": _fault(
+        "The records have no such ward.", "Correct it, or map it under [extract.wards] rename. Its slot shows as open."
+    ),
+    "booking_unknown_type": _fault(
+        "The ward has never admitted this type as an elective.",
+        "Correct it, or map it under [extract.types]. Its slot shows as open.",
+    ),
+    "booking_cancelled": _left_out("The booking was cancelled."),
+    "already_admitted": _left_out("The booking's stay is in the records."),
+    "booking_repeated": _left_out("Another booking has the same stay id. One still to come wins, then the last."),
+    "booking_without_date": _left_out("The patient is waiting, and has no date yet."),
+    "booked_further_ahead": _left_out("The booking is more than six weeks ahead."),
+    "booked_on_closed_day": Rule("noted", "Bookings on a date, or a weekday, that is closed. They stand."),
+    "booked_over_quota": Rule("noted", "Other bookings beyond their date's quota. They stand."),
     "before_window": Rule("excluded", "Stays outside the fitting window. They count in the census alone."),
     "lead_in_days": Rule("excluded", "Days of the window before the records are complete."),
     "feed_gap_days": Rule("excluded", "Days whose admissions are missing from the feed, or nearly so."),

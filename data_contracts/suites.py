@@ -39,6 +39,7 @@ STAGES = {
         tables.MOVES,
         tables.APPROVALS,
     ),
+    "slots": (tables.SLOTS, tables.CALL_INS, tables.SLOT_VOLUMES, tables.LEAD_TIMES),
     "findings": (tables.WARNINGS, tables.QUALITY, tables.WHAT_IF),
     "backtest": (tables.BACKTEST, tables.BACKTEST_FORECASTS, tables.REPLAY),
 }
@@ -64,6 +65,11 @@ BALANCES = {
         "sum(probability) OVER (PARTITION BY ward, patient_type, urgency) - 1",
         "probability",
         "must sum to 1 over a group's phases",
+    ),
+    "slots": Balance(
+        "booked + standby + open_slots - overbooked - quota",
+        "open_slots",
+        "with booked and standby, must add up to quota and overbooked",
     ),
     "quota": Balance(
         "sum(quota - optimal_admissions) OVER (PARTITION BY ward, patient_type)",

@@ -18,6 +18,7 @@ from data_contracts.settings import Settings
 from data_contracts.settings.what_if import with_beds_on_record
 from data_contracts.tables import PUBLISHED
 from pipelines.counting.counts import count_spells
+from pipelines.ingest.bookings import count_bookings
 from pipelines.ingest.cautions import staleness
 from pipelines.ingest.loading import load_extracts
 from pipelines.ingest.names import check_names, only_known_names
@@ -34,7 +35,18 @@ from pipelines.storage.previous import no_previous
 from pipelines.storage.workspace import closed_on_failure, open_workspace
 from pipelines.validation.checkpoint import checkpoint
 from pipelines.validation.site_suites import site_suites
-from pipelines.values import Advice, Counts, Extract, Models, Previous, Publication, Records, Spells, StageResult
+from pipelines.values import (
+    Advice,
+    Bookings,
+    Counts,
+    Extract,
+    Models,
+    Previous,
+    Publication,
+    Records,
+    Spells,
+    StageResult,
+)
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result", bound=StageResult)
@@ -60,6 +72,8 @@ class Job:
     """Publish even if the store is new, the records have collapsed, or they end earlier than before."""
     what_if: Settings | None = None
     """Settings to try beside the site's own, on the same spells."""
+    bookings: Sequence[Extract] = ()
+    """In place of those that the settings name."""
 
     @property
     def is_ad_hoc(self) -> bool:
@@ -73,17 +87,18 @@ def run_stages(job: Job, previous: Previous, stages: "Stages") -> Publication:
         if job.shares_settings:
             settings = only_known_names(spells, settings)
         counts = stages.count(spells, settings, previous)
+        bookings = stages.book(job.bookings, records, spells, settings)
         if job.what_if:
             on_record = with_beds_on_record(job.what_if, settings)
             counts_tried = stages.count(spells, on_record, previous)
     if previous.is_ahead_of(spells, records) and not job.confirm:
         previous = no_previous()
-    models = stages.estimate(counts, settings)
+    models = stages.estimate(counts, settings, bookings, previous)
     advice = stages.optimise(models, counts, settings, previous, job.wards, job.simulate)
     if job.what_if:
-        counts, models = counts_tried, stages.estimate(counts_tried, on_record)
+        counts, models = counts_tried, stages.estimate(counts_tried, on_record, bookings, previous)
         advice = compared(stages.optimise(models, counts, job.what_if, previous, job.wards, job.simulate), advice)
-    return stages.tabulate(records, spells, counts, models, advice, job.site)
+    return stages.tabulate(records, spells, counts, models, advice, job.site, bookings=bookings)
 
 
 def plan_stages(settings: Settings, simulate: bool, stages: "Stages") -> Publication:
@@ -151,9 +166,23 @@ def count(spells: Spells, settings: Settings, previous: Previous | None = None) 
 
 
 @_stage
-def estimate(counts: Counts | None, settings: Settings) -> Models:
-    """Fit each group's arrivals, stays and route, and forecast. Without counts, take them from the settings."""
-    models = model_counts(counts, settings) if counts else model_scenario(settings)
+def book(bookings: Any, records: Records, spells: Spells, settings: Settings) -> Bookings:
+    """Count the booked electives: those in these paths or frames, or else those that the settings name, if any."""
+    return count_bookings(as_extracts(bookings, "Bookings"), records, spells, settings)
+
+
+@_stage
+def estimate(
+    counts: Counts | None, settings: Settings, bookings: Bookings | None = None, previous: Previous | None = None
+) -> Models:
+    """Fit each group's arrivals, stays and route, and forecast. Without counts, take them from the settings.
+
+    How `bookings` turn into admissions is learnt from those that the `previous` runs saw.
+    """
+    if counts and bookings:
+        _require_one_day(counts.window.as_of, bookings.as_of)
+    booked, history = bookings.booked if bookings else None, (previous or no_previous()).bookings
+    models = model_counts(counts, settings, booked, history) if counts else model_scenario(settings)
     return _with(models, *checkpoint("fits", {**(counts.tables if counts else {}), **models.tables}, settings))
 
 
@@ -166,10 +195,11 @@ def optimise(
     wards: Sequence[str] = (),
     simulate: bool = False,
 ) -> Advice:
-    """Find the quota and the beds needed, beside the quota in force if there is a `previous` one."""
+    """Find the quota, the beds needed and the open slots, beside the quota in force if there is a `previous` one."""
     _require_one_day(models.as_of, counts.window.as_of if counts else None)
     advice = advise(models, counts, settings, previous or no_previous(), wards, simulate)
-    return _with(advice, *checkpoint("quota", {**models.tables, **advice.tables}, settings))
+    tables = {**models.tables, **advice.tables}
+    return _with(advice, *checkpoint("quota", tables, settings), *checkpoint("slots", tables, settings))
 
 
 @_stage
@@ -181,17 +211,20 @@ def tabulate(
     advice: Advice,
     site: str | None = None,
     run_id: str | None = None,
+    bookings: Bookings | None = None,
 ) -> Publication:
     """Gather every table as it will be published, with the stages' findings as `quality` and `warnings`."""
     as_of = spells.as_of if spells else None
     _require_one_day(as_of, counts.window.as_of if counts else None, models.as_of, advice.as_of)
-    results = [result for result in (records, spells, counts, models, advice) if result]
+    results = [result for result in (records, spells, counts, bookings, models, advice) if result]
     findings = gathered_findings(results, advice.wards_shown)
     findings += checkpoint("findings", {**advice.tables, **findings_tables(findings)}, advice.settings)
     made = gathered_tables(results, advice.wards_shown) | findings_tables(findings)
     run_id = run_id or new_run_id()
     tables = {table.name: stamped(made[table.name], run_id, as_of) for table in PUBLISHED}
-    return Publication(run_id, site, records, spells, counts, models, advice, findings=findings, tables=tables)
+    return Publication(
+        run_id, site, records, spells, counts, models, advice, bookings=bookings, findings=findings, tables=tables
+    )
 
 
 @dataclass(frozen=True)
@@ -204,6 +237,7 @@ class Stages:
     estimate: Callable[..., Models] = estimate
     optimise: Callable[..., Advice] = optimise
     tabulate: Callable[..., Publication] = tabulate
+    book: Callable[..., Bookings] = book
 
     def each(self, change: Callable[[str, Any], Callable[..., Any]]) -> "Stages":
         """With each function replaced by what `change` makes of its name and itself."""

@@ -1,4 +1,4 @@
-"""A made-up hospital's raw extract: two years of ward spells, with the habits and faults of a real one."""
+"""A made-up hospital's raw extract: two years of ward spells and six weeks of bookings, with real habits and faults."""
 
 import csv
 from dataclasses import dataclass
@@ -28,6 +28,12 @@ urgency = "Admission Method"
 admitted = "Ward In"
 discharged = "Ward Out"
 
+[bookings]
+files = "bookings.csv"
+planned_date = "TCI Date"
+cancelled_share = 0.08
+late_share = { 1 = 0.05, 14 = 0.25, 42 = 0.85 }
+
 [wards.Cardiac]
 beds = 20
 
@@ -42,6 +48,7 @@ weight = 3
 [wards.Orthopaedics]
 beds = 32
 weekend_reduction = 2
+standby = true
 """
 
 
@@ -139,8 +146,24 @@ def _spells(rng: np.random.Generator) -> list[list[str]]:
     return rows
 
 
+def _bookings(rng: np.random.Generator) -> list[list[str]]:
+    """On today's days, as the settings' shares would have them, and with a misspelt ward and a date that has passed."""
+    rows = []
+    for ahead in range(1, 43):
+        day = LAST_DAY + timedelta(ahead)
+        on_books = (1 - np.interp(ahead, (1, 14, 42), (0.05, 0.25, 0.85))) / (1 - 0.08)
+        for pathway in (pathway for pathway in _PATHWAYS if pathway.elective):
+            usual = pathway.rates[day.weekday()] * on_books
+            rows += [[pathway.steps[0][0], pathway.name, f"{day:%d/%m/%Y}"]] * int(usual + rng.random())
+    rows += [
+        ["Orthopedics", "Hip replacement", rows[40][2]],
+        [_SURGERY, "Gallbladder", f"{LAST_DAY - timedelta(2):%d/%m/%Y}"],
+    ]
+    return [[f"{500_000 + number:08d}", *row] for number, row in enumerate(rows)]
+
+
 def write_demo(folder: Path, seed: int = 2011) -> tuple[Path, Path]:
-    """Returns the extract and its settings file."""
+    """Returns the extract and its settings file, which names the bookings."""
     rng = np.random.default_rng(seed)
     rows = _spells(rng)
     chosen = [rows[index] for index in rng.choice(len(rows) - 2000, 60, replace=False)]
@@ -156,5 +179,7 @@ def write_demo(folder: Path, seed: int = 2011) -> tuple[Path, Path]:
     extract, settings = folder / "ward_spells.csv", folder / "bedquota.toml"
     with extract.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([_HEADER, *rows, *chosen[50:]])
+    with (folder / "bookings.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([["Spell No", "Ward", "Procedure Group", "TCI Date"], *_bookings(rng)])
     settings.write_text(_SETTINGS, encoding="utf-8")
     return extract, settings

@@ -1,6 +1,7 @@
 """What a ward's recent electives imply for a plan that has no settings."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ _CLOSED_SHARE = 0.05
 """A working day takes about a fifth of a ward's electives. A quarter of that is exceptions, and not a list."""
 _BUSY_PERCENTILE = 95
 """A day that the ward has shown it can handle more than once a month."""
+_HALF = 0.501
+"""Rounds a running total of hundredths to the nearest patient, and is clear of their ties."""
 
 
 def whole_volumes(volumes: Floats) -> Ints:
@@ -35,3 +38,11 @@ def usual_days(admissions: Floats) -> Bools:
 def busy_day(daily_electives: Floats) -> int:
     """The ward's 95th-percentile day, in whole patients."""
     return math.floor(np.percentile(daily_electives, _BUSY_PERCENTILE) + 1e-9)
+
+
+def due_by_cycle(mean: Any, cycles_before: Any) -> Any:
+    """A day whose mean is 1.4 has 2 in the cycles in which the running total passes a further whole patient.
+
+    It takes arrays, or polars expressions.
+    """
+    return ((cycles_before + 1) * mean + _HALF) // 1 - (cycles_before * mean + _HALF) // 1

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Any, Self, get_args
 
 from pydantic import ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from data_contracts.errors import InputError, suggestion
+from data_contracts.settings.bookings import BookingSettings
 from data_contracts.settings.extract import ExtractSettings, StoreSettings
 from data_contracts.settings.operation import (
     ContractSettings,
@@ -45,6 +47,7 @@ class Settings(Section):
     contracts: ContractSettings = ContractSettings()
     notify: NotifySettings = NotifySettings()
     surgeons: dict[str, SurgeonSettings] = {}
+    bookings: BookingSettings = BookingSettings()
 
     def ward(self, name: str) -> WardSettings:
         return self.wards.get(name) or WardSettings()
@@ -57,9 +60,18 @@ class Settings(Section):
     def patient_type(self, name: str) -> TypeSettings:
         return self.types.get(name) or TypeSettings()
 
+    def with_bookings(self, files: Sequence[str | Path]) -> "Settings":
+        """With these files, if there are any, in place of its own source of bookings."""
+        source = {"files": list(map(Path, files)), "query": None, "in_extract": None}
+        return self.model_copy(update={"bookings": self.bookings.model_copy(update=source)}) if files else self
+
     def dumped(self, exclude_defaults: bool = False) -> dict[str, Any]:
         """For the manifest. Filters, queries and URLs are left out, since they may hold ids or passwords."""
-        private = {"extract": {"keep", "drop", "query"}, "notify": {"urls"}}
+        private = {
+            "extract": {"keep", "drop", "query"},
+            "bookings": {"keep", "drop", "query", "files"},
+            "notify": {"urls"},
+        }
         return self.model_dump(mode="json", exclude_defaults=exclude_defaults, exclude=private)
 
     def _keys(self) -> Iterator[tuple[str, Any]]:

@@ -16,6 +16,7 @@ _PATHS = (
     ("extract", "private_folder"),
     ("nightly", "extracts"),
     ("nightly", "out"),
+    ("bookings", "files"),
     ("sites", "configs"),
     ("contracts", "suites"),
 )

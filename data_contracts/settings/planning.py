@@ -148,6 +148,18 @@ class WardSettings(Section):
     """A quota of your own for some of its types, as in `{ hip = [3, 2, 2, 2, 1, 0, 0] }`. It sets their volumes too."""
     stay_change_days: float = Field(0, ge=-365, le=365)
     """For a what-if: added to the mean recorded stay of each type that it admits, day cases apart."""
+    standby: bool | None = None
+    """Whether it holds places for patients who can come at short notice. Unset: if either of the next two is set."""
+    standby_share: float = Field(0.2, gt=0, le=0.5)
+    """The share of its places that it holds."""
+    standby_days: int = Field(2, ge=0, le=6)
+    """The notice that they get. At a week or more, tonight's census would tell almost nothing."""
+
+    @property
+    def keeps_standby(self) -> bool:
+        if self.standby is None:
+            return bool(self.model_fields_set & {"standby_share", "standby_days"})
+        return self.standby
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:

@@ -2,7 +2,7 @@
 
 from data_contracts.names import STAY_MODELS
 from data_contracts.tables.backtest import BACKTEST, BACKTEST_FORECASTS, REPLAY
-from data_contracts.tables.beds import BED_PLAN, CAPACITY, FORECAST, HOURLY_LOAD, LOAD, REFUSALS
+from data_contracts.tables.beds import AT_RISK_CHANCE, BED_PLAN, CAPACITY, FORECAST, HOURLY_LOAD, LOAD, REFUSALS
 from data_contracts.tables.columns import (
     ADMITTING_WARD,
     AS_OF_DATE,
@@ -34,11 +34,15 @@ from data_contracts.tables.quotas import (
 )
 from data_contracts.tables.records import BOARDING, CENSUS, COUNTS, NIGHTS, SPELLS, TYPE_POOLS
 from data_contracts.tables.runs import QUALITY, RUN_STATUS, SITES, WARNINGS
+from data_contracts.tables.slots import BOOKING_HISTORY, CALL_INS, LEAD_TIMES, SLOT_VOLUMES, SLOTS
 
 PUBLISHED = (
     QUOTA,
     MOVES,
     CALENDAR,
+    SLOTS,
+    CALL_INS,
+    SLOT_VOLUMES,
     WARD_STATUS,
     QUOTA_CHANGES,
     APPROVALS,
@@ -50,6 +54,7 @@ PUBLISHED = (
     BED_PLAN,
     REFUSALS,
     FORECAST,
+    LEAD_TIMES,
     CENSUS,
     BOARDING,
     TYPE_POOLS,

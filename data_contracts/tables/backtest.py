@@ -1,12 +1,16 @@
 """The tables of `bedquota backtest`."""
 
 from data_contracts.schema import Column, Table, amount, count
-from data_contracts.tables.beds import FORECAST
+from data_contracts.tables.beds import MIDNIGHT_FORECAST
 from data_contracts.tables.columns import DATE
 
 _SCORED = (
     Column("ward", "text", "The ward, or `All wards` for their sum."),
-    Column("model", "text", "The stay model or baseline."),
+    Column(
+        "model",
+        "text",
+        "The stay model or baseline. `best_case_bookings` has the real coming electives as its bookings.",
+    ),
 )
 
 BACKTEST = Table(
@@ -35,7 +39,7 @@ BACKTEST_FORECASTS = Table(
         Column("origin_date", "date", "The last day that the model saw."),
         count("days_ahead", "From 1."),
     ),
-    (DATE, count("observed_beds", "The recorded census."), *FORECAST.values),
+    (DATE, count("observed_beds", "The recorded census."), *MIDNIGHT_FORECAST),
 )
 
 _REPLAYED = {
@@ -43,19 +47,21 @@ _REPLAYED = {
     "peak_beds": "The highest census.",
     "busy_beds": "Its 95th percentile.",
     "bed_days": "The sum of the census.",
+    "sd_beds": "The standard deviation of the census about the mean of each 12 weeks.",
 }
 
 REPLAY = Table(
     "replay",
-    "The held-out half with the real elective stays moved onto the quota's days. A replay, not a trial.",
+    "The held-out half with the real elective stays admitted on other days. A replay, not a trial.",
     (
         _SCORED[0],
         Column(
             "scenario",
             "text",
-            "As it was; moved with each stay's nights kept; or moved with its percentile kept, so that the "
-            "weekend holds it up as it does others.",
-            values=("actual", "quota_same_nights", "quota_weekday_stays"),
+            "As it was. Each week's patients on the quota's days, with their nights kept, or with their percentile "
+            "kept so that the weekend holds them up as it does others. The same number every week; and that with "
+            "standby places, called each night.",
+            values=("actual", "quota_same_nights", "quota_weekday_stays", "kept_quota", "standby"),
         ),
     ),
     (
@@ -64,5 +70,13 @@ REPLAY = Table(
         Column("last_date", "date", "The last."),
         *(amount(name, meaning) for name, meaning in _REPLAYED.items()),
         *(Column(f"{name}_change", "number", f"`{name}` less the actual one.") for name in _REPLAYED),
+        count("nights_over_beds", "Midnights with more patients than `beds`, where that is set.", nullable=True),
+        count("admissions", "Electives admitted to it."),
+        amount(
+            "mean_days_moved",
+            "From their real dates, either way. Null where they move only within a week.",
+            nullable=True,
+        ),
+        amount("far_days_moved", "The 95th percentile of that.", nullable=True),
     ),
 )

@@ -87,14 +87,30 @@ CAPACITY = Table(
     never_empty=True,
 )
 
+AT_RISK_CHANCE = 0.2
+"""Of being over its beds. A ward that is sized to refuse one patient in twenty passes it only on a bad day."""
+
+MIDNIGHT_FORECAST = (
+    amount("expected_beds", "Expected patients in a bed.", not_below="low_80"),
+    amount("low_80", "The lower end of an 80% interval."),
+    amount("high_80", "Its upper end.", not_below="expected_beds"),
+)
+
 FORECAST = Table(
     "forecast",
-    "The next 14 midnights, with admissions continuing as they have lately.",
+    "The coming midnights: six weeks from the bookings, or else two with admissions going on as they have lately.",
     (WARD, DATE),
     (
-        amount("expected_beds", "Expected patients in a bed.", not_below="low_80"),
-        amount("low_80", "The lower end of an 80% interval."),
-        amount("high_80", "Its upper end.", not_below="expected_beds"),
+        *MIDNIGHT_FORECAST,
+        amount("expected_peak_beds", "The same at the day's busiest hour, where the hours are known.", nullable=True),
+        count("beds", "Staffed beds, from the settings.", nullable=True),
+        amount(
+            "chance_over_beds",
+            "The chance of more patients than `beds` at that hour, or else at midnight.",
+            nullable=True,
+            most=1,
+        ),
+        Column("at_risk", "boolean", "Whether that is one in five or more.", nullable=True),
     ),
 )
 

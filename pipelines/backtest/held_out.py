@@ -6,19 +6,25 @@ from typing import Any
 import numpy as np
 
 from data_contracts.errors import InputError
-from data_contracts.frames import Tables, daily
+from data_contracts.frames import Tables, daily, frame
 from data_contracts.names import Group
 from data_contracts.settings import Settings
+from data_contracts.tables import REPLAY
 from fitting.arrivals import Arrivals
 from fitting.usable_days import settling_days
+from pipelines.backtest.measures import as_truth, replay_table
+from pipelines.backtest.night_by_night import Block, plan_block, replay_nights
 from pipelines.backtest.origins import Origin, with_fit
-from pipelines.backtest.replay import REPLAN_DAYS, plan_at, replay_table
+from pipelines.backtest.patients import Patients, World
+from pipelines.backtest.replay import REPLAN_DAYS, Planned, on_quota_days, plan_at
 from pipelines.backtest.scores import Truth, forecasts, score_tables, shape_errors, with_total
 from pipelines.counting.counts import count_spells
+from pipelines.counting.labels import relabel
 from pipelines.modelling.groups import nights_of
 from pipelines.modelling.history import whole_census_days
 from pipelines.outputs import terminal
-from pipelines.values import Counts, Records, Spells
+from pipelines.storage.workspace import new_schema, script, set_variables, working_in
+from pipelines.values import Counts, Labels, Records, Spells
 
 _FEWEST_WEEKS = 8
 """In each half. With fewer, a run itself warns that every figure is rough."""
@@ -52,6 +58,34 @@ def _truth(whole: Counts, settings: Settings, start: date) -> Truth:
     return Truth(first, with_total(census) if len(census) > 1 else census, rates)
 
 
+def _patients(spells: Spells, labels: Labels, truth: Truth) -> dict[Group, Patients]:
+    with working_in(new_schema(spells.schema.space, "replay"), spells.schema) as db:
+        relabel(db, spells.schema, labels)
+        set_variables(db, first_day=truth.first, last_day=truth.first + timedelta(truth.days - 1), as_of=spells.as_of)
+        rows = db.sql(script(__package__, "nights")).pl()
+    return {Group(*key): Patients.of(own) for key, own in rows.partition_by(Group._fields, as_dict=True).items()}
+
+
+def _replay(
+    spells: Spells,
+    labels: Labels,
+    truth: Truth,
+    plans: list[Planned],
+    patients: dict[Group, Patients],
+    blocks: list[Block],
+    settings: Settings,
+) -> Tables:
+    if not any(plans):
+        return frame(REPLAY, [])
+    with working_in(new_schema(spells.schema.space, "replay"), spells.schema) as db:
+        relabel(db, spells.schema, labels)
+        censuses = {"actual": truth} | on_quota_days(db, plans, truth, settings.plan.cycle_days)
+    worlds = replay_nights(patients, blocks, settings)
+    censuses |= {scenario: as_truth(world, truth) for scenario, world in worlds.items()}
+    unmoved = World(patients, {group: np.zeros(len(own.began), bool) for group, own in patients.items()}, truth.days)
+    return replay_table(censuses, {"actual": unmoved, **worlds}, settings)
+
+
 def run_backtest(records: Records, spells: Spells, settings: Settings, start: date | None, most_origins: int) -> Tables:
     """`spells` are those of the whole period."""
     whole = count_spells(spells, with_fit(settings, window_weeks=_ALL_WEEKS))
@@ -65,12 +99,13 @@ def run_backtest(records: Records, spells: Spells, settings: Settings, start: da
     stay_models: list[str] = list(dict.fromkeys([settings.fit.stay_model, "auto", "hyperexponential"]))
     rows: list[dict[str, Any]] = []
     shapes: dict[tuple[str, str], float] = {}
-    plans = []
+    plans, blocks, patients = [], [], _patients(spells, whole.labels, truth)
     for offset in terminal.progress(sorted({*scored, *replanned})):
         origin = Origin.at(records, settings, start, eve + timedelta(int(offset)), whole.labels)
         shapes = shapes or shape_errors(origin, stay_models, truth)
         if offset in scored:
-            rows += forecasts(origin, stay_models, truth)
+            rows += forecasts(origin, stay_models, truth, whole.admissions)
         if offset in replanned:
             plans.append(plan_at(origin))
-    return score_tables(rows, shapes) | replay_table(spells, whole.labels, plans, truth, settings.plan.cycle_days)
+            blocks.append(plan_block(origin, patients, int(offset), min(REPLAN_DAYS, days - int(offset))))
+    return score_tables(rows, shapes) | _replay(spells, whole.labels, truth, plans, patients, blocks, settings)

@@ -2,14 +2,20 @@
 
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import cached_property
 
+from analysis.demand import Demand
 from data_contracts.settings import Settings
 from data_contracts.settings.planning import Period
 from fitting.groups import GroupModel
 from pipelines.counting.counts import count_spells
 from pipelines.ingest.spells import spells_known_on
+from pipelines.modelling.demands import learnt_demands
 from pipelines.modelling.groups import fit_groups
-from pipelines.values import Counts, Labels, Records
+from pipelines.modelling.history import ward_histories
+from pipelines.planning.in_force import QuotaInForce
+from pipelines.planning.volumes import with_volumes
+from pipelines.values import Counts, Labels, Records, WardHistory
 
 
 def with_fit(settings: Settings, **changes: object) -> Settings:
@@ -40,3 +46,15 @@ class Origin:
         if stay_model not in self._fitted:
             self._fitted[stay_model] = fit_groups(self.counts, with_fit(self.settings, stay_model=stay_model))
         return self._fitted[stay_model]
+
+    @cached_property
+    def demands(self) -> tuple[list[Demand], dict[str, WardHistory]]:
+        """What a plan is made from. The settings of a type that has not yet been seen are left out."""
+        settings = self.settings
+        models = self.models(settings.fit.stay_model)
+        seen = {model.group.patient_type for model in models if model.group.urgency == "elective"}
+        seen |= set(self.counts.labels.lists["patient_type"])
+        settings = settings.model_copy(update={"types": {n: kind for n, kind in settings.types.items() if n in seen}})
+        learnt = learnt_demands(self.counts, models, settings)
+        demands = with_volumes(learnt, settings, QuotaInForce(), self.counts.window.shut)
+        return demands, ward_histories(self.counts, models, settings)

@@ -6,26 +6,18 @@ replay and not a trial: it cannot show how staff, theatres or patients would hav
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from analysis.arrays import Floats
-from data_contracts import tables
-from data_contracts.frames import Tables, daily, frame
+from data_contracts.frames import daily
 from pipelines.backtest.origins import Origin
 from pipelines.backtest.scores import ALL_WARDS, Truth
-from pipelines.counting.labels import relabel
-from pipelines.modelling.demands import learnt_demands
-from pipelines.modelling.history import ward_histories
-from pipelines.planning.in_force import QuotaInForce
 from pipelines.planning.plan import make_plan
-from pipelines.planning.volumes import with_volumes
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import new_schema, script, set_variables, working_in
-from pipelines.values import Labels, Spells
+from pipelines.storage.workspace import script, set_variables
 from quota.practice import whole_volumes
 
 REPLAN_DAYS = 84
@@ -43,14 +35,9 @@ Planned = dict[tuple[str, str], PlannedStays]
 
 
 def plan_at(origin: Origin) -> Planned:
-    settings = origin.settings
-    models = origin.models(settings.fit.stay_model)
-    seen = {model.group.patient_type for model in models if model.group.urgency == "elective"}
-    seen |= set(origin.counts.labels.lists["patient_type"])
-    settings = settings.model_copy(update={"types": {n: kind for n, kind in settings.types.items() if n in seen}})
-    histories = ward_histories(origin.counts, models, settings)
-    learnt = learnt_demands(origin.counts, models, settings)
-    plan = make_plan(with_volumes(learnt, settings, QuotaInForce(), origin.counts.window.shut), settings, histories)
+    demands, histories = origin.demands
+    models = origin.models(origin.settings.fit.stay_model)
+    plan = make_plan(demands, origin.settings, histories)
     return {
         demand.key: PlannedStays(quota, model.route.hazard)
         for demand, quota, model in zip(plan.demands, plan.schedules("whole"), models, strict=True)
@@ -87,41 +74,16 @@ def _curves(plans: list[Planned]) -> Iterator[pl.DataFrame]:
             yield pl.DataFrame(keys | {column: np.ravel(values) for column, values in columns.items()})
 
 
-def _measures(truth: Truth, ward: str) -> dict[str, float]:
-    beds = truth.census[ward]
-    return {
-        "swing_beds": float(np.ptp(truth.by_weekday(ward))),
-        "peak_beds": float(np.nanmax(beds)),
-        "busy_beds": float(np.nanpercentile(beds, 95)),
-        "bed_days": float(np.nansum(beds)),
-    }
-
-
-def replay_table(spells: Spells, labels: Labels, plans: list[Planned], truth: Truth, cycle_days: int) -> Tables:
-    """`spells` must hold the whole period."""
-    if not any(plans):
-        return frame(tables.REPLAY, [])
-    days = truth.days
-    with working_in(new_schema(spells.schema.space, "replay"), spells.schema) as db:
-        relabel(db, spells.schema, labels)
-        set_variables(db, first_day=truth.first, cycle_days=cycle_days)
-        db.register("slots", _slots(db, plans, days // cycle_days, cycle_days).to_arrow())
-        db.register("curves", pl.concat(_curves(plans)).to_arrow())
-        changes = db.sql(script(__package__, "replay")).pl()
-    worlds = {"actual": truth}
+def on_quota_days(db: Connection, plans: list[Planned], truth: Truth, cycle_days: int) -> dict[str, Truth]:
+    """By scenario. `db` has the whole period's spells, under their labels."""
+    set_variables(db, first_day=truth.first, cycle_days=cycle_days)
+    db.register("slots", _slots(db, plans, truth.days // cycle_days, cycle_days).to_arrow())
+    db.register("curves", pl.concat(_curves(plans)).to_arrow())
+    changes = db.sql(script(__package__, "replay")).pl()
+    worlds = {}
     for scenario in _SCENARIOS:
         rows_of = changes.filter(scenario=scenario)
         own = {ward: rows_of if ward == ALL_WARDS else rows_of.filter(ward=ward) for ward in truth.census}
-        moved = {ward: np.cumsum(daily(found, "change", truth.first, days)) for ward, found in own.items()}
+        moved = {ward: np.cumsum(daily(found, "change", truth.first, truth.days)) for ward, found in own.items()}
         worlds[scenario] = replace(truth, census={ward: beds + moved[ward] for ward, beds in truth.census.items()})
-    rows: list[dict[str, Any]] = []
-    for ward in truth.census:
-        actual = _measures(truth, ward)
-        for scenario, world in worlds.items():
-            figures = _measures(world, ward)
-            change = {f"{name}_change": value - actual[name] for name, value in figures.items()}
-            period = {"first_date": truth.first, "last_date": truth.first + timedelta(days - 1)}
-            rows.append(
-                {"ward": ward, "scenario": scenario, "evidence": "replay, not a trial"} | period | figures | change
-            )
-    return frame(tables.REPLAY, rows)
+    return worlds

@@ -12,13 +12,19 @@ import polars as pl
 
 from analysis.arrays import Floats
 from analysis.outlook import HORIZON, Outlook
+from analysis.reach import SLOT_DAYS
 from data_contracts import tables
-from data_contracts.frames import Tables, frame
+from data_contracts.frames import Tables, daily, frame
 from data_contracts.names import Group
+from fitting.groups import GroupModel
+from fitting.lead_times import LeadTimes
 from pipelines.backtest.origins import Origin
-from pipelines.modelling.forecast import outlooks
+from pipelines.modelling.bookings import Booked
+from pipelines.modelling.forecast import Forecaster, outlooks
 
 ALL_WARDS = "All wards"
+BEST_CASE = "best_case_bookings"
+"""The forecast if every elective who came had been booked, and none cancelled."""
 BASELINE_WEEKS = {"same_day_last_week": 1, "mean_of_last_six": 6}
 
 
@@ -52,10 +58,28 @@ def _baseline(census: Floats, weeks: int, like: Outlook) -> Outlook:
     return Outlook(np.array(expected), like.observed)
 
 
-def forecasts(origin: Origin, stay_models: list[str], truth: Truth) -> Iterator[dict[str, Any]]:
+def _as_bookings(admissions: pl.DataFrame, models: list[GroupModel], origin: date) -> dict[int, Booked]:
+    coming = admissions.filter(pl.col("date") > origin, urgency="elective").partition_by(Group._fields, as_dict=True)
+    all_come = LeadTimes(np.ones(SLOT_DAYS), np.zeros(SLOT_DAYS), np.zeros(SLOT_DAYS), is_learnt=True)
+    return {
+        g: Booked(
+            daily(coming.get(m.group, admissions.clear()), "admissions", origin + timedelta(1), SLOT_DAYS), all_come
+        )
+        for g, m in enumerate(models)
+        if m.group.urgency == "elective"
+    }
+
+
+def forecasts(
+    origin: Origin, stay_models: list[str], truth: Truth, admissions: pl.DataFrame
+) -> Iterator[dict[str, Any]]:
+    """The `admissions` that really followed are seen by `BEST_CASE` alone."""
     made = {name: outlooks(origin.counts, origin.models(name), origin.settings) for name in stay_models}
     census = origin.counts.window_census()
     day = origin.counts.window.as_of
+    models = origin.models(stay_models[0])
+    if booked := _as_bookings(admissions, models, day):
+        made[BEST_CASE] = Forecaster(origin.counts, models, origin.settings, booked).outlooks()
     for name, weeks in BASELINE_WEEKS.items():
         made[name] = {ward: _baseline(census[ward], weeks, like) for ward, like in made[stay_models[0]].items()}
     for name, by_ward in made.items():

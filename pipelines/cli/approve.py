@@ -12,5 +12,7 @@ def main(arguments: Namespace) -> None:
     which = "the earlier quota" if arguments.back or arguments.run else "the proposed quota"
     for ward, day in dates.items():
         terminal.say(f"{ward}: {which} is on the calendar from {in_words(day)}.")
-    if not dates:
+    if dates:
+        terminal.say("The open slots follow it from the next run.")
+    else:
         terminal.say("Nothing to approve: that quota has already been put in force.")

@@ -13,6 +13,7 @@ from data_contracts.settings import Settings
 from data_contracts.settings.file import read_settings
 from pipelines import api
 from pipelines.backtest.held_out import run_backtest
+from pipelines.backtest.measures import worse_when_rigid
 from pipelines.ingest.accounting import set_aside_file
 from pipelines.ingest.names import check_names
 from pipelines.outputs import terminal
@@ -23,6 +24,15 @@ from pipelines.validation.checkpoint import checkpoint
 
 _MOST_WARDS = 12
 """The busiest are shown, each in two tables. The files have them all."""
+_REPLAYED = (
+    ("SD", "sd_beds", ".2f"),
+    ("Swing", "swing_beds", ".1f"),
+    ("95th", "busy_beds", ".0f"),
+    ("Peak", "peak_beds", ".0f"),
+    ("Nights over", "nights_over_beds", ",d"),
+    ("Electives", "admissions", ",d"),
+    ("Days moved", "mean_days_moved", ".1f"),
+)
 
 
 def _show(tables: Tables) -> None:
@@ -48,15 +58,8 @@ def _show(tables: Tables) -> None:
         )
         if rows := replay.filter(ward=ward).rows(named=True):
             terminal.show_table(
-                ["Replay, not a trial", "Swing", "Peak", "95th percentile", "Bed-days"],
-                [
-                    [
-                        r["scenario"],
-                        text(r["swing_beds"], ".1f"),
-                        *(text(r[n], ",.0f") for n in ("peak_beds", "busy_beds", "bed_days")),
-                    ]
-                    for r in rows
-                ],
+                ["Replay, not a trial", *(label for label, _, _ in _REPLAYED)],
+                [[row["scenario"], *(text(row[name], form) for _, name, form in _REPLAYED)] for row in rows],
             )
 
 
@@ -73,7 +76,7 @@ def backtest(
     run_id = new_run_id()
     write_tables({name: stamped(table, run_id, spells.as_of) for name, table in tables.items()}, folder)
     _show(tables)
-    terminal.show_warnings(cautions(findings))
+    terminal.show_warnings([*cautions(findings), *worse_when_rigid(tables["replay"])])
     terminal.say(f"\nEvery ward and forecast is in {folder}")
 
 

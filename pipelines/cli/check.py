@@ -19,7 +19,7 @@ from pipelines.outputs import terminal
 from pipelines.runtime.duck import Connection
 from pipelines.sources.layouts import known_layouts
 from pipelines.storage.workspace import one_row, without_store
-from pipelines.values import Source, Spells
+from pipelines.values import Bookings, Source, Spells
 
 _MOST_LISTED = 40
 """Groups, largest first: about a screen."""
@@ -80,6 +80,12 @@ def _show_findings(findings: Sequence[Finding]) -> None:
     terminal.show_warnings(cautions(findings))
 
 
+def _show_bookings(bookings: Bookings) -> None:
+    if bookings.booked is not None:
+        terminal.say(f"\nBookings: {bookings.summary}", "bold")
+        _show_findings(bookings.findings)
+
+
 def _of_counting(spells: Spells, settings: Settings) -> tuple[Finding, ...]:
     """Feed gaps, and the days that would be left out."""
     try:
@@ -102,6 +108,7 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
         terminal.say()
         _show_nights(cleaned)
         _show_findings(records.findings + cleaned.findings + _of_counting(cleaned, settings))
+        _show_bookings(api.book((), records, cleaned, settings))
         if not has_store:  # One night's file need not hold every ward.
             check_names(cleaned, settings)
         terminal.say(f"\nThe records are usable. They run from {first} to {cleaned.as_of}.")
@@ -115,4 +122,5 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
 
 
 def main(arguments: Namespace) -> None:
-    check(arguments.extracts, read_settings(arguments.config), arguments.as_of, arguments.spells)
+    settings = read_settings(arguments.config).with_bookings(arguments.bookings or ())
+    check(arguments.extracts, settings, arguments.as_of, arguments.spells)

@@ -89,7 +89,9 @@ def make_parser() -> argparse.ArgumentParser:
     )
     check = command("check", "read extracts and say what was understood", extracts=True)
     check.add_argument("--spells", type=Path, metavar="FILE", help="write the cleaned spells to this CSV file")
-    run = command("run", "publish the quota and the beds needed, from extracts", extracts=True, out=True)
+    run = command(
+        "run", "publish the quota, the beds needed and the open slots, from extracts", extracts=True, out=True
+    )
     run.add_argument(
         "--ward",
         action="append",
@@ -109,6 +111,13 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="settings to try over the site's, beside the quota in force; leaves latest alone",
     )
+    for each in (check, run):
+        each.add_argument(
+            "--bookings",
+            action="append",
+            metavar="FILE",
+            help="the booked electives: ward, patient_type, planned_date and perhaps stay_id; may be repeated",
+        )
     approve = command("approve", "put a proposed quota in force, or put an earlier one back", out=True)
     approve.add_argument("--ward", action="append", metavar="NAME", help="only this ward's; may be repeated")
     which = approve.add_mutually_exclusive_group()

@@ -9,7 +9,7 @@ from pipelines.flows.startup import reaching_prefect, warm_up
 from pipelines.interface.telling import is_watched, telling
 from pipelines.outputs import terminal
 from pipelines.runtime.offline import prepare_prefect
-from pipelines.sources.paths import find_files
+from pipelines.sources.paths import find_bookings, find_files
 from pipelines.storage.folders import refuse_run_folder
 
 
@@ -22,6 +22,7 @@ def main(arguments: Namespace) -> None:
         if arguments.what_if:
             read_what_if(arguments.what_if, settings)
         find_files([] if arguments.retry else arguments.extracts)
+        find_bookings([] if arguments.retry else arguments.bookings or [])
         terminal.say("Starting Prefect")
         prepare_prefect()  # Prefect reads its settings when it is imported, which must therefore come after.
         with reaching_prefect():
@@ -36,4 +37,5 @@ def main(arguments: Namespace) -> None:
                 retry=arguments.retry,
                 confirm=arguments.confirm,
                 what_if=arguments.what_if,
+                bookings=arguments.bookings,
             )

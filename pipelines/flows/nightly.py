@@ -35,11 +35,13 @@ def _run(
     retry: bool,
     confirm: bool,
     what_if: str | None,
+    bookings: list[str],
 ) -> Publication | list[SiteOutcome]:
-    settings = read_settings(config)
+    settings = read_settings(config).with_bookings(bookings)
     tried = read_what_if(what_if, settings) if what_if else None
     if retry:  # Before the output folder is locked, so that a late export keeps no other run waiting.
-        tasks.retrying(tasks.wait_until_written, settings.nightly, retry)(extracts, settings.nightly.settle_seconds)
+        files = [*extracts, *map(str, settings.bookings.files)]
+        tasks.retrying(tasks.wait_until_written, settings.nightly, retry)(files, settings.nightly.settle_seconds)
     if not settings.sites.are_split:
         job = replace(folder_job(extracts, settings, out, as_of, wards, tried), simulate=simulate, confirm=confirm)
         return tasks.run_as_tasks(out, job, retry, terminal.say)
@@ -62,17 +64,30 @@ def quota_flow(
     retry: bool = False,
     confirm: bool = False,
     what_if: str | None = None,
+    bookings: list[str] | None = None,
 ) -> str:
     """From extracts to published tables; returns their folder.
 
     With `retry`, each task waits out passing faults as the settings say. `patient` is another name for it.
     With `confirm`, it publishes even if the store is new, the records have collapsed, or they end earlier than before.
     `what_if` is a file of settings to try, in a run that changes nothing in force.
+    `bookings` are files of booked electives, in place of those that the settings name.
     """
     is_ad_hoc = bool(wards or what_if)
     try:
         with telling(Path(out), salvaged_settings(config), is_watched(Path(out), as_of, is_ad_hoc, confirm)):
-            result = _run(extracts, Path(out), config, as_of, wards or [], simulate, retry or patient, confirm, what_if)
+            result = _run(
+                extracts,
+                Path(out),
+                config,
+                as_of,
+                wards or [],
+                simulate,
+                retry or patient,
+                confirm,
+                what_if,
+                bookings or [],
+            )
     except BedquotaError as error:
         create_markdown_artifact(overview.failure_as_markdown(error), key=_SUMMARY)
         raise

@@ -101,6 +101,8 @@ def run_sites(
             files = _files_by_site(split, out)
         elif extracts:
             raise InputError("With [sites] configs alone, each file's [nightly] extracts are read. Name no EXTRACT.")
+        elif settings.bookings.files or settings.bookings.query:
+            raise InputError("With [sites] configs alone, each site's bookings are named in its own file.")
         else:
             files = {path.stem: [] for path in configs.values()}
         shared = {

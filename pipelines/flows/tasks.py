@@ -43,6 +43,7 @@ def _as_task(function: Callable[Arguments, Result]) -> Task[Arguments, Result]:
 ingest = _as_task(api.ingest)
 clean = _as_task(api.clean)
 count = _as_task(api.count)
+book = _as_task(api.book)
 estimate = _as_task(api.estimate)
 optimise = _as_task(api.optimise)
 tabulate = _as_task(api.tabulate)
@@ -60,6 +61,6 @@ def retrying(stage: Any, nightly: NightlySettings, retry: bool) -> Any:
 def run_as_tasks(out: Path, job: api.Job, retry: bool, say: publishing.Say) -> Publication:
     """Within a flow."""
     nightly = job.settings.nightly
-    stages = api.Stages(ingest, clean, count, estimate, optimise, tabulate)
+    stages = api.Stages(ingest, clean, count, estimate, optimise, tabulate, book)
     stages = stages.each(lambda _, stage: retrying(stage, nightly, retry))
     return publishing.run_into(out, job, stages, retrying(publish, nightly, retry), say)

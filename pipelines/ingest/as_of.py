@@ -23,6 +23,27 @@ _NIGHTLY_FILES = 4
 """So many files, of which the first three end within a week, are a feed and not an archive of years or months."""
 _MISSING_DISCHARGES = 10
 """Where ten are expected, none at all happens by chance once in 20,000 times."""
+_FEWEST_BOOKINGS = 5
+"""Fewer rows in the future are mistyped dates."""
+
+
+def holds_bookings(db: Connection, settings: Settings, as_of: date | None = None) -> bool:
+    """Whether the records' last rows are bookings: as the settings say, or else if that is plain.
+
+    It is plain where stays begin in the weeks after today, or from a week after `as_of`, and none has ended since.
+    """
+    own = settings.bookings
+    if own.in_extract is not None or own.files or own.query:
+        return bool(own.in_extract)
+    day, clear = (as_of, 7) if as_of else (date.today(), 1)
+    ahead, ended = one_row(
+        db,
+        "SELECT count(*) FILTER (admitted::DATE BETWEEN $1 + $2 AND $1 + 42), count(*) FILTER (discharged::DATE "
+        "BETWEEN $1 + 2 AND $1 + 42) FROM records WHERE problem IS NULL AND role <> 'transfer'",
+        day,
+        clear,
+    )
+    return bool(ahead >= _FEWEST_BOOKINGS and not ended)
 
 
 def last_complete_day(db: Connection, selected_by: str | None) -> date | None:
@@ -62,6 +83,8 @@ def last_day_known(db: Connection, settings: Settings) -> date | None:
 
     A file with no rows counts only during a closure that the settings declare, since a broken export looks the same.
     """
+    if holds_bookings(db, settings) and (last := last_complete_day(db, "discharge")):
+        return min(last, date.today() - timedelta(1))
     last = last_complete_day(db, settings.extract.selected_by)
     loads = kept_loads(db, "stay", "discharge", "event")
     nights = sorted(nights_with_rows(loads))

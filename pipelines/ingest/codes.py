@@ -40,7 +40,7 @@ def ward_key(code: str, settings: ExtractSettings) -> str:
     return renamed.get(_key(code)) or renamed.get(_key(_unit_of(code)), _key(_unit_of(code)))
 
 
-def _ward_names(rows: Counter[str], settings: Settings) -> dict[str, str]:
+def ward_names(rows: Counter[str], settings: Settings) -> dict[str, str]:
     rules = settings.extract.wards
     units = Counter[str]()
     for code, count in rows.items():
@@ -53,7 +53,7 @@ def _ward_names(rows: Counter[str], settings: Settings) -> dict[str, str]:
     }
 
 
-def _type_names(rows: Counter[str], settings: Settings) -> dict[str, str]:
+def type_names(rows: Counter[str], settings: Settings) -> dict[str, str]:
     rules = settings.extract
     spelling = _spellings(rows, [*settings.types, *rules.types])
     listed = {_key(code): name for name, rule in rules.types.items() for code in rule.codes}
@@ -91,8 +91,8 @@ def map_codes(db: Connection, settings: Settings, urgencies_elsewhere: Iterable[
     urgencies.update(rows["urgency"])
     layouts = db.execute("SELECT DISTINCT layout FROM sources WHERE layout IS NOT NULL AND NOT is_undone").fetchall()
     names = {
-        "ward": _ward_names(rows["ward"], settings),
-        "patient_type": _type_names(rows["patient_type"], settings),
+        "ward": ward_names(rows["ward"], settings),
+        "patient_type": type_names(rows["patient_type"], settings),
         "urgency": urgency_meanings(urgencies, settings.extract, (name for (name,) in layouts)),
     }
     for field, mapping in names.items():

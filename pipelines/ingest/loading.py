@@ -16,7 +16,7 @@ from pipelines.ingest.records import Reading, create_record_tables, read_records
 from pipelines.ingest.standing import outrank_records
 from pipelines.ingest.storing import ONLY_READ, Purpose, through_store
 from pipelines.runtime.duck import Connection, Schema, Workspace
-from pipelines.sources.extracts import find_extracts, pieces_of
+from pipelines.sources.extracts import find_extracts, pieces_of, without_bookings
 from pipelines.storage.store import StoreContents, read_contents, write_sources
 from pipelines.storage.workspace import new_schema, open_workspace, working_in
 from pipelines.values import Extract, Records, Unsaved
@@ -60,7 +60,11 @@ def load_extracts(
     path = settings.store.path
     if not extracts and not settings.extract.query and not (path and path.exists()):
         raise InputError("There is nothing to read. Name an extract, or set [extract] query.")
-    found = find_extracts(extracts)
+    found = without_bookings(find_extracts(extracts), settings.bookings.files)
+    if extracts and not found:
+        raise InputError(
+            "Every extract is also named as bookings. For its future rows, set [bookings] in_extract = true."
+        )
     schema = new_schema(space, "records")
     stored = StoreContents()
     with working_in(schema, keep=(*RECORD_RELATIONS, *_BEHIND_RECORDS)) as db:

@@ -11,7 +11,7 @@ _NO_PATIENT = "0{4,}|9{7,}|-1|(?i:unknown)"
 """Stand-ins for an unknown patient, which would make many patients one."""
 
 
-def _as_iso(cell: str, formats: list[str]) -> str:
+def as_iso(cell: str, formats: list[str]) -> str:
     """A value that fits none of the `formats` stays as it is."""
     options = []
     for form in formats:
@@ -23,21 +23,21 @@ def _as_iso(cell: str, formats: list[str]) -> str:
 
 def written_dates(layout: Layout, settings: ExtractSettings) -> dict[str, str]:
     """The text of each date in a row."""
-    written = {f"move{n}": _as_iso(f"c{at}", settings.date_format) for n, (at, _) in enumerate(layout.transfers)}
+    written = {f"move{n}": as_iso(f"c{at}", settings.date_format) for n, (at, _) in enumerate(layout.transfers)}
     for name in ("admitted", "discharged", "occurred"):
         if name in layout.fields:
-            day, time = _as_iso(f"c{layout.fields[name]}", settings.date_format), layout.fields.get(f"{name}_time")
+            day, time = as_iso(f"c{layout.fields[name]}", settings.date_format), layout.fields.get(f"{name}_time")
             written[name] = day if time is None else f"with_time({day}, c{time})"
     return written
 
 
-def _is_one_of(column: int, values: Iterable[str]) -> str:
+def is_one_of(column: int, values: Iterable[str]) -> str:
     listed = ", ".join(f"folded({literal(' '.join(value.split()))})" for value in values) or "NULL"
     return f"coalesce(coalesce(folded(tidy_code(c{column})), '') IN ({listed}), false)"
 
 
 def _is_marked(marks: Marks) -> str:
-    return " OR ".join(_is_one_of(at, values) for at, values in marks) or "false"
+    return " OR ".join(is_one_of(at, values) for at, values in marks) or "false"
 
 
 def _first_that_holds(cases: Iterable[tuple[str, str]], otherwise: str = "NULL") -> str:
@@ -59,10 +59,10 @@ def _problem(layout: Layout, settings: ExtractSettings, events: Mapping[str, Eve
         tests.append((f"NOT {_is_event(layout, list(events))}", "unknown_event"))
         tests.append((_is_event(layout, [code for code, event in events.items() if event.cancels]), "cancellation"))
     if "cancelled" in fields:
-        is_cancelled = _is_one_of(fields["cancelled"], [*settings.cancelled_codes, *layout.cancelled_codes])
+        is_cancelled = is_one_of(fields["cancelled"], [*settings.cancelled_codes, *layout.cancelled_codes])
         tests.append((is_cancelled, "cancelled_event" if layout.role == "event" else "cancelled"))
     for at, values, keep in layout.filters:
-        listed = _is_one_of(at, values)
+        listed = is_one_of(at, values)
         tests.append((f"NOT {listed}" if keep else listed, "filtered_out"))
     dates = {"admitted": "unreadable_admission", "discharged": "unreadable_discharge", "occurred": "unreadable_event"}
     tests += [(f"{name}_unreadable", rule) for name, rule in dates.items() if name in fields]

@@ -14,6 +14,7 @@ from pipelines.ingest.deliveries import deliveries_of
 from pipelines.ingest.faults import Faults
 from pipelines.ingest.records import define_text_macros
 from pipelines.runtime.duck import Connection, Workspace
+from pipelines.sources.extracts import without_bookings
 from pipelines.sources.grid import Grid
 from pipelines.sources.parquet import LINE_COLUMN
 from pipelines.sources.paths import find_files
@@ -66,7 +67,7 @@ def _split_file(db: Connection, grid: Grid, number: int, settings: Settings, fol
 def _split(space: Workspace, extracts: Sequence[str], settings: Settings) -> Split:
     rules = settings.extract
     define_text_macros(space.db)
-    deliveries = deliveries_of(find_files(extracts), rules, space.folder)
+    deliveries = deliveries_of(without_bookings(find_files(extracts), settings.bookings.files), rules, space.folder)
     files: dict[str, list[Path]] = defaultdict(list)
     spellings: Spellings = Counter()
     faults = Faults(are_fatal=settings.store.path is None)  # With stores, the other files are enough to go on.

@@ -42,7 +42,8 @@ def make_spells(records: Records, settings: Settings, as_of: date | None = None,
         if end := discharges_end(db, spells.as_of, _FEW_STILL_IN if as_of else 1):
             message = (
                 f"Nobody is discharged from {end + timedelta(1)} to {spells.as_of}, so the as-of date is moved back "
-                f"to {end}. Either the export is stale, or its later admissions are bookings."
+                f"to {end}. Either the export is stale, or its later admissions are bookings: then set [bookings] "
+                "in_extract = true."
             )
             findings.append(Caution("stale_extract", message))
             spells = _accounted_for(db, records, schema, settings, end)

@@ -34,9 +34,12 @@ def silence(_line: str) -> None:
 
 
 def _planned_again(run: Publication, previous: Previous) -> Publication:
-    """Only the quota depends on the one in force, so nothing is refitted."""
-    advice = api.optimise(run.models, run.counts, run.advice.settings, previous, simulate=run.advice.simulated)
-    again = api.tabulate(run.records, run.spells, run.counts, run.models, advice, run.site)
+    """The models depend on earlier runs only by their bookings, so without those nothing is refitted."""
+    models, settings = run.models, run.advice.settings
+    if run.bookings and run.bookings.booked is not None and previous.bookings.height:
+        models = api.estimate(run.counts, settings, run.bookings, previous)
+    advice = api.optimise(models, run.counts, settings, previous, simulate=run.advice.simulated)
+    again = api.tabulate(run.records, run.spells, run.counts, models, advice, run.site, bookings=run.bookings)
     cells = ["ward", "patient_type", "cycle_day", "quota"]
     if not again.tables["quota"].select(cells).equals(run.tables["quota"].select(cells)):
         message = (
@@ -63,7 +66,7 @@ def _publish_aside(run: Publication, previous: Previous, out: Path) -> Publicati
         "It is kept under runs, and changes nothing else. To put it in force, run it with --confirm."
     )
     advice = replace(run.advice, findings=(Caution("looking_back", message), *run.advice.findings))
-    marked = api.tabulate(run.records, run.spells, run.counts, run.models, advice, run.site, run.run_id)
+    marked = api.tabulate(run.records, run.spells, run.counts, run.models, advice, run.site, run.run_id, run.bookings)
     published = write_publication(replace(marked, looks_back=True), out, no_previous())
     if is_watched(out, _asked_for(run), False, False):  # Nobody asked for that, so the records have gone back.
         tell_of_failure(out, advice.settings, message, run.site)
@@ -108,8 +111,8 @@ def publish(run: Publication, out: str | Path, confirm: bool = False) -> Publica
 def announced(name: str, stage: Callable[..., Any], say: Say) -> Callable[..., Any]:
     """The stage, followed by a line that says how it went."""
 
-    def announcing(*arguments: Any) -> StageResult:
-        result: StageResult = stage(*arguments)
+    def announcing(*arguments: Any, **options: Any) -> StageResult:
+        result: StageResult = stage(*arguments, **options)
         say(f"{name.capitalize():<9} {result.summary}")
         return result
 

@@ -137,25 +137,25 @@ def run(
     set_aside: str | os.PathLike[str] | None = None,
     what_if: str | os.PathLike[str] | Mapping[str, Any] | None = None,
 ) -> Results:
-    """From records to the quota and the beds needed. Nothing is written until the results are published.
+    """From records to the quota, the beds needed and the open slots. Nothing is written until it is published.
 
     Args:
         stays: A path, a polars or pandas frame, or a list of those. None reads the settings' query or store alone.
         settings: The path of a TOML file, or a dict of the same shape.
         as_of: See nothing after this day. By default, the last complete day in the records.
-        bookings: Must be None: this version does not read bookings.
+        bookings: The booked electives, in any form that `stays` takes. None reads those that the settings name.
         wards: Plan only these, and hold the others' admissions as they are.
         simulate: Check the formulas by simulation.
         follows: An output folder, which is only read. Its quota stands unless there is reason to change it.
         set_aside: A CSV file in which to list the rows set aside, by line and reason.
         what_if: Settings to try over the others, as a path or a dict. The table `what_if` compares the two.
     """
-    if bookings is not None:
-        raise InputError("This version of bedquota does not read bookings. Leave them out.")
     named = (wards,) if isinstance(wards, str) else tuple(wards)
     listing = _listing(set_aside)
-    site = _one_site(settings)
-    job = api.Job(as_extracts(stays), site, as_of, named, simulate, listing=listing, what_if=_tried(what_if, site))
+    booked = as_extracts(bookings, "Bookings")
+    site = _one_site(settings).with_bookings([path for path in booked if isinstance(path, Path)])
+    tried = _tried(what_if, site)
+    job = api.Job(as_extracts(stays), site, as_of, named, simulate, listing=listing, what_if=tried, bookings=booked)
     previous = no_previous() if follows is None or named else _followed(follows)
     require_store(previous, job.settings)
     results = Results(api.run_stages(job, previous, api.Stages()))

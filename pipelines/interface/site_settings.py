@@ -45,4 +45,7 @@ def own_settings(site: str, shared: Settings, config: Path | None) -> Settings:
         changes["notify"] = shared.notify
     if shared.sites.column:  # The split has already run the query.
         changes["extract"] = settings.extract.model_copy(update={"query": None})
+        if not config or "bookings" not in settings.model_fields_set:
+            keep = shared.bookings.keep | {shared.sites.column: [site]}
+            changes["bookings"] = shared.bookings.model_copy(update={"keep": keep})
     return settings.model_copy(update=changes)

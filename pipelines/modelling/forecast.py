@@ -1,15 +1,19 @@
 """Lays out the counts and the calendar for `analysis.outlook`, which forecasts each ward's coming midnights."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from analysis.arrays import Floats
+from analysis.arrays import Bools, Floats
 from analysis.outlook import (
+    HORIZON,
     GroupStart,
     Outlook,
+    as_if_booked,
     calendar_beds,
     corrected,
     expected_beds,
@@ -18,8 +22,10 @@ from analysis.outlook import (
     what_followed,
     with_usual_patients,
 )
+from analysis.reach import LOAD_DAYS, SLOT_DAYS
 from data_contracts.settings import Settings
 from fitting.groups import GroupModel, days_to_fill, usual_inpatients
+from pipelines.modelling.bookings import Booked
 from pipelines.modelling.calendar import usual_admissions
 from pipelines.modelling.groups import by_group
 from pipelines.modelling.history import whole_census_days
@@ -43,16 +49,6 @@ def _present(rows: pl.DataFrame, wards: tuple[str, ...], origins: int) -> Floats
     ward = np.array([position.get(name, 0) for name in rows["ward"].to_list()], int)
     np.add.at(present, (rows["origin"].to_numpy(), rows["day"].to_numpy(), ward), rows["patients"].to_numpy())
     return present
-
-
-def _starts(counts: Counts, models: list[GroupModel], usual: list[Floats], missing: float) -> Iterator[GroupStart]:
-    window = counts.window
-    origins, targets = origin_days(window.days, counts.origins), target_days(window.days, counts.origins)
-    for model, by_calendar, rows in zip(models, usual, by_group(counts.present, len(models)), strict=True):
-        present = _present(rows, model.route.wards, counts.origins)
-        if missing:
-            present = with_usual_patients(present, model.route, model.arrivals.rates, window.as_of.weekday(), missing)
-        yield GroupStart(model.route, present, model.arrivals.levels(by_calendar)[origins, None] * by_calendar[targets])
 
 
 def calendar_loads(window: Window, models: list[GroupModel], admissions: Sequence[Floats]) -> dict[str, Floats]:
@@ -84,18 +80,89 @@ def _with_displaced(models: list[GroupModel], usual: list[Floats], unpaused: lis
     return result
 
 
+@dataclass(frozen=True)
+class Forecaster:
+    counts: Counts
+    models: list[GroupModel]
+    settings: Settings
+    booked: Mapping[int, Booked] = field(default_factory=dict)
+    """By the position of each group that has bookings."""
+
+    @cached_property
+    def missing(self) -> float:
+        by_discharge = self.settings.extract.selected_by == "discharge"
+        return missing_inpatients(self.counts, self.models) if by_discharge else 0.0
+
+    @cached_property
+    def _unpaused(self) -> list[Floats]:
+        return usual_admissions(self.counts.window, self.models, self.settings, pauses=False)
+
+    @cached_property
+    def usual(self) -> list[Floats]:
+        """Each group's admissions by the calendar, from the window's first day."""
+        paused = usual_admissions(self.counts.window, self.models, self.settings)
+        return _with_displaced(self.models, paused, self._unpaused)
+
+    @cached_property
+    def complete_days(self) -> Bools:
+        """Rows selected by discharge lack the last weeks' admissions who are still in."""
+        window = self.counts.window
+        unsettled = days_to_fill(self.models) if self.missing else 0
+        return window.recorded() & (np.arange(window.days) < window.days - unsettled)
+
+    def _unbooked(self, origins: int, horizon: int) -> Iterator[GroupStart]:
+        window = self.counts.window
+        days, targets = origin_days(window.days, origins), target_days(window.days, origins, horizon)
+        present = by_group(self.counts.present.filter(pl.col("origin") < origins), len(self.models))
+        for model, by_calendar, rows in zip(self.models, self.usual, present, strict=True):
+            now_in = _present(rows, model.route.wards, origins)
+            if self.missing:
+                weekday = window.as_of.weekday()
+                now_in = with_usual_patients(now_in, model.route, model.arrivals.rates, weekday, self.missing)
+            yield GroupStart(model.route, now_in, model.arrivals.levels(by_calendar)[days, None] * by_calendar[targets])
+
+    def _with_bookings(self, g: int, start: GroupStart) -> GroupStart:
+        if g not in self.booked:
+            return start
+        booked, (origins, horizon) = self.booked[g], start.admissions.shape
+        usual = np.pad(start.admissions, ((0, 0), (0, max(SLOT_DAYS - horizon, 0))))
+        admitted = np.append(np.where(self.complete_days, self.models[g].arrivals.counts, np.nan), [np.nan] * SLOT_DAYS)
+        then = admitted[target_days(self.counts.window.days, origins, SLOT_DAYS)]
+        admissions = usual.copy()
+        admissions[:, :SLOT_DAYS] = as_if_booked(usual[:, :SLOT_DAYS], then, booked.lead_times.foreseen)
+        admissions[0, :SLOT_DAYS] = booked.lead_times.expected(booked.patients, usual[0, :SLOT_DAYS])
+        return replace(start, admissions=admissions[:, :horizon])
+
+    def tonight(self) -> list[GroupStart]:
+        """Each group from the as-of date alone, as far ahead as the dated optimiser looks."""
+        return [self._with_bookings(g, start) for g, start in enumerate(self._unbooked(1, LOAD_DAYS))]
+
+    def outlooks(self, horizon: int = HORIZON) -> dict[str, Outlook]:
+        window, origins = self.counts.window, self.counts.origins
+        weekday, census, settle = window.as_of.weekday(), self.counts.window_census(), days_to_fill(self.models)
+        # The patients of a ward that pauses unannounced may go to another, so the level to return to stays as it was.
+        by_calendar = calendar_loads(window, self.models, self._unpaused)
+        of_bookings: list[GroupStart] = []
+
+        def starts() -> Iterator[GroupStart]:
+            for g, unbooked in enumerate(self._unbooked(origins, horizon)):
+                yield (start := self._with_bookings(g, unbooked))
+                if g in self.booked:
+                    of_bookings.append(
+                        GroupStart(start.route, 0 * start.present[:, :1], start.admissions - unbooked.admissions)
+                    )
+
+        expected = expected_beds(starts(), weekday)
+        foreseen = expected_beds(of_bookings, weekday)  # A date that is booked fuller than usual is not pulled back.
+        wards = {}
+        for ward, beds in expected.items():
+            is_whole = whole_census_days(window, settle, self.missing > 0, ward) & (ward not in window.shut)
+            observed = what_followed(np.where(is_whole, census[ward], np.nan), origins, horizon)
+            usual = by_calendar[ward][target_days(window.days, origins, horizon)] + foreseen.get(ward, 0)
+            wards[ward] = Outlook(beds, observed, usual.clip(0))
+        return corrected(wards)
+
+
 def outlooks(counts: Counts, models: list[GroupModel], settings: Settings) -> dict[str, Outlook]:
-    window = counts.window
-    missing = missing_inpatients(counts, models) if settings.extract.selected_by == "discharge" else 0.0
-    census = counts.window_census()
-    settle = days_to_fill(models)
-    unpaused = usual_admissions(window, models, settings, pauses=False)
-    usual = _with_displaced(models, usual_admissions(window, models, settings), unpaused)
-    # The patients of a ward that pauses unannounced may go to another, so the level to return to stays as it was.
-    by_calendar = calendar_loads(window, models, unpaused)
-    wards = {}
-    for ward, expected in expected_beds(_starts(counts, models, usual, missing), window.as_of.weekday()).items():
-        is_whole = whole_census_days(window, settle, missing > 0, ward) & (ward not in window.shut)
-        observed = what_followed(np.where(is_whole, census[ward], np.nan), counts.origins)
-        wards[ward] = Outlook(expected, observed, by_calendar[ward][target_days(window.days, counts.origins)])
-    return corrected(wards)
+    """Without bookings."""
+    return Forecaster(counts, models, settings).outlooks()

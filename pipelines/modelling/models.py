@@ -6,23 +6,27 @@ import numpy as np
 import polars as pl
 
 from analysis.demand import Demand
+from analysis.outlook import HORIZON
+from analysis.reach import SLOT_DAYS
 from data_contracts.findings import Caution
 from data_contracts.frames import Tables, empty
 from data_contracts.settings import Settings
-from data_contracts.tables import BOARDING, CENSUS, FORECAST, NIGHTS, TYPE_POOLS
+from data_contracts.tables import BOARDING, CENSUS, FORECAST, LEAD_TIMES, NIGHTS, TYPE_POOLS
 from fitting.groups import GroupModel
 from pipelines.modelling.agreement import compare_with_census
+from pipelines.modelling.bookings import BookedGroups, booked_groups
 from pipelines.modelling.calendar_cautions import calendar_cautions
 from pipelines.modelling.cautions import model_cautions, volume_shifts
+from pipelines.modelling.days_ahead import ByDay, days_ahead
 from pipelines.modelling.demands import learnt_demands
-from pipelines.modelling.forecast import outlooks
+from pipelines.modelling.forecast import Forecaster
 from pipelines.modelling.groups import fit_groups
 from pipelines.modelling.history import ward_histories
 from pipelines.modelling.scenario import scenario_demands, typed_demands, typed_tables
 from pipelines.modelling.stay_changes import with_stays_changed
 from pipelines.modelling.tables import footprint_table, forecast_table, model_tables
 from pipelines.modelling.weeks_ahead import weeks_ahead
-from pipelines.values import Counts, Models
+from pipelines.values import Counts, DaysAhead, Models
 
 
 def _described(fitted: list[GroupModel], learnt: list[Demand], typed: list[Demand], settings: Settings) -> Tables:
@@ -33,8 +37,25 @@ def _described(fitted: list[GroupModel], learnt: list[Demand], typed: list[Deman
     return tables | footprint_table(learnt + typed)
 
 
-def model_counts(counts: Counts, settings: Settings) -> Models:
-    """A type that the settings give a route replaces what was learnt of it."""
+def _looking_ahead(
+    forecaster: Forecaster, by_day: ByDay, bookings: pl.DataFrame | None, history: pl.DataFrame
+) -> tuple[DaysAhead, Tables, tuple[Caution, ...]]:
+    counts, fitted, settings = forecaster.counts, forecaster.models, forecaster.settings
+    complete, as_of = forecaster.complete_days, counts.window.as_of
+    booked = BookedGroups()
+    if bookings is not None:
+        booked = booked_groups(bookings, history, counts, fitted, forecaster.usual, complete, settings)
+        forecaster = replace(forecaster, booked=booked.groups)
+    tonight = forecaster.tonight()
+    added = by_day.added(fitted, tonight, as_of.weekday())
+    horizon = settings.publish.forecast_days or (HORIZON if bookings is None else SLOT_DAYS)
+    tables = forecast_table(forecaster.outlooks(horizon), as_of, added, settings) | booked.tables
+    ahead = days_ahead(fitted, tonight, by_day, booked, as_of.weekday(), complete, not forecaster.missing)
+    return ahead, tables, booked.cautions
+
+
+def model_counts(counts: Counts, settings: Settings, bookings: pl.DataFrame | None, history: pl.DataFrame) -> Models:
+    """A type that the settings give a route replaces what was learnt of it. `history` has past nights' bookings."""
     fitted = fit_groups(counts, settings)
     shifts = volume_shifts(counts, fitted, settings)
     # A shift that no trend or step explains may last or not, so half of it is the error of the level now.
@@ -45,6 +66,8 @@ def model_counts(counts: Counts, settings: Settings) -> Models:
     gaps, disagreements = compare_with_census(fitted, demands, histories, settings.plan.cycle_days)
     coming = weeks_ahead(counts, fitted, settings)
     histories = {ward: replace(own, census_gap=gaps[ward], coming=coming.get(ward)) for ward, own in histories.items()}
+    by_day = ByDay.of(demands, histories)
+    ahead, dated, about_bookings = _looking_ahead(Forecaster(counts, fitted, settings), by_day, bookings, history)
     changed, about_changes = with_stays_changed(fitted, counts.labels, settings)
     if about_changes:
         demands = learnt_demands(counts, changed, settings, doubts)
@@ -55,6 +78,7 @@ def model_counts(counts: Counts, settings: Settings) -> Models:
         *calendar_cautions(counts, fitted, settings),
         *disagreements,
         *about_changes,
+        *about_bookings,
         *(
             Caution("typed_in", f"The stays of {name} are typed in, not learnt.", ward)
             for ward, name, _ in typed_groups
@@ -62,9 +86,8 @@ def model_counts(counts: Counts, settings: Settings) -> Models:
     )
     in_use = [model for model in fitted if model.group not in typed_groups]
     learnt = [demand for demand in demands if demand.group not in typed_groups]
-    tables = _described(in_use, learnt, typed, settings)
-    tables |= forecast_table(outlooks(counts, fitted, settings), counts.window.as_of)
-    return Models(tuple(learnt), tuple(typed), histories, counts.window.as_of, findings=findings, tables=tables)
+    tables = _described(in_use, learnt, typed, settings) | dated
+    return Models(tuple(learnt), tuple(typed), histories, counts.window.as_of, ahead, findings=findings, tables=tables)
 
 
 def model_scenario(settings: Settings) -> Models:
@@ -73,6 +96,6 @@ def model_scenario(settings: Settings) -> Models:
     message = "No route passes through it, so it is not in the tables."
     findings = tuple(Caution("unused_ward", message, ward) for ward in unused)
     tables = _described([], [], typed, settings) | {
-        table.name: empty(table) for table in (FORECAST, CENSUS, BOARDING, TYPE_POOLS, NIGHTS)
+        table.name: empty(table) for table in (FORECAST, LEAD_TIMES, CENSUS, BOARDING, TYPE_POOLS, NIGHTS)
     }
     return Models((), tuple(typed), findings=findings, tables=tables)

@@ -1,6 +1,6 @@
 """The tables that describe the fitted groups, and the forecast."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import astuple
 from datetime import date, timedelta
 from typing import Any
@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from analysis.arrays import Floats
 from analysis.demand import Demand
-from analysis.outlook import HORIZON, Outlook
+from analysis.forecast import chance_over
+from analysis.outlook import Outlook
 from data_contracts import tables
-from data_contracts.frames import Tables, conformed, day_columns, frame, with_interval
+from data_contracts.frames import Tables, conformed, day_columns, empty, frame, with_interval
 from data_contracts.names import Group
+from data_contracts.settings import Settings
 from fitting.groups import GroupModel
 
 _FEWEST_SHOWN = 5
@@ -90,14 +93,25 @@ def model_tables(models: list[GroupModel], demands: list[Demand], cycle_days: in
     }
 
 
-def forecast_table(outlooks: dict[str, Outlook], as_of: date) -> Tables:
-    rows = []
+def forecast_table(
+    outlooks: Mapping[str, Outlook], as_of: date, by_day: Mapping[str, Floats], settings: Settings
+) -> Tables:
+    """`by_day` is what the busiest hour adds to each midnight, on the wards whose hours are known."""
+    parts = [empty(tables.FORECAST)]
     for ward, outlook in outlooks.items():
-        columns = {name: np.round(values, 6) for name, values in outlook.published().items()}
-        for ahead in range(HORIZON):
-            figures = {name: values[ahead] for name, values in columns.items()}
-            rows.append({"ward": ward, "date": as_of + timedelta(ahead + 1), **figures})
-    return frame(tables.FORECAST, rows)
+        columns: dict[str, Any] = {name: np.round(values, 6) for name, values in outlook.published().items()}
+        expected, beds = columns["expected_beds"], settings.ward(ward).beds
+        added = by_day[ward][: len(expected)].clip(0) if ward in by_day else np.zeros(len(expected))
+        chance = None if beds is None else chance_over(beds, expected, columns["high_80"], added).round(6)
+        columns |= {
+            "expected_peak_beds": (expected + added).round(6) if ward in by_day else None,
+            "beds": beds,
+            "chance_over_beds": chance,
+            "at_risk": None if chance is None else chance >= tables.AT_RISK_CHANCE,
+        }
+        dates = [as_of + timedelta(ahead + 1) for ahead in range(len(expected))]
+        parts += conformed(tables.FORECAST, pl.DataFrame({"ward": ward, "date": dates, **columns})).values()
+    return {tables.FORECAST.name: pl.concat(parts)}
 
 
 def footprint_table(demands: list[Demand]) -> Tables:

@@ -18,12 +18,11 @@ from data_contracts.findings import Caution
 from data_contracts.settings.operation import PublishSettings
 from data_contracts.tables import QUOTA_HISTORY
 from pipelines.outputs.report import write_report
-from pipelines.outputs.wards import ward_views
 from pipelines.outputs.workbook import write_workbook
 from pipelines.storage.database import loading
 from pipelines.storage.files import write_tables
 from pipelines.storage.folders import MANIFEST_FORMAT, making_latest, new_run_folder, prune_runs
-from pipelines.storage.previous import write_history
+from pipelines.storage.previous import write_booking_history, write_history
 from pipelines.values import Previous, Publication
 
 _LIBRARIES = (
@@ -56,6 +55,7 @@ def _manifest(run: Publication, publishing_seconds: float) -> dict[str, Any]:
         "wards": run.advice.wards,
         "what_if": run.advice.is_what_if,
         "inputs": [asdict(mark) for mark in run.records.inputs] if run.records else [],
+        "bookings": [asdict(mark) for mark in run.bookings.inputs] if run.bookings else [],
         "settings": run.advice.settings.dumped(),
         "settings_given": run.advice.settings.dumped(exclude_defaults=True),
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
@@ -95,7 +95,7 @@ def _write_run(edition: Edition, out: Path) -> None:
     tables = dict(edition.tables)
     with _writing_in(out), new_run_folder(out, edition.run_id) as folder:
         write_tables(tables, folder)
-        write_workbook(ward_views(tables), edition.note, folder / "quota.xlsx")
+        write_workbook(tables, edition.note, folder / "quota.xlsx")
         write_report(tables, edition.as_of, edition.note, edition.grid, folder / "report.html")
         manifest = json.dumps(edition.manifest(), indent=2, ensure_ascii=False)
         (folder / "manifest.json").write_text(manifest + "\n", encoding="utf-8")
@@ -113,6 +113,7 @@ def write_latest(edition: Edition, out: Path, previous: Previous, settings: Publ
     with _writing_in(out):
         if from_records:  # Once `latest` is replaced, the history is the only record of its quota.
             write_history(out, previous.history, with_csv=False)
+            write_booking_history(out, previous.bookings)
         database = settings if from_records else PublishSettings()
         with ExitStack() as swap, loading(database, {**edition.tables, QUOTA_HISTORY.name: history}):
             swap.enter_context(making_latest(out, edition.run_id))

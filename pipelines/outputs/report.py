@@ -15,10 +15,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from data_contracts.frames import Tables
 from data_contracts.settings.values import WEEKDAYS
+from pipelines.outputs.office import NO_BOOKINGS, days_at_risk, office_wards
 from pipelines.outputs.wards import MIDNIGHT_COUNT, Row, WardView, likely_range, rows_by_ward, ward_views
 
 _RECENT_DAYS = 42
-"""The census shown before the forecast: three times its length, so that the weekly rhythm is plain."""
+"""The census shown before the forecast: six weeks, so that the weekly rhythm is plain."""
 _MOST_CURVES = 6
 """A ward's largest groups, which fill two rows of small charts."""
 _WORTH_SAYING = 0.5
@@ -134,7 +135,10 @@ def _sections(tables: Tables, as_of: date | None) -> list[dict[str, Any]]:
             }
         if forecast[ward.name]:
             coming = _series(forecast[ward.name], "date", "expected_beds", "low_80", "high_80")
-            charts["forecast"] = coming | {"past": _series(census[ward.name], "date", "beds")}
+            charts["forecast"] = coming | {
+                "past": _series(census[ward.name], "date", "beds"),
+                "staffed": forecast[ward.name][0]["beds"],
+            }
         stays = _stay_curves(fits[ward.name], curves[ward.name])
         sections.append(
             {
@@ -143,6 +147,9 @@ def _sections(tables: Tables, as_of: date | None) -> list[dict[str, Any]]:
                 "charts": charts,
                 "stays": stays,
                 "warnings": warnings[ward.name],
+                "forecast_from": "From the bookings."
+                if tables["lead_times"].height
+                else "If admissions go on as lately.",
             }
         )
     return sections
@@ -171,6 +178,7 @@ def write_report(tables: Tables, as_of: date | None, note: str, grid: Mapping[st
     pages.filters["figure"] = lambda value, form=".1f": "" if value is None else f"{value:{form}}"
     pages.filters["likely_range"] = likely_range
     pages.globals["midnight_count"] = MIDNIGHT_COUNT
+    pages.globals["no_bookings"] = NO_BOOKINGS
     sections = _sections(tables, as_of)
     wards = [section["ward"] for section in sections]
     shown = {None, *(ward.name for ward in wards)}
@@ -186,6 +194,8 @@ def write_report(tables: Tables, as_of: date | None, note: str, grid: Mapping[st
         note=note,
         as_of=as_of,
         sections=sections,
+        office=office_wards(tables),
+        at_risk=days_at_risk(tables),
         weekdays=WEEKDAYS,
         cycle_days=max((len(ward.days) for ward in wards), default=7),
         electives=tables["quota"]["quota"].sum(),

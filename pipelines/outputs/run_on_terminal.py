@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pipelines.outputs.office import office_wards
 from pipelines.outputs.terminal import say, show_table, show_warnings
 from pipelines.outputs.wards import MIDNIGHT_COUNT, WardView, beds_needed, ward_views
 from pipelines.values import Publication
@@ -83,12 +84,29 @@ def _show_comparison(wards: list[WardView]) -> None:
         say("\nThe what-if changes no ward's figures.")
 
 
+def _show_office(run: Publication) -> None:
+    """Without bookings, open slots are only the calendar's places, and are left to the report."""
+    wards = office_wards(run.tables)[:_MOST_WARDS]
+    if booked := [ward for ward in wards if ward.has_bookings]:
+        say()
+        columns = ("booked", "open_slots", "standby", "overbooked")
+        rows = [
+            [ward.name, *(str(ward.total(name)) for name in columns), str(sum(ward.not_placed.values()))]
+            for ward in booked
+        ]
+        show_table(["Next six weeks", "Booked", "Open", "Standby", "Overbooked", "No room for"], rows)
+    for ward in wards:
+        if ward.call:
+            say(f"\nStandby, {ward.name}. {ward.call}")
+
+
 def show_run(run: Publication) -> None:
     wards = ward_views(run.tables)[:_MOST_WARDS]
     for ward in wards:
         _show_ward(ward)
     if hidden := set(run.tables["load"]["ward"]) - {ward.name for ward in wards}:
         say(f"\nThe tables also have {len(hidden)} other {'ward' if len(hidden) == 1 else 'wards'}.")
+    _show_office(run)
     show_warnings(run.warnings)
     if run.advice.is_what_if:
         _show_comparison(ward_views(run.tables))

@@ -1,4 +1,4 @@
-"""The Excel workbook: an overview, and a week grid for each ward that has a quota. Names are always text."""
+"""The Excel workbook: an overview, the open slots, and each planned ward's week grid. Names are always text."""
 
 import re
 from io import BytesIO
@@ -7,7 +7,10 @@ from typing import Any
 
 import xlsxwriter
 
-from pipelines.outputs.wards import OVERVIEW, WardView
+from data_contracts.frames import Tables
+from pipelines.outputs.office import days_at_risk, office_wards
+from pipelines.outputs.office_sheet import write_office
+from pipelines.outputs.wards import OVERVIEW, WardView, ward_views
 
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14},
@@ -21,6 +24,12 @@ _STYLES: dict[str, dict[str, Any]] = {
     "right": {"align": "right"},
     "indented": {"indent": 1},
     "link": {"font_color": "#1F4E79", "underline": 1},
+    "fitted": {"shrink": True},
+    "quiet": {"num_format": "0", "font_color": "#555555"},
+    "open": {"num_format": "0", "bold": True, "bg_color": "#DDF0DD"},
+    "over": {"num_format": "0", "bold": True, "font_color": "#B42318"},
+    "chance": {"num_format": "0%", "font_color": "#555555"},
+    "risk": {"num_format": "0%", "font_color": "#B42318", "bg_color": "#FDE8E6"},
 }
 _OVERVIEW_STYLES = ("whole", "tenths", "tenths", "whole", "whole", "whole", "right", "right", "indented")
 
@@ -77,14 +86,18 @@ def _write_grid(sheet: Any, ward: WardView, styles: dict[str, Any]) -> None:
         sheet.write_string(at, 0, line)
 
 
-def write_workbook(wards: list[WardView], note: str, path: Path) -> None:
+def write_workbook(tables: Tables, note: str, path: Path) -> None:
+    wards, office = ward_views(tables), office_wards(tables)
     content = BytesIO()
     with xlsxwriter.Workbook(
         content, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
     ) as book:
         styles = {name: book.add_format(style) for name, style in _STYLES.items()}
         overview = _new_sheet(book, "Overview", "Elective admission quotas", note, styles)
-        taken = {"overview", "history"}  # Excel keeps the name History for itself.
+        taken = {"overview", "open slots", "history"}  # Excel keeps the name History for itself.
+        if office:
+            sheet = _new_sheet(book, "Open slots", "Open slots in the next six weeks", note, styles)
+            write_office(sheet, office, days_at_risk(tables), styles)
         overview.write_string(3, 0, OVERVIEW[0], styles["label"])
         overview.write_row(3, 1, OVERVIEW[1:], styles["head"])
         overview.set_row(3, 32)

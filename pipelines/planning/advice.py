@@ -15,6 +15,7 @@ from pipelines.planning.grid import grid_data
 from pipelines.planning.in_force import quota_in_force, with_settings_keys
 from pipelines.planning.plan import make_plan
 from pipelines.planning.quota_cautions import quota_cautions
+from pipelines.planning.slots import slot_tables
 from pipelines.planning.tables import plan_tables
 from pipelines.planning.timeline import Timeline
 from pipelines.planning.volumes import check_schedules, rare_types, volumes_set_apart, with_schedule, with_volumes
@@ -51,6 +52,8 @@ def advise(
     quota = with_settings_keys(tables["quota"], previous, settings)
     tables |= change_tables(quota, models.tables["fits"], plan, previous, as_of, gone, settings.plan.cycle_days)
     tables |= _dated_tables(tables, counts, previous, settings) | {WHAT_IF.name: empty(WHAT_IF)}
+    slots, about_slots = slot_tables(plan, tables, models, counts, previous, settings)
+    tables |= slots
     findings = (
         *rare_types(everyone),
         *volumes_set_apart(learnt, settings),
@@ -59,6 +62,7 @@ def advise(
         *(proposals(tables["quota"]) if as_of and not wards else ()),
         *bed_cautions(tables["capacity"], models.histories),
         *wards_left_unplanned(tables["ward_status"], plan),
+        *about_slots,
     )
     shown = wards_concerned(demands, wards, plan.targets) if wards else None
     grid = grid_data(plan, models.histories, settings.plan.cycle_days)

@@ -11,10 +11,9 @@ from data_contracts.frames import Tables, conformed
 from data_contracts.settings import Settings
 from pipelines.planning.timeline import Timeline
 from pipelines.values import Window
+from quota.practice import due_by_cycle
 
 _KEY = ["ward", "patient_type", "date"]
-_HALF = 0.501
-"""Rounds a running total of hundredths to the nearest patient, and is clear of their ties."""
 
 
 def _dates(first: date, last: date) -> pl.DataFrame:
@@ -38,19 +37,22 @@ def _on_dates(dates: pl.DataFrame, timeline: Timeline, settings: Settings) -> pl
         .then(pl.lit("holiday"))
     )
     rows = dated.join(quotas, on=["run_id", "ward", "cycle_day"]).with_columns(closed_for=reason)
-    # A day whose mean is 1.4 has 2 in the cycles in which the running total passes a further whole patient.
-    cycles_before, mean = since_start // pl.col("cycle"), pl.col("mean_quota")
-    due = ((cycles_before + 1) * mean + _HALF).floor() - (cycles_before * mean + _HALF).floor()
-    rows = rows.with_columns(quota=due.cast(pl.Int64)).with_columns(
+    due = due_by_cycle(pl.col("mean_quota"), since_start // pl.col("cycle"))
+    rows = rows.with_columns(quota=due.cast(pl.Int64), due=due.cast(pl.Int64)).with_columns(
         quota_low=pl.min_horizontal("quota_low", "quota"), quota_high=pl.max_horizontal("quota_high", "quota")
     )
     is_open = pl.col("closed_for").is_null()
     return rows.with_columns(pl.when(is_open).then(pl.col("quota", "quota_low", "quota_high")).otherwise(0))
 
 
+def quota_between(timeline: Timeline, settings: Settings, first: date, last: date) -> pl.DataFrame:
+    """Rows as in `calendar`, with what is `due` on each date whether or not it is closed."""
+    return _on_dates(_dates(first, last), timeline, settings)
+
+
 def calendar_table(timeline: Timeline, settings: Settings, as_of: date) -> Tables:
-    dates = _dates(as_of + timedelta(1), as_of + timedelta(7 * settings.publish.calendar_weeks))
-    return conformed(tables.CALENDAR, _on_dates(dates, timeline, settings).sort(_KEY))
+    last = as_of + timedelta(7 * settings.publish.calendar_weeks)
+    return conformed(tables.CALENDAR, quota_between(timeline, settings, as_of + timedelta(1), last).sort(_KEY))
 
 
 def dated_tables(made: Tables, timeline: Timeline, as_of: date, settings: Settings) -> Tables:

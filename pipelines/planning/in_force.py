@@ -16,7 +16,18 @@ from pipelines.planning.timeline import Timeline
 from pipelines.values import Previous
 from quota.problem import TypeKey
 
-_BESIDE_THE_POINT = ("closures", "beds", "max_refused", "safety", "band_beds", "change_margin_beds", "volume_margin")
+_BESIDE_THE_POINT = (
+    "closures",
+    "beds",
+    "max_refused",
+    "safety",
+    "band_beds",
+    "change_margin_beds",
+    "volume_margin",
+    "standby",
+    "standby_share",
+    "standby_days",
+)
 """Keys that do not change which quota is best."""
 
 

@@ -62,9 +62,9 @@ def _through(runner: Runner, name: str, stage: Callable[..., Any]) -> Callable[.
 
 
 def _stages(run: Run, runner: Runner) -> api.Stages:
-    """A runner is asked to carry out the stages that it has always known, of which `tabulate` is not one."""
+    """A runner is asked to carry out the stages that it has always known, which `book` and `tabulate` are not."""
     stages = api.Stages().each(partial(_through, runner))
-    return replace(stages, tabulate=partial(api.tabulate, run_id=run.run_id))
+    return replace(stages, book=api.book, tabulate=partial(api.tabulate, run_id=run.run_id))
 
 
 def _fill_in(run: Run, published: Publication) -> None:

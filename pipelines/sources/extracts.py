@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,15 @@ def find_extracts(extracts: Sequence[Extract]) -> list[Path | Frame]:
     for extract in extracts:
         found += [extract] if isinstance(extract, Frame) else find_files([extract])
     return found
+
+
+def without_bookings(found: Sequence[Path | Frame], bookings: Sequence[Path]) -> list[Path | Frame]:
+    """The bookings may be exported to the extracts' folder. One that is missing is reported when they are read."""
+    theirs = set()
+    for pattern in bookings:
+        with suppress(PassingError):
+            theirs |= {path.resolve() for path in find_files([pattern])}
+    return [file for file in found if isinstance(file, Frame) or file.resolve() not in theirs]
 
 
 def stamp(path: Path) -> tuple[int, int]:

@@ -9,7 +9,7 @@ from pipelines.sources.frame import as_frame
 from pipelines.values import Extract, Frame
 
 
-def as_extracts(stays: Any) -> list[Extract]:
+def as_extracts(stays: Any, what: str = "Stays") -> list[Extract]:
     """From a path, a polars or pandas frame, a list of those, or None."""
     if not isinstance(stays, list | tuple):
         stays = [] if stays is None else [stays]
@@ -23,7 +23,7 @@ def as_extracts(stays: Any) -> list[Extract]:
             extracts.append(frame)
         else:
             raise InputError(
-                f"Stays cannot be given as {type(given).__name__}. Give a path, a polars or pandas frame, or a list "
+                f"{what} cannot be given as {type(given).__name__}. Give a path, a polars or pandas frame, or a list "
                 "of those."
             )
     return extracts

@@ -43,6 +43,13 @@ def find_files(extracts: Sequence[str | Path]) -> list[Path]:
     return files
 
 
+def find_bookings(files: Sequence[str | Path]) -> list[Path]:
+    try:
+        return find_files(files)
+    except PassingError as error:
+        raise PassingError(f"The bookings cannot be read. {error}".replace("The extract ", "The file ")) from None
+
+
 def wait_until_written(extracts: Sequence[str | Path], seconds: float) -> None:
     """Returns once the newest file has been left alone this long. Raises `PassingError` if it changes meanwhile."""
 

@@ -12,6 +12,9 @@ from pipelines.storage.files import replace_file, write_csv, write_parquet
 from pipelines.storage.folders import read_manifest
 from pipelines.values import Previous
 
+_BOOKING_DAYS = 112
+"""Ten weeks of outcomes for the longest lead, and recent enough to be today's way of booking."""
+
 
 def _read(path: Path) -> pl.DataFrame:
     try:
@@ -37,6 +40,29 @@ def _extended_history(out: Path, quota: pl.DataFrame) -> pl.DataFrame:
     """The history, with a published `quota` added unless it is there."""
     history = _as_of_today(_read(_history_file(out))) if _history_file(out).exists() else quota.clear()
     return pl.concat([history, quota.join(history, on="run_id", how="anti")], how="diagonal")
+
+
+def _bookings_file(out: Path) -> Path:
+    return out / "history" / f"{declared.BOOKING_HISTORY.name}.parquet"
+
+
+def _with_bookings_of(slots: pl.DataFrame, out: Path) -> pl.DataFrame:
+    """The history of bookings, ending with those of the published `slots`. A night run again replaces itself."""
+    history = empty(declared.BOOKING_HISTORY)
+    if _bookings_file(out).exists():
+        history = _read(_bookings_file(out))
+    if slots.is_empty():
+        return history
+    night = slots["as_of_date"][0]
+    earlier = history.filter(pl.col("as_of_date").is_between(night - timedelta(_BOOKING_DAYS), night, closed="left"))
+    return pl.concat([earlier, slots.filter(pl.col("booked") > 0)[history.columns]])
+
+
+def write_booking_history(out: Path, history: pl.DataFrame) -> None:
+    """It follows `latest` by a night, whose own bookings are in its `slots`."""
+    if history.height or _bookings_file(out).exists():
+        _bookings_file(out).parent.mkdir(exist_ok=True)
+        replace_file(_bookings_file(out), write_parquet, history)
 
 
 def write_history(out: Path, history: pl.DataFrame, with_csv: bool = True) -> None:
@@ -65,6 +91,7 @@ def read_previous(out: Path) -> Previous:
     nothing = no_previous()
     quota, status, pools = nothing.quota, nothing.ward_status, nothing.type_pools
     approvals = nothing.approvals
+    slots, calls = empty(declared.SLOTS, stamped=True), nothing.call_ins
     seen = {}
     if manifest.get("command") == "run":
         for table in (declared.FITS, declared.ARRIVALS, declared.QUALITY):
@@ -75,4 +102,8 @@ def read_previous(out: Path) -> Previous:
             pools = _read(out / "latest" / "type_pools.parquet")
         if declared.APPROVALS.name in manifest["rows"]:
             approvals = _read(out / "latest" / "approvals.parquet").select(approvals.columns)
-    return Previous(quota, status, _extended_history(out, quota), manifest, pools, seen, approvals)
+        if declared.SLOTS.name in manifest["rows"]:
+            slots = _read(out / "latest" / "slots.parquet")
+            calls = _read(out / "latest" / "call_ins.parquet").select(calls.columns)
+    history, bookings = _extended_history(out, quota), _with_bookings_of(slots, out)
+    return Previous(quota, status, history, manifest, pools, seen, approvals, slots, calls, bookings)

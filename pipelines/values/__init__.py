@@ -1,10 +1,11 @@
 """What the stages hand on, in the order in which they are made. No repr shows a patient.
 
-    Records -> Spells -> Counts -> Models -> Advice -> Publication
+    Records -> Spells -> Counts, Bookings -> Models -> Advice -> Publication
 
 The first two stand for rows that stay in DuckDB. From `Counts` on, there are only counts.
 """
 
+from pipelines.values.bookings import Bookings, DaysAhead, ElectivesAhead
 from pipelines.values.counts import (
     LATELY_DAYS,
     LIST_COLUMNS,

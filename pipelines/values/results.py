@@ -14,7 +14,8 @@ from analysis.demand import Demand
 from data_contracts.findings import Caution, cautions
 from data_contracts.frames import empty
 from data_contracts.settings import Settings
-from data_contracts.tables import APPROVALS
+from data_contracts.tables import APPROVALS, BOOKING_HISTORY, CALL_INS, SLOTS
+from pipelines.values.bookings import Bookings, DaysAhead
 from pipelines.values.counts import Counts, WardCounts
 from pipelines.values.records import Records, Spells
 from pipelines.values.stage import StageResult
@@ -59,6 +60,7 @@ class Models(StageResult):
     typed_in: tuple[Demand, ...]
     histories: Mapping[str, WardHistory] = field(default_factory=dict)
     as_of: date | None = None
+    ahead: DaysAhead | None = None
 
     @property
     def summary(self) -> str:
@@ -77,6 +79,9 @@ class Previous:
     records_seen: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     """Its `fits`, `arrivals` and `quality`, which show how much the records held."""
     approvals: pl.DataFrame = field(default_factory=lambda: empty(APPROVALS))
+    slots: pl.DataFrame = field(default_factory=lambda: empty(SLOTS))
+    call_ins: pl.DataFrame = field(default_factory=lambda: empty(CALL_INS))
+    bookings: pl.DataFrame = field(default_factory=lambda: empty(BOOKING_HISTORY))
 
     @property
     def as_of(self) -> date | None:
@@ -143,6 +148,7 @@ class Publication(StageResult):
     """Where it is, once published."""
     looks_back: bool = False
     """Its as-of date is before that of `latest`, which it therefore left alone."""
+    bookings: Bookings | None = None
 
     @property
     def command(self) -> str:
@@ -168,6 +174,7 @@ class Publication(StageResult):
             "ingest": self.records,
             "clean": self.spells,
             "count": self.counts,
+            "book": self.bookings if self.bookings and self.bookings.booked is not None else None,
             "estimate": self.models,
             "optimise": self.advice,
         }

@@ -63,6 +63,7 @@
         band(v.date, v.low_80, v.high_80),
         line("Beds on record", v.past.date, v.past.beds, DARK, { width: 1.4 }),
         line("Expected, with 80% band", v.date, v.expected_beds, BLUE),
+        ...(v.staffed ? [line("Staffed", v.date, v.date.map(() => v.staffed), AMBER, { dash: "dot", width: 1.2 })] : []),
       ],
       x: { tickformat: "%e %b" },
     }),

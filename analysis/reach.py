@@ -1,0 +1,74 @@
+"""The footprint on dates: the beds that one admission holds on each day after it, with no cycle to wrap around."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Floats, Ints
+from analysis.footprint import Footprint
+from analysis.nightly import NightlyRoute
+
+SLOT_DAYS = 42
+"""Six weeks, which is about how far ahead a booking office offers dates."""
+LOAD_DAYS = SLOT_DAYS + 14
+"""The load is followed for longer, so that the last dates do not look free of consequence."""
+
+
+def _by_lag(beds: Floats) -> Floats:
+    """`Footprint.beds` as (admission weekday, days after, ward), from the cycle's first week."""
+    return np.array([np.roll(beds[day], -day, axis=1).T for day in range(7)])
+
+
+@dataclass(frozen=True)
+class Reach:
+    wards: tuple[str, ...]
+    beds: Floats
+    """By (admission weekday, days after admission, ward)."""
+
+    @classmethod
+    def of_route(cls, route: NightlyRoute) -> "Reach":
+        """At midnight."""
+        wards = tuple(route.wards[index] for index in route.counted)
+        return cls(wards, route.presence[:, :LOAD_DAYS, route.counted])
+
+    @classmethod
+    def of_footprint(cls, footprint: Footprint) -> "Reach":
+        """Where there is no route. Nights past the length of the cycle are taken to fall within it."""
+        return cls(footprint.wards, _by_lag(footprint.beds))
+
+    @classmethod
+    def above_midnight(cls, footprint: Footprint, busiest: Mapping[str, Ints]) -> "Reach":
+        """What each weekday's `busiest` hour adds to the midnight that ends it. It is nearly all in the first week."""
+        cycle_days = len(footprint.beds)
+        hours = np.array([np.resize(busiest.get(ward, 24), cycle_days) for ward in footprint.wards])
+        added = _by_lag(footprint.at(hours).beds - footprint.beds)
+        return cls(footprint.wards, added.reshape(7, -1, 7, len(footprint.wards)).sum(axis=1))
+
+    def __add__(self, other: "Reach") -> "Reach":
+        """The `other` has the same wards, and no more days."""
+        beds = self.beds.copy()
+        beds[:, : other.beds.shape[1]] += other.beds
+        return Reach(self.wards, beds)
+
+    def on_dates(self, first_weekday: int, days: int) -> Floats:
+        """By (day of admission, ward, day)."""
+        beds = np.zeros((days, len(self.wards), days))
+        for day in range(days):
+            own = self.beds[(first_weekday + day) % 7, : days - day]
+            beds[day, :, day : day + len(own)] = own.T
+        return beds
+
+    def load(self, admissions: Floats, first_weekday: int) -> Floats:
+        """By (ward, day), from admissions by day."""
+        return np.tensordot(admissions, self.on_dates(first_weekday, len(admissions)), axes=1)
+
+
+def nights_to_come(route: NightlyRoute, weekday: int, day: Ints, ward: Ints) -> Floats:
+    """By (patient, ward of the route, days ahead), for patients on that `day` of their stays, on that `ward`."""
+    state = np.eye(len(route.wards))[ward][:, None]
+    beds = []
+    for ahead in range(1, LOAD_DAYS + 1):
+        state = state @ route.step((weekday - day) % 7, day + ahead)
+        beds.append(state[:, 0])
+    return np.stack(beds, axis=-1)

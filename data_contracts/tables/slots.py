@@ -1,0 +1,81 @@
+"""The tables for the booking office."""
+
+from data_contracts.schema import Column, Table, amount, count
+from data_contracts.tables.columns import ADMITTING_WARD, PATIENT_TYPE, WEEKDAY
+
+_DATED = (ADMITTING_WARD, PATIENT_TYPE, Column("date", "date", "The day of admission."))
+_BOOKED = count("booked", "Patients booked.")
+
+SLOTS = Table(
+    "slots",
+    "The next six weeks: `booked`, `standby` and `open_slots` add up to `quota` and `overbooked`. A type without a "
+    "quota has rows only where it is booked.",
+    _DATED,
+    (
+        Column("weekday", "text", "Its weekday.", values=WEEKDAY.values),
+        count("quota", "The places on that date: the calendar's, with what is made up, withdrawn or called in."),
+        _BOOKED,
+        count("open_slots", "Places that can still be booked."),
+        count("standby", "Places held for patients at short notice; once they are called, how many were."),
+        count("overbooked", "Patients booked beyond `quota`. They stand."),
+        count("calendar_quota", "The quota on `calendar`; null for a type without one.", nullable=True),
+        Column("closed_for", "text", "Why the date is closed.", nullable=True, values=("holiday", "closure")),
+        Column("at_risk", "boolean", "Whether a stay begun then is likely to meet a ward's day at risk in `forecast`."),
+        count(
+            "best_order",
+            "The order in which to offer open dates: soonest first, then those at risk, least first.",
+            nullable=True,
+        ),
+        Column("has_bookings", "boolean", "False where no bookings were given, so that an open slot may be taken."),
+    ),
+)
+
+SLOT_VOLUMES = Table(
+    "slot_volumes",
+    "Whether the six weeks of `slots` keep each type's volume.",
+    (ADMITTING_WARD, PATIENT_TYPE),
+    (
+        count("due", "The calendar's quota if no date were closed."),
+        count("lost_to_closures", "The part of that on holidays and closures."),
+        Column("owed", "whole", "What past dates fell short of their quota by; negative where they ran ahead."),
+        count("places", "Patients booked, places held and open slots."),
+        count("not_placed", "What is due or owed and has no room in these weeks."),
+    ),
+)
+
+CALL_INS = Table(
+    "call_ins",
+    "How many standby patients to call in: tonight's decision, and earlier ones for dates still to come.",
+    _DATED,
+    (
+        Column("decided_on", "date", "The as-of date of the run that decided it."),
+        count("held", "The places that were held."),
+        count("call_in", "The patients to call in."),
+        amount("expected_beds", "The ward's beds on that date, if as many came as there were places held."),
+        amount("usual_beds", "Its usual beds on that day under the quota."),
+        Column("reason", "text", "Why the ward calls in that many, in plain words."),
+    ),
+)
+
+LEAD_TIMES = Table(
+    "lead_times",
+    "How each ward's bookings turn into admissions.",
+    (ADMITTING_WARD, Column("days_ahead", "whole", "From the as-of date.", least=1, most=42)),
+    (
+        amount("cancelled_share", "Of those booked so far ahead, the share that do not come on their date.", most=1),
+        amount("late_share", "Of those admitted, the share not yet booked so far ahead.", most=1),
+        Column(
+            "basis",
+            "text",
+            "Learnt from past nights' bookings; set; or, until enough nights have passed, guessed from tonight's.",
+            values=("learnt", "set", "guessed"),
+        ),
+    ),
+)
+
+BOOKING_HISTORY = Table(
+    "booking_history",
+    "The `booked` of each night's `slots` for 16 weeks, from which lead times are learnt. It is kept in `history`.",
+    (Column("as_of_date", "date", "That night's."), *_DATED),
+    (_BOOKED,),
+)

@@ -1,0 +1,192 @@
+"""Replays the held-out period under the dated quota, with and without standby patients.
+
+Every 12 weeks the models and the weekly quota are made afresh, from the records until then and those weeks' volumes.
+The real patients are admitted in their real order, with their real nights. Each decision sees only who is in a bed.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from analysis.arrays import Bools, Floats
+from analysis.demand import Demand
+from analysis.nightly import NightlyRoute
+from analysis.reach import LOAD_DAYS, SLOT_DAYS, Reach
+from data_contracts.names import Group
+from data_contracts.settings import Settings
+from pipelines.backtest.origins import Origin
+from pipelines.backtest.patients import Patients, World
+from pipelines.modelling.forecast import Forecaster
+from pipelines.planning.dated import Books, dated_problem, hospital_of
+from pipelines.planning.in_force import QuotaInForce
+from pipelines.planning.plan import make_plan
+from pipelines.planning.problem import WardError
+from quota.dated import Hospital, still_owed
+from quota.night import Standby, decide
+from quota.practice import due_by_cycle, whole_volumes
+
+SCENARIOS = ("kept_quota", "standby")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Twelve weeks, or the last fewer. Its arrays are by day from its first, to `LOAD_DAYS` past its end."""
+
+    start: int
+    """Its first day, from that of the period."""
+    days: int
+    first_day: int
+    """The same, from the start of a cycle."""
+    hospitals: list[Hospital]
+    due: Mapping[Group, Floats]
+    is_closed: Mapping[Group, Bools]
+    volumes: Mapping[Group, int]
+    """The real admissions of the types that are planned."""
+    routes: Mapping[Group, NightlyRoute]
+    others: Mapping[Group, Floats]
+    """The admissions expected of those that are not."""
+    _made: dict[tuple[Group, int], tuple[Floats, Floats]] = field(default_factory=dict)
+
+    def background(self, world: World, day: int) -> dict[str, Floats]:
+        """Each ward's beds from that day on: those who were in the night before, and the `others` to come."""
+        weekday = (self.first_day + day) % 7
+        load: dict[str, Floats] = defaultdict(lambda: np.zeros(LOAD_DAYS))
+        for group, route in self.routes.items():
+            if (group, weekday) not in self._made:
+                own = world.patients.get(group)
+                staying = own.outlook(route, weekday - 1)[:, route.counted] if own else np.zeros(0)
+                self._made[group, weekday] = staying, Reach.of_route(route).on_dates(weekday, LOAD_DAYS)
+            staying, coming = self._made[group, weekday]
+            beds = np.zeros(coming.shape[1:])
+            if group in world.patients:
+                beds += np.tensordot(world.present(group, self.start + day), staying, 1)
+            if group in self.others:
+                beds += np.tensordot(self.others[group][day : day + LOAD_DAYS], coming, 1)
+            for index, own_beds in zip(route.counted, beds, strict=True):
+                load[route.wards[index]] += own_beds
+        return load
+
+
+def _at_volumes(demands: Sequence[Demand], a_cycle: Mapping[Group, float]) -> list[Demand]:
+    """A type whose schedule is pinned keeps it."""
+    changed = {}
+    for ward in {demand.group.ward for demand in demands}:
+        own = [d for d in demands if d.group.ward == ward and d.volume is not None and d.pinned is None]
+        means = np.array([a_cycle[demand.group] for demand in own])
+        for demand, mean, whole in zip(own, means.tolist(), whole_volumes(means).tolist(), strict=True):
+            changed[demand.group] = replace(demand, volume=whole, mean_volume=mean)
+    return [changed.get(demand.group, demand) for demand in demands]
+
+
+def plan_block(origin: Origin, patients: Mapping[Group, Patients], start: int, days: int) -> Block:
+    """`origin` is the eve of the block."""
+    settings, (demands, histories) = origin.settings, origin.demands
+    models, window = origin.models(settings.fit.stay_model), origin.counts.window
+    cycle_days, first_day = settings.plan.cycle_days, (window.as_of - settings.plan.cycle_start).days + 1
+    volumes: dict[Group, int] = defaultdict(int)
+    for group, own in patients.items():
+        volumes[group] = int(((own.began >= start) & (own.began < start + days)).sum())
+    a_cycle = {demand.group: volumes[demand.group] * cycle_days / days for demand in demands}
+    try:
+        solved = make_plan(_at_volumes(demands, a_cycle), settings, histories, QuotaInForce()).solved
+    except WardError:  # The limits allow no quota at these volumes, and the block is left as it was.
+        solved = []
+    reaches = {m.group[:2]: Reach.of_route(m.route) for m in models if m.group.urgency == "elective"}
+    keys = [[planned.key for planned in each.solution.problem.types] for each in solved]
+    cycles, cycle_day = np.divmod(first_day + np.arange(days + LOAD_DAYS), cycle_days)
+    due = {
+        Group(*key, "elective"): due_by_cycle(mean[cycle_day], cycles)
+        for own, each in zip(keys, solved, strict=True)
+        for key, mean in zip(own, each.mean, strict=True)
+    }
+    dates: list[date] = [window.as_of + timedelta(day + 1) for day in range(days + LOAD_DAYS)]
+    holidays = np.array(settings.fit.are_holidays(dates))
+    usual = Forecaster(origin.counts, models, settings).usual
+    return Block(
+        start,
+        days,
+        first_day,
+        [hospital_of(each, own, reaches, settings) for own, each in zip(keys, solved, strict=True)],
+        due,
+        {group: holidays | settings.in_closure(group.ward, dates) for group in due},
+        {group: volumes[group] for group in due},
+        {model.group: model.route for model in models},
+        {
+            model.group: model.arrivals.levels(own)[-1] * own[window.days :]
+            for model, own in zip(models, usual, strict=True)
+            if model.group not in due
+        },
+    )
+
+
+class _Office:
+    """The booking office of one set of wards, through one block. No bookings are known to it."""
+
+    def __init__(
+        self, hospital: Hospital, block: Block, owed: Mapping[Group, float], standby: Mapping[str, Standby]
+    ) -> None:
+        self.hospital, self.block, self.standby = hospital, block, standby
+        self.groups = [Group(*key, "elective") for key in hospital.keys]
+        self.due = np.array([block.due[group] for group in self.groups])
+        self.is_closed = np.array([block.is_closed[group] for group in self.groups])
+        self.places = np.full(self.due.shape, np.nan)
+        self.called = np.zeros(self.due.shape)
+        rounded_off = [block.volumes[group] for group in self.groups] - self.due[:, : block.days].sum(axis=1)
+        self.owed = np.array([owed[group] for group in self.groups]) + rounded_off
+
+    def decide(self, day: int, load: Mapping[str, Floats], replan: bool) -> None:
+        slots, ahead = slice(day, day + SLOT_DAYS), slice(day, day + LOAD_DAYS)
+        nothing = np.zeros((len(self.groups), SLOT_DAYS))
+        books = Books(
+            list(self.hospital.keys),
+            self.due[:, ahead],
+            self.is_closed[:, ahead],
+            offered=self.places[:, slots].copy(),
+            booked=nothing,
+            owed=self.owed,
+            has_bookings=np.zeros(len(self.groups), bool),
+            already_called=self.called[:, slots].sum(axis=1),
+        )
+        background = np.array([load[ward.name] for ward in self.hospital.wards])
+        problem = dated_problem(self.hospital, books, self.block.first_day + day, background)
+        decisions = decide(problem, self.standby, books.already_called, replan)
+        self.places[:, slots] = np.where(np.isnan(books.offered) & (not replan), np.nan, decisions.places)
+        for call in decisions.calls:
+            self.called[call.kinds, day + call.day] = call.called - call.held
+
+    def admit(self, world: World, day: int) -> None:
+        places = zip(self.groups, self.places[:, day], strict=True)
+        admitted = np.array([[world.admit(group, self.block.start + day, int(n))] for group, n in places])
+        self.owed = still_owed(self.due[:, [day]], admitted, 7 * self.due.mean(axis=1), self.owed)
+
+
+def replay_nights(patients: Mapping[Group, Patients], blocks: Sequence[Block], settings: Settings) -> dict[str, World]:
+    """The places are planned again each week, and standby patients are called each night, on every ward."""
+    movable = {group: np.zeros(len(own.began), bool) for group, own in patients.items()}
+    for block in blocks:
+        for group in block.due.keys() & patients.keys():
+            movable[group] |= (patients[group].began >= block.start) & (
+                patients[group].began < block.start + block.days
+            )
+    wards = {group.ward: settings.ward(group.ward) for block in blocks for group in block.due}
+    on_standby = {ward: Standby(given.standby_share, given.standby_days) for ward, given in wards.items()}
+    worlds = {}
+    for scenario, standby in zip(SCENARIOS, ({}, on_standby), strict=True):
+        world = worlds[scenario] = World(patients, movable, blocks[-1].start + blocks[-1].days)
+        owed: dict[Group, float] = defaultdict(float)
+        for block in blocks:
+            block = replace(block, _made={})
+            offices = [_Office(hospital, block, owed, standby) for hospital in block.hospitals]
+            for day in range(block.days):
+                if (is_monday := day % 7 == 0) or standby:
+                    load = block.background(world, day)
+                    for office in offices:
+                        office.decide(day, load, replan=is_monday)
+                for office in offices:
+                    office.admit(world, day)
+            for office in offices:
+                owed.update(zip(office.groups, office.owed, strict=True))
+    return worlds

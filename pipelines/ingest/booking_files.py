@@ -1,0 +1,137 @@
+"""Reads bookings into the table `booking_rows`: from files, frames and a query, or from the extract's future rows."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from pathlib import Path
+
+from data_contracts.errors import InputError, PassingError
+from data_contracts.findings import Caution
+from data_contracts.settings import Settings
+from data_contracts.settings.extract import Columns, ExtractSettings
+from data_contracts.settings.values import names_of
+from pipelines.ingest.dates import WrittenDates
+from pipelines.ingest.deliveries import Delivery, deliveries_of, without_copies
+from pipelines.ingest.file_dates import day_in_name
+from pipelines.ingest.header import Header
+from pipelines.ingest.row_sql import as_iso, is_one_of
+from pipelines.runtime.duck import Connection
+from pipelines.sources.headers import COLUMN_NAMES
+from pipelines.storage.workspace import literal
+from pipelines.values import Frame
+
+_DATE_NAMES = "planned_date planned_admission_date planned_admission tci_date tci_datetime tci date_to_come_in"
+"""Before the usual names of an admission's date. TCI is the NHS's "to come in"."""
+_FIELDS = ("ward", "patient_type", "stay_id", "cancelled", "surgeon")
+
+
+def newest_editions(found: Sequence[Path | Frame], asked_for: date | None) -> list[Path | Frame]:
+    """Of files whose names differ only by a date, the last; in a run for an earlier day, the last by its morning."""
+    editions: dict[object, list[tuple[date, Path | Frame]]] = {}
+    for at, file in enumerate(found):
+        day = day_in_name(file.name, None) if isinstance(file, Path) else None
+        series = (
+            (file.parent, re.sub(r"\d{4}[-_.]?\d\d[-_.]?\d\d.*|\d\d[-_.]\d\d[-_.]\d{4}.*", "", file.name))
+            if day and isinstance(file, Path)
+            else at
+        )
+        editions.setdefault(series, []).append((day or date.min, file))
+    chosen = []
+    for own in editions.values():
+        in_time = [pair for pair in own if len(own) == 1 or not asked_for or pair[0] <= asked_for + timedelta(1)]
+        chosen += [file for _, file in sorted(in_time, key=lambda pair: pair[0])[-1:]]
+    return chosen
+
+
+def stale_files(files: Sequence[Path | Frame], as_of: date, settings: Settings) -> Iterator[Caution]:
+    for file in files:
+        if isinstance(file, Path):
+            written = date.fromtimestamp(file.stat().st_mtime)
+            if (as_of - written).days >= settings.nightly.stale_days:
+                message = f"{file.name} was last written on {written}, so slots booked since then still show as open."
+                yield Caution("stale_bookings", f"{message} Check its export.")
+
+
+def _as_an_extract(settings: Settings, with_query: bool) -> ExtractSettings:
+    """The readers take an extract's settings. Bookings may come from another system, so its file's form is not used."""
+    own, extract = settings.bookings, settings.extract
+    named = {field: getattr(own, field) or getattr(extract.columns, field) for field in _FIELDS}
+    return ExtractSettings(
+        timezone=extract.timezone,
+        source_timezone=extract.source_timezone,
+        date_format=extract.date_format,
+        sheet=own.sheet,
+        query=own.query if with_query else None,
+        database_env=own.database_env or extract.database_env,
+        columns=Columns(**named, admitted=[*names_of(own.planned_date), *_DATE_NAMES.split()]),
+    )
+
+
+def booking_deliveries(
+    files: Sequence[Path | Frame], settings: Settings, with_query: bool, scratch: Path
+) -> list[Delivery]:
+    scratch.mkdir(mode=0o700)
+    try:
+        return without_copies(deliveries_of(files, _as_an_extract(settings, with_query), scratch))
+    except InputError as error:
+        error.args = (str(error).replace("[extract] query", "[bookings] query"),)
+        raise
+
+
+def _position(header: Header, field: str, settings: Settings) -> int | None:
+    if named := getattr(settings.bookings, field):
+        return header.required(named, f"[bookings] {field}")
+    columns = settings.extract.columns
+    if field == "planned_date":
+        names = [*_DATE_NAMES.split(), *names_of(columns.admitted), *COLUMN_NAMES["admitted"].split(), "date"]
+    else:
+        names = [field, *names_of(getattr(columns, field)), *COLUMN_NAMES.get(field, "").split()]
+    return header.find(field, names, usual=False)
+
+
+def _positions(header: Header, settings: Settings, implied: dict[str, str | None]) -> dict[str, int]:
+    found = {field: _position(header, field, settings) for field in ("planned_date", *_FIELDS)}
+    for field in ("planned_date", "ward", "patient_type"):
+        if found[field] is None and not implied.get(field):
+            raise header.missing(f"column for the bookings' {field}", field, f"Name it as [bookings] {field}.")
+    if settings.extract.columns.facility:
+        found["facility"] = header.find("facility", settings.extract.columns.facility, usual=False)
+    return {field: at for field, at in found.items() if at is not None}
+
+
+def read_bookings(
+    db: Connection, delivery: Delivery, settings: Settings, implied: dict[str, str | None], date_orders: set[str]
+) -> None:
+    """`implied` has the ward and the type that a file need not give, and `date_orders` those of the extracts."""
+    grid, own, table = delivery.open(), settings.bookings, f"bookings_{delivery.number}"
+    header = Header(grid.name, grid.header, settings.extract)
+    at = _positions(header, settings, implied)
+    kept, dropped = header.marks(own.keep, "[bookings] keep"), header.marks(own.drop, "[bookings] drop")
+    db.execute("SET preserve_insertion_order = true")  # A row's place in its table gives its line number.
+    grid.load(db, table, sorted({*at.values(), *(column for column, _ in kept + dropped)}))
+    db.execute("SET preserve_insertion_order = false")
+    if delivery.has_changed():
+        raise PassingError(f"{grid.name} changed while it was read. Wait until it is written, then run again.")
+    written = {"planned": as_iso(f"c{at['planned_date']}", settings.extract.date_format)}
+    dates = WrittenDates(grid.name)
+    try:
+        dates.survey(db, table, written, own.date_order)
+        dates.decide(date_orders, is_binding=False)
+    except InputError as error:
+        raise InputError(str(error).replace("[extract] date_order", "[bookings] date_order")) from None
+    dates.register(db, settings.extract)
+    cells = {field: f"tidy_code(c{at[field]})" if field in at else "NULL" for field in (*_FIELDS, "facility")}
+    stay_id = cells["stay_id"]
+    if "facility" in at:
+        stay_id = f"coalesce(folded({cells['facility']}), '') || '/' || {stay_id}"
+    filtered = [*(f"NOT {is_one_of(*mark)}" for mark in kept), *(is_one_of(*mark) for mark in dropped)]
+    cancelled = is_one_of(at["cancelled"], settings.extract.cancelled_codes) if "cancelled" in at else "false"
+    problem = (
+        f"CASE WHEN broken THEN 'unreadable_booking' WHEN {' OR '.join(filtered) or 'false'} THEN 'filtered_out' "
+        f"WHEN {cancelled} THEN 'booking_cancelled' WHEN planned_unreadable THEN 'unreadable_booking' END"
+    )
+    db.execute(
+        f"INSERT INTO booking_rows SELECT {delivery.number}, {literal(grid.name)}, line, {problem}, {stay_id}, "
+        f"{cells['ward']}, {cells['patient_type']}, {cells['surgeon']}, planned_at::DATE "
+        f"FROM {dates.parsed(table, written, settings.extract)}"
+    )

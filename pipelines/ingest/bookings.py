@@ -1,0 +1,161 @@
+"""The booking stage: booked electives to counts by ward, type and date, with every row accounted for."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+from pathlib import Path
+
+import polars as pl
+
+from analysis.nightly import AWAY
+from analysis.reach import SLOT_DAYS
+from data_contracts.errors import ContractError, first_few
+from data_contracts.findings import Caution, Finding, counted
+from data_contracts.rules import RULES
+from data_contracts.settings import Settings
+from data_contracts.settings.values import name_key
+from pipelines.ingest.as_of import holds_bookings
+from pipelines.ingest.booking_files import booking_deliveries, newest_editions, read_bookings, stale_files
+from pipelines.ingest.codes import type_names, ward_names
+from pipelines.ingest.records import define_text_macros
+from pipelines.runtime.duck import Connection
+from pipelines.sources.grid import LINES
+from pipelines.sources.paths import find_bookings
+from pipelines.storage.store_key import hashed, store_key
+from pipelines.storage.workspace import new_schema, one_row, script, set_variables, working_in
+from pipelines.values import Bookings, Extract, Frame, Records, Spells
+
+_ID_LIKE = re.compile(r"\d{5}|.{41}|@")
+"""Such a value may be a patient's number, note or address in the wrong column, and is never quoted."""
+_QUOTED_FROM_ROWS = 5
+"""Where most values of a column are unknown, it may be the wrong one, and only a value this common is quoted."""
+_MOST_LISTED = 8
+_FEW_EARLY, _MANY_EARLY = 5, 0.1
+"""A few patients are admitted before their date. More than this many, and this share, have ids that are not unique."""
+
+
+def _implied(spells: Spells, settings: Settings) -> dict[str, str | None]:
+    """What a booking that gives no ward, or no type, must mean: the default, or the only one."""
+    with spells.schema.connect() as db:
+        pairs = db.execute("SELECT DISTINCT ward, patient_type FROM stays WHERE urgency = 'elective'").fetchall()
+    implied = {}
+    for at, field in enumerate(("ward", "patient_type")):
+        names, default = {pair[at] for pair in pairs}, getattr(settings.extract.defaults, field)
+        by_default = next((name for name in names if name_key(name) == name_key(default or "")), None)
+        implied[field] = names.pop() if len(names) == 1 else by_default
+    return implied
+
+
+def _from_extract(db: Connection, spells: Spells, settings: Settings) -> None:
+    electives = [name_key(code) for code, (meaning, _) in spells.codes.urgencies.items() if meaning == "elective"]
+    db.execute(
+        "INSERT INTO booking_rows SELECT * EXCLUDE (urgency) REPLACE (CASE WHEN problem = 'cancelled' THEN "
+        "'booking_cancelled' WHEN problem = 'filtered_out' THEN problem WHEN problem IS NOT NULL THEN "
+        "'unreadable_booking' END AS problem) FROM future_rows "
+        "WHERE CASE WHEN urgency IS NULL THEN ? ELSE list_contains(?::VARCHAR[], lower(urgency)) END",
+        [settings.extract.defaults.urgency == "elective", electives],
+    )
+
+
+def _map_names(db: Connection, spells: Spells, settings: Settings) -> None:
+    """As the records' codes are mapped, and in their spelling. A name that the records lack is left out."""
+    typed = [(kind.route[0].ward, name) for name, kind in settings.types.items() if kind.route and kind.volume]
+    wards = {*spells.codes.wards, AWAY, *(ward for ward, _ in typed)}
+    for field, names_of, known in (
+        ("ward", ward_names, wards),
+        ("patient_type", type_names, {*spells.codes.patient_types, *(name for _, name in typed)}),
+    ):
+        codes = db.execute(f"SELECT {field} FROM booking_rows WHERE {field} IS NOT NULL GROUP BY ALL").fetchall()
+        spelling = {name_key(name): name for name in known}
+        named = names_of(Counter(code for (code,) in codes), settings)
+        rows = [(code, spelling.get(name_key(name), spelling.get(name_key(code)))) for code, name in named.items()]
+        db.register(f"booked_{field}", pl.DataFrame(rows, {"code": str, "name": str}, orient="row").to_arrow())
+    db.execute(
+        "CREATE TABLE elective_types AS SELECT DISTINCT ward, patient_type FROM stays WHERE urgency = 'elective'"
+    )
+    if typed:
+        db.executemany("INSERT INTO elective_types VALUES (?, ?)", typed)
+
+
+def _quoted(db: Connection, rule: str, rows: int, used: int) -> str:
+    column = {"booking_unknown_ward": "ward_code", "booking_unknown_type": "type_code"}.get(rule)
+    if column is None:
+        return ""
+    listing = f"SELECT {column}, count(*) AS n FROM judged WHERE reason = ? GROUP BY ALL ORDER BY n DESC, 1"
+    names = [
+        "blank" if code is None else f'"{code}"'
+        for code, count in db.execute(listing, [rule]).fetchall()
+        if not _ID_LIKE.search(code or "") and (rows <= used or count >= _QUOTED_FROM_ROWS)
+    ]
+    return f" ({first_few(names, _MOST_LISTED)})" if names else ""
+
+
+def _faults(db: Connection, rows: dict[str, int]) -> Iterator[Caution]:
+    """The line leads to the row, so no date or id needs to be quoted."""
+    for rule in (rule for rule in rows if RULES[rule].remedy):
+        where = f"SELECT file, list(line % {LINES} ORDER BY line) FROM judged WHERE reason = ? GROUP BY ALL ORDER BY 1"
+        places = [
+            f"{'line' if len(lines) == 1 else 'lines'} {first_few(list(map(str, lines)), _MOST_LISTED)} of {file}"
+            for file, lines in db.execute(where, [rule]).fetchall()
+        ]
+        how_many = "1 booking is" if rows[rule] == 1 else f"{rows[rule]:,} bookings are"
+        quoted = _quoted(db, rule, rows[rule], rows["rows_used"])
+        message = f"{how_many} not counted: {first_few(places, 3)}. {RULES[rule].meaning[:-1]}{quoted}."
+        yield Caution(rule, f"{message} {RULES[rule].remedy}")
+
+
+def _matched_in_bulk(db: Connection, used: int) -> Iterator[Caution]:
+    early = "SELECT count(*) FROM judged WHERE reason = 'already_admitted' AND date > getvariable('as_of')"
+    if (matched := one_row(db, early)[0]) > max(_FEW_EARLY, _MANY_EARLY * used):
+        message = (
+            f"{matched:,} bookings for coming dates have the id of a stay that has begun, and are not counted. If that "
+            "column does not identify a stay, name another as [bookings] stay_id, or leave it out of the export."
+        )
+        yield Caution("bookings_already_admitted", message)
+
+
+def _accounted_for(db: Connection) -> tuple[pl.DataFrame, list[Finding]]:
+    booked = db.sql(
+        "SELECT ward, patient_type, surgeon, date, count(*) AS booked FROM judged WHERE reason IS NULL "
+        "GROUP BY ALL ORDER BY ALL"
+    ).pl()
+    aside = dict(db.execute("SELECT reason, count(*) FROM judged WHERE reason IS NOT NULL GROUP BY ALL").fetchall())
+    (read,) = one_row(db, "SELECT count(*) FROM booking_rows")
+    rows = {"rows_read": read, "rows_used": int(booked["booked"].sum())} | {r: aside[r] for r in RULES if r in aside}
+    if 2 * read != sum(rows.values()):
+        raise ContractError("The bookings read are not those used and set aside. This is a fault in bedquota.")
+    return booked, [*counted("bookings", rows), *_faults(db, rows), *_matched_in_bulk(db, rows["rows_used"])]
+
+
+def count_bookings(given: Sequence[Extract], records: Records, spells: Spells, settings: Settings) -> Bookings:
+    """Those `given` take the place of the settings' files and query."""
+    own = settings.bookings
+    found: list[Path | Frame] = []
+    for each in given or own.files:
+        found += [each] if isinstance(each, Frame) else find_bookings([each])
+    files = newest_editions(found, spells.asked_for)
+    has_query = bool(own.query and not given)
+    schema = new_schema(records.schema.space, "bookings")
+    with working_in(schema, spells.schema, records.schema) as db:
+        if not (found or has_query or holds_bookings(db, settings, spells.as_of)):
+            return Bookings(spells.as_of)
+        implied = _implied(spells, settings)
+        set_variables(db, as_of=spells.as_of, last_day=spells.as_of + timedelta(SLOT_DAYS))
+        set_variables(db, **{f"implied_{field}": name for field, name in implied.items()})
+        db.execute(script(__package__, "booking_rows"))
+        deliveries = booking_deliveries(files, settings, has_query, schema.space.folder / schema.name)
+        stored_orders = db.execute("SELECT DISTINCT date_order FROM sources WHERE date_order IS NOT NULL").fetchall()
+        define_text_macros(db)
+        for delivery in deliveries:
+            read_bookings(db, delivery, settings, implied, {order for (order,) in stored_orders})
+        if records.are_judged and settings.store.path:  # The store's stays go by the hashes of their ids.
+            set_variables(db, store_key=store_key(settings.store.path))
+            db.execute(f"UPDATE booking_rows SET stay_id = {hashed('stay_id')}")
+        if not (found or has_query):
+            _from_extract(db, spells, settings)
+        _map_names(db, spells, settings)
+        db.execute(script(__package__, "bookings"))
+        booked, findings = _accounted_for(db)
+    findings += () if spells.asked_for else stale_files(files, spells.as_of, settings)
+    return Bookings(spells.as_of, booked, tuple(delivery.mark for delivery in deliveries), findings=tuple(findings))

@@ -1,0 +1,187 @@
+"""Each group's bookings, and the admissions that they and the ward's lead times lead one to expect."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from analysis.arrays import Bools, Floats
+from analysis.reach import SLOT_DAYS
+from data_contracts.errors import first_few
+from data_contracts.findings import Caution
+from data_contracts.frames import Tables, daily, frame
+from data_contracts.settings import Settings
+from data_contracts.settings.values import name_key
+from data_contracts.tables import LEAD_TIMES
+from fitting.groups import GroupModel
+from fitting.lead_times import LeadTimes, Snapshots, fit_lead_times
+from pipelines.values import Counts, Labels, Window
+from quota.practice import whole_volumes
+
+_KEY = ["ward", "patient_type", "date"]
+_BOOKED: dict[str, Any] = {"ward": pl.String, "patient_type": pl.String, "date": pl.Date, "booked": pl.Int64}
+_SURELY_BOOKED = 5
+"""Usual admissions in a fortnight. A type with more and no booking at all is one that the bookings leave out."""
+_THIN_SHARE, _THIN_FROM = 0.5, 20
+"""Under this share of last night's bookings, where those were at least so many, is more than cancellations explain."""
+
+
+@dataclass(frozen=True)
+class Booked:
+    """One group's, by day from tomorrow."""
+
+    patients: Floats
+    lead_times: LeadTimes
+
+
+@dataclass(frozen=True)
+class BookedGroups:
+    rows: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=_BOOKED))
+    """By ward, type and date, under the labels."""
+    groups: Mapping[int, Booked] = field(default_factory=dict)
+    """By their positions, those that the bookings cover."""
+    tables: Tables = field(default_factory=lambda: frame(LEAD_TIMES, []))
+    cautions: tuple[Caution, ...] = ()
+
+
+def _labelled(
+    booked: pl.DataFrame, labels: Labels, usual: Mapping[tuple[str, str], Floats], first: date
+) -> pl.DataFrame:
+    """Bookings that name no surgeon are shared among a type's lists as that day's admissions usually are."""
+    pools = labels.pools.filter(urgency="elective").select("ward", patient_type="code", pool="patient_type")
+    booked = booked.join(labels.boarders, on=_KEY[:2], how="left").with_columns(ward=pl.coalesce("own_ward", "ward"))
+    booked = booked.join(pools, on=_KEY[:2], how="left").with_columns(patient_type=pl.coalesce("pool", "patient_type"))
+    lists: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
+    for ward, name, surgeon, label in labels.lists.rows():
+        lists[ward, name][name_key(surgeon)] = label
+    rows = []
+    for ward, name, surgeon, day, patients in (
+        booked.group_by("ward", "patient_type", "surgeon", "date").agg(pl.sum("booked")).rows()
+    ):
+        own = lists.get((ward, name), {})
+        names = [own.get(name_key(surgeon), name)] if surgeon else [name, *own.values()]
+        shares = (
+            np.array([usual[ward, each][(day - first).days] if (ward, each) in usual else 0 for each in names]) + 1e-9
+        )
+        rows += [
+            (ward, each, day, n)
+            for each, n in zip(names, whole_volumes(patients * shares / shares.sum()), strict=True)
+            if n
+        ]
+    return pl.DataFrame(rows, _BOOKED, orient="row").group_by(_KEY).agg(pl.sum("booked")).sort(_KEY)
+
+
+def _snapshots(
+    history: pl.DataFrame, models: Sequence[GroupModel], usual: Sequence[Floats], window: Window, complete: Bools
+) -> Snapshots:
+    """Of one ward's `history`, which ends with tonight's bookings."""
+    position = {model.group.patient_type: at for at, model in enumerate(models)}
+    history = history.filter(pl.col("patient_type").is_in(list(position)), pl.col("as_of_date") >= window.first)
+    night, day = (
+        (history[name].to_numpy() - np.datetime64(window.first)).astype(int) for name in ("as_of_date", "date")
+    )
+    nights, at = np.unique(night, return_inverse=True)
+    booked = np.zeros((len(nights), len(models), SLOT_DAYS))
+    booked[at, history["patient_type"].replace_strict(position).to_numpy(), day - night - 1] = history["booked"]
+    days = nights[:, None] + 1 + np.arange(SLOT_DAYS)
+    admitted = [np.append(np.where(complete, model.arrivals.counts, np.nan), [np.nan] * SLOT_DAYS) for model in models]
+    expected = [m.arrivals.levels(own)[nights, None] * own[days] for m, own in zip(models, usual, strict=True)]
+    return Snapshots(nights, booked, np.stack(expected, axis=1), np.stack([own[days] for own in admitted], axis=1))
+
+
+def _dispersion(models: Sequence[GroupModel], usual: Sequence[Floats], complete: Bools) -> float:
+    """The variance over the mean of the ward's weekly electives, about what the calendar gives."""
+    seen = np.sum([model.arrivals.counts for model in models], axis=0)
+    admitted, expected = (
+        (own[: len(seen)] * complete).reshape(-1, 7).sum(axis=1) for own in (seen, np.sum(usual, axis=0))
+    )
+    return float(((admitted - expected) ** 2).sum() / max(expected.sum(), 1))
+
+
+def _by_days_ahead(given: float | Mapping[str, float] | None) -> Floats | None:
+    """Between the days that a table gives, shares lie on a line, and beyond them they stay as they are."""
+    if given is None:
+        return None
+    shares = given if isinstance(given, Mapping) else {"1": given}
+    return np.interp(np.arange(1, SLOT_DAYS + 1), list(map(int, shares)), list(shares.values()))
+
+
+def _fewer_than_last_night(ward: str, tonight: pl.DataFrame, history: pl.DataFrame, as_of: date) -> Iterator[Caution]:
+    last = history.filter(pl.col("as_of_date") == pl.max("as_of_date"), pl.col("date") > as_of)
+    before, now = int(last["booked"].sum()), int(tonight["booked"].sum())
+    if before >= _THIN_FROM and now < _THIN_SHARE * before:
+        message = (
+            f"It has {now:,} bookings, against {before:,} for the coming dates on {last['as_of_date'][0]}. If they "
+            "were not cancelled, the export is incomplete, and some open slots are taken."
+        )
+        yield Caution("bookings_fell", message, ward)
+
+
+def _left_out(ward: str, names: Sequence[str], is_all: bool) -> Caution:
+    whose = "it" if is_all else ", ".join(names)
+    message = (
+        f"The bookings have nobody for {whose}. The forecast takes the usual admissions, and every slot shows as open."
+    )
+    return Caution("no_bookings", message, ward)
+
+
+def booked_groups(
+    bookings: pl.DataFrame,
+    history: pl.DataFrame,
+    counts: Counts,
+    models: Sequence[GroupModel],
+    usual: Sequence[Floats],
+    complete: Bools,
+    settings: Settings,
+) -> BookedGroups:
+    """`history` has past nights' bookings, `usual` each group's admissions by the calendar, and `complete` the days
+    of the window whose admissions are all known.
+    """
+    window = counts.window
+    tomorrow = window.as_of + timedelta(1)
+    electives: dict[str, list[int]] = defaultdict(list)
+    for g, model in enumerate(models):
+        if model.group.urgency == "elective":
+            electives[model.group.ward].append(g)
+    coming = {models[g].group[:2]: usual[g][window.days :] for own in electives.values() for g in own}
+    rows = _labelled(bookings, counts.labels, coming, tomorrow)
+    by_type = rows.partition_by("ward", "patient_type", as_dict=True)
+    past = history.filter(pl.col("as_of_date") < window.as_of).partition_by("ward", as_dict=True)
+    cancelled, late = _by_days_ahead(settings.bookings.cancelled_share), _by_days_ahead(settings.bookings.late_share)
+    groups: dict[int, Booked] = {}
+    cautions: list[Caution] = []
+    table: list[dict[str, Any]] = []
+    for ward, own in electives.items():
+        tonight, earlier = rows.filter(ward=ward), past.get((ward,), history.clear())
+        cautions += _fewer_than_last_night(ward, tonight, earlier, window.as_of)
+        unbooked = [g for g in own if models[g].group[:2] not in by_type]
+        absent = [g for g in unbooked if unbooked == own or coming[models[g].group[:2]][:14].sum() > _SURELY_BOOKED]
+        if sum(coming[models[g].group[:2]][:14].sum() for g in absent) > _SURELY_BOOKED:
+            cautions.append(_left_out(ward, [models[g].group.patient_type for g in absent], absent == own))
+        if not (covered := [g for g in own if g not in absent]):
+            continue
+        own_models, own_usual = [models[g] for g in covered], [usual[g] for g in covered]
+        every_night = pl.concat([earlier, tonight.with_columns(as_of_date=window.as_of)[earlier.columns]])
+        seen = _snapshots(every_night, own_models, own_usual, window, complete)
+        lead_times = fit_lead_times(seen, _dispersion(own_models, own_usual, complete), cancelled, late)
+        for g in covered:
+            patients = daily(by_type.get(models[g].group[:2], rows.clear()), "booked", tomorrow, SLOT_DAYS)
+            groups[g] = Booked(patients, lead_times)
+        is_set = cancelled is not None and late is not None
+        basis = "set" if is_set else "learnt" if lead_times.is_learnt else "guessed"
+        table += [
+            {"ward": ward, "days_ahead": days, "cancelled_share": 1 - kept, "late_share": share, "basis": basis}
+            for days, (kept, share) in enumerate(zip(lead_times.kept, lead_times.late, strict=True), 1)
+        ]
+    if guessed := sorted({row["ward"] for row in table if row["basis"] == "guessed"}):
+        message = (
+            f"For {first_few(guessed, 4)}, the shares of bookings that are cancelled or made late are still a first "
+            "guess, so the forecast is rougher than it says. They are learnt over some weeks of nightly runs, or can "
+            "be set under [bookings]."
+        )
+        cautions.append(Caution("lead_times_guessed", message))
+    return BookedGroups(rows, groups, frame(LEAD_TIMES, table), tuple(cautions))

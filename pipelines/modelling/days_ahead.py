@@ -1,0 +1,72 @@
+"""The coming days at each ward's busiest hour: what that adds to the forecast, and where the dated optimiser starts."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.arrays import Bools, Floats, Ints
+from analysis.demand import Demand, ward_loads_by_hour
+from analysis.footprint import HOURS
+from analysis.outlook import GroupStart, expected_beds
+from analysis.reach import LOAD_DAYS, Reach
+from fitting.groups import GroupModel
+from pipelines.modelling.bookings import BookedGroups
+from pipelines.values import DaysAhead, ElectivesAhead, WardHistory
+from quota.busiest import hours_that_count
+
+
+def _busiest_hours(demands: Sequence[Demand], histories: Mapping[str, WardHistory]) -> dict[str, Ints]:
+    """By weekday, as admissions come now, for the wards whose hours are known."""
+    timed = [ward for ward, history in histories.items() if history.has_hours]
+    loads = ward_loads_by_hour(timed, demands, [d.admissions for d in demands], len(demands[0].footprint.beds))
+    busiest = {}
+    for ward, load in loads.items():
+        by_weekday = np.where(hours_that_count(load), load.reshape(-1, 7, len(HOURS)).mean(axis=0), -1)
+        busiest[ward] = HOURS[-1] - by_weekday[:, ::-1].round(9).argmax(axis=1)
+    return busiest
+
+
+@dataclass(frozen=True)
+class ByDay:
+    """What the busiest hour adds to midnight, on the wards whose hours are known."""
+
+    reaches: list[Reach]
+    """For each group."""
+    wards: frozenset[str]
+
+    @classmethod
+    def of(cls, demands: Sequence[Demand], histories: Mapping[str, WardHistory]) -> "ByDay":
+        busiest = _busiest_hours(demands, histories)
+        return cls([Reach.above_midnight(demand.footprint, busiest) for demand in demands], frozenset(busiest))
+
+    def added(self, models: Sequence[GroupModel], starts: Sequence[GroupStart], weekday: int) -> dict[str, Floats]:
+        """By day from tomorrow, from the last week's admissions and those expected. `weekday` is the as-of date's."""
+        beds: dict[str, Floats] = defaultdict(lambda: np.zeros(LOAD_DAYS))
+        for model, start, reach in zip(models, starts, self.reaches, strict=True):
+            if not self.wards.isdisjoint(reach.wards):
+                admissions = np.append(model.arrivals.counts[-7:], start.admissions[0])
+                for ward, own in zip(reach.wards, reach.load(admissions, weekday + 1), strict=True):
+                    beds[ward] += own[7:]
+        return {ward: beds[ward] for ward in self.wards}
+
+
+def days_ahead(
+    models: Sequence[GroupModel],
+    starts: Sequence[GroupStart],
+    by_day: ByDay,
+    booked: BookedGroups,
+    weekday: int,
+    complete: Bools,
+    sees_inpatients: bool,
+) -> DaysAhead:
+    """The `starts` are tonight's alone. Past errors correct nothing here: they come of the old way of admitting."""
+    added = by_day.added(models, starts, weekday)
+    load = {ward: beds[0] + added.get(ward, 0) for ward, beds in expected_beds(starts, weekday).items()}
+    electives = {
+        model.group[:2]: ElectivesAhead(Reach.of_route(model.route) + extra, start.admissions[0], g in booked.groups)
+        for g, (model, start, extra) in enumerate(zip(models, starts, by_day.reaches, strict=True))
+        if model.group.urgency == "elective"
+    }
+    return DaysAhead(load, electives, booked.rows, complete, sees_inpatients)

@@ -1,0 +1,116 @@
+"""The slots, the calls and the days at risk, regrouped as the booking office sees them."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import polars as pl
+
+from pipelines.outputs.wards import Row, rows_by_ward
+
+_BEST_DATES = 4
+"""About as many as a clerk reads out to a patient."""
+_MOST_LISTED = 5
+NO_BOOKINGS = "No bookings were given for it, so these are its places, and some are already taken."
+
+
+def short_date(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b}"
+
+
+@dataclass(frozen=True)
+class OfficeDay:
+    date: date
+    slots: list[Row]
+    """A row for each type."""
+    forecast: Row
+
+    def total(self, column: str) -> int:
+        return sum(row[column] for row in self.slots)
+
+    @property
+    def closed_for(self) -> str | None:
+        return next((row["closed_for"] for row in self.slots if row["closed_for"]), None)
+
+
+@dataclass(frozen=True)
+class OfficeWard:
+    name: str
+    days: list[OfficeDay]
+    types: dict[str, list[Row]]
+    """The rows of `slots` of each type that has a quota."""
+    not_placed: dict[str, int]
+    calls: list[Row]
+    """Tonight's."""
+
+    @property
+    def has_bookings(self) -> bool:
+        return any(rows[0]["has_bookings"] for rows in self.types.values())
+
+    def total(self, column: str) -> int:
+        return sum(day.total(column) for day in self.days)
+
+    @property
+    def weeks(self) -> list[list[OfficeDay | None]]:
+        """From Monday to Sunday."""
+        padded = [*[None] * self.days[0].date.weekday(), *self.days, *[None] * (6 - self.days[-1].date.weekday())]
+        return [padded[start : start + 7] for start in range(0, len(padded), 7)]
+
+    def best_dates(self, name: str) -> str:
+        best = sorted((row for row in self.types[name] if row["best_order"]), key=lambda row: row["best_order"])
+        dates = [short_date(row["date"]) + (" (at risk)" if row["at_risk"] else "") for row in best[:_BEST_DATES]]
+        return ", ".join(dates) or "None open"
+
+    @property
+    def call(self) -> str:
+        """Tonight's, in a sentence or two. Empty for a ward without standby places."""
+        if not self.calls:
+            return ""
+        called = [f"{row['call_in']} {row['patient_type']}" for row in self.calls if row["call_in"]]
+        first = self.calls[0]
+        return f"For {short_date(first['date'])}, call in {', '.join(called) or 'nobody'}. {first['reason']}"
+
+
+def office_wards(tables: Mapping[str, pl.DataFrame]) -> list[OfficeWard]:
+    """By name, those that have a quota on the calendar."""
+    slots, forecast, volumes, calls = (
+        rows_by_ward(tables, name) for name in ("slots", "forecast", "slot_volumes", "call_ins")
+    )
+    wards = []
+    for name in sorted(volumes):
+        by_date, by_type = defaultdict(list), defaultdict(list)
+        for row in slots[name]:
+            by_date[row["date"]].append(row)
+            if row["calendar_quota"] is not None:
+                by_type[row["patient_type"]].append(row)
+        expected = {row["date"]: row for row in forecast[name]}
+        wards.append(
+            OfficeWard(
+                name,
+                [OfficeDay(day, by_date[day], expected.get(day, {})) for day in sorted(by_date)],
+                dict(by_type),
+                {row["patient_type"]: row["not_placed"] for row in volumes[name]},
+                [row for row in calls[name] if row["decided_on"] == min(by_date) - timedelta(1)],
+            )
+        )
+    return wards
+
+
+def _with_chance(day: Row) -> str:
+    return f"{short_date(day['date'])} ({day['chance_over_beds']:.0%})"
+
+
+def days_at_risk(tables: Mapping[str, pl.DataFrame]) -> dict[str, str]:
+    """In words, for each ward whose beds are known. Where they are many, the worst."""
+    found = {}
+    for ward, rows in rows_by_ward(tables, "forecast").items():
+        if rows[0].get("beds") is None:
+            continue
+        risky = [row for row in rows if row["at_risk"]]
+        worst = sorted(risky, key=lambda row: -row["chance_over_beds"])[:_MOST_LISTED]
+        listed = ", ".join(_with_chance(row) for row in risky if row in worst)
+        if len(risky) > len(worst):
+            listed = f"{len(risky)} of the next {len(rows)} days. The worst: {listed}"
+        found[ward] = listed or f"None in the next {len(rows)} days"
+    return found

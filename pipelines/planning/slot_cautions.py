@@ -1,0 +1,54 @@
+"""What the booking office should know beside the slots."""
+
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from data_contracts.errors import first_few
+from data_contracts.findings import Caution, Finding, counted
+from data_contracts.settings import Settings
+from pipelines.planning.plan import Plan
+from pipelines.values import WardHistory
+
+_NOTABLE_SHARE = 0.03
+"""Of a ward's six weeks, or about one day's list. Less is placed on a later night, and needs no warning."""
+
+
+def booking_findings(slots: pl.DataFrame) -> Iterator[Finding]:
+    """`slots` also says on which days each type `is_shut`."""
+    over = slots.filter(pl.col("overbooked") > 0)
+    is_closed = pl.col("closed_for").is_not_null() | pl.col("is_shut")
+    for rule, rows, where in (
+        ("booked_on_closed_day", over.filter(is_closed), "on closed days"),
+        ("booked_over_quota", over.filter(~is_closed), "beyond the quota"),
+    ):
+        yield from counted("bookings", {rule: int(rows["overbooked"].sum())})
+        for (ward,), own in rows.partition_by("ward", as_dict=True).items():
+            patients, names = int(own["overbooked"].sum()), own["patient_type"].unique().sort().to_list()
+            dates = list(map(str, own["date"].unique().sort()))
+            message = (
+                f"{'1 patient is' if patients == 1 else f'{patients:,} patients are'} booked {where}: "
+                f"{first_few(names, 4)}, on {first_few(dates, 5)}. No booking is moved, "
+                "and the other slots allow for them."
+            )
+            yield Caution(rule, message, ward)
+
+
+def volume_cautions(volumes: pl.DataFrame) -> Iterator[Caution]:
+    for (ward,), own in volumes.partition_by("ward", as_dict=True).items():
+        if (missed := int(own["not_placed"].sum())) > max(1, _NOTABLE_SHARE * int(own["due"].sum())):
+            closed, owed = int(own["lost_to_closures"].sum()), int(own["owed"].clip(0).sum())
+            losses = [
+                f"{n:,} {cause}"
+                for n, cause in ((closed, "fall on closed dates"), (owed, "are owed from past weeks"))
+                if n
+            ]
+            message = (
+                f"{missed:,} of its electives have no place in the next six weeks, for want of beds or under its limits"
+                f"{': ' + ' and '.join(losses) if losses else ''}. Later runs offer places as room appears."
+            )
+            yield Caution("volume_not_made_up", message, ward)
+
+
+def free_bed_cautions(plan: Plan, histories: Mapping[str, WardHistory], settings: Settings) -> Iterator[Caution]:
+    yield from ()

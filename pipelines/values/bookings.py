@@ -1,0 +1,54 @@
+"""Bookings, as counts, and the days ahead as the models expect them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from analysis.arrays import Bools, Floats
+from analysis.reach import Reach
+from pipelines.values.extracts import Fingerprint
+from pipelines.values.stage import StageResult
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Bookings(StageResult):
+    """The electives who are booked for the six weeks after the as-of date."""
+
+    as_of: date
+    booked: pl.DataFrame | None = None
+    """How many are `booked` by `ward`, `patient_type`, `surgeon` and `date`. None for a run without bookings."""
+    inputs: tuple[Fingerprint, ...] = ()
+
+    @property
+    def summary(self) -> str:
+        if self.booked is None:
+            return "no bookings"
+        return f"{self.booked['booked'].sum():,} electives booked for the next six weeks"
+
+
+@dataclass(frozen=True)
+class ElectivesAhead:
+    """One ward and type. Its arrays are by day from tomorrow."""
+
+    reach: Reach
+    """At each day's busiest hour, where the hours are known."""
+    expected: Floats
+    has_bookings: bool
+    """The bookings cover it, so that a date with none is free."""
+
+
+@dataclass(frozen=True)
+class DaysAhead:
+    """What the dated optimiser starts from."""
+
+    load: Mapping[str, Floats]
+    """Each ward's beds by day from tomorrow: tonight's patients, and the admissions that are expected."""
+    electives: Mapping[tuple[str, str], ElectivesAhead]
+    booked: pl.DataFrame
+    """`Bookings.booked`, under the wards and types that are modelled."""
+    complete_days: Bools
+    """Those of the window whose admissions are all in the records."""
+    sees_inpatients: bool
+    """The records hold those who are now in a bed."""
