@@ -13,6 +13,7 @@ def main(home: Path) -> None:
     os.environ.pop("PREFECT_API_URL", None)
     os.environ.update(BEDQUOTA_HOME=str(home / "private"), PREFECT_HOME=str(home / "prefect"), OPENBLAS_NUM_THREADS="1")
     prepare_prefect()
+    import bookings
     import psutil
     import runs
     from em import em
@@ -33,6 +34,10 @@ def main(home: Path) -> None:
             stability,
             least_change,
             sizing,
+            bookings.first_night,
+            bookings.late_bookings,
+            bookings.steady_slots,
+            bookings.connected_slots,
         )
     }
     if unknown := set(sys.argv[1:]) - set(known):

@@ -1,8 +1,11 @@
-"""Large made-up extracts: 200 wards of five groups each, over five years, with timestamps and both ids."""
+"""Large made-up extracts, with timestamps: 200 separate wards over five years, and a hospital joined by transfers."""
 
+from datetime import date, timedelta
 from pathlib import Path
 
 import duckdb
+import numpy as np
+import polars as pl
 
 DAYS, WARDS = 1820, 200
 _STAYS = """
@@ -43,3 +46,34 @@ def write_stays(path: Path, stays: int, *, wards: int = WARDS, sites: int = 0, n
         db.execute("SET enable_progress_bar = false")
         db.sql(query).write_csv(str(path))
     return path
+
+
+def connected_hospital(wards: int) -> tuple[pl.DataFrame, date]:
+    """Spells, and an as-of date six weeks before their end. Each ward has 4,000 stays in two years, in eight groups.
+
+    A third of the patients go on to one of the next three wards, so that all the wards are one problem.
+    """
+    rng, days, first = np.random.default_rng(wards), 770, np.datetime64("2022-01-03T00:00", "m")
+    parts = []
+    for ward, kind in np.ndindex(wards, 8):
+        is_elective = kind < 5
+        rates = np.append(rng.dirichlet(np.full(5, 3.0)) * 4.4, [0, 0]) if is_elective else np.full(7, 0.8)
+        day = np.repeat(np.arange(days), rng.poisson(np.resize(rates, days)))
+        came = day + (rng.uniform(7, 10, len(day)) if is_elective else rng.uniform(0, 24, len(day))) / 24
+        moved, left = (np.ceil(rng.gamma(2, mean / 2, len(day))) for mean in (rng.uniform(1, 5), 3))
+        moved = day + moved + rng.uniform(10, 18, len(day)) / 24
+        goes_on = rng.random(len(day)) < 1 / 3
+        for at, start, end, rows in (
+            (ward, came, moved, day >= 0),
+            (ward + 1 + kind % 3, moved, moved + left, goes_on),
+        ):
+            columns = {
+                "stay_id": [f"{ward}-{kind}-{number}" for number in range(len(day))],
+                "ward": f"Ward {at % wards}",
+                "patient_type": f"Type {kind}",
+                "urgency": "elective" if is_elective else "emergency",
+                "admitted": (first + (1440 * start).astype(int)).astype("M8[ms]"),
+                "discharged": (first + (1440 * end).astype(int)).astype("M8[ms]"),
+            }
+            parts.append(pl.DataFrame(columns).filter(rows))
+    return pl.concat(parts), date(2022, 1, 3) + timedelta(days - 43)

@@ -40,6 +40,7 @@ def dictionary() -> str:
     others = (
         tables.RUN_STATUS,
         tables.QUOTA_HISTORY,
+        tables.BOOKING_HISTORY,
         tables.BACKTEST,
         tables.BACKTEST_FORECASTS,
         tables.REPLAY,

@@ -1,5 +1,6 @@
 """Great Expectations takes half of a small run. Most tests ask it only about a table that looks wrong to polars."""
 
+import duckdb
 import polars as pl
 
 from data_contracts import suites
@@ -19,11 +20,15 @@ def looks_right(table, rows):
         rules += [] if column.most is None else [values <= column.most]
         rules += [values.is_in(column.values)] if column.values else []
         rules += [values >= pl.col(column.not_below)] if column.not_below else []
+    if balance := suites.BALANCES.get(table.name):
+        with duckdb.connect() as db:
+            out = db.execute(f"SELECT max(abs(b)) FROM (SELECT {balance.sql} AS b FROM rows)").fetchone()[0]
+        rules.append(pl.lit(out is not None and out < 1e-4))
     return rows.select(pl.all_horizontal(rules).all()).item()
 
 
 def breaches_where_suspected(batch, suite, *site_file):
-    is_plain = isinstance(batch.rows, pl.DataFrame) and not site_file and batch.table not in suites.BALANCES
+    is_plain = isinstance(batch.rows, pl.DataFrame) and not site_file
     if is_plain and looks_right(TABLES[batch.table], batch.rows):
         return []
     return breaches_of(batch, suite, *site_file)

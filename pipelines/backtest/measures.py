@@ -17,7 +17,7 @@ from pipelines.backtest.patients import World
 from pipelines.backtest.replay import REPLAN_DAYS
 from pipelines.backtest.scores import ALL_WARDS, Truth, with_total
 
-_NOTABLY_WORSE, _NOTABLE_BEDS = 1.05, 2
+_NOTABLY_WORSE, _NOTABLE_BEDS = 1.03, 2
 """A standard deviation must rise by this factor, and be of so many beds, for a warning."""
 
 

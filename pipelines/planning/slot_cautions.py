@@ -6,8 +6,9 @@ import polars as pl
 
 from data_contracts.errors import first_few
 from data_contracts.findings import Caution, Finding, counted
+from data_contracts.frames import Tables
 from data_contracts.settings import Settings
-from pipelines.planning.plan import Plan
+from fitting.free_beds import steadier_than_quota
 from pipelines.values import WardHistory
 
 _NOTABLE_SHARE = 0.03
@@ -50,5 +51,14 @@ def volume_cautions(volumes: pl.DataFrame) -> Iterator[Caution]:
             yield Caution("volume_not_made_up", message, ward)
 
 
-def free_bed_cautions(plan: Plan, histories: Mapping[str, WardHistory], settings: Settings) -> Iterator[Caution]:
-    yield from ()
+def free_bed_cautions(made: Tables, histories: Mapping[str, WardHistory], settings: Settings) -> Iterator[Caution]:
+    planned = made["capacity"].filter(pl.col("ward").is_in(set(made["quota"]["ward"])), schedule="quota")
+    for ward, z_random in planned.select("ward", "z_random").drop_nulls().rows():
+        if ward in histories and (found := steadier_than_quota(histories[ward].census, z_random)):
+            remedy = "" if settings.ward(ward).keeps_standby else ", keep places on standby"
+            message = (
+                f"It seems to admit by free beds already, and a rigid quota would be worse: from week to week its "
+                f"census varies by {found[0]:.1f} beds, and would by {found[1]:.1f}. Take the quota as a guide to the "
+                f"weekdays{remedy}, and see the replay of `bedquota backtest`."
+            )
+            yield Caution("admits_by_free_beds", message, ward)

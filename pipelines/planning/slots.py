@@ -180,6 +180,6 @@ def slot_tables(
     findings = [
         *booking_findings(slots),
         *volume_cautions(tables[SLOT_VOLUMES.name]),
-        *free_bed_cautions(plan, models.histories, settings),
+        *free_bed_cautions(made, models.histories, settings),
     ]
     return tables, findings
