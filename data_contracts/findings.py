@@ -14,6 +14,7 @@ GRAVE = (
     "too_many_faults",
     "stale_bookings",
     "bookings_fell",
+    "many_bad_bookings",
 )
 """The warnings that make `status` fail."""
 NO_GAIN, AWAITING_APPROVAL = "no_gain", "awaiting_approval"

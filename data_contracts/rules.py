@@ -138,6 +138,9 @@ RULES = {
         "The date has passed, and no admission has the booking's stay id.",
         "Leave past dates out of the export, or give those patients new ones.",
     ),
+    "booking_unknown_site": _fault(
+        "Its site is blank or unknown.", "Correct it. It is counted at no site, and its slot shows as open."
+    ),
     "booking_unknown_ward": _fault(
         "The records have no such ward.", "Correct it, or map it under [extract.wards] rename. Its slot shows as open."
     ),

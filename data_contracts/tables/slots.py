@@ -16,7 +16,7 @@ SLOTS = Table(
         count("quota", "The places on that date: the calendar's, with what is made up, withdrawn or called in."),
         _BOOKED,
         count("open_slots", "Places that can still be booked."),
-        count("standby", "Places held for patients at short notice; once they are called, how many were."),
+        count("standby", "Places held for patients at short notice; once called, those not yet booked."),
         count("overbooked", "Patients booked beyond `quota`. They stand."),
         count("calendar_quota", "The quota on `calendar`; null for a type without one.", nullable=True),
         Column("closed_for", "text", "Why the date is closed.", nullable=True, values=("holiday", "closure")),
@@ -53,7 +53,8 @@ CALL_INS = Table(
         count("call_in", "The patients to call in."),
         amount("expected_beds", "The ward's beds on that date, if as many came as there were places held."),
         amount("usual_beds", "Its usual beds on that day under the quota."),
-        Column("reason", "text", "Why the ward calls in that many, in plain words."),
+        Column("reason", "text", "Why the ward as a whole calls in that many, in plain words."),
+        count("booked_before", "Patients already booked for that date when the call was made."),
     ),
 )
 

@@ -37,13 +37,14 @@ def site_flow(
     as_of: date | None,
     retry: bool,
     confirm: bool = False,
+    others: list[str] | None = None,
 ) -> str:
     """Returns a line on what it published. The settings come as a secret, since a filter in them may hold ids."""
     with without_values():
         shared = Settings.model_validate_json(shared_settings.get_secret_value())
     out.mkdir(parents=True, exist_ok=True)
     with telling(out, Settings(notify=shared.notify), is_watched(out, as_of, False, confirm), site):
-        settings = own_settings(site, shared, config)
+        settings = own_settings(site, shared, config, others or ())
         own_extracts = extracts if shared.sites.column else list(map(str, settings.nightly.extracts))
         job = replace(
             folder_job(own_extracts, settings, out, as_of), site=site, shares_settings=config is None, confirm=confirm
@@ -113,6 +114,7 @@ def run_sites(
         }
         sites = [
             {"site": name, "extracts": own, "out": site_folder(out, name), "config": configs.get(name_key(name))}
+            | {"others": [other for other in files if other != name]}
             | shared
             for name, own in files.items()
         ]

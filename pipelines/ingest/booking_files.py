@@ -22,6 +22,10 @@ from pipelines.values import Frame
 
 _DATE_NAMES = "planned_date planned_admission_date planned_admission tci_date tci_datetime tci date_to_come_in"
 """Before the usual names of an admission's date. TCI is the NHS's "to come in"."""
+_CANCELLED_WORD = r"^\s*((patient|hospital|pt) )?cancel"
+"""As in "Cancelled by patient", and not "Not cancelled"."""
+_RECENT_DATE = r"^\s*(20[1-9]\d[-/.]?\d\d|\d\d?[-/. ]\w+[-/. ](20)?[1-9]\d\b)"
+"""Placeholders such as 1900-01-01 mean no date."""
 _FIELDS = ("ward", "patient_type", "stay_id", "cancelled", "surgeon")
 
 
@@ -94,9 +98,21 @@ def _positions(header: Header, settings: Settings, implied: dict[str, str | None
     for field in ("planned_date", "ward", "patient_type"):
         if found[field] is None and not implied.get(field):
             raise header.missing(f"column for the bookings' {field}", field, f"Name it as [bookings] {field}.")
+    found["status"] = header.find("status", ["status", "booking_status", "tci_status"], usual=False)
     if settings.extract.columns.facility:
         found["facility"] = header.find("facility", settings.extract.columns.facility, usual=False)
     return {field: at for field, at in found.items() if at is not None}
+
+
+def _is_cancelled(at: dict[str, int], settings: Settings) -> str:
+    """By a code or the date of cancelling in the column for it, or by a word there or under the status."""
+    tests = [
+        f"regexp_matches(lower(c{at[field]}), '{_CANCELLED_WORD}')" for field in ("cancelled", "status") if field in at
+    ]
+    if "cancelled" in at:
+        tests.append(is_one_of(at["cancelled"], settings.extract.cancelled_codes))
+        tests.append(f"regexp_matches(c{at['cancelled']}, '{_RECENT_DATE}')")
+    return " OR ".join(tests) or "false"
 
 
 def read_bookings(
@@ -125,10 +141,14 @@ def read_bookings(
     if "facility" in at:
         stay_id = f"coalesce(folded({cells['facility']}), '') || '/' || {stay_id}"
     filtered = [*(f"NOT {is_one_of(*mark)}" for mark in kept), *(is_one_of(*mark) for mark in dropped)]
-    cancelled = is_one_of(at["cancelled"], settings.extract.cancelled_codes) if "cancelled" in at else "false"
+    # Where sites share the file, one column is kept for this site and dropped for the others.
+    siteless = [f"NOT {is_one_of(on, ours + theirs)}" for on, ours in kept for also, theirs in dropped if on == also]
     problem = (
-        f"CASE WHEN broken THEN 'unreadable_booking' WHEN {' OR '.join(filtered) or 'false'} THEN 'filtered_out' "
-        f"WHEN {cancelled} THEN 'booking_cancelled' WHEN planned_unreadable THEN 'unreadable_booking' END"
+        "CASE WHEN broken THEN 'unreadable_booking' "
+        f"WHEN {' OR '.join(siteless) or 'false'} THEN 'booking_unknown_site' "
+        f"WHEN {' OR '.join(filtered) or 'false'} THEN 'filtered_out' "
+        f"WHEN {_is_cancelled(at, settings)} THEN 'booking_cancelled' "
+        "WHEN planned_unreadable THEN 'unreadable_booking' END"
     )
     db.execute(
         f"INSERT INTO booking_rows SELECT {delivery.number}, {literal(grid.name)}, line, {problem}, {stay_id}, "

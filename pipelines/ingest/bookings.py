@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
+from difflib import get_close_matches
 from pathlib import Path
 
 import polars as pl
@@ -29,8 +30,16 @@ from pipelines.values import Bookings, Extract, Frame, Records, Spells
 _ID_LIKE = re.compile(r"\d{5}|.{41}|@")
 """Such a value may be a patient's number, note or address in the wrong column, and is never quoted."""
 _QUOTED_FROM_ROWS = 5
-"""Where most values of a column are unknown, it may be the wrong one, and only a value this common is quoted."""
+"""A rarer value may be a patient's name in the wrong cell, and is quoted only if it is close to a known name."""
+_CLOSE = 0.8
+"""By difflib's ratio: a slip of one letter in five."""
+_MANY_FAULTS = 0.2
+"""Of the bookings used. So many slots that are wrongly open mislead an office every day."""
+_MOST_VERSIONS = 5
+"""A patient may be rebooked a few times. An id on more live rows than this is a stand-in for none."""
 _MOST_LISTED = 8
+_ALL_BUT_SLIPS = 0.95
+"""Of an extract's future rows. The rest may be mistyped dates."""
 _FEW_EARLY, _MANY_EARLY = 5, 0.1
 """A few patients are admitted before their date. More than this many, and this share, have ids that are not unique."""
 
@@ -47,7 +56,8 @@ def _implied(spells: Spells, settings: Settings) -> dict[str, str | None]:
     return implied
 
 
-def _from_extract(db: Connection, spells: Spells, settings: Settings) -> None:
+def _from_extract(db: Connection, spells: Spells, settings: Settings) -> bool:
+    """Returns False where the future rows are not bookings after all, since nobody books an emergency."""
     electives = [name_key(code) for code, (meaning, _) in spells.codes.urgencies.items() if meaning == "elective"]
     db.execute(
         "INSERT INTO booking_rows SELECT * EXCLUDE (urgency) REPLACE (CASE WHEN problem = 'cancelled' THEN "
@@ -56,6 +66,21 @@ def _from_extract(db: Connection, spells: Spells, settings: Settings) -> None:
         "WHERE CASE WHEN urgency IS NULL THEN ? ELSE list_contains(?::VARCHAR[], lower(urgency)) END",
         [settings.extract.defaults.urgency == "elective", electives],
     )
+    booked, future = one_row(db, "SELECT (SELECT count(*) FROM booking_rows), count(*) FROM future_rows")
+    return bool(settings.bookings.in_extract or booked >= _ALL_BUT_SLIPS * future)
+
+
+def _forget_stand_in_ids(db: Connection) -> list[Caution]:
+    """Such as TBA or 0, for patients who have no stay yet. Their rows would otherwise pass for one booking."""
+    (rows,) = one_row(
+        db,
+        "UPDATE booking_rows SET stay_id = NULL WHERE stay_id IN (SELECT stay_id FROM booking_rows "
+        "WHERE problem IS NULL AND date > getvariable('as_of') GROUP BY ALL HAVING count(*) > ? "
+        "OR (count(*) > 1 AND NOT regexp_matches(stay_id, '[1-9][^/]*$')))",
+        _MOST_VERSIONS,
+    )
+    message = f"{rows:,} bookings share a stay id that seems to stand for none, so each is counted as a patient."
+    return [Caution("booking_ids_shared", message)] if rows else []
 
 
 def _map_names(db: Connection, spells: Spells, settings: Settings) -> None:
@@ -78,15 +103,24 @@ def _map_names(db: Connection, spells: Spells, settings: Settings) -> None:
         db.executemany("INSERT INTO elective_types VALUES (?, ?)", typed)
 
 
-def _quoted(db: Connection, rule: str, rows: int, used: int) -> str:
+def _quoted(db: Connection, rule: str) -> str:
     column = {"booking_unknown_ward": "ward_code", "booking_unknown_type": "type_code"}.get(rule)
     if column is None:
         return ""
     listing = f"SELECT {column}, count(*) AS n FROM judged WHERE reason = ? GROUP BY ALL ORDER BY n DESC, 1"
+    known = [
+        name_key(name)
+        for pair in db.execute("SELECT DISTINCT ward, patient_type FROM stays").fetchall()
+        for name in pair
+    ]
     names = [
         "blank" if code is None else f'"{code}"'
         for code, count in db.execute(listing, [rule]).fetchall()
-        if not _ID_LIKE.search(code or "") and (rows <= used or count >= _QUOTED_FROM_ROWS)
+        if code is None
+        or (
+            not _ID_LIKE.search(code)
+            and (count >= _QUOTED_FROM_ROWS or get_close_matches(name_key(code), known, 1, _CLOSE))
+        )
     ]
     return f" ({first_few(names, _MOST_LISTED)})" if names else ""
 
@@ -100,9 +134,16 @@ def _faults(db: Connection, rows: dict[str, int]) -> Iterator[Caution]:
             for file, lines in db.execute(where, [rule]).fetchall()
         ]
         how_many = "1 booking is" if rows[rule] == 1 else f"{rows[rule]:,} bookings are"
-        quoted = _quoted(db, rule, rows[rule], rows["rows_used"])
+        quoted = _quoted(db, rule)
         message = f"{how_many} not counted: {first_few(places, 3)}. {RULES[rule].meaning[:-1]}{quoted}."
         yield Caution(rule, f"{message} {RULES[rule].remedy}")
+    lost = sum(rows.get(rule, 0) for rule in ("unreadable_booking", "booking_unknown_ward", "booking_unknown_type"))
+    if lost > max(_QUOTED_FROM_ROWS, _MANY_FAULTS * rows["rows_used"]):
+        message = (
+            f"{lost:,} bookings are not understood, against {rows['rows_used']:,} that are, so many slots that show as "
+            "open are taken. Mend them, or leave out those of other wards with [bookings] drop."
+        )
+        yield Caution("many_bad_bookings", message)
 
 
 def _matched_in_bulk(db: Connection, used: int) -> Iterator[Caution]:
@@ -149,13 +190,15 @@ def count_bookings(given: Sequence[Extract], records: Records, spells: Spells, s
         define_text_macros(db)
         for delivery in deliveries:
             read_bookings(db, delivery, settings, implied, {order for (order,) in stored_orders})
+        stand_ins = _forget_stand_in_ids(db)
         if records.are_judged and settings.store.path:  # The store's stays go by the hashes of their ids.
             set_variables(db, store_key=store_key(settings.store.path))
             db.execute(f"UPDATE booking_rows SET stay_id = {hashed('stay_id')}")
-        if not (found or has_query):
-            _from_extract(db, spells, settings)
+        if not (found or has_query or _from_extract(db, spells, settings)):
+            return Bookings(spells.as_of)
         _map_names(db, spells, settings)
         db.execute(script(__package__, "bookings"))
         booked, findings = _accounted_for(db)
+    findings += stand_ins
     findings += () if spells.asked_for else stale_files(files, spells.as_of, settings)
     return Bookings(spells.as_of, booked, tuple(delivery.mark for delivery in deliveries), findings=tuple(findings))

@@ -36,7 +36,7 @@ def silence(_line: str) -> None:
 def _planned_again(run: Publication, previous: Previous) -> Publication:
     """The models depend on earlier runs only by their bookings, so without those nothing is refitted."""
     models, settings = run.models, run.advice.settings
-    if run.bookings and run.bookings.booked is not None and previous.bookings.height:
+    if previous.bookings.height:
         models = api.estimate(run.counts, settings, run.bookings, previous)
     advice = api.optimise(models, run.counts, settings, previous, simulate=run.advice.simulated)
     again = api.tabulate(run.records, run.spells, run.counts, models, advice, run.site, bookings=run.bookings)

@@ -32,8 +32,8 @@ def _schema_name(shared: str, suffix: str) -> str:
     return name[: _LONGEST_SCHEMA - len(ending)].decode(errors="ignore") + ending
 
 
-def own_settings(site: str, shared: Settings, config: Path | None) -> Settings:
-    """Each site has a store and a database schema of its own, named after it."""
+def own_settings(site: str, shared: Settings, config: Path | None, others: Sequence[str] = ()) -> Settings:
+    """Each site has a store and a database schema of its own, named after it. `others` are the other sites."""
     settings = read_settings(config) if config else shared
     suffix = folder_name(site)
     store, publish = settings.store, settings.publish
@@ -47,5 +47,6 @@ def own_settings(site: str, shared: Settings, config: Path | None) -> Settings:
         changes["extract"] = settings.extract.model_copy(update={"query": None})
         if not config or "bookings" not in settings.model_fields_set:
             keep = shared.bookings.keep | {shared.sites.column: [site]}
-            changes["bookings"] = shared.bookings.model_copy(update={"keep": keep})
+            drop = shared.bookings.drop | {shared.sites.column: list(others)}
+            changes["bookings"] = shared.bookings.model_copy(update={"keep": keep, "drop": drop})
     return settings.model_copy(update=changes)

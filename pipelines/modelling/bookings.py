@@ -1,7 +1,7 @@
 """Each group's bookings, and the admissions that they and the ward's lead times lead one to expect."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
@@ -19,6 +19,7 @@ from data_contracts.settings.values import name_key
 from data_contracts.tables import LEAD_TIMES
 from fitting.groups import GroupModel
 from fitting.lead_times import LeadTimes, Snapshots, fit_lead_times
+from pipelines.modelling.booking_feed import fewer_than_last_night, unchanged_for_days
 from pipelines.values import Counts, Labels, Window
 from quota.practice import whole_volumes
 
@@ -26,8 +27,6 @@ _KEY = ["ward", "patient_type", "date"]
 _BOOKED: dict[str, Any] = {"ward": pl.String, "patient_type": pl.String, "date": pl.Date, "booked": pl.Int64}
 _SURELY_BOOKED = 5
 """Usual admissions in a fortnight. A type with more and no booking at all is one that the bookings leave out."""
-_THIN_SHARE, _THIN_FROM = 0.5, 20
-"""Under this share of last night's bookings, where those were at least so many, is more than cancellations explain."""
 
 
 @dataclass(frozen=True)
@@ -110,17 +109,6 @@ def _by_days_ahead(given: float | Mapping[str, float] | None) -> Floats | None:
     return np.interp(np.arange(1, SLOT_DAYS + 1), list(map(int, shares)), list(shares.values()))
 
 
-def _fewer_than_last_night(ward: str, tonight: pl.DataFrame, history: pl.DataFrame, as_of: date) -> Iterator[Caution]:
-    last = history.filter(pl.col("as_of_date") == pl.max("as_of_date"), pl.col("date") > as_of)
-    before, now = int(last["booked"].sum()), int(tonight["booked"].sum())
-    if before >= _THIN_FROM and now < _THIN_SHARE * before:
-        message = (
-            f"It has {now:,} bookings, against {before:,} for the coming dates on {last['as_of_date'][0]}. If they "
-            "were not cancelled, the export is incomplete, and some open slots are taken."
-        )
-        yield Caution("bookings_fell", message, ward)
-
-
 def _left_out(ward: str, names: Sequence[str], is_all: bool) -> Caution:
     whose = "it" if is_all else ", ".join(names)
     message = (
@@ -153,11 +141,11 @@ def booked_groups(
     past = history.filter(pl.col("as_of_date") < window.as_of).partition_by("ward", as_dict=True)
     cancelled, late = _by_days_ahead(settings.bookings.cancelled_share), _by_days_ahead(settings.bookings.late_share)
     groups: dict[int, Booked] = {}
-    cautions: list[Caution] = []
+    cautions = list(unchanged_for_days(rows, history, window.as_of))
     table: list[dict[str, Any]] = []
     for ward, own in electives.items():
         tonight, earlier = rows.filter(ward=ward), past.get((ward,), history.clear())
-        cautions += _fewer_than_last_night(ward, tonight, earlier, window.as_of)
+        cautions += fewer_than_last_night(ward, tonight, earlier, window.as_of)
         unbooked = [g for g in own if models[g].group[:2] not in by_type]
         absent = [g for g in unbooked if unbooked == own or coming[models[g].group[:2]][:14].sum() > _SURELY_BOOKED]
         if sum(coming[models[g].group[:2]][:14].sum() for g in absent) > _SURELY_BOOKED:

@@ -14,6 +14,7 @@ from data_contracts.settings import Settings
 from data_contracts.tables import BOARDING, CENSUS, FORECAST, LEAD_TIMES, NIGHTS, TYPE_POOLS
 from fitting.groups import GroupModel
 from pipelines.modelling.agreement import compare_with_census
+from pipelines.modelling.booking_feed import none_given
 from pipelines.modelling.bookings import BookedGroups, booked_groups
 from pipelines.modelling.calendar_cautions import calendar_cautions
 from pipelines.modelling.cautions import model_cautions, volume_shifts
@@ -42,7 +43,7 @@ def _looking_ahead(
 ) -> tuple[DaysAhead, Tables, tuple[Caution, ...]]:
     counts, fitted, settings = forecaster.counts, forecaster.models, forecaster.settings
     complete, as_of = forecaster.complete_days, counts.window.as_of
-    booked = BookedGroups()
+    booked = BookedGroups(cautions=tuple(none_given(history, as_of)))
     if bookings is not None:
         booked = booked_groups(bookings, history, counts, fitted, forecaster.usual, complete, settings)
         forecaster = replace(forecaster, booked=booked.groups)

@@ -42,7 +42,6 @@ class OfficeWard:
     """The rows of `slots` of each type that has a quota."""
     not_placed: dict[str, int]
     calls: list[Row]
-    """Tonight's."""
 
     @property
     def has_bookings(self) -> bool:
@@ -64,12 +63,18 @@ class OfficeWard:
 
     @property
     def call(self) -> str:
-        """Tonight's, in a sentence or two. Empty for a ward without standby places."""
-        if not self.calls:
-            return ""
-        called = [f"{row['call_in']} {row['patient_type']}" for row in self.calls if row["call_in"]]
-        first = self.calls[0]
-        return f"For {short_date(first['date'])}, call in {', '.join(called) or 'nobody'}. {first['reason']}"
+        """Tonight's, then those that stand, for an office that has been shut. Empty for a ward without any."""
+        said = []
+        for day in sorted({row["date"] for row in self.calls}, reverse=True):
+            rows = [row for row in self.calls if row["date"] == day]
+            called = ", ".join(f"{row['call_in']} {row['patient_type']}" for row in rows if row["call_in"]) or "nobody"
+            if rows[0]["decided_on"] == self.days[0].date - timedelta(1):
+                said.append(f"For {short_date(day)}, call in {called}. {rows[0]['reason']}")
+            elif any(own.closed_for for own in self.days if own.date == day):
+                said.append(f"{short_date(day)} is closed: stand down anyone who was called.")
+            else:
+                said.append(f"Decided earlier for {short_date(day)}: {called}.")
+        return " ".join(said)
 
 
 def office_wards(tables: Mapping[str, pl.DataFrame]) -> list[OfficeWard]:
@@ -91,7 +96,7 @@ def office_wards(tables: Mapping[str, pl.DataFrame]) -> list[OfficeWard]:
                 [OfficeDay(day, by_date[day], expected.get(day, {})) for day in sorted(by_date)],
                 dict(by_type),
                 {row["patient_type"]: row["not_placed"] for row in volumes[name]},
-                [row for row in calls[name] if row["decided_on"] == min(by_date) - timedelta(1)],
+                calls[name],
             )
         )
     return wards

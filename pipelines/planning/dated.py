@@ -22,6 +22,7 @@ from quota.standby import held_places
 _KEY = ["ward", "patient_type"]
 NOTICE_DAYS = 7
 """An ordinary patient needs a week's notice, so no place is added sooner, and a nearer slot is seldom filled."""
+_STAND_DOWN = "The date has since been closed. Stand down anyone who was called."
 _UNSEEN_DAYS = 14
 """Without bookings, the places of so many days are taken to be booked already."""
 
@@ -65,10 +66,16 @@ def standby_wards(wards: Collection[str], settings: Settings) -> dict[str, Stand
 
 
 def standing_calls(previous: Previous, as_of: date, settings: Settings) -> pl.DataFrame:
-    """Earlier nights' calls for dates still to come, up to the one that is decided tonight."""
+    """Earlier nights' calls for dates still to come, up to the one that is decided tonight. A closure ends one."""
     calls = previous.call_ins.filter(pl.col("date") > as_of, pl.col("decided_on") < as_of)
     tonight = [as_of + timedelta(1 + settings.ward(ward).standby_days) for ward in calls["ward"]]
-    return calls.filter(pl.col("date") < pl.Series(tonight, dtype=pl.Date))
+    calls = calls.filter(pl.col("date") < pl.Series(tonight, dtype=pl.Date))
+    closed = [settings.in_closure(ward, [day])[0] for ward, day in calls.select("ward", "date").rows()]
+    is_closed = pl.lit(pl.Series(closed, dtype=pl.Boolean))
+    return calls.with_columns(
+        pl.when(is_closed).then(0).otherwise(pl.col("held", "call_in")).name.keep(),
+        reason=pl.when(is_closed).then(pl.lit(_STAND_DOWN)).otherwise("reason"),
+    )
 
 
 def _owed(dated: pl.DataFrame, keys: list[TypeKey], weekly: Floats, counts: Counts, complete: Bools) -> Floats:

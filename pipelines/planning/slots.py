@@ -44,12 +44,12 @@ class _Outcome:
 def _reason(call: Call, ahead: DaysAhead) -> str:
     held, called = int(call.held.sum()), int(call.called.sum())
     if not held:
-        return "No places are held on that day."
+        return "The ward holds no places on that day."
     if not ahead.sees_inpatients:
         return "The records lack those who are now in a bed, so the places held are simply filled."
     beds = f"{call.expected_beds:.0f} beds are expected in use, against a usual {call.usual_beds:.0f}."
     if called == held:
-        return f"As many as the places held. {beds}"
+        return f"In all, as many as the ward holds. {beds}"
     sign, more, fuller, behind = (
         (1, "more", "emptier", "behind") if called > held else (-1, "fewer", "fuller", "ahead of")
     )
@@ -59,7 +59,7 @@ def _reason(call: Call, ahead: DaysAhead) -> str:
     if sign * call.behind >= 1:
         causes.append(f"it is {abs(call.behind):.0f} {behind} its volume")
     cause = " and ".join(causes) or f"the days after, or the wards that they go on to, will be {fuller} than usual"
-    return f"{abs(called - held)} {more} than the {held} held, because {cause}. {beds}"
+    return f"In all, {abs(called - held)} {more} than the {held} that the ward holds, because {cause}. {beds}"
 
 
 def _call_rows(call: Call, books: Books, ahead: DaysAhead, as_of: date) -> Iterator[dict[str, Any]]:
@@ -72,7 +72,8 @@ def _call_rows(call: Call, books: Books, ahead: DaysAhead, as_of: date) -> Itera
         "reason": _reason(call, ahead),
     }
     for kind, held, called in zip(call.kinds, call.held, call.called, strict=True):
-        yield shared | {"patient_type": books.keys[kind][1], "held": int(held), "call_in": int(called)}
+        own = {"held": int(held), "call_in": int(called), "booked_before": int(books.booked[kind, call.day])}
+        yield shared | own | {"patient_type": books.keys[kind][1]}
 
 
 def _risk(problem: DatedProblem, chances: Mapping[tuple, pl.DataFrame], as_of: date) -> Floats:
@@ -128,7 +129,7 @@ def _slots(
     cells = (
         cells.join(coming.select(*_KEY, "closed_for"), on=_KEY, how="left")
         .join(ahead.booked, on=_KEY, how="full", coalesce=True)
-        .join(calls.select(*_KEY, "call_in"), on=_KEY, how="left")
+        .join(calls.select(*_KEY, "call_in", "booked_before"), on=_KEY, how="left")
         .with_columns(
             pl.col("booked", "held", "risk").fill_null(0),
             pl.col("is_shut").fill_null(False),
@@ -137,7 +138,9 @@ def _slots(
         )
     )
     free = (pl.col("quota") - pl.col("booked")).clip(0)
-    standby = pl.min_horizontal(pl.coalesce("call_in", "held"), free)
+    # Whoever is booked after a call is taken to be one of those called.
+    still_to_book = (pl.col("call_in") - (pl.col("booked") - pl.col("booked_before")).clip(0)).clip(0)
+    standby = pl.min_horizontal(pl.coalesce(still_to_book, "held"), free)
     cells = cells.with_columns(
         weekday=pl.col("date").dt.strftime("%a"),
         at_risk=pl.col("risk") >= AT_RISK_CHANCE,

@@ -1,6 +1,7 @@
 """Lets Great Expectations query an open DuckDB database, so that rows never leave it."""
 
 import warnings
+import weakref
 from typing import Any
 
 from pipelines.runtime.duck import Schema
@@ -24,7 +25,9 @@ def batch_in_place(context: Any, schema: Schema, table: str) -> Any:
     from sqlalchemy import event
     from sqlalchemy.pool import NullPool
 
-    options = {"creator": lambda: ConnectionWrapper(schema.connect()), "poolclass": NullPool}
+    # The library keeps its last context, which would keep the records and their working files too.
+    weak_schema = weakref.proxy(schema)
+    options = {"creator": lambda: ConnectionWrapper(weak_schema.connect()), "poolclass": NullPool}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         name = f"{table}-{len(context.data_sources.all())}"

@@ -81,6 +81,11 @@ def test_auto_beats_the_paper_and_the_baselines(tmp_path, monkeypatch, site, war
     )
     assert 0.72 <= auto["coverage_80"] <= 0.88
     assert tables["replay"].filter(ward=ward, scenario="quota_weekday_stays")["swing_beds_change"].item() < most
+    replayed = {row["scenario"]: row for row in tables["replay"].filter(ward=ward).iter_rows(named=True)}
+    assert replayed["standby"]["admissions"] == pytest.approx(replayed["actual"]["admissions"], rel=0.02)
+    if ward == "Orthopaedics":
+        assert replayed["standby"]["sd_beds"] <= 0.75 * replayed["actual"]["sd_beds"]
+        assert scores["best_case_bookings"]["mae_days_1_to_7"] <= 0.7 * auto["mae_days_1_to_7"]
 
 
 @pytest.mark.parametrize(

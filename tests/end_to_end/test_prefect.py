@@ -253,7 +253,8 @@ def test_a_server_shows_each_stage_after_its_inputs_and_a_locked_file_retries_pu
     }
     order = ["ingest", "clean", "count", "estimate", "optimise", "tabulate", "publish"]
     for place, name in enumerate(order[1:], 1):
-        assert order[place - 1] in upstream[name] and upstream[name] <= set(order[:place])
+        assert order[place - 1] in upstream[name] and upstream[name] <= {*order[:place], "book"}
+    assert upstream["book"] == {"ingest", "clean"} and "book" in upstream["estimate"]
     assert len(list((tmp_path / "out" / "runs").iterdir())) == 1
     assert read_folder(tmp_path / "out" / "history")["quota_history"]["run_id"].n_unique() == 1
     assert marked_files(home) == []

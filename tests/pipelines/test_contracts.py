@@ -30,7 +30,9 @@ def tables(tmp_path_factory):
     raw_code = pl.when(ward="B", patient_type="acute").then(pl.format("code {}", pl.int_range(pl.len()) % 40))
     records = RECORDS.with_columns(patient_type=raw_code.otherwise("patient_type"))
     ward = {"weekend_reduction": 6, "own_types": ["code 1"], "usual_hours": {"admitted": 8, "discharged": 11}}
-    results = bedquota.run(records, None, day(110), follows=folder / "out", what_if={"wards": {"A": ward}})
+    bookings = pl.DataFrame({"ward": ["A"], "patient_type": "hip", "planned_date": day(119)})
+    what_if = {"wards": {"A": ward | {"standby": True}}}
+    results = bedquota.run(records, None, day(110), bookings, follows=folder / "out", what_if=what_if)
     return {**results.tables, "counts": results.publication.counts.admissions}
 
 

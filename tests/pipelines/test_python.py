@@ -169,7 +169,7 @@ def test_results_are_not_published_once_their_extract_or_store_has_changed(tmp_p
         ({"settings": 3}, "Settings cannot be given as int"),
         ({"as_of": "29/12/2019"}, "is not a date"),
         ({"as_of": pd.NaT}, "is not a date"),
-        ({"bookings": RECORDS}, "does not read bookings"),
+        ({"bookings": RECORDS.drop("admitted")}, "no column for the bookings' planned_date"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(arguments, said):

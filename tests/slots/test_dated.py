@@ -133,7 +133,8 @@ def test_a_downstream_ward_that_will_be_full_gets_no_more_and_a_crowded_one_lose
     roomy = decide(replace(problem, hospital=hospital), {}, np.zeros(3))
     tight = replace(hospital, wards=(*hospital.wards[:2], DatedWard("ICU", 3, 8, beds=4)), _blocks={})
     full = decide(replace(problem, hospital=tight), {}, np.zeros(3))
-    assert roomy.not_placed[2] <= 2 and full.not_placed[2] >= 8
+    assert roomy.not_placed[2] <= 2 and (full.places <= problem.start)[2].all()
+    assert full.not_placed[2] == problem.wanted[2] - problem.start[2].sum() > 5
     surge = replace(random_problem(3, beds=32), offered=problem.calendar)
     surge = replace(
         surge, background=surge.background + 25 * np.outer([1, 0, 0], np.isin(np.arange(LOAD_DAYS), range(30, 35)))

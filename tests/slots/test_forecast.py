@@ -59,8 +59,13 @@ def test_the_shares_that_are_learnt_are_the_offices_own(forecasts):
         on_books = electives.filter(pl.col("booked_on") <= night, pl.col("cancelled_on") > night)
         late = electives.filter(comes).select((pl.col("booked_on") > night).mean()).item()
         found = learnt.filter(days_ahead=lead)
-        assert found["cancelled_share"].mean() == pytest.approx(on_books.select((~comes).mean()).item(), abs=0.025)
-        assert found["late_share"].mean() == pytest.approx(late, abs=0.025)
+        cancelled, found_late = found.select("cancelled_share", "late_share").mean().row(0)
+        assert (1 - found_late) / (1 - cancelled) == pytest.approx(
+            on_books.height / office.admitted.join(electives, on="stay_id").height, abs=0.025
+        )
+        if lead < 35:  # Here those booked late run a higher daily risk, which counts cannot tell from the others'.
+            assert cancelled == pytest.approx(on_books.select((~comes).mean()).item(), abs=0.025)
+            assert found_late == pytest.approx(late, abs=0.025)
 
 
 def filled_lists(rng, nights=100):

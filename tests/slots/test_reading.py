@@ -89,8 +89,8 @@ def test_each_bad_row_is_counted_and_named_and_nobody_counts_twice(tmp_path, sto
         f"B1,East,hip,{soon}",
         f"B1,East,hip,{later}",
         f"B1,East,hip,{on(NIGHT - 9)}",
-        f"B2,Narnia,hip,{soon}",
-        f"B3,East,elbow,{soon}",
+        f"B2,Easst,hip,{soon}",
+        f"B3,East,Mrs Jane Doe,{soon}",
         f"B4,East,acute,{soon}",
         f"B5,East,hip,{on(NIGHT)}",
         "B6,East,hip,next week",
@@ -117,14 +117,16 @@ def test_each_bad_row_is_counted_and_named_and_nobody_counts_twice(tmp_path, sto
         "booking_without_date": 1,
         "ignored_ward": 1,
     }
-    assert 'lines 6, 12 of list.csv. The records have no such ward ("Narnia")' in warned["booking_unknown_ward"]
-    assert '"elbow"' in warned["booking_unknown_type"] and "line 9 of" in warned["booking_in_past"]
+    assert 'lines 6, 12 of list.csv. The records have no such ward ("Easst")' in warned["booking_unknown_ward"]
+    assert "Doe" not in warned["booking_unknown_type"] and "line 9 of" in warned["booking_in_past"]
     assert "9434765919" not in str(warned) and "B2" not in str(warned)
 
 
 def test_a_column_of_names_or_of_patient_ids_is_warned_of_and_not_quoted():
     named = BOOKINGS.with_columns(patient_type=pl.format("Mrs {}", "stay_id"))
-    assert "Mrs" not in book(named)[2]["booking_unknown_type"]
+    warned = book(named)[2]
+    assert "Mrs" not in str(warned) and {"booking_unknown_type", "many_bad_bookings"} <= set(warned)
+    assert '("T&O")' in book(BOOKINGS.with_columns(pl.col("ward").replace("East", "T&O")))[2]["booking_unknown_ward"]
     reused = BOOKINGS.with_columns(stay_id=OFFICE.records(NIGHT)["stay_id"][: BOOKINGS.height])
     assert "[bookings] stay_id" in book(reused)[2]["bookings_already_admitted"]
 
@@ -168,3 +170,32 @@ def test_check_says_what_it_made_of_the_bookings(tmp_path, capsys):
         == 0
     )
     assert f"Bookings: {sum(row[-1] for row in counted(BOOKINGS))} electives booked" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("stand_in", "rows"), [("TBA", 2), ("0", 3), ("999999", 40)])
+def test_bookings_that_share_a_stand_in_id_each_count(stand_in, rows):
+    shared = pl.when(pl.int_range(pl.len()) < rows).then(pl.lit(stand_in)).otherwise("stay_id")
+    found, _, warned = book(BOOKINGS.with_columns(stay_id=shared))
+    assert as_counted(found) == counted(BOOKINGS) and f"{rows} bookings share" in warned["booking_ids_shared"]
+
+
+@pytest.mark.parametrize(
+    ("column", "yes", "no"),
+    [
+        ("cancelled", "Cancelled by patient", "Not cancelled"),
+        ("cancelled", "2021-03-20", "1900-01-01"),
+        ("cancelled", "20/03/2021 10:00", "01/01/1900"),
+        ("Status", "CANCELLED", "1"),
+    ],
+)
+def test_a_cancellation_is_known_by_its_word_or_its_date(column, yes, no):
+    marked = BOOKINGS.with_columns(pl.when(ward="East").then(pl.lit(yes)).otherwise(pl.lit(no)).alias(column))
+    assert as_counted(book(marked)[0]) == counted(BOOKINGS.filter(ward="West"))
+
+
+def test_a_later_row_cancels_a_booking_but_not_its_new_date():
+    first, second = on(NIGHT + 2), on(NIGHT + 9)
+    rows = [("B1", first, "N"), ("B1", first, "Y"), ("B2", second, "N"), ("B2", first, "N"), ("B2", first, "Y")]
+    bookings = pl.DataFrame(rows, ["stay_id", "planned_date", "cancelled"], orient="row")
+    found = book(bookings.with_columns(ward=pl.lit("East"), patient_type=pl.lit("hip")))[0]
+    assert as_counted(found) == [("East", "hip", second, 1)]

@@ -7,8 +7,10 @@ import polars as pl
 import pytest
 
 import bedquota
+from pipelines.cli import main
+from pipelines.outputs.office import office_wards, short_date
 from tests.booking_office import Office, on
-from tests.support import figures, run, save, warned, warned_of
+from tests.support import figures, read_folder, run, save, warned, warned_of
 
 NIGHT = 139  # A Sunday.
 OFFICE = Office.simulate(2, 200)
@@ -146,7 +148,53 @@ def test_a_ward_that_the_bookings_leave_out_is_forecast_as_usual_and_named():
     tables = results(None, office.bookings(NIGHT).filter(ward="A"), records=office.records(NIGHT)).tables
     assert dict(tables["slots"].select("ward", "has_bookings").unique().rows()) == {"A": True, "B": False}
     assert "no_bookings" in warned_of(tables, "B")
-    assert tables["forecast"].filter(ward="B")["expected_beds"][14:].mean() == pytest.approx(19.2, rel=0.12)
+    without = results(records=office.records(NIGHT)).tables
+    with_them, usual = (own["forecast"].filter(ward="B")["expected_beds"][:14].to_list() for own in (tables, without))
+    assert with_them == pytest.approx(usual, abs=0.05)
+
+
+def test_a_booking_goes_to_its_surgeons_list_or_else_to_the_list_of_that_day():
+    by_day = pl.when(pl.col("admitted").dt.weekday() <= 2).then(pl.lit("C1")).otherwise(pl.lit("C2"))
+    monday, thursday = on(NIGHT + 8), on(NIGHT + 11)
+    bookings = pl.DataFrame(
+        [("hip", monday, "c1"), ("hip", monday, "C2"), ("hip", monday, None), ("knee", thursday, None)],
+        ["patient_type", "planned_date", "surgeon"],
+        orient="row",
+    )
+    settings = {"extract": {"columns": {"surgeon": "surgeon"}}}
+    slots = results(settings, bookings, records=OFFICE.records(NIGHT).with_columns(surgeon=by_day)).tables["slots"]
+    assert slots.filter(pl.col("booked") > 0).select("patient_type", "date", "booked").rows() == [
+        ("hip (C1)", monday, 2),
+        ("hip (C2)", monday, 1),
+        ("knee (C2)", thursday, 1),
+    ]
+
+
+@pytest.mark.slow
+def test_each_site_takes_its_own_bookings(tmp_path):
+    offices = {"north": OFFICE, "south": Office.simulate(3, 200)}
+    stays, bookings = (
+        save(tmp_path, pl.concat([rows(own, NIGHT).with_columns(site=pl.lit(s)) for s, own in offices.items()]), name)
+        for rows, name in ((Office.records, "stays.csv"), (Office.bookings, "booked.csv"))
+    )
+    (tmp_path / "sites.toml").write_text('[sites]\ncolumn = "site"\n[fit]\nstay_model = "coxian"')
+    given = [
+        "--config",
+        tmp_path / "sites.toml",
+        "--bookings",
+        bookings,
+        "--as-of",
+        on(NIGHT),
+        "--out",
+        tmp_path / "out",
+    ]
+    with bookings.open("a") as file:
+        file.write(f"X1,A,hip,{on(NIGHT + 9)},nrth\n")
+    assert main(["run", str(stays), *map(str, given)]) == 0
+    for site, office in offices.items():
+        tables = read_folder(tmp_path / "out" / "sites" / site / "latest")
+        assert "1 booking is not counted" in tables["warnings"].filter(warning="booking_unknown_site")["message"].item()
+        assert tables["slots"]["booked"].sum() == (office.bookings(NIGHT)["planned_date"] <= on(NIGHT + 42)).sum()
 
 
 def test_a_ward_that_fills_its_free_beds_is_told_that_a_rigid_quota_is_worse():
@@ -163,3 +211,22 @@ def test_a_ward_that_fills_its_free_beds_is_told_that_a_rigid_quota_is_worse():
     filling = pl.DataFrame(rows, ["ward", "patient_type", "urgency", "admitted", "discharged"], orient="row")
     tables = results(records=pl.concat([OFFICE.records(NIGHT), filling], how="diagonal")).tables
     assert tables["warnings"].filter(warning="admits_by_free_beds")["ward"].to_list() == ["B"]
+
+
+@pytest.mark.slow
+def test_a_call_is_met_by_bookings_or_ended_by_a_closure_and_a_lost_or_frozen_feed_is_noticed(tmp_path):
+    settings = {"wards": {"A": {"standby_share": 0.5}}}
+    bookings = OFFICE.bookings(NIGHT).filter(pl.col("planned_date") > on(NIGHT + 3))
+    first = results(settings, bookings).publish(tmp_path).tables
+    called = first["call_ins"].filter(pl.col("call_in") > 0).row(0, named=True)
+    cell = {"patient_type": called["patient_type"], "date": called["date"]}
+    came = pl.DataFrame({"ward": "A", "patient_type": cell["patient_type"], "planned_date": [cell["date"]]})
+    second = results(settings, pl.concat([bookings, came], how="diagonal"), NIGHT + 1, follows=tmp_path).tables
+    before, after = (own["slots"].filter(**cell).select("standby", "open_slots").row(0) for own in (first, second))
+    assert after == (before[0] - 1, before[1])
+    assert f"Decided earlier for {short_date(cell['date'])}" in office_wards(second)[0].call
+    closed = results(settings | closure(3, 3), None, NIGHT + 1, follows=tmp_path).tables
+    assert closed["call_ins"].filter(date=cell["date"])["call_in"].sum() == 0
+    assert "stand down" in office_wards(closed)[0].call and "bookings_fell" in warned(closed)
+    assert "stale_bookings" in warned(results(settings, bookings, NIGHT + 5, follows=tmp_path).tables)
+    assert "stale_bookings" not in warned(second)

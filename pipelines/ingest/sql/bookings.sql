@@ -1,20 +1,27 @@
 -- Gives each booking its names, and the first reason to set it aside. The ward '' is one to ignore.
 CREATE TABLE judged AS
-WITH named AS (
+WITH marked AS (
+    -- A later row that cancels the same stay and date withdraws this one.
+    SELECT *, stay_id IS NOT NULL AND last(problem IS NOT DISTINCT FROM 'booking_cancelled') OVER (
+        PARTITION BY stay_id, date ORDER BY source, line ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
+    ) AS is_withdrawn
+    FROM booking_rows
+), named AS (
     SELECT r.* EXCLUDE (ward, patient_type), r.ward AS ward_code, r.patient_type AS type_code,
         CASE WHEN r.ward IS NULL THEN getvariable('implied_ward') ELSE w.name END AS ward,
         CASE WHEN r.patient_type IS NULL THEN getvariable('implied_patient_type') ELSE t.name END AS patient_type,
         -- Of a stay's rows, one that is live and still to come stands; of several such, the last.
         row_number() OVER (
             PARTITION BY stay_id
-            ORDER BY problem IS NULL DESC, coalesce(date > getvariable('as_of'), false) DESC, source DESC, line DESC
+            ORDER BY problem IS NULL AND NOT is_withdrawn DESC, coalesce(date > getvariable('as_of'), false) DESC, source DESC, line DESC
         ) AS version
-    FROM booking_rows r
+    FROM marked r
     LEFT JOIN booked_ward w ON r.ward = w.code
     LEFT JOIN booked_patient_type t ON r.patient_type = t.code
 )
 SELECT *, CASE
     WHEN problem IS NOT NULL THEN problem
+    WHEN is_withdrawn THEN 'booking_cancelled'
     WHEN stay_id IN (SELECT s.stay_id FROM spells s) THEN 'already_admitted'
     WHEN stay_id IS NOT NULL AND version > 1 THEN 'booking_repeated'
     WHEN date IS NULL THEN 'booking_without_date'
