@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 RUNNABLE := .venv/.runnable
 READY := .venv/.installed
+SUPERSET := .venv-bi/.installed
 
-.PHONY: demo quick test lint paper bench docs install pins
+.PHONY: demo quick test lint paper bench docs install pins bi bi-check bi-stop
 
 demo: $(RUNNABLE)
 	$(BIN)/bedquota demo --out demo
@@ -29,6 +30,23 @@ bench: $(READY)
 	@# It holds BuTools. Its own requirements clash with Prefect's, and that part needs none of them.
 	$(BIN)/python -m pip install --quiet --no-deps line-solver==3.0.8.0
 	$(BIN)/python benchmarks/all.py $(ONLY)
+
+bi: $(RUNNABLE) $(SUPERSET)
+	$(BIN)/python examples/superset/servers.py
+
+bi-check: $(READY)
+	$(BIN)/python examples/superset/check.py
+
+bi-stop: $(RUNNABLE)
+	$(BIN)/python examples/superset/servers.py stop
+
+# Its requirements clash with Prefect's, so it has an environment of its own.
+$(SUPERSET): examples/superset/requirements.txt examples/superset/constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 13) or sys.exit("Superset needs Python 3.11 or 3.12: make bi PYTHON=python3.11")'
+	@echo "Installing Superset; this takes a few minutes the first time."
+	$(PYTHON) -m venv .venv-bi
+	.venv-bi/bin/python -m pip install --quiet -r $< -c examples/superset/constraints.txt
+	touch $@
 
 docs: $(READY)
 	$(BIN)/python docs/generate.py

@@ -4,18 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from data_contracts.rules import RULES
+from data_contracts.warning_kinds import KINDS, Kind, kind_of
 
-GRAVE = (
-    "stale_quota",
-    "not_planned",
-    "stale_extract",
-    "refused_file",
-    "missing_nights",
-    "too_many_faults",
-    "stale_bookings",
-    "bookings_fell",
-    "many_bad_bookings",
-)
+GRAVE = tuple(name for name, kind in KINDS.items() if kind.severity == "urgent")
 """The warnings that make `status` fail."""
 NO_GAIN, AWAITING_APPROVAL = "no_gain", "awaiting_approval"
 
@@ -56,3 +47,31 @@ def row_counts(findings: Iterable[Finding]) -> list[RowCount]:
 
 def cautions(findings: Iterable[Finding]) -> list[Caution]:
     return [finding for finding in findings if isinstance(finding, Caution)]
+
+
+@dataclass(frozen=True)
+class Merged:
+    """All of a run's warnings of one kind."""
+
+    kind: Kind
+    cautions: tuple[Caution, ...]
+
+    @property
+    def wards(self) -> list[str]:
+        return list(dict.fromkeys(caution.ward for caution in self.cautions if caution.ward))
+
+    @property
+    def messages(self) -> list[tuple[list[str], str]]:
+        """Each different message once, with the wards that it is about."""
+        wards: dict[str, list[str]] = {}
+        for caution in self.cautions:
+            wards.setdefault(caution.message, []).extend(filter(None, [caution.ward]))
+        return [(own, message) for message, own in wards.items()]
+
+
+def merged(warnings: Iterable[Caution]) -> list[Merged]:
+    """The most important kind first."""
+    by_kind: dict[str, list[Caution]] = {}
+    for caution in sorted(warnings, key=lambda caution: kind_of(caution.warning).order):
+        by_kind.setdefault(caution.warning, []).append(caution)
+    return [Merged(kind_of(name), tuple(own)) for name, own in by_kind.items()]

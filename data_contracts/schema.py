@@ -1,4 +1,4 @@
-"""How a table is declared. One declaration gives its types, its suite and its entry in the data dictionary."""
+"""How a table is declared. One declaration gives its types, suite, relationships and dictionary entry."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -17,6 +17,8 @@ class Column:
     values: tuple[str, ...] = ()
     not_below: str | None = None
     """Another column that this one may not be less than."""
+    joins: str | None = None
+    """The table of wards, types, dates or days of the cycle in whose key every value is found."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Table:
     """One row for each combination of these."""
     values: tuple[Column, ...]
     never_empty: bool = False
+    for_planners: bool = False
+    """It is one of the few that a planner needs."""
 
     @property
     def columns(self) -> tuple[Column, ...]:
@@ -47,6 +51,11 @@ def count(name: str, meaning: str, *, nullable: bool = False, not_below: str | N
 def interval(name: str, *, nullable: bool = False, most: float = 1e9) -> tuple[Column, Column]:
     """The columns of a 95% interval around the column `name`."""
     return (
-        amount(f"{name}_low", f"The lower end of a 95% interval for `{name}`.", nullable=nullable, most=most),
-        amount(f"{name}_high", "Its upper end.", nullable=nullable, most=most, not_below=f"{name}_low"),
+        amount(
+            f"{name}_low",
+            f"The true `{name}` is from this to the next column, 19 times in 20.",
+            nullable=nullable,
+            most=most,
+        ),
+        amount(f"{name}_high", "The top of that range.", nullable=nullable, most=most, not_below=f"{name}_low"),
     )

@@ -40,6 +40,7 @@ STAGES = {
         tables.APPROVALS,
     ),
     "slots": (tables.SLOTS, tables.CALL_INS, tables.SLOT_VOLUMES, tables.LEAD_TIMES),
+    "star": (*tables.DIMENSIONS, tables.FORECAST_OUTCOMES),
     "findings": (tables.WARNINGS, tables.QUALITY, tables.WHAT_IF),
     "backtest": (tables.BACKTEST, tables.BACKTEST_FORECASTS, tables.REPLAY),
 }

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal, get_args, get_origin
@@ -10,6 +11,9 @@ from data_contracts import tables
 from data_contracts.rules import RULES
 from data_contracts.schema import Column, Table
 from data_contracts.settings import Settings, section_in
+from data_contracts.star import STAR, all_relationships, relationships
+from data_contracts.warning_kinds import KINDS
+from pipelines.outputs.power_query import MEASURES
 from pipelines.sources.layouts import known_layouts
 
 DOCS = Path(__file__).parent
@@ -26,28 +30,54 @@ def _one_of(values: tuple) -> str:
 
 def _columns(columns: tuple[Column, ...]) -> str:
     rows = [
-        [f"`{c.name}`", f"{c.type} or null" if c.nullable else c.type, c.meaning + _one_of(c.values)] for c in columns
+        [f"`{c.name}`", f"{c.type} or blank" if c.nullable else c.type, c.meaning + _one_of(c.values)] for c in columns
     ]
     return _table(["Column", "Type", "Meaning"], rows)
 
 
 def _entry(table: Table) -> str:
-    key = f" One row for each {', '.join(f'`{column.name}`' for column in table.key)}." if table.key else ""
-    return f"## {table.name}\n\n{table.meaning}{key}\n\n{_columns(table.columns)}"
+    keys = [f"`{column.name}`" for column in table.key if column is not tables.WEEKDAY]
+    key = f" One row for each {', '.join(keys)}." if keys else ""
+    joined = dict.fromkeys(f"[{link.dimension}](#{link.dimension})" for link in relationships(table) if table in STAR)
+    joins = f" It joins to {', '.join(joined)}." if joined else ""
+    return f"### {table.name}\n\n{table.meaning}{key}{joins}\n\n{_columns(table.columns)}"
 
 
 def dictionary() -> str:
-    others = (
-        tables.RUN_STATUS,
-        tables.QUOTA_HISTORY,
-        tables.BOOKING_HISTORY,
-        tables.BACKTEST,
-        tables.BACKTEST_FORECASTS,
-        tables.REPLAY,
-        tables.SITES,
-        tables.SPELLS,
-    )
-    return "\n".join([_columns((tables.RUN_ID, tables.AS_OF_DATE)), *map(_entry, (*tables.PUBLISHED, *others))])
+    planners = [table for table in tables.PUBLISHED if table.for_planners]
+    beside = [tables.WARNINGS, tables.RUN_STATUS]
+    parts = {
+        "For planners": planners,
+        "To slice by": tables.DIMENSIONS,
+        "Whether to trust them": beside,
+        "Diagnostics": [table for table in tables.PUBLISHED if table not in (*planners, *beside, *tables.DIMENSIONS)],
+        "History": (*tables.HISTORIES, tables.BOOKING_HISTORY),
+        "From other commands": (tables.BACKTEST, tables.BACKTEST_FORECASTS, tables.REPLAY, tables.SITES, tables.SPELLS),
+    }
+    sections = (f"## {heading}\n\n" + "\n".join(map(_entry, own)) for heading, own in parts.items())
+    return "\n".join([_columns((tables.RUN_ID, tables.AS_OF_DATE, tables.SITE, tables.SITE_WARD)), *sections])
+
+
+def diagram() -> str:
+    links = [link for table in tables.PUBLISHED if table.for_planners for link in relationships(table)]
+    lines = [f"  {link.dimension} ||--o{{ {link.table} : {link.column}" for link in links]
+    return "\n".join(["```mermaid", "erDiagram", *lines, "```\n"])
+
+
+def joins() -> str:
+    joined: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for link in all_relationships():
+        joined[f"`{link.dimension}[{link.key}]`", f"`{link.column}`"].append(link.table)
+    return _table(["One", "To many", "In"], [[*ends, ", ".join(names)] for ends, names in sorted(joined.items())])
+
+
+def measures() -> str:
+    return "\n".join(["```text", *(f"{name} = {formula}" for name, formula in MEASURES.items()), "```\n"])
+
+
+def warnings() -> str:
+    rows = [[f"`{name}`", kind.severity, kind.addressed_to, f"{kind.title}."] for name, kind in KINDS.items()]
+    return _table(["Warning", "Severity", "For the", "Means"], rows)
 
 
 def rules() -> str:
@@ -94,7 +124,9 @@ def settings() -> str:
 
 
 def regenerated(text: str) -> str:
-    blocks = {"dictionary": dictionary, "layouts": layouts, "rules": rules, "settings": settings}
+    blocks = {
+        make.__name__: make for make in (diagram, dictionary, joins, layouts, measures, rules, settings, warnings)
+    }
     return _BLOCK.sub(lambda found: found[1] + blocks[found[2]]() + found[3], text)
 
 

@@ -21,10 +21,12 @@ from pipelines.counting.counts import count_spells
 from pipelines.ingest.bookings import count_bookings
 from pipelines.ingest.cautions import staleness
 from pipelines.ingest.loading import load_extracts
-from pipelines.ingest.names import check_names, only_known_names
+from pipelines.ingest.names import check_names, only_known_names, without_hidden
 from pipelines.ingest.spells import make_spells
 from pipelines.ingest.storing import Purpose
 from pipelines.modelling.models import model_counts, model_scenario
+from pipelines.outputs.dimensions import dimension_tables
+from pipelines.outputs.hyper import require_hyper
 from pipelines.outputs.tables import findings_tables, gathered_findings, gathered_tables
 from pipelines.planning.advice import advise
 from pipelines.planning.what_if import compared
@@ -34,6 +36,7 @@ from pipelines.storage.folders import new_run_id
 from pipelines.storage.previous import no_previous
 from pipelines.storage.workspace import closed_on_failure, open_workspace
 from pipelines.validation.checkpoint import checkpoint
+from pipelines.validation.joins import check_joins
 from pipelines.validation.site_suites import site_suites
 from pipelines.values import (
     Advice,
@@ -86,10 +89,12 @@ def run_stages(job: Job, previous: Previous, stages: "Stages") -> Publication:
         spells = stages.clean(records, settings, job.as_of, job.listing)
         if job.shares_settings:
             settings = only_known_names(spells, settings)
+        settings, previous = without_hidden(settings, spells), previous.without(spells.pooling.hidden)
         counts = stages.count(spells, settings, previous)
         bookings = stages.book(job.bookings, records, spells, settings)
         if job.what_if:
-            on_record = with_beds_on_record(job.what_if, settings)
+            tried = without_hidden(job.what_if, spells)
+            on_record = with_beds_on_record(tried, settings)
             counts_tried = stages.count(spells, on_record, previous)
     if previous.is_ahead_of(spells, records) and not job.confirm:
         previous = no_previous()
@@ -97,7 +102,7 @@ def run_stages(job: Job, previous: Previous, stages: "Stages") -> Publication:
     advice = stages.optimise(models, counts, settings, previous, job.wards, job.simulate)
     if job.what_if:
         counts, models = counts_tried, stages.estimate(counts_tried, on_record, bookings, previous)
-        advice = compared(stages.optimise(models, counts, job.what_if, previous, job.wards, job.simulate), advice)
+        advice = compared(stages.optimise(models, counts, tried, previous, job.wards, job.simulate), advice)
     return stages.tabulate(records, spells, counts, models, advice, job.site, bookings=bookings)
 
 
@@ -142,6 +147,8 @@ def ingest(extracts: Any, settings: Settings, add_to_store: bool = False, listin
     """Read paths or frames, with the store if there is one. Close the records when their spells have been counted."""
     if not isinstance(settings, Settings):
         raise InputError("A stage takes settings that have been read. Pass them through bedquota.read_settings.")
+    if settings.publish.hyper:
+        require_hyper()
     site_suites(settings)  # A fault in one should stop the run before it has changed the store.
     with closed_on_failure(open_workspace(settings)) as space:
         return load_extracts(space, as_extracts(extracts), settings, Purpose(add_to_store, listing))
@@ -220,6 +227,10 @@ def tabulate(
     findings = gathered_findings(results, advice.wards_shown)
     findings += checkpoint("findings", {**advice.tables, **findings_tables(findings)}, advice.settings)
     made = gathered_tables(results, advice.wards_shown) | findings_tables(findings)
+    with_history = made | (advice.previous.histories(made, advice.settings) if advice.previous else {})
+    dimensions = dimension_tables(with_history, as_of, advice.settings)
+    findings += (*checkpoint("star", made | dimensions, advice.settings), check_joins(with_history | dimensions))
+    made |= dimensions | findings_tables(findings)
     run_id = run_id or new_run_id()
     tables = {table.name: stamped(made[table.name], run_id, as_of) for table in PUBLISHED}
     return Publication(

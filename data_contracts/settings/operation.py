@@ -54,9 +54,13 @@ class PublishSettings(Section):
     approval: bool = False
     """Whether a new quota stays a proposal, and off `calendar`, until `bedquota approve`."""
     database_env: Name | None = None
-    """The environment variable that holds the URL of a PostgreSQL database to load the tables into."""
+    """The environment variable that holds the SQLAlchemy URL of a database to load the tables into."""
     database_schema: Name = Field("bedquota", max_length=63)
-    """The schema that takes them."""
+    """The schema that takes them. Where there are none, as in MariaDB, any name but this begins the tables' names."""
+    fewest_patients: int | None = Field(None, ge=1)
+    """Wards and types with fewer stays are pooled in all that is published. 1 pools none, and ends the warning."""
+    hyper: bool = False
+    """Whether to publish `tables.hyper` for Tableau. It needs the extra `hyper`."""
 
 
 class ContractSettings(Section):

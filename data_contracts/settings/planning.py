@@ -1,7 +1,7 @@
 """`[fit]`, `[plan]`, `[wards]`, `[types]`, `[theatres]`, `[surgeons]` and `[simulation]`."""
 
 from collections import Counter
-from collections.abc import Container, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Literal, Self
 
@@ -26,7 +26,7 @@ class Period(Section):
         return self.first <= day <= self.last
 
 
-def _public_holidays(code: str) -> Container[date]:
+def _public_holidays(code: str) -> Mapping[date, str]:
     import holidays
 
     country, _, region = code.upper().partition("-")
@@ -77,6 +77,10 @@ class FitSettings(Section):
         added = Counter((day, own[day]) for own in regions for day in own if day not in national)
         common = [name for (_, name), count in sorted(added.items()) if 2 * count > len(regions)]
         return common, [f"{self.holidays}-{code}" for code in national.subdivisions]
+
+    def holiday_names(self, dates: Sequence[date]) -> list[str | None]:
+        known = _public_holidays(self.holidays) if self.holidays else {}
+        return [known.get(day) for day in dates]
 
     def are_holidays(self, dates: Sequence[date]) -> list[bool]:
         known = _public_holidays(self.holidays) if self.holidays else ()

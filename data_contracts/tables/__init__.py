@@ -2,7 +2,18 @@
 
 from data_contracts.names import STAY_MODELS
 from data_contracts.tables.backtest import BACKTEST, BACKTEST_FORECASTS, REPLAY
-from data_contracts.tables.beds import AT_RISK_CHANCE, BED_PLAN, CAPACITY, FORECAST, HOURLY_LOAD, LOAD, REFUSALS
+from data_contracts.tables.beds import (
+    AT_RISK_CHANCE,
+    BED_PLAN,
+    CAPACITY,
+    CAPACITY_HISTORY,
+    FORECAST,
+    FORECAST_HISTORY,
+    FORECAST_OUTCOMES,
+    HOURLY_LOAD,
+    LOAD,
+    REFUSALS,
+)
 from data_contracts.tables.columns import (
     ADMITTING_WARD,
     AS_OF_DATE,
@@ -12,11 +23,14 @@ from data_contracts.tables.columns import (
     GROUP,
     PATIENT_TYPE,
     RUN_ID,
+    SITE,
+    SITE_WARD,
     STATUS,
     URGENCY,
     WARD,
     WEEKDAY,
 )
+from data_contracts.tables.dimensions import CYCLE_DAYS, DATES, DIMENSIONS, PATIENT_TYPES, WARDS
 from data_contracts.tables.fits import ARRIVALS, FITS, FOOTPRINT, MODEL_SCORES, PHASES, STAY_CURVES
 from data_contracts.tables.quotas import (
     ADHERENCE,
@@ -54,6 +68,7 @@ PUBLISHED = (
     BED_PLAN,
     REFUSALS,
     FORECAST,
+    FORECAST_OUTCOMES,
     LEAD_TIMES,
     CENSUS,
     BOARDING,
@@ -70,5 +85,9 @@ PUBLISHED = (
     NIGHTS,
     QUALITY,
     WARNINGS,
+    *DIMENSIONS,
 )
 """The tables of `run` and `plan`."""
+
+HISTORIES = (QUOTA_HISTORY, FORECAST_HISTORY, CAPACITY_HISTORY)
+"""Those under `history`, to which each night adds rows under its own `run_id`."""

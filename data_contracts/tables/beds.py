@@ -9,135 +9,223 @@ from data_contracts.tables.columns import (
 
 LOAD = Table(
     "load",
-    "Occupied beds at the midnight that ends each day of the cycle.",
+    "How full each ward is on each night of an average week, now and with the quota.",
     (WARD, *DAY),
     (
-        amount("observed_beds", "The mean census on that weekday's usable days in the window.", nullable=True),
-        amount("current_beds", "Expected under current admissions, at the planned volumes.", nullable=True),
-        amount("target_beds", "The load aimed at: at the day's busiest hour where that is known."),
-        amount("optimal_beds", "Expected under the fractional schedule."),
-        amount("quota_beds", "Expected under the quota, if moved patients stay as their new day's do."),
-        amount("current_low_80", "On 80% of such days the census lies between this...", nullable=True),
-        amount("current_high_80", "...and this.", nullable=True, not_below="current_low_80"),
-        amount("quota_low_80", "The same band under the quota: its lower end."),
-        amount("quota_high_80", "Its upper end.", not_below="quota_low_80"),
-        amount("current_peak_beds", "`current_beds` at the day's busiest hour. Null with dates alone.", nullable=True),
-        amount("quota_peak_beds", "The same under the quota.", nullable=True),
-        amount("quota_beds_same_nights", "`quota_beds` if moved patients keep the nights that they have now."),
+        amount("observed_beds", "The average that the records show for that night.", nullable=True),
+        amount("current_beds", "Beds in use if patients keep coming on today's days.", nullable=True),
+        amount("target_beds", "The beds that the quota aims for, at the day's busiest hour where that is known."),
+        amount("optimal_beds", "Beds in use under the best plan in theory, which may split patients."),
+        amount("quota_beds", "Beds in use with the quota."),
+        amount("current_low_80", "Now, only one such night in ten is emptier than this.", nullable=True),
+        amount(
+            "current_high_80", "Now, only one in ten is fuller than this.", nullable=True, not_below="current_low_80"
+        ),
+        amount("quota_low_80", "With the quota, only one such night in ten is emptier than this."),
+        amount("quota_high_80", "With the quota, only one in ten is fuller than this.", not_below="quota_low_80"),
+        amount(
+            "current_peak_beds", "Beds in use now at the day's busiest hour, if the records have times.", nullable=True
+        ),
+        amount("quota_peak_beds", "Beds in use at that hour with the quota.", nullable=True),
+        amount(
+            "quota_beds_same_nights",
+            "Beds in use with the quota, should a patient's stay not depend on the day of admission. It is the "
+            "cautious figure: `quota_beds` has a moved patient stay as long as that day's patients do.",
+        ),
     ),
     never_empty=True,
+    for_planners=True,
+)
+
+_SCHEDULE = Column(
+    "schedule",
+    "text",
+    "With today's admissions, or with the quota. Choose one before adding up.",
+    values=("current", "quota"),
+)
+_STAFFED = count("beds", "The beds that the ward staffs, if the analyst has given them.", nullable=True)
+_NEEDED = count(
+    "beds_needed",
+    "The fewest beds at which no more than `max_refused` of patients find none. Plan on this.",
+    nullable=True,
+)
+_NEEDED_RANGE = (
+    count("beds_needed_low", "The true need is from this to `beds_needed_high`, nine times in ten.", nullable=True),
+    count("beds_needed_high", "The top of that range.", nullable=True, not_below="beds_needed_low"),
+)
+_AT_LEAST = Column(
+    "at_least", "boolean", "True where a full ward hides some demand, so that it may need more beds.", True
 )
 
 CAPACITY = Table(
     "capacity",
-    "How much bed demand varies, and the beds that takes.",
-    (WARD, Column("schedule", "text", "Current admissions, or the quota.", values=("current", "quota"))),
+    "The beds that each ward needs, now and with the quota. Start with `beds_needed`, its range and `at_least`; the "
+    "columns that speak of the formula or a simulation are for checking it.",
+    (WARD, _SCHEDULE),
     (
-        count("beds", "Staffed beds, from the settings.", nullable=True),
-        amount("offered_load", "Mean beds on open nights, in the window, if none were refused.", nullable=True),
-        amount("z_random", "Peakedness from chance in arrivals and stays (equation 1).", nullable=True),
-        amount("z_predictable", "Peakedness from the weekly pattern (equation 7).", nullable=True),
-        amount("z", "Their sum: the variance of occupied beds over their mean.", nullable=True),
-        amount("sd_beds", "The standard deviation of occupied beds, by formula.", nullable=True),
-        amount("refused_fraction", "The share of admissions that find no bed.", nullable=True, most=1),
-        count(
-            "beds_needed", "The fewest beds that keep refusals within `max_refused`: the best estimate.", nullable=True
+        _STAFFED,
+        amount("offered_load", "The average beds in use on open nights, if nobody were turned away.", nullable=True),
+        amount("z_random", "How much demand varies by chance, in the formula (the paper's equation 1).", nullable=True),
+        amount("z_predictable", "How much it varies with the weekday, in the formula (equation 7).", nullable=True),
+        amount("z", "The two together. At 1 it varies as random arrivals do, and less is steadier.", nullable=True),
+        amount("sd_beds", "How far the beds in use typically stray from their average, by the formula.", nullable=True),
+        amount(
+            "refused_fraction", "The share of patients who find no bed, at the beds staffed.", nullable=True, most=1
         ),
-        amount("simulated_sd_beds", "`sd_beds` by simulation, with unlimited beds.", nullable=True),
-        amount("simulated_refused_fraction", "`refused_fraction` by simulation.", nullable=True, most=1),
+        _NEEDED,
+        amount("simulated_sd_beds", "`sd_beds` by simulation, in a run with `--simulate`.", nullable=True),
+        amount("simulated_refused_fraction", "`refused_fraction` by that simulation.", nullable=True, most=1),
         *interval("simulated_sd_beds", nullable=True),
         *interval("simulated_refused_fraction", nullable=True),
-        amount("max_refused", "The refusal target, from the settings.", most=1),
-        amount("highest_load", "The most load that `beds` carry within it, at this `z`.", nullable=True),
-        count("beds_square_root", "Beds by the square-root staffing rule.", nullable=True),
+        amount("max_refused", "The share of patients who may find no bed, as the analyst has set it.", most=1),
+        amount(
+            "highest_load", "The highest average use that the staffed beds can take within that share.", nullable=True
+        ),
+        count("beds_square_root", "The beds needed by the square-root rule of thumb.", nullable=True),
         count(
             "beds_needed_loose",
-            "`beds_needed` if the quota is met on average but admissions vary as much as now.",
+            "The beds needed if the quota is kept only on average, and weeks differ as much as they do now.",
             nullable=True,
         ),
         amount(
             "observed_sd_beds",
-            "The standard deviation of the recorded census. For the quota, that less what the formula gains.",
+            "How far the beds in use have really strayed from their average. In the quota's row, how far they would.",
             nullable=True,
         ),
-        amount("observed_z", "`z` on the same footing.", nullable=True),
-        count("beds_needed_observed", "The formula's beds at `observed_z`, or `beds_needed` if more.", nullable=True),
+        amount("observed_z", "`z`, worked out from `observed_sd_beds`.", nullable=True),
+        count(
+            "beds_needed_observed",
+            "The beds needed by that real variation, if more than `beds_needed`; else the same.",
+            nullable=True,
+        ),
         Column(
             "variance_agrees",
             "boolean",
-            "False where the census varies clearly more, or less, than `z`.",
+            "False where the ward varies clearly more, or less, than the formula says.",
             True,
         ),
-        count("beds_needed_low", "The lower end of a 90% interval for `beds_needed`. Null by formula.", nullable=True),
-        count("beds_needed_high", "Its upper end.", nullable=True, not_below="beds_needed_low"),
-        count("beds_needed_formula", "The paper's figure, from `offered_load` and `z`.", nullable=True),
-        Column("sized_by", "text", "How `beds_needed` was found, in plain words.", True),
-        Column("at_least", "boolean", "True where the records hide demand, so that more beds may be needed.", True),
-        amount("refused_fraction_formula", "The paper's `refused_fraction`.", nullable=True, most=1),
-        Column("beds_saved_by_weekdays", "whole", "For the quota: `beds_needed` now, less `beds_needed_loose`.", True),
-        Column("beds_saved_by_regularity", "whole", "The rest, from admitting the same number every week.", True),
-        amount(
-            "level_now", "Demand now over the window's mean, by its trend. `beds_needed` is for now.", nullable=True
+        *_NEEDED_RANGE,
+        count(
+            "beds_needed_formula",
+            "The beds needed by the paper's formula, which knows no hours or seasons.",
+            nullable=True,
         ),
-        amount("full_share", "The share of recorded hours, or of midnights, with no free bed.", nullable=True, most=1),
-        count("ceiling_beds", "The beds at which the recorded census stops, if it does.", nullable=True),
-        amount("turned_away_fraction", "The share of its demand that the records lack for it.", nullable=True, most=1),
-        Column("census_gap_beds", "number", "The model of those admitted, less the recorded census.", True, -1e9, 1e9),
+        Column("sized_by", "text", "How `beds_needed` was found.", True),
+        _AT_LEAST,
+        amount("refused_fraction_formula", "`refused_fraction` by the paper's formula.", nullable=True, most=1),
+        Column("beds_saved_by_weekdays", "whole", "Beds that the quota saves by its choice of days.", True),
+        Column(
+            "beds_saved_by_regularity", "whole", "Beds that it saves by admitting the same number every week.", True
+        ),
+        amount(
+            "level_now",
+            "Today's demand against the average of the weeks learnt from: 1.1 is a tenth more.",
+            nullable=True,
+        ),
+        amount(
+            "full_share", "The share of the time, or of midnights, at which it had no free bed.", nullable=True, most=1
+        ),
+        count("ceiling_beds", "The number of patients that the ward never goes above, if it has one.", nullable=True),
+        amount(
+            "turned_away_fraction",
+            "The share of its patients estimated to have been turned away.",
+            nullable=True,
+            most=1,
+        ),
+        Column(
+            "census_gap_beds",
+            "number",
+            "Beds by which the model is above the records. Near 0 is good.",
+            True,
+            -1e9,
+            1e9,
+        ),
     ),
     never_empty=True,
+    for_planners=True,
 )
 
 AT_RISK_CHANCE = 0.2
 """Of being over its beds. A ward that is sized to refuse one patient in twenty passes it only on a bad day."""
 
 MIDNIGHT_FORECAST = (
-    amount("expected_beds", "Expected patients in a bed.", not_below="low_80"),
-    amount("low_80", "The lower end of an 80% interval."),
-    amount("high_80", "Its upper end.", not_below="expected_beds"),
+    amount("expected_beds", "The patients expected in a bed at midnight.", not_below="low_80"),
+    amount("low_80", "Only one night in ten should be emptier than this."),
+    amount("high_80", "Only one in ten should be fuller than this.", not_below="expected_beds"),
 )
 
 FORECAST = Table(
     "forecast",
-    "The coming midnights: six weeks from the bookings, or else two with admissions going on as they have lately.",
+    "How full each ward will be: for six weeks from the bookings, or else for two if admissions go on as lately.",
     (WARD, DATE),
     (
         *MIDNIGHT_FORECAST,
-        amount("expected_peak_beds", "The same at the day's busiest hour, where the hours are known.", nullable=True),
-        count("beds", "Staffed beds, from the settings.", nullable=True),
+        amount(
+            "expected_peak_beds", "The patients expected at the day's busiest hour, if that is known.", nullable=True
+        ),
+        _STAFFED,
         amount(
             "chance_over_beds",
             "The chance of more patients than `beds` at that hour, or else at midnight.",
             nullable=True,
             most=1,
         ),
-        Column("at_risk", "boolean", "Whether that is one in five or more.", nullable=True),
+        Column("at_risk", "boolean", "Whether that chance is one in five or more.", nullable=True),
     ),
+    for_planners=True,
+)
+
+FORECAST_OUTCOMES = Table(
+    "forecast_outcomes",
+    "What happened on each night of the past year, beside the last forecast that was made at least a week before it.",
+    (WARD, DATE),
+    (
+        count("days_ahead", "How many days before it the forecast was made."),
+        *MIDNIGHT_FORECAST,
+        Column("observed_beds", "whole", "The patients who were in a bed."),
+        Column("error_beds", "number", "How many beds too high the forecast was. Negative where it was too low."),
+        Column("within_range", "boolean", "Whether it came out from `low_80` to `high_80`, as four in five should."),
+    ),
+)
+
+FORECAST_HISTORY = Table(
+    "forecast_history",
+    "Each night's forecast, for a year: its first 14 days, and then every seventh. A night run again replaces itself.",
+    FORECAST.key,
+    (*MIDNIGHT_FORECAST, _STAFFED),
+)
+
+CAPACITY_HISTORY = Table(
+    "capacity_history",
+    "Each night's beds needed. A night run again replaces itself.",
+    CAPACITY.key,
+    (_STAFFED, _NEEDED, *_NEEDED_RANGE, _AT_LEAST),
 )
 
 HOURLY_LOAD = Table(
     "hourly_load",
-    "Occupied beds through the day, on wards whose records have times or whose settings give usual hours.",
+    "Beds in use through the day, on wards whose hours are known.",
     (WARD, *DAY, Column("hour", "whole", "The hour, at its start.", least=0, most=23)),
     (
-        amount("observed_beds", "The mean census then. Null where the hours come from the settings.", nullable=True),
-        amount("current_beds", "Expected under current admissions.", nullable=True),
-        amount("quota_beds", "Expected under the quota."),
+        amount("observed_beds", "The average that the records show, if they have times.", nullable=True),
+        amount("current_beds", "Beds in use if patients keep coming on today's days.", nullable=True),
+        amount("quota_beds", "Beds in use with the quota."),
     ),
 )
 
 BED_PLAN = Table(
     "bed_plan",
-    "The next 26 weeks, if admissions keep their weekdays, with the trend, the season, holidays and closures.",
-    (WARD, Column("week_start", "date", "The Monday.")),
+    "The beds needed in each of the next 26 weeks, with today's admission days, the trend, the season and closures.",
+    (WARD, Column("week_start", "date", "The Monday.", joins="dates")),
     (
-        amount("expected_beds", "The week's mean demand at midnight."),
-        count("beds_needed", "The fewest beds that keep that week's refusals within `max_refused`."),
+        amount("expected_beds", "The week's average beds in use at midnight."),
+        count("beds_needed", "The fewest beds at which no more than `max_refused` of that week's patients find none."),
     ),
 )
 
 REFUSALS = Table(
     "refusals",
-    "The share of admissions that find no bed, for each number of beds near the one needed.",
-    (*CAPACITY.key, count("beds", "Staffed beds.")),
-    (amount("refused_fraction", "The share refused.", most=1),),
+    "What a few beds more or fewer would mean.",
+    (*CAPACITY.key, count("beds", "A number of beds.")),
+    (amount("refused_fraction", "The share of patients who would then find no bed.", most=1),),
 )

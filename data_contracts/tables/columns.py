@@ -4,19 +4,30 @@ from data_contracts.schema import Column
 from data_contracts.settings.values import WEEKDAYS
 
 RUN_ID = Column("run_id", "text", "The run that made the row.")
-AS_OF_DATE = Column("as_of_date", "date", "The last day of records that the run saw. Null for `plan`.", True)
-WARD = Column("ward", "text", "The ward.")
-ADMITTING_WARD = Column("ward", "text", "The admitting ward.")
-PATIENT_TYPE = Column("patient_type", "text", "The patient type.")
+AS_OF_DATE = Column("as_of_date", "date", "The last day of records that the run saw. Blank for `plan`.", True)
+SITE = Column("site", "text", "The site.")
+SITE_WARD = Column("site_ward", "text", "The site and the ward in one, for tools that join on a single column.", True)
+WARD = Column("ward", "text", "The ward.", joins="wards")
+ADMITTING_WARD = Column("ward", "text", "The ward that admits the patient.", joins="wards")
+PATIENT_TYPE = Column("patient_type", "text", "The type of patient, such as a procedure.", joins="patient_types")
 URGENCY = Column("urgency", "text", "Whether the admission can be scheduled.", values=("elective", "emergency"))
 GROUP = (ADMITTING_WARD, PATIENT_TYPE, URGENCY)
-CYCLE_DAY = Column("cycle_day", "whole", "The day of the cycle. Day 1 is a Monday.", least=1, most=28)
-WEEKDAY = Column("weekday", "text", "Its weekday. Sort it by `cycle_day`.", values=WEEKDAYS)
+CYCLE_DAY = Column(
+    "cycle_day",
+    "whole",
+    "The day of the week, from 1 for Monday. A longer cycle counts on.",
+    least=1,
+    most=28,
+    joins="cycle_days",
+)
+WEEKDAY = Column("weekday", "text", "The weekday's name.", values=WEEKDAYS)
 DAY = (CYCLE_DAY, WEEKDAY)
-DATE = Column("date", "date", "The day, which its midnight ends.")
+DATE = Column("date", "date", "The day. Beds are counted at the midnight that ends it.", joins="dates")
+ADMISSION_DATE = Column("date", "date", "The day of admission.", joins="dates")
 STATUS = Column(
     "status",
     "text",
-    "Against the last run's quota for the ward. `stale`: it could not be planned, and keeps its last good one.",
+    "How the ward's quota compares with last night's. `stale` means that it could not be planned, and keeps its "
+    "old one.",
     values=("new", "kept", "changed", "stale", "unplanned"),
 )

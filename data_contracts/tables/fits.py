@@ -13,7 +13,7 @@ ARRIVALS = Table(
     "How many patients come on each day.",
     (*GROUP, *DAY),
     (
-        amount("rate", "Mean admissions.", nullable=True),
+        amount("rate", "The average admitted.", nullable=True),
         *interval("rate", nullable=True),
         amount("turned_away", "Those who came besides, and found the ward full.", nullable=True),
     ),
@@ -22,34 +22,50 @@ ARRIVALS = Table(
 
 FITS = Table(
     "fits",
-    "What was learnt of each group's stays, from admission to discharge.",
+    "How long each group of patients stays, from admission to discharge.",
     GROUP,
     (
-        count("stays", "Stays in the window.", nullable=True, not_below="open_stays"),
+        count("stays", "Stays in the weeks learnt from.", nullable=True, not_below="open_stays"),
         count("open_stays", "Those not yet ended.", nullable=True),
-        amount("mean_stay_days", "The Kaplan-Meier mean: elapsed days, or nights where records have dates only."),
-        amount("gini", "The inequality of stays: 0 if all are equal, 0.5 if exponential.", nullable=True, most=1),
-        amount("ca2", "The variability of arrivals: 0 if regular, 1 if Poisson."),
-        Column("stay_model", "text", "The model behind the footprint."),
+        amount(
+            "mean_stay_days",
+            "The average stay, allowing for those still in (Kaplan-Meier). It is in nights where the records "
+            "lack times.",
+        ),
+        amount(
+            "gini",
+            "How unequal the stays are: 0 if all are alike, and over 0.5 if a few are very long.",
+            nullable=True,
+            most=1,
+        ),
+        amount("ca2", "How irregular the arrivals are: 0 if like clockwork, and 1 if at random."),
+        Column("stay_model", "text", "The model of stays in use."),
         amount("mean_nights", "Midnights in a bed for each admission, under that model."),
         *interval("mean_stay_days", nullable=True),
         *interval("gini", nullable=True, most=1),
         *interval("ca2", nullable=True),
         Column("borrowed_from", "text", "Where a group with few stays borrowed: type, ward or site.", True),
         amount("borrowed_share", "The share of its stays that are borrowed.", nullable=True, most=1),
-        Column("converged", "boolean", "Whether the hyperexponential fit converged.", True),
-        amount("misfit", "The largest gap between the model's curve and Kaplan-Meier's.", nullable=True, most=1),
-        Column("calendar_gain", "number", "Electives: the held-out log-likelihood that calendar terms add.", True),
-        Column("case_mix_gain", "number", "The same for terms for the day of admission, added to those.", True),
+        Column("converged", "boolean", "Whether the paper's model of stays settled on an answer.", True),
+        amount("misfit", "The model's worst miss, as a share of patients. Under 0.05 is good.", nullable=True, most=1),
+        Column(
+            "calendar_gain",
+            "number",
+            "The evidence that weekends delay these electives' discharge, in held-out log-likelihood.",
+            True,
+        ),
+        Column(
+            "case_mix_gain", "number", "The further evidence that each day's patients differ, in the same unit.", True
+        ),
     ),
     never_empty=True,
 )
 
 PHASES = Table(
     "phases",
-    "The hyperexponential fit, whichever model is in use.",
-    (*GROUP, Column("phase", "whole", "The phase, shortest first.", least=1)),
-    (amount("probability", "The share of stays in it.", most=1), amount("mean_days", "Their mean.")),
+    "The paper's model of stays, a mix of short and long kinds, whether or not it is the one in use.",
+    (*GROUP, Column("phase", "whole", "The kind of stay, shortest first.", least=1)),
+    (amount("probability", "The share of stays of that kind.", most=1), amount("mean_days", "Their average length.")),
 )
 
 MODEL_SCORES = Table(
@@ -64,11 +80,11 @@ MODEL_SCORES = Table(
 
 FOOTPRINT = Table(
     "footprint",
-    "The beds that one admission a cycle holds. Load is this times admissions.",
+    "The beds that one admission a week, or a cycle, takes on each night. Times the admissions, it gives `load`.",
     (
         *GROUP,
         Column("admission_day", "whole", "The cycle day of the admission.", least=1, most=28),
-        Column("bed_ward", "text", "The ward on which the bed is held."),
+        Column("bed_ward", "text", "The ward on which the bed is held.", joins="wards"),
         CYCLE_DAY,
     ),
     (amount("beds_per_admission", "Mean beds at the midnight that ends that day."),),

@@ -1,43 +1,39 @@
 """The tables that give the quota, explain it, and follow it over time."""
 
 from data_contracts.schema import Column, Table, amount, count
-from data_contracts.tables.columns import ADMITTING_WARD, DAY, PATIENT_TYPE, STATUS, WARD
+from data_contracts.tables.columns import ADMISSION_DATE, ADMITTING_WARD, DAY, PATIENT_TYPE, STATUS, WARD
 
 _LARGEST_OBJECTIVE = 1e30
 """A ward's weight may be any number, so an objective need only be finite."""
 
 _EFFECTIVE_DATE = Column(
-    "effective_date", "date", "The day from which it is on `calendar`. Null while it awaits approval.", nullable=True
+    "effective_date", "date", "The day from which it is on `calendar`. Blank while it awaits approval.", nullable=True
 )
 
 QUOTA = Table(
     "quota",
-    "How many electives of each planned type to admit on each day.",
+    "The weekly pattern that is advised: how many electives of each type to admit on each weekday.",
     (ADMITTING_WARD, PATIENT_TYPE, *DAY),
     (
-        amount("current_admissions", "The mean admitted now.", nullable=True),
-        amount("optimal_admissions", "The best schedule in fractional patients."),
-        count("quota", "The schedule in whole patients.", not_below="quota_low"),
+        amount("current_admissions", "How many are admitted on that day now, on average.", nullable=True),
+        amount("optimal_admissions", "The best plan in theory, which may split patients and move many."),
+        count("quota", "How many to admit.", not_below="quota_low"),
         count(
             "quota_low",
-            "The fewest that day, if the rest move to one other day, that keeps every limit and takes no "
-            "ward's worst day more than `band_beds` further from its target.",
+            "The fewest that day that would do nearly as well, if the rest came on one other day. It keeps every "
+            "limit, and costs no ward more than `band_beds`, usually one bed.",
         ),
-        count("quota_high", "The most that day, in the same sense.", not_below="quota"),
+        count("quota_high", "The most that day that would do nearly as well.", not_below="quota"),
         STATUS,
-        amount(
-            "mean_quota", "What `calendar` averages: `quota`, plus or less a patient in some cycles of a small type."
-        ),
+        amount("mean_quota", "Its average over the weeks. A small type has a patient more or fewer in some of them."),
         count(
-            "usual_admissions", "Today's pattern in whole patients, from which `moves` lead to `quota`.", nullable=True
+            "usual_admissions", "Today's pattern, rounded to whole patients. The `moves` start from it.", nullable=True
         ),
-        count(
-            "quota_in_force", "The quota for the day after the as-of date, which may be an earlier one.", nullable=True
-        ),
+        count("quota_in_force", "The quota that applies today, while a new one waits for its date.", nullable=True),
         _EFFECTIVE_DATE,
-        Column("surgeon", "text", "For a type that goes by list, its surgeon.", nullable=True),
+        Column("surgeon", "text", "The surgeon, where each one's list is planned apart.", nullable=True),
         Column(
-            "settings_key", "text", "A hash of the ward's settings, by which an edit that is undone is known.", True
+            "settings_key", "text", "For bedquota's own use: it shows when an edit to the settings is undone.", True
         ),
     ),
 )
@@ -49,16 +45,21 @@ WARD_STATUS = Table(
     (
         STATUS,
         Column("reason", "text", "Why, in plain words."),
-        Column("basis", "text", "Where its stays come from.", values=("records", "borrowed", "typed_in")),
-        Column("since_date", "date", "The as-of date of the run that set the quota.", nullable=True),
-        Column("planned_date", "date", "The as-of date of the last run that could plan it.", nullable=True),
+        Column(
+            "basis",
+            "text",
+            "Whether its lengths of stay are its own, partly other patients', or the analyst's.",
+            values=("records", "borrowed", "typed_in"),
+        ),
+        Column("since_date", "date", "The date of the records from which the quota was set.", nullable=True),
+        Column("planned_date", "date", "The date of the last records from which it could be planned.", nullable=True),
         _EFFECTIVE_DATE,
     ),
 )
 
 MOVES = Table(
     "moves",
-    "The changes that lead from today's pattern to the quota, the most worthwhile first.",
+    "What to change: the moves that lead from today's pattern to the quota, the most worthwhile first.",
     (count("step", "Its place in that order, from 1."),),
     (
         ADMITTING_WARD,
@@ -66,14 +67,17 @@ MOVES = Table(
         Column("from_day", "whole", "The day of the cycle that they leave.", least=1, most=28),
         Column("to_day", "whole", "The day that they go to.", least=1, most=28),
         count("patients", "How many move. For a swap, those of both lists."),
-        Column("gain_share", "number", "The share of the site's best gain so far. Null if there is none.", True),
+        Column(
+            "gain_share", "number", "How much of the most that the hospital could gain is reached by this step.", True
+        ),
         Column("advice", "text", "The move in plain words."),
-        Column("ward_gain_share", "number", "The share so far of what this ward's moves gain in all.", True),
-        Column("can_stop", "boolean", "False for a move that needs the next one, which then has the gain of both."),
-        amount("peak_beds", "The ward's expected peak at this stop, or the next, with all earlier moves made."),
+        Column("ward_gain_share", "number", "How much of this ward's gain is reached by this step.", True),
+        Column("can_stop", "boolean", "Whether it is safe to stop here. If not, make the next move too."),
+        amount("peak_beds", "Beds in use on the ward's fullest day, once the moves up to this stop are made."),
         Column("surgeon", "text", "For a whole list, its surgeon.", nullable=True),
         Column("swapped_with", "text", "For a swap, the surgeon whose list goes the other way.", nullable=True),
     ),
+    for_planners=True,
 )
 
 APPROVALS = Table(
@@ -95,14 +99,14 @@ WHAT_IF = Table(
         Column(
             "measure",
             "text",
-            "Electives are a cycle's. The peak and the swing are at the busiest hour where that is known.",
+            "Electives are a week's, or a cycle's. The peak and the swing are at the busiest hour where that is known.",
             values=("electives", "mean_beds", "peak_beds", "swing_beds", "beds_needed", "beds", "refused_fraction"),
         ),
     ),
     (
         amount("in_force", "With the quota in force, or the one that would replace it tonight.", nullable=True),
         amount("what_if", "With the changed settings.", nullable=True),
-        Column("change", "number", "`what_if` less `in_force`.", nullable=True),
+        Column("change", "number", "How much higher the what-if's figure is.", nullable=True),
     ),
 )
 
@@ -111,74 +115,89 @@ QUOTA_CHANGES = Table(
     "The days whose quota differs from the last run's.",
     (ADMITTING_WARD, PATIENT_TYPE, *DAY),
     (
-        count("previous_quota", "The last run's; null for a type that is new.", nullable=True),
-        count("quota", "This run's; null for a type that is no longer planned.", nullable=True),
+        count("previous_quota", "The last run's; blank for a type that is new.", nullable=True),
+        count("quota", "This run's; blank for a type that is no longer planned.", nullable=True),
         Column("reason", "text", "Why, in plain words."),
     ),
 )
 
-_DATED = (ADMITTING_WARD, PATIENT_TYPE, Column("date", "date", "The day of admission."))
+_DATED = (ADMITTING_WARD, PATIENT_TYPE, ADMISSION_DATE)
 
 _DATED_QUOTA = (
     *DAY,
-    count("quota", "The quota for that date, which averages `mean_quota`: 0 if it is closed."),
-    count("quota_low", "Its lower tolerance."),
-    count("quota_high", "Its upper tolerance."),
+    count("quota", "How many to admit on that date. It is 0 if the date is closed."),
+    count("quota_low", "The fewest that would do nearly as well."),
+    count("quota_high", "The most that would do nearly as well."),
     Column("closed_for", "text", "Why the date is closed.", nullable=True, values=("holiday", "closure")),
 )
 
 CALENDAR = Table(
-    "calendar", "The quota in force on each coming date. What a closed date loses is not moved.", _DATED, _DATED_QUOTA
+    "calendar",
+    "The quota in force on each coming date. What a closed date loses is made up in `slots`.",
+    _DATED,
+    _DATED_QUOTA,
+    for_planners=True,
 )
 
 ADHERENCE = Table(
     "adherence",
-    "Electives admitted, against the quota that was then on `calendar`.",
+    "How well the quota was kept: the electives admitted on each past date, beside that date's quota.",
     _DATED,
     (
         *_DATED_QUOTA,
         count("admitted", "Electives admitted."),
-        Column("difference", "whole", "`admitted` less `quota`."),
-        Column("within_band", "boolean", "Whether `admitted` lies from `quota_low` to `quota_high`."),
+        Column("difference", "whole", "How many more were admitted than the quota. Negative for fewer."),
+        Column("within_band", "boolean", "Whether that was near enough: from `quota_low` to `quota_high`."),
         Column("quota_run_id", "text", "The run whose quota was in force."),
     ),
 )
 
 OPTIMALITY = Table(
     "optimality",
-    "How good the quota is. Wards that share patients or limits are one problem, and share these figures.",
+    "How near the quota is to the best possible. Wards that share patients or limits are planned together, and "
+    "share these figures.",
     (WARD,),
     (
-        count("problem", "The number of the ward's problem."),
+        count("problem", "The same number for wards that are planned together."),
         amount(
             "current_objective",
-            "Weighted deviation from target under current admissions.",
+            "How uneven the beds are now: the weighted distance from their targets. Lower is better.",
             most=_LARGEST_OBJECTIVE,
             nullable=True,
         ),
         amount(
             "fractional_objective",
-            "The same for the fractional optimum: no quota can do better.",
+            "How uneven they are under the best plan in theory. No quota can do better.",
             most=_LARGEST_OBJECTIVE,
         ),
-        amount("quota_objective", "The same for the quota.", most=_LARGEST_OBJECTIVE, not_below="fractional_objective"),
         amount(
-            "gap", "Its excess over the fractional optimum, as a share of it.", most=_LARGEST_OBJECTIVE, nullable=True
+            "quota_objective",
+            "How uneven they are with the quota.",
+            most=_LARGEST_OBJECTIVE,
+            not_below="fractional_objective",
+        ),
+        amount(
+            "gap",
+            "How much worse the quota is than that best plan, as a share of it.",
+            most=_LARGEST_OBJECTIVE,
+            nullable=True,
         ),
         Column("proven_optimal", "boolean", "Whether this run proved it the best. A kept quota is not tried."),
         amount(
             "best_objective",
-            "That of the best whole-number schedule found within the usual days and peaks, which gives the best gain.",
+            "How uneven they are under the best plan in whole patients that uses no new day and raises no peak.",
             most=_LARGEST_OBJECTIVE,
         ),
-        Column("gain_share", "number", "The share of that gain which the quota has. Null if there is none.", True),
-        amount("patients_moved", "Half the sum of its differences from today's pattern.", nullable=True),
+        Column(
+            "gain_share", "number", "How much of that plan's gain the quota has. Blank if there is none to have.", True
+        ),
+        amount("patients_moved", "How many patients a week, or a cycle, come on another day than now.", nullable=True),
     ),
 )
 
 LIMITS = Table(
     "limits",
-    "The limits that bind, and what relaxing each would gain.",
+    "The limits that hold the quota back, and what easing each would gain.",
     (
         Column(
             "limit",
@@ -192,20 +211,24 @@ LIMITS = Table(
     (
         amount("bound", "The limit, in patients or theatre minutes."),
         Column("source", "text", "Where it comes from.", values=("settings", "default")),
-        amount("relaxed_by", "The relaxation tried: room for one more patient."),
-        amount("gain", "The fall in `fractional_objective` that this alone would bring.", most=_LARGEST_OBJECTIVE),
+        amount("relaxed_by", "How far it was eased, which is room for one more patient."),
+        amount(
+            "gain",
+            "How much more even the beds could then be. Compare it between limits, and with `fractional_objective`.",
+            most=_LARGEST_OBJECTIVE,
+        ),
     ),
 )
 
 WEEKEND = Table(
     "weekend",
-    "The fractional optimum had the ward closed 0, 2, 4... beds at the weekend.",
+    "What the best plan in theory could do if the ward closed 0, 2, 4 or more beds at weekends.",
     (WARD, amount("weekend_reduction", "Beds closed.")),
     (
-        amount("rms_gap_beds", "The root mean square distance of its load from that target."),
-        amount("peak_beds", "Its highest expected load."),
-        amount("weekend_peak_beds", "Its highest at the weekend."),
-        amount("swing_beds", "Its highest less its lowest."),
+        amount("rms_gap_beds", "How many beds it would typically be from that aim."),
+        amount("peak_beds", "Beds in use on its fullest day."),
+        amount("weekend_peak_beds", "Beds in use on its fullest day of the weekend."),
+        amount("swing_beds", "Beds between its fullest and emptiest day."),
     ),
 )
 

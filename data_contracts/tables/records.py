@@ -14,7 +14,7 @@ SPELLS = Table(
         PATIENT_TYPE,
         URGENCY,
         Column("admitted", "timestamp", "The start, on the site's clock."),
-        Column("discharged", "timestamp", "The end; null while it lasts.", True, not_below="admitted"),
+        Column("discharged", "timestamp", "The end; blank while it lasts.", True, not_below="admitted"),
     ),
     never_empty=True,
 )
@@ -29,7 +29,7 @@ COUNTS = Table(
 
 CENSUS = Table(
     "census",
-    "The recorded census, on every date.",
+    "How many patients were in a bed on each past night.",
     (WARD, DATE),
     (count("beds", "Patients in a bed."),),
     never_empty=True,
@@ -39,14 +39,14 @@ BOARDING = Table(
     "boarding",
     "Patients on a ward that is not their type's own, by `own_types`. All but `census` count them on their own.",
     (WARD, DATE),
-    (Column("net_boarded_out", "whole", "Its own patients elsewhere, less other wards' patients here."),),
+    (Column("net_boarded_out", "whole", "How many more of its patients were elsewhere than other wards' were here."),),
 )
 
 TYPE_POOLS = Table(
     "type_pools",
-    "The rare codes that are modelled and planned together. A code keeps its pool from night to night.",
+    "The rare codes that are planned together. A code keeps its pool from night to night.",
     (ADMITTING_WARD, URGENCY, Column("code", "text", "The patient type in the records.")),
-    (Column("patient_type", "text", "The pool, which is the type in every other table."),),
+    (Column("patient_type", "text", "The pool, which is the type in every other table.", joins="patient_types"),),
 )
 
 NIGHTS = Table(

@@ -1,6 +1,7 @@
 """The tables of how a run went."""
 
 from data_contracts.schema import Column, Table, count
+from data_contracts.warning_kinds import READERS, SEVERITIES
 
 QUALITY = Table(
     "quality",
@@ -20,12 +21,23 @@ QUALITY = Table(
 
 WARNINGS = Table(
     "warnings",
-    "What a reader should know before trusting the figures.",
+    "What to know before trusting the figures, the most important first. A row is about one ward, or the whole "
+    "site; group by `title` to merge wards.",
     (),
     (
         Column("warning", "text", "The kind."),
-        Column("ward", "text", "The ward concerned; null for the whole site.", nullable=True),
-        Column("message", "text", "The warning in plain words."),
+        Column("ward", "text", "The ward concerned; blank for the whole site.", nullable=True, joins="wards"),
+        Column("message", "text", "What was found there, and what to do."),
+        Column("title", "text", "What this kind of warning means, in a line."),
+        count("rank", "The kind's place among this run's warnings, from 1 for the most important."),
+        Column(
+            "severity",
+            "text",
+            "`urgent`: do not rely on the figures until it is mended. `check`: a figure may be out, or there is a "
+            "decision to take. `note`: how the figures were made.",
+            values=SEVERITIES,
+        ),
+        Column("addressed_to", "text", "Who can act on it.", values=READERS),
     ),
 )
 

@@ -1,15 +1,15 @@
 """The tables for the booking office."""
 
 from data_contracts.schema import Column, Table, amount, count
-from data_contracts.tables.columns import ADMITTING_WARD, PATIENT_TYPE, WEEKDAY
+from data_contracts.tables.columns import ADMISSION_DATE, ADMITTING_WARD, PATIENT_TYPE, WEEKDAY
 
-_DATED = (ADMITTING_WARD, PATIENT_TYPE, Column("date", "date", "The day of admission."))
+_DATED = (ADMITTING_WARD, PATIENT_TYPE, ADMISSION_DATE)
 _BOOKED = count("booked", "Patients booked.")
 
 SLOTS = Table(
     "slots",
-    "The next six weeks: `booked`, `standby` and `open_slots` add up to `quota` and `overbooked`. A type without a "
-    "quota has rows only where it is booked.",
+    "Which dates of the next six weeks still have room. A date's places are booked, held for standby patients or open. "
+    "A type without a quota has rows only where it is booked.",
     _DATED,
     (
         Column("weekday", "text", "Its weekday.", values=WEEKDAY.values),
@@ -18,9 +18,11 @@ SLOTS = Table(
         count("open_slots", "Places that can still be booked."),
         count("standby", "Places held for patients at short notice; once called, those not yet booked."),
         count("overbooked", "Patients booked beyond `quota`. They stand."),
-        count("calendar_quota", "The quota on `calendar`; null for a type without one.", nullable=True),
+        count("calendar_quota", "The quota on `calendar`; blank for a type without one.", nullable=True),
         Column("closed_for", "text", "Why the date is closed.", nullable=True, values=("holiday", "closure")),
-        Column("at_risk", "boolean", "Whether a stay begun then is likely to meet a ward's day at risk in `forecast`."),
+        Column(
+            "at_risk", "boolean", "Whether the patient would likely be in on a day when a ward may be over its beds."
+        ),
         count(
             "best_order",
             "The order in which to offer open dates: soonest first, then those at risk, least first.",
@@ -28,6 +30,7 @@ SLOTS = Table(
         ),
         Column("has_bookings", "boolean", "False where no bookings were given, so that an open slot may be taken."),
     ),
+    for_planners=True,
 )
 
 SLOT_VOLUMES = Table(

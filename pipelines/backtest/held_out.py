@@ -101,7 +101,7 @@ def run_backtest(records: Records, spells: Spells, settings: Settings, start: da
     shapes: dict[tuple[str, str], float] = {}
     plans, blocks, patients = [], [], _patients(spells, whole.labels, truth)
     for offset in terminal.progress(sorted({*scored, *replanned})):
-        origin = Origin.at(records, settings, start, eve + timedelta(int(offset)), whole.labels)
+        origin = Origin.at(records, settings, start, eve + timedelta(int(offset)), whole.labels, spells.pooling)
         shapes = shapes or shape_errors(origin, stay_models, truth)
         if offset in scored:
             rows += forecasts(origin, stay_models, truth, whole.admissions)

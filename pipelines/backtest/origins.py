@@ -15,7 +15,7 @@ from pipelines.modelling.groups import fit_groups
 from pipelines.modelling.history import ward_histories
 from pipelines.planning.in_force import QuotaInForce
 from pipelines.planning.volumes import with_volumes
-from pipelines.values import Counts, Labels, Records, WardHistory
+from pipelines.values import Counts, Labels, Pooling, Records, WardHistory
 
 
 def with_fit(settings: Settings, **changes: object) -> Settings:
@@ -29,15 +29,17 @@ class Origin:
     _fitted: dict[str, list[GroupModel]] = field(default_factory=dict)
 
     @classmethod
-    def at(cls, records: Records, settings: Settings, start: date, day: date, labels: Labels) -> "Origin":
+    def at(
+        cls, records: Records, settings: Settings, start: date, day: date, labels: Labels, pooling: Pooling
+    ) -> "Origin":
         """Cleaning is done afresh, so that no rule can use what happened later. Nothing before `start` is learnt.
 
-        Types take the pools and lists of the given `labels`, so that groups are the same at every origin.
+        Types take the pools and lists of the given `labels` and `pooling`, so groups are the same at every origin.
         """
         settings = with_fit(settings, window_weeks=min(settings.fit.window_weeks, ((day - start).days + 1) // 7))
         before_start = Period(first=date.min, last=start - timedelta(1))
         settings = with_fit(settings, exclude=[*settings.fit.exclude, before_start])
-        spells = spells_known_on(records, settings, day)
+        spells = spells_known_on(records, settings, day, pooling)
         counts = count_spells(spells, settings, types_of=labels)
         spells.schema.drop()
         return cls(settings, counts)

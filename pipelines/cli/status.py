@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 from data_contracts.errors import InputError
 from data_contracts.findings import GRAVE, Caution
@@ -14,7 +13,7 @@ from data_contracts.settings.operation import NightlySettings
 from pipelines.outputs import terminal
 from pipelines.storage.folders import read_manifest
 from pipelines.storage.refusals import read_refusals
-from pipelines.storage.status import last_attempt
+from pipelines.storage.status import last_attempt, noted_store
 from pipelines.values import Refusal
 
 _MOST_WARNINGS = 100
@@ -32,12 +31,12 @@ def _problems_of_attempt(out: Path) -> Iterator[str]:
         terminal.say(f"A run has been going since {attempt.at}.")
 
 
-def _refusals_now(manifest: dict[str, Any]) -> list[Refusal] | None:
+def _refusals_now(out: Path) -> list[Refusal] | None:
     """Those not dealt with. None where the store is out of reach, and only the last run's warning can tell."""
-    store = manifest["settings"]["store"]["path"]
+    store = noted_store(out)
     with suppress(OSError):
-        if store and Path(store).exists():
-            return [refusal for refusal in read_refusals(Path(store)) if not refusal.is_dealt_with]
+        if store and store.exists():
+            return [refusal for refusal in read_refusals(store) if not refusal.is_dealt_with]
     return None
 
 
@@ -50,7 +49,7 @@ def _problems_of_latest(out: Path, settings: NightlySettings) -> Iterator[str]:
     records = f", from records up to {manifest['as_of_date']}" if manifest["as_of_date"] else ""
     terminal.say(f"Run {manifest['run_id']} was published {hours:.1f} hours ago{records}.")
     warnings = [Caution(**row) for row in manifest["warnings"]]
-    refusals = _refusals_now(manifest)
+    refusals = _refusals_now(out)
     warnings = [caution for caution in warnings if caution.warning != "refused_file" or refusals is None]
     terminal.show_warnings(warnings, most=_MOST_WARNINGS)
     for refusal in refusals or ():

@@ -13,6 +13,7 @@ from data_contracts.settings import Settings
 from data_contracts.tables import BOARDING, TYPE_POOLS
 from fitting.nights import FOLDS
 from fitting.rhythm import NIGHTS_COUNTED
+from pipelines.counting.disclosure import small_counts
 from pipelines.counting.fullness import find_fullness, without_turned_away
 from pipelines.counting.labels import boarding_table, find_boarders, find_pools, label_cautions, relabel
 from pipelines.counting.occupancy import hourly_census, set_clocks, ward_counts
@@ -114,9 +115,11 @@ def count_spells(
         groups = _choose_cohort(db, window, changes)
         by_script = {name: _frame(db, name) for name in ("nights", "durations", "stints", "present", "times")}
         (stays,) = one_row(db, "SELECT count(*) FROM stays")
+        disclosed = list(small_counts(db, admissions, settings))
     boarding = boarding_table(census, demand_census) if labels.boarders.height else empty(BOARDING)
     findings = (
         *life_cautions,
+        *disclosed,
         *window_findings(window, settings, spells.missing_nights),
         *counted("counts", {"before_window": stays - int(by_script["nights"]["stays"].sum())}),
         *label_cautions(labels, boarding, window),

@@ -99,6 +99,7 @@ def label_cautions(labels: Labels, boarding: pl.DataFrame, window: Window) -> It
     for (ward,), own in labels.pools.partition_by("ward", as_dict=True).items():
         message = (
             f"{own['code'].n_unique():,} rare codes are pooled by length of stay, as "
-            f"{' and '.join(f'{name!r}' for name in own['patient_type'].unique().sort())}. type_pools lists them."
+            f"{' and '.join(f'{name!r}' for name in own['patient_type'].unique().sort())}. The table type_pools "
+            "says which code goes in which."
         )
         yield Caution("types_pooled", message.replace("'", '"'), ward)

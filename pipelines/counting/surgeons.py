@@ -34,10 +34,12 @@ def find_lists(db: Connection, settings: Settings, weeks: float, previous: Previ
         return pl.DataFrame(schema=LIST_COLUMNS)
     _check_surgeons(db, settings)
     needed = max(RARE_VOLUME * 7 * weeks / settings.plan.cycle_days, _FEWEST_STAYS)
+    fewest = settings.publish.fewest_patients or 0
     planned = set(previous.quota.select("ward", "patient_type").rows()) if previous else set()
     rows = [
         (ward, name, surgeon, label)
         for ward, name, surgeon, label, stays in db.execute(_BY_SURGEON).fetchall()
-        if stays >= (needed / 2 if (ward, label) in planned else needed) and settings.patient_type(name).route is None
+        if stays >= max(needed / 2 if (ward, label) in planned else needed, fewest)
+        and settings.patient_type(name).route is None
     ]
     return pl.DataFrame(rows, schema=LIST_COLUMNS, orient="row")

@@ -76,4 +76,4 @@ def _cautions(window: Window, still_occupied: Mapping[str, int]) -> Iterator[Cau
         yield Caution("silent_ward", message, ward)
     for ward, day in window.openings.items():
         if ward not in window.shut:
-            yield Caution("new_ward", f"It first admitted on {dates[day]}; its rates are taken from then.", ward)
+            yield Caution("new_ward", f"It first admitted on {dates[day]}; its figures are from the weeks since.", ward)

@@ -93,7 +93,7 @@ def quota_flow(
         raise
     if isinstance(result, list):
         create_markdown_artifact(overview.sites_as_markdown(result), key=_SUMMARY)
-        conclude_sites(result, Path(out))
+        conclude_sites(result, Path(out), read_settings(config))
         return out
     create_markdown_artifact(overview.as_markdown(result), key=_SUMMARY)
     show_run(result)

@@ -19,7 +19,7 @@ from pipelines.flows.dask import dask_runner
 from pipelines.ingest.site_split import Split
 from pipelines.interface.publishing import folder_job, silence
 from pipelines.interface.site_settings import own_settings, site_configs
-from pipelines.interface.telling import is_watched, tell_of_failure, telling
+from pipelines.interface.telling import is_watched, load_status, tell_of_failure, telling
 from pipelines.outputs import terminal
 from pipelines.runtime.failures import without_values
 from pipelines.storage.folders import locked
@@ -123,12 +123,13 @@ def run_sites(
             terminal.say(f"{outcome.name}: {outcome.verdict}")
             outcomes.append(outcome)
         write_outcomes(out, outcomes)
+        tasks.retrying(tasks.publish_together, settings.nightly, retry)(out, settings)
         if settings.sites.column and split.unread:
             raise InputError("\n".join([*split.unread, "The sites have run on the other files. Mend or remove these."]))
     return outcomes
 
 
-def conclude_sites(outcomes: list[SiteOutcome], out: Path) -> None:
+def conclude_sites(outcomes: list[SiteOutcome], out: Path, settings: Settings) -> None:
     """Raises if any site failed. Each has told of that itself."""
     failed = [outcome for outcome in outcomes if outcome.exit_status]
     if failed:
@@ -137,7 +138,9 @@ def conclude_sites(outcomes: list[SiteOutcome], out: Path) -> None:
             f"{len(failed)} of {len(outcomes)} sites failed, and keep their last quotas. See {out / 'sites.csv'}."
         )
         record(out, "failed", str(error))
+        load_status(out, settings)
         error.is_told = True
         raise error
     record(out, "published")
-    terminal.say(f"Each site's report and tables are under {out / 'sites'}.")
+    load_status(out, settings)
+    terminal.say(f"Each site's report and tables are under {out / 'sites'}, and all sites' tables in {out / 'latest'}.")

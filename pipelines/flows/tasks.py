@@ -13,7 +13,7 @@ from data_contracts.errors import PassingError
 from data_contracts.settings.operation import NightlySettings
 from pipelines import api
 from pipelines.ingest import site_split
-from pipelines.interface import publishing
+from pipelines.interface import all_sites, publishing
 from pipelines.runtime.failures import without_values
 from pipelines.sources import paths
 from pipelines.values import Publication, StageResult
@@ -49,6 +49,7 @@ optimise = _as_task(api.optimise)
 tabulate = _as_task(api.tabulate)
 publish = _as_task(publishing.publish)
 
+publish_together = _as_task(all_sites.publish_together)
 wait_until_written = _as_task(paths.wait_until_written)
 split_by_site = _as_task(site_split.split_by_site)
 

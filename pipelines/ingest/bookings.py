@@ -96,6 +96,8 @@ def _map_names(db: Connection, spells: Spells, settings: Settings) -> None:
         named = names_of(Counter(code for (code,) in codes), settings)
         rows = [(code, spelling.get(name_key(name), spelling.get(name_key(code)))) for code, name in named.items()]
         db.register(f"booked_{field}", pl.DataFrame(rows, {"code": str, "name": str}, orient="row").to_arrow())
+    db.register("pooled_wards", spells.pooling.wards.to_arrow())
+    db.register("pooled_types", spells.pooling.types.filter(urgency="elective").to_arrow())
     db.execute(
         "CREATE TABLE elective_types AS SELECT DISTINCT ward, patient_type FROM stays WHERE urgency = 'elective'"
     )
@@ -103,7 +105,9 @@ def _map_names(db: Connection, spells: Spells, settings: Settings) -> None:
         db.executemany("INSERT INTO elective_types VALUES (?, ?)", typed)
 
 
-def _quoted(db: Connection, rule: str) -> str:
+def _quoted(db: Connection, rule: str, settings: Settings) -> str:
+    if settings.publish.fewest_patients:  # It may be the name of a rare ward or type.
+        return ""
     column = {"booking_unknown_ward": "ward_code", "booking_unknown_type": "type_code"}.get(rule)
     if column is None:
         return ""
@@ -125,7 +129,7 @@ def _quoted(db: Connection, rule: str) -> str:
     return f" ({first_few(names, _MOST_LISTED)})" if names else ""
 
 
-def _faults(db: Connection, rows: dict[str, int]) -> Iterator[Caution]:
+def _faults(db: Connection, rows: dict[str, int], settings: Settings) -> Iterator[Caution]:
     """The line leads to the row, so no date or id needs to be quoted."""
     for rule in (rule for rule in rows if RULES[rule].remedy):
         where = f"SELECT file, list(line % {LINES} ORDER BY line) FROM judged WHERE reason = ? GROUP BY ALL ORDER BY 1"
@@ -134,7 +138,7 @@ def _faults(db: Connection, rows: dict[str, int]) -> Iterator[Caution]:
             for file, lines in db.execute(where, [rule]).fetchall()
         ]
         how_many = "1 booking is" if rows[rule] == 1 else f"{rows[rule]:,} bookings are"
-        quoted = _quoted(db, rule)
+        quoted = _quoted(db, rule, settings)
         message = f"{how_many} not counted: {first_few(places, 3)}. {RULES[rule].meaning[:-1]}{quoted}."
         yield Caution(rule, f"{message} {RULES[rule].remedy}")
     lost = sum(rows.get(rule, 0) for rule in ("unreadable_booking", "booking_unknown_ward", "booking_unknown_type"))
@@ -156,7 +160,7 @@ def _matched_in_bulk(db: Connection, used: int) -> Iterator[Caution]:
         yield Caution("bookings_already_admitted", message)
 
 
-def _accounted_for(db: Connection) -> tuple[pl.DataFrame, list[Finding]]:
+def _accounted_for(db: Connection, settings: Settings) -> tuple[pl.DataFrame, list[Finding]]:
     booked = db.sql(
         "SELECT ward, patient_type, surgeon, date, count(*) AS booked FROM judged WHERE reason IS NULL "
         "GROUP BY ALL ORDER BY ALL"
@@ -166,7 +170,7 @@ def _accounted_for(db: Connection) -> tuple[pl.DataFrame, list[Finding]]:
     rows = {"rows_read": read, "rows_used": int(booked["booked"].sum())} | {r: aside[r] for r in RULES if r in aside}
     if 2 * read != sum(rows.values()):
         raise ContractError("The bookings read are not those used and set aside. This is a fault in bedquota.")
-    return booked, [*counted("bookings", rows), *_faults(db, rows), *_matched_in_bulk(db, rows["rows_used"])]
+    return booked, [*counted("bookings", rows), *_faults(db, rows, settings), *_matched_in_bulk(db, rows["rows_used"])]
 
 
 def count_bookings(given: Sequence[Extract], records: Records, spells: Spells, settings: Settings) -> Bookings:
@@ -198,7 +202,7 @@ def count_bookings(given: Sequence[Extract], records: Records, spells: Spells, s
             return Bookings(spells.as_of)
         _map_names(db, spells, settings)
         db.execute(script(__package__, "bookings"))
-        booked, findings = _accounted_for(db)
+        booked, findings = _accounted_for(db, settings)
     findings += stand_ins
     findings += () if spells.asked_for else stale_files(files, spells.as_of, settings)
     return Bookings(spells.as_of, booked, tuple(delivery.mark for delivery in deliveries), findings=tuple(findings))

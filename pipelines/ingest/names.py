@@ -73,3 +73,11 @@ def ids_as_names(db: Connection, source: int | None = None) -> InputError | None
                 f"free text. Correct [extract.columns] {field}, or map its codes to fewer names."
             )
     return None
+
+
+def without_hidden(settings: Settings, spells: Spells) -> Settings:
+    """Less the wards and types that `fewest_patients` has pooled away. One with a typed-in route needs no stays."""
+    hidden = spells.pooling.hidden
+    wards = {name: given for name, given in settings.wards.items() if name not in hidden}
+    types = {name: kind for name, kind in settings.types.items() if name not in hidden or kind.route}
+    return settings.model_copy(update={"wards": wards, "types": types}) if hidden else settings

@@ -15,9 +15,10 @@ from pipelines.ingest.missing_nights import mend_missing_nights
 from pipelines.ingest.names import ids_as_names
 from pipelines.ingest.nights import night_balance, night_cautions
 from pipelines.ingest.plausibility import extract_date, implausible
+from pipelines.ingest.small_counts import pool_small_counts, pool_types, pool_wards, pooling_cautions
 from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage.workspace import new_schema, one_row, working_in
-from pipelines.values import Records, Spells
+from pipelines.values import Pooling, Records, Spells
 
 SPELL_RELATIONS = ("spells", "stays", "set_aside", "surgeons")
 """All that outlasts this stage."""
@@ -61,6 +62,8 @@ def make_spells(records: Records, settings: Settings, as_of: date | None = None,
         if not records.are_judged and (error := ids_as_names(db)):
             raise error
         findings += [*row_findings(spells, records, settings.extract), *small_files(db, records)]
+        pooling = pool_small_counts(db, spells.as_of, settings)
+        findings += pooling_cautions(pooling, settings.publish.fewest_patients)
         missing, about_them = mend_missing_nights(db, spells.as_of, settings)
         nights = night_balance(db)
         faults_are_known = any(caution.warning.endswith("many_faults") for caution in cautions(findings))
@@ -76,13 +79,22 @@ def make_spells(records: Records, settings: Settings, as_of: date | None = None,
         set_aside_list=listed,
         missing_nights=missing,
         asked_for=as_of,
+        pooling=pooling,
+        codes=replace(
+            spells.codes,
+            wards=spells.codes.wards.union(pooling.wards["pool"]),
+            patient_types=spells.codes.patient_types.union(pooling.types["pool"]),
+        ),
         tables={NIGHTS.name: nights},
     )
 
 
-def spells_known_on(records: Records, settings: Settings, day: date) -> Spells:
+def spells_known_on(records: Records, settings: Settings, day: date, pooling: Pooling | None = None) -> Spells:
     """For looking back at records that have already been accepted: nothing is judged or reported."""
     schema = new_schema(records.schema.space, "spells")
     with working_in(schema, records.schema, keep=SPELL_RELATIONS) as db:
         spells = clean(db, schema, settings, day)
+        if pooling:
+            pool_wards(db, pooling.wards)
+            pool_types(db, pooling.types)
         return replace(spells, missing_nights=mend_missing_nights(db, day, settings)[0])

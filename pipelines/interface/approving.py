@@ -15,8 +15,10 @@ from data_contracts.frames import Tables, frame, stamped
 from data_contracts.settings import Settings, parse_settings
 from data_contracts.tables import APPROVALS, WARNINGS
 from pipelines.interface.telling import load_status
+from pipelines.outputs.dimensions import dimension_tables
 from pipelines.outputs.publishing import Edition, write_latest
 from pipelines.outputs.report import read_grid
+from pipelines.outputs.tables import warnings_in, warnings_table
 from pipelines.outputs.terminal import say
 from pipelines.planning.approvals import named_wards, quotas_before_last_change, quotas_of_run
 from pipelines.planning.calendar import in_force_tables, proposals
@@ -48,9 +50,8 @@ def _with_approvals(tables: Tables, timeline: Timeline, run_id: str, as_of: date
     undated = tables["quota"].with_columns(effective_date=pl.lit(None, pl.Date))
     quota = timeline.followed_by(undated, run_id, as_of).dated(undated, as_of, settings.publish)
     made = in_force_tables(tables | {"quota": quota}, timeline.followed_by(quota, run_id, as_of), as_of, settings)
-    others = tables["warnings"].filter(pl.col("warning") != AWAITING_APPROVAL)
-    waiting = frame(WARNINGS, map(asdict, proposals(made["quota"])))[WARNINGS.name]
-    return tables | made | {WARNINGS.name: pl.concat([others, waiting])}
+    others = warnings_in(tables["warnings"].filter(pl.col("warning") != AWAITING_APPROVAL))
+    return tables | made | warnings_table([*others, *proposals(made["quota"])])
 
 
 def _publish(out: Path, previous: Previous, rows: list[dict[str, Any]], as_of: date, settings: Settings) -> None:
@@ -59,13 +60,14 @@ def _publish(out: Path, previous: Previous, rows: list[dict[str, Any]], as_of: d
     timeline = Timeline(previous.history, pl.concat([previous.approvals, added[APPROVALS.name]]))
     tables = {name: table.drop("run_id", "as_of_date") for name, table in read_latest(out).items()}
     tables = _with_approvals(tables, timeline, run_id, as_of, settings)
+    tables |= dimension_tables(tables | previous.histories(tables, settings), as_of, settings)
     checkpoint("quota", tables, settings)
     # `published_at` stays, since it tells how old the figures are.
     manifest: Mapping[str, Any] = {
         **previous.manifest,
         "run_id": run_id,
         "rows": {name: table.height for name, table in tables.items()},
-        "warnings": tables[WARNINGS.name].to_dicts(),
+        "warnings": list(map(asdict, warnings_in(tables[WARNINGS.name]))),
     }
     edition = Edition(
         run_id,
@@ -75,7 +77,7 @@ def _publish(out: Path, previous: Previous, rows: list[dict[str, Any]], as_of: d
         read_grid(out / "latest" / "report.html"),
         lambda: manifest,
     )
-    for caution in write_latest(edition, out, previous, settings.publish):
+    for caution in write_latest(edition, out, previous, settings):
         say(f"Warning: {caution.message}", "yellow")
     write_status(out)
     load_status(out, settings)

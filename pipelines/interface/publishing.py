@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -16,6 +17,7 @@ from pipelines.ingest.loading import refuse_if_outdated
 from pipelines.interface.safeguards import refuse_collapse, require_store
 from pipelines.interface.telling import is_watched, tell_of_failure, tell_of_success, telling
 from pipelines.outputs.publishing import write_publication
+from pipelines.outputs.terminal import at_work
 from pipelines.outputs.terminal import say as say_on_terminal
 from pipelines.storage.folders import locked, read_manifest
 from pipelines.storage.previous import no_previous, read_previous
@@ -36,6 +38,7 @@ def silence(_line: str) -> None:
 def _planned_again(run: Publication, previous: Previous) -> Publication:
     """The models depend on earlier runs only by their bookings, so without those nothing is refitted."""
     models, settings = run.models, run.advice.settings
+    previous = previous.without(run.spells.pooling.hidden if run.spells else ())
     if previous.bookings.height:
         models = api.estimate(run.counts, settings, run.bookings, previous)
     advice = api.optimise(models, run.counts, settings, previous, simulate=run.advice.simulated)
@@ -112,7 +115,8 @@ def announced(name: str, stage: Callable[..., Any], say: Say) -> Callable[..., A
     """The stage, followed by a line that says how it went."""
 
     def announcing(*arguments: Any, **options: Any) -> StageResult:
-        result: StageResult = stage(*arguments, **options)
+        with at_work(name.capitalize()) if say is say_on_terminal else nullcontext():
+            result: StageResult = stage(*arguments, **options)
         say(f"{name.capitalize():<9} {result.summary}")
         return result
 

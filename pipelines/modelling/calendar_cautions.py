@@ -20,9 +20,9 @@ def _of_course(course: Course, subject: str, counts: Counts, ward: str) -> Itera
         pace = f"by {abs(course.yearly_change):.0%} a year" if course.yearly_change > -1 else "toward none"
         trend = f"{subject} are {direction} {pace}"
         if course.is_doubtful:
-            remark = "With so few weeks that may be the season, so it only widens the interval of the beds needed."
+            remark = "With so few weeks that may be the season, so it only widens the likely range of the beds needed."
         else:
-            remark = "The beds needed are for today's level, and bed_plan carries the trend on."
+            remark = "The beds needed are for today's level. The plan for the next half year carries the trend on."
         yield Caution("trend", f"{trend}. {remark}", ward)
     elif course.step_day is not None and (day := counts.past.first + timedelta(course.step_day)) > counts.window.first:
         change = course.level[-1] / course.level[0] - 1
@@ -35,7 +35,7 @@ def _of_pauses(rhythm: Rhythm, urgency: str, counts: Counts, ward: str) -> Itera
     edges = np.flatnonzero(np.diff(rhythm.paused[: window.days] & window.usable(ward), prepend=False, append=False))
     dates = window.dates()
     if spans := [f"{dates[start]} to {dates[stop - 1]}" for start, stop in edges.reshape(-1, 2)[::-1]]:
-        message = f"Its {urgency} admissions all but stopped from {first_few(spans, 3)}. The rates leave that out."
+        message = f"Its {urgency} admissions all but stopped from {first_few(spans, 3)}. The averages leave that out."
         if rhythm.paused[window.days]:
             message += " The forecast takes the pause to go on for two weeks. If it has an end, give it under closures."
         yield Caution("paused", message, ward)
@@ -48,7 +48,7 @@ def _of_episode(rhythm: Rhythm, urgency: str, counts: Counts, ward: str) -> Iter
     if last >= counts.window.first:
         size = f"{abs(episode.change):.0%} {'higher' if episode.change > 0 else 'lower'}"
         if rhythm.left_out[(last - counts.window.first).days]:
-            remark = "The rates leave that out."
+            remark = "The averages leave that out."
         else:
             remark = (
                 "The volumes and the beds count those weeks in. If they will not recur, list them under [fit] exclude."
@@ -61,8 +61,8 @@ def calendar_cautions(counts: Counts, models: list[GroupModel], settings: Settin
     if (weeks := (known[-1] - known[0]) // 7 + 1 if len(known) else 0) < SEASON_WEEKS:
         yield Caution(
             "no_season",
-            f"Seasons are learnt from two years of records, and these have {weeks} weeks. bed_plan and the forecast "
-            "know no winter, which may need more beds.",
+            f"Seasons are learnt from two years of records, and these have {weeks} weeks. The beds needed and the "
+            "forecast know no winter, so keep some beds in hand for it.",
         )
     rhythms = {(model.group.ward, model.group.urgency): model.rhythm for model in models}
     for (ward, urgency), rhythm in rhythms.items():

@@ -50,7 +50,8 @@ def _of_volumes(shifts: Mapping[tuple[str, str], float]) -> Iterator[Caution]:
     for (ward, urgency), change in shifts.items():
         message = (
             f"In the last {LATELY_DAYS // 7} weeks {urgency} admissions were {abs(change):.0%} "
-            f"{'above' if change > 0 else 'below'} the window's. {_REMEDY}, or set the volumes."
+            f"{'above' if change > 0 else 'below'} those of the weeks that the plan rests on. {_REMEDY}, or set "
+            "the volumes."
         )
         yield Caution("volume_shift", message, ward)
 
@@ -84,7 +85,7 @@ def _stay_shifts(counts: Counts, models: list[GroupModel]) -> Iterator[Caution]:
         if tally.shifted:
             stays, chance = ("shorter", "higher") if tally.change > 0 else ("longer", "lower")
             message = (
-                f"Stays of the last {LATELY_DAYS // 7} weeks are {stays} than the window's: the daily chance of "
+                f"Stays of the last {LATELY_DAYS // 7} weeks are {stays} than before: the daily chance of "
                 f"discharge is {abs(tally.change):.0%} {chance}. {_REMEDY}."
             )
             yield Caution("stay_shift", message, ward)
@@ -107,7 +108,11 @@ def _weak_fits(models: list[GroupModel], min_stays: int) -> Iterator[Caution]:
         name = f"{model.group.urgency} {model.group.patient_type}"
         by_ward[ward].append(model)
         if not model.phases.converged:
-            yield Caution("not_converged", f"The hyperexponential fit of {name} did not converge.", ward)
+            yield Caution(
+                "not_converged",
+                f"The paper's model of the stays of {name} did not converge. Another model may be in use: see fits.",
+                ward,
+            )
         if model.choice.misfit > max(_POOR_FIT, _KOLMOGOROV_99 / np.sqrt(model.stays.nights.sample.stays)):
             message = (
                 f"The {model.choice.model} model misses the stays of {name} by up to {model.choice.misfit:.0%} of "
@@ -116,8 +121,12 @@ def _weak_fits(models: list[GroupModel], min_stays: int) -> Iterator[Caution]:
             yield Caution("poor_fit", message, ward)
     for ward, own in by_ward.items():
         if all(model.stays.finished * (1 - model.stays.borrowed_share) < min_stays for model in own):
-            lent = " Their lengths are partly borrowed." if any(model.stays.borrowed_from for model in own) else ""
-            yield Caution("little_history", f"No group admitted here has {min_stays} finished stays.{lent}", ward)
+            lent = (
+                " Their lengths are partly borrowed from similar patients."
+                if any(model.stays.borrowed_from for model in own)
+                else ""
+            )
+            yield Caution("little_history", f"No type admitted here has {min_stays} finished stays.{lent}", ward)
 
 
 def _case_mixes(models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
@@ -130,7 +139,7 @@ def _case_mixes(models: list[GroupModel], settings: Settings) -> Iterator[Cautio
                 f"The {model.group.patient_type} patients of {DAY_NAMES[longest]} stay about {nights[longest]:.1f} "
                 f"nights and those of {DAY_NAMES[shortest]} {nights[shortest]:.1f}, which no weekend explains. They "
                 "seem to be different patients, whose stays would move with them, so the quota keeps this type's "
-                f"days unless the settings force a move. To plan it, split the type{remedy}."
+                f"days unless the settings force a move. To plan it, ask the analyst to split the type{remedy}."
             )
             yield Caution("case_mix_by_weekday", message, model.group.ward)
 

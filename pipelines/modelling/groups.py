@@ -160,4 +160,4 @@ def fit_groups(counts: Counts, settings: Settings) -> list[GroupModel]:
         )
         for one, model, scored in zip(evidence, models, scores, strict=True)
     ]
-    return each_of(fit_group, jobs, processes)
+    return each_of(fit_group, jobs, processes, "groups fitted")

@@ -38,5 +38,5 @@ def with_stays_changed(
     for ward, given in settings.wards.items():
         if given.stay_change_days and ward not in said:
             raise InputError(f"wards.{ward}.stay_change_days: it admits no inpatients. Set it on their types instead.")
-    message = "Its mean nights are changed by stay_change_days, in all but the fits and the forecast: {}."
+    message = "The quota and the beds, but not the forecast, take its average nights to change: {}."
     return changed, [Caution("stays_changed", message.format(first_few(own, 5)), ward) for ward, own in said.items()]

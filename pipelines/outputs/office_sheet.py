@@ -7,6 +7,8 @@ from pipelines.outputs.office import NO_BOOKINGS, OfficeWard
 
 _FIRST_DATE_COLUMN = 2
 _HEAD_ROW = 3
+_PRINTED_DAYS, _PAGE_ROWS = 21, 36
+"""What a page holds at a size that can be read. Pages break between wards."""
 
 
 def _write_ward(sheet: Any, row: int, ward: OfficeWard, styles: Mapping[str, Any]) -> int:
@@ -48,7 +50,10 @@ def write_office(
 ) -> None:
     dates = [day.date for day in wards[0].days]
     sheet.write_string(
-        2, 0, "A blank date has no places, x is closed, and a minus sign means too many are booked.", styles["note"]
+        2,
+        0,
+        "A blank date has no places, x is closed, and a minus sign means too many are booked. Three weeks are printed.",
+        styles["note"],
     )
     sheet.set_column(0, 0, 26)
     sheet.set_column(1, 1, 44)
@@ -59,9 +64,14 @@ def write_office(
     sheet.freeze_panes(_HEAD_ROW + 1, _FIRST_DATE_COLUMN)
     sheet.repeat_rows(_HEAD_ROW)
     row = _HEAD_ROW + 1
+    breaks = [row]
     for ward in wards:
-        row = _write_ward(sheet, row, ward, styles)
+        first, row = row, _write_ward(sheet, row, ward, styles)
+        if row - breaks[-1] > _PAGE_ROWS and first > breaks[-1]:
+            breaks.append(first)
+    sheet.set_h_pagebreaks(breaks[1:])
     if at_risk:
         sheet.write_row(row, 0, ["Days at risk", "A chance of one in five of more patients than beds"], styles["label"])
     for at, line in enumerate(at_risk.items(), row + 1):
         sheet.write_row(at, 0, line)
+    sheet.print_area(0, 0, row + len(at_risk), _FIRST_DATE_COLUMN + _PRINTED_DAYS - 1)

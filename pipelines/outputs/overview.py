@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from data_contracts.findings import Caution
+from data_contracts.errors import first_few
+from data_contracts.findings import merged
 from pipelines.outputs.report import templates
 from pipelines.outputs.wards import OVERVIEW, ward_views
 from pipelines.storage.sites import SiteOutcome
@@ -11,20 +12,22 @@ from pipelines.values import Publication
 
 _MOST_IN_A_NOTEBOOK = 30
 """Wards, and warnings: about a screen of each."""
+_MOST_NAMED = 5
 _MOST_IN_PREFECT = 200
 """The same. Prefect keeps every night's summary in its database."""
 
 
 def _listed(run: Publication, most: int) -> tuple[list[list[str]], list[str]]:
     """The table's rows, and the remarks under it."""
-
-    def remark(caution: Caution) -> str:
-        return f"{caution.ward}: {caution.message}" if caution.ward else caution.message
-
     wards = ward_views(run.tables)
-    remarks = list(map(remark, run.warnings[:most]))
-    if len(run.warnings) > most:
-        remarks.append(f"{len(run.warnings) - most} more are in the table warnings.")
+    said = [
+        f"{first_few(own, _MOST_NAMED)}: {message}" if own else message
+        for group in merged(run.warnings)
+        for own, message in group.messages
+    ]
+    remarks = said[:most]
+    if len(said) > most:
+        remarks.append(f"{len(said) - most} more are in the table warnings.")
     if len(wards) > most:
         remarks.append(f"{len(wards) - most} more wards are in the tables.")
     return [ward.overview_text() for ward in wards[:most]], remarks

@@ -1,13 +1,11 @@
 """Writes a run to the output folder: every table as CSV and Parquet, the workbook, the report and a manifest."""
 
 import json
-import platform
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict, dataclass, replace
-from datetime import UTC, date, datetime
-from importlib.metadata import version
+from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -15,54 +13,25 @@ import polars as pl
 
 from data_contracts.errors import BedquotaError, PassingError
 from data_contracts.findings import Caution
+from data_contracts.settings import Settings
 from data_contracts.settings.operation import PublishSettings
 from data_contracts.tables import QUOTA_HISTORY
+from pipelines.outputs.hyper import write_hyper
+from pipelines.outputs.manifest import manifest_of
+from pipelines.outputs.power_query import write_power_query
 from pipelines.outputs.report import write_report
 from pipelines.outputs.workbook import write_workbook
 from pipelines.storage.database import loading
 from pipelines.storage.files import write_tables
-from pipelines.storage.folders import MANIFEST_FORMAT, making_latest, new_run_folder, prune_runs
-from pipelines.storage.previous import write_booking_history, write_history
+from pipelines.storage.folders import making_latest, new_run_folder, prune_runs
+from pipelines.storage.previous import with_tonight, write_booking_history, write_histories
+from pipelines.storage.status import note_store
 from pipelines.values import Previous, Publication
 
-_LIBRARIES = (
-    "bedquota",
-    "cvxpy",
-    "duckdb",
-    "great-expectations",
-    "highspy",
-    "lifelines",
-    "numpy",
-    "polars",
-    "prefect",
-    "scipy",
-)
 _HISTORY_BEHIND = Caution(
     "history_behind",
     "The history folder could not be updated: it is open elsewhere, or the disk is full. The next run will.",
 )
-
-
-def _manifest(run: Publication, publishing_seconds: float) -> dict[str, Any]:
-    timings = run.timings | {"publish": publishing_seconds}
-    return {
-        "format": MANIFEST_FORMAT,
-        "run_id": run.run_id,
-        "command": run.command,
-        "as_of_date": run.as_of and run.as_of.isoformat(),
-        "published_at": datetime.now(UTC).isoformat(timespec="seconds"),
-        "site": run.site,
-        "wards": run.advice.wards,
-        "what_if": run.advice.is_what_if,
-        "inputs": [asdict(mark) for mark in run.records.inputs] if run.records else [],
-        "bookings": [asdict(mark) for mark in run.bookings.inputs] if run.bookings else [],
-        "settings": run.advice.settings.dumped(),
-        "settings_given": run.advice.settings.dumped(exclude_defaults=True),
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
-        "timings_seconds": {stage: round(seconds, 3) for stage, seconds in timings.items()},
-        "rows": {name: table.height for name, table in run.tables.items()},
-        "warnings": list(map(asdict, run.warnings)),
-    }
 
 
 @dataclass(frozen=True)
@@ -79,7 +48,7 @@ class Edition:
 
 
 @contextmanager
-def _writing_in(out: Path) -> Iterator[None]:
+def writing_in(out: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -89,41 +58,52 @@ def _writing_in(out: Path) -> Iterator[None]:
         ) from None
 
 
-def _write_run(edition: Edition, out: Path) -> None:
+def write_for_tools(
+    tables: Mapping[str, pl.DataFrame], folder: Path, settings: PublishSettings, from_records: bool
+) -> None:
+    write_tables(tables, folder)
+    write_power_query(tables, folder / "power_query.pq", from_records)
+    if settings.hyper:
+        write_hyper(folder, folder / "tables.hyper")
+
+
+def write_manifest(manifest: Mapping[str, Any], folder: Path) -> None:
+    (folder / "manifest.json").write_text(json.dumps(manifest, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _write_run(edition: Edition, out: Path, settings: PublishSettings) -> None:
     if (out / "runs" / edition.run_id).exists():  # An earlier try got this far, and the folder is whole or absent.
         return
     tables = dict(edition.tables)
-    with _writing_in(out), new_run_folder(out, edition.run_id) as folder:
-        write_tables(tables, folder)
+    with writing_in(out), new_run_folder(out, edition.run_id) as folder:
+        write_for_tools(tables, folder, settings, edition.as_of is not None)
         write_workbook(tables, edition.note, folder / "quota.xlsx")
         write_report(tables, edition.as_of, edition.note, edition.grid, folder / "report.html")
-        manifest = json.dumps(edition.manifest(), indent=2, ensure_ascii=False)
-        (folder / "manifest.json").write_text(manifest + "\n", encoding="utf-8")
+        write_manifest(edition.manifest(), folder)
 
 
-def write_latest(edition: Edition, out: Path, previous: Previous, settings: PublishSettings) -> tuple[Caution, ...]:
+def write_latest(edition: Edition, out: Path, previous: Previous, settings: Settings) -> tuple[Caution, ...]:
     """The database is loaded, `latest` is replaced, and the database commits. If it cannot, `latest` is put back.
 
     The folder must be locked. It is safe to try again after a failure. A scenario has no history and no database.
     """
     from_records = edition.as_of is not None
-    earlier = previous.history.filter(pl.col("run_id") != edition.run_id)
-    history = pl.concat([earlier, edition.tables["quota"]], how="diagonal")
-    _write_run(edition, out)
-    with _writing_in(out):
+    histories = with_tonight(previous.histories(edition.tables, settings), edition.tables, edition.run_id)
+    _write_run(edition, out, settings.publish)
+    with writing_in(out):
         if from_records:  # Once `latest` is replaced, the history is the only record of its quota.
-            write_history(out, previous.history, with_csv=False)
+            write_histories(out, {QUOTA_HISTORY.name: previous.history}, with_csv=False)
             write_booking_history(out, previous.bookings)
-        database = settings if from_records else PublishSettings()
-        with ExitStack() as swap, loading(database, {**edition.tables, QUOTA_HISTORY.name: history}):
+        database = settings.publish if from_records else PublishSettings()
+        with ExitStack() as swap, loading(database, {**edition.tables, **histories}):
             swap.enter_context(making_latest(out, edition.run_id))
     behind: tuple[Caution, ...] = ()
     try:
         if from_records:
-            write_history(out, history)
+            write_histories(out, histories)
     except (OSError, PassingError):
         behind = (_HISTORY_BEHIND,)
-    prune_runs(out, settings.keep_runs, sparing=edition.run_id)
+    prune_runs(out, settings.publish.keep_runs, sparing=edition.run_id)
     return behind
 
 
@@ -136,10 +116,11 @@ def write_publication(run: Publication, out: Path, previous: Previous) -> Public
         run.note,
         run.tables,
         run.advice.grid,
-        lambda: _manifest(run, time.perf_counter() - began),
+        lambda: manifest_of(run, time.perf_counter() - began),
     )
     if run.advice.is_ad_hoc or run.looks_back:
-        _write_run(edition, out)
+        _write_run(edition, out, run.advice.settings.publish)
         return replace(run, folder=out / "runs" / run.run_id, seconds=time.perf_counter() - began)
-    findings = run.findings + write_latest(edition, out, previous, run.advice.settings.publish)
+    findings = run.findings + write_latest(edition, out, previous, run.advice.settings)
+    note_store(out, run.advice.settings.store.path)
     return replace(run, folder=out / "latest", findings=findings, seconds=time.perf_counter() - began)

@@ -13,9 +13,12 @@ from typing import Any
 import polars as pl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from data_contracts.errors import first_few
+from data_contracts.findings import merged
 from data_contracts.frames import Tables
 from data_contracts.settings.values import WEEKDAYS
 from pipelines.outputs.office import NO_BOOKINGS, days_at_risk, office_wards
+from pipelines.outputs.tables import warnings_in
 from pipelines.outputs.wards import MIDNIGHT_COUNT, Row, WardView, likely_range, rows_by_ward, ward_views
 
 _RECENT_DAYS = 42
@@ -162,10 +165,10 @@ def _charting_library() -> str:
     return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
 
 
-def templates() -> Environment:
+def templates(autoescape: bool = True) -> Environment:
     return Environment(
         loader=PackageLoader(__package__, "assets"),
-        autoescape=True,
+        autoescape=autoescape,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
@@ -177,11 +180,11 @@ def write_report(tables: Tables, as_of: date | None, note: str, grid: Mapping[st
     pages = templates()
     pages.filters["figure"] = lambda value, form=".1f": "" if value is None else f"{value:{form}}"
     pages.filters["likely_range"] = likely_range
+    pages.filters["first_few"] = first_few
     pages.globals["midnight_count"] = MIDNIGHT_COUNT
     pages.globals["no_bookings"] = NO_BOOKINGS
-    sections = _sections(tables, as_of)
+    sections, office = _sections(tables, as_of), office_wards(tables)
     wards = [section["ward"] for section in sections]
-    shown = {None, *(ward.name for ward in wards)}
 
     def total(values: list[Any]) -> Any:
         return None if None in values else sum(values)
@@ -194,7 +197,8 @@ def write_report(tables: Tables, as_of: date | None, note: str, grid: Mapping[st
         note=note,
         as_of=as_of,
         sections=sections,
-        office=office_wards(tables),
+        office=office,
+        office_numbers={ward.name: number for number, ward in enumerate(office, 1)},
         at_risk=days_at_risk(tables),
         weekdays=WEEKDAYS,
         cycle_days=max((len(ward.days) for ward in wards), default=7),
@@ -202,8 +206,7 @@ def write_report(tables: Tables, as_of: date | None, note: str, grid: Mapping[st
         needed=[total([getattr(ward, schedule)["beds_needed"] for ward in present]) for schedule in ("now", "planned")],
         at_least=any(ward.planned["at_least"] for ward in present),
         swing=[max(map(sum, days)) - min(map(sum, days)) if days else None for days in site_beds],
-        site_warnings=[row for row in tables["warnings"].iter_rows(named=True) if row["ward"] is None],
-        other_warnings=[row for row in tables["warnings"].iter_rows(named=True) if row["ward"] not in shown],
+        warnings=merged(warnings_in(tables["warnings"])),
         quality=tables["quality"].filter(pl.col("action") != "passed").rows(named=True),
         contracts=tables["quality"].filter(action="passed").height,
         grid=json.dumps(grid or None, separators=(",", ":")).replace("<", "\\u003c"),

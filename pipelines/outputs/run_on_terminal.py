@@ -1,14 +1,18 @@
 """What a published run shows on the terminal: each ward's week, and the warnings."""
 
+from math import inf
 from typing import Any
 
+from data_contracts.errors import first_few
 from pipelines.outputs.office import office_wards
 from pipelines.outputs.terminal import say, show_table, show_warnings
 from pipelines.outputs.wards import MIDNIGHT_COUNT, WardView, beds_needed, ward_views
 from pipelines.values import Publication
 
-_MOST_WARDS = 30
-"""Beyond a few hundred lines nobody scrolls back. The report has every ward."""
+_MOST_IN_FULL = 6
+"""Wards, at some fifteen lines each. A larger site gets a summary, and the report has every ward."""
+_MOST_LINES = 12
+"""Of a table in that summary."""
 _MOST_MOVES = 8
 
 
@@ -56,7 +60,10 @@ def _show_ward(ward: WardView) -> None:
         return
     now, then = ward.now, ward.planned
     swing = _change(
-        "Swing in beds" + " at the busiest hour" * ward.has_hours, ward.swing("current"), ward.swing("quota"), ".1f"
+        "Swing in beds" + (" at the busiest hour" if ward.has_hours else ""),
+        ward.swing("current"),
+        ward.swing("quota"),
+        ".1f",
     )
     needed = _change("Beds needed", None if now["beds_needed"] is None else beds_needed(now), beds_needed(then), "")
     say(f"{swing}. {needed}.")
@@ -86,7 +93,7 @@ def _show_comparison(wards: list[WardView]) -> None:
 
 def _show_office(run: Publication) -> None:
     """Without bookings, open slots are only the calendar's places, and are left to the report."""
-    wards = office_wards(run.tables)[:_MOST_WARDS]
+    wards = office_wards(run.tables)
     if booked := [ward for ward in wards if ward.has_bookings]:
         say()
         columns = ("booked", "open_slots", "standby", "overbooked")
@@ -94,18 +101,59 @@ def _show_office(run: Publication) -> None:
             [ward.name, *(str(ward.total(name)) for name in columns), str(sum(ward.not_placed.values()))]
             for ward in booked
         ]
+        if len(rows) > _MOST_LINES:
+            rows = [[f"{len(rows)} wards", *(str(sum(map(int, cells))) for cells in list(zip(*rows, strict=True))[1:])]]
         show_table(["Next six weeks", "Booked", "Open", "Standby", "Overbooked", "No room for"], rows)
-    for ward in wards:
-        if ward.call:
+    calling = [ward for ward in wards if ward.call]
+    if len(calling) > _MOST_IN_FULL:
+        say(f"\nThe standby calls of {len(calling)} wards are in the report.")
+    else:
+        for ward in calling:
             say(f"\nStandby, {ward.name}. {ward.call}")
 
 
+def _show_summary(wards: list[WardView]) -> None:
+    """The wards that gain most from their quota."""
+
+    def gain(ward: WardView) -> float:
+        return (ward.swing("current") or 0) - (ward.swing("quota") or 0)
+
+    def arrow(now: float | None, then: float | None, form: str) -> str:
+        return " -> ".join(f"{value:{form}}" for value in (now, then) if value is not None)
+
+    shown = sorted(wards, key=gain, reverse=True)[:_MOST_LINES]
+    rows = [
+        [
+            ward.name,
+            sum(ward.totals("quota")),
+            len(ward.moves),
+            arrow(ward.swing("current"), ward.swing("quota"), ".1f"),
+            ("at least " if ward.planned.get("at_least") else "")
+            + arrow(ward.now.get("beds_needed"), ward.planned.get("beds_needed"), "d"),
+            ward.planned.get("beds") or "",
+            ward.status.get("status") or "",
+        ]
+        for ward in shown
+    ]
+    which = "each" if len(shown) == len(wards) else f"the {len(shown)} that gain most"
+    say(f"\n{len(wards)} wards. For {which}, now -> with the quota:", "bold")
+    show_table(["Ward", "Electives", "Moves", "Swing in beds", "Beds needed", "Staffed", "Quota"], rows)
+    short = [ward.name for ward in wards if (ward.planned.get("beds_needed") or 0) > (ward.planned.get("beds") or inf)]
+    changed = [ward.name for ward in wards if ward.status.get("status") == "changed"]
+    for words, names in (("Short of beds, even with the quota", short), ("The quota has changed on", changed)):
+        if names:
+            say(f"{words}: {first_few(names, _MOST_LINES)}.")
+
+
 def show_run(run: Publication) -> None:
-    wards = ward_views(run.tables)[:_MOST_WARDS]
-    for ward in wards:
-        _show_ward(ward)
+    wards = ward_views(run.tables)
+    if len(wards) > _MOST_IN_FULL and not run.advice.wards:
+        _show_summary(wards)
+    else:
+        for ward in wards:
+            _show_ward(ward)
     if hidden := set(run.tables["load"]["ward"]) - {ward.name for ward in wards}:
-        say(f"\nThe tables also have {len(hidden)} other {'ward' if len(hidden) == 1 else 'wards'}.")
+        say(f"\nThe tables also have {len(hidden)} nearly empty {'ward' if len(hidden) == 1 else 'wards'}.")
     _show_office(run)
     show_warnings(run.warnings)
     if run.advice.is_what_if:

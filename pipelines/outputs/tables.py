@@ -6,14 +6,26 @@ from dataclasses import asdict
 import polars as pl
 
 from data_contracts import tables as declared
-from data_contracts.findings import Caution, Finding, cautions, row_counts
+from data_contracts.findings import Caution, Finding, cautions, merged, row_counts
 from data_contracts.frames import Tables, frame
 from pipelines.values import StageResult
 
 
+def warnings_table(warnings: Iterable[Caution]) -> Tables:
+    rows = (
+        asdict(caution) | asdict(group.kind) | {"rank": rank}
+        for rank, group in enumerate(merged(warnings), 1)
+        for caution in group.cautions
+    )
+    return frame(declared.WARNINGS, rows)
+
+
+def warnings_in(table: pl.DataFrame) -> list[Caution]:
+    return [Caution(*row) for row in table.select("warning", "message", "ward").rows()]
+
+
 def findings_tables(findings: Sequence[Finding]) -> Tables:
-    quality = frame(declared.QUALITY, map(asdict, row_counts(findings)))
-    return quality | frame(declared.WARNINGS, map(asdict, cautions(findings)))
+    return frame(declared.QUALITY, map(asdict, row_counts(findings))) | warnings_table(cautions(findings))
 
 
 def _cut(table: pl.DataFrame, wards: frozenset[str] | None) -> pl.DataFrame:

@@ -3,7 +3,10 @@
 import io
 import re
 import sys
-from collections.abc import Iterable, Sequence
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 from rich import box
@@ -11,12 +14,17 @@ from rich.console import Console
 from rich.progress import track
 from rich.table import Table
 
-from data_contracts.errors import BedquotaError
-from data_contracts.findings import GRAVE, Caution
+from data_contracts.errors import BedquotaError, first_few
+from data_contracts.findings import Caution, merged
+from pipelines.runtime.progress import current
 
 T = TypeVar("T")
 _MOST_WARNINGS = 15
-"""About a screen of them. The rest are in the tables."""
+"""Kinds, which is about a screen. The rest are in the tables."""
+_MOST_OF_A_KIND, _MOST_URGENT_OF_A_KIND, _MOST_NAMED = 2, 10, 4
+_LEADS = {"urgent": ("Urgent warning", "red"), "check": ("Warning", "yellow"), "note": ("Note", "bold")}
+_LINE_SECONDS = 30
+"""Between lines of progress in a log, which cannot be overwritten as a terminal's can."""
 _WIDTH_IN_A_FILE = 120
 
 
@@ -40,6 +48,31 @@ def progress(steps: Sequence[T]) -> Iterable[T]:
     return track(steps, description="", console=_console(), transient=True, disable=not sys.stdout.isatty())
 
 
+@contextmanager
+def at_work(stage: str) -> Iterator[None]:
+    """While a long stage runs: how long it has taken, and how far it has got."""
+    began, is_over, is_live = time.monotonic(), threading.Event(), bool(sys.stdout and sys.stdout.isatty())
+
+    def show() -> None:
+        with ExitStack() as spinning:
+            spinner = None
+            while not is_over.wait(1 if is_live else _LINE_SECONDS):
+                line = f"{stage:<9} {time.monotonic() - began:.0f} s so far. {current()}".strip()
+                if is_live:
+                    spinner = spinner or spinning.enter_context(_console().status(line))
+                    spinner.update(line)
+                else:
+                    say(line)
+
+    watcher = threading.Thread(target=show, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        watcher.join()
+
+
 def show_error(error: BedquotaError) -> None:
     _console(errors=True).print(_plain(f"Error: {error}\n{error.private}".rstrip()), soft_wrap=True)
 
@@ -61,10 +94,22 @@ def show_table(header: Sequence[str], *sections: Iterable[Sequence[object]], lef
 
 
 def show_warnings(warnings: Sequence[Caution], most: int = _MOST_WARNINGS) -> None:
-    """The grave ones, and those about the whole site, come first."""
-    if warnings:
+    """The most important kinds first, each once. Of a kind that many wards have, a few are given in full."""
+    kinds = merged(warnings)
+    if kinds:
         say()
-    for caution in sorted(warnings, key=lambda found: found.ward is not None and found.warning not in GRAVE)[:most]:
-        say(f"Warning: {caution.ward}: {caution.message}" if caution.ward else f"Warning: {caution.message}", "yellow")
-    if len(warnings) > most:
-        say(f"{len(warnings) - most} more are in warnings.csv.", "yellow")
+    for group in kinds[:most]:
+        kind, wards, messages = group.kind, group.wards, group.messages
+        lead, style = _LEADS[kind.severity]
+        say(
+            f"{lead} for the {kind.addressed_to}: {kind.title}{f' ({len(wards)} wards)' if len(wards) > 1 else ''}.",
+            style,
+        )
+        shown = _MOST_URGENT_OF_A_KIND if kind.severity == "urgent" else _MOST_OF_A_KIND
+        for own, message in messages[:shown]:
+            say(f"  {first_few(own, _MOST_NAMED)}: {message}" if own else f"  {message}")
+        if rest := messages[shown:]:
+            others = list(dict.fromkeys(ward for own, _ in rest for ward in own))
+            say(f"  Also {first_few(others, _MOST_NAMED)}." if others else f"  And {len(rest)} more.")
+    if len(kinds) > most:
+        say(f"{len(kinds) - most} lesser kinds are in warnings.csv.", "yellow")

@@ -129,6 +129,17 @@ class WardView:
         return max(values) - min(values) if values else None
 
     @property
+    def gain(self) -> str:
+        """What the quota does to its week, in a sentence. Empty where there is nothing to compare."""
+        now, then = self.busiest("current"), self.busiest("quota")
+        if not (now and self.types) or self.keeps_pattern:
+            return ""
+        return (
+            f"Its fullest day goes from {max(now):.1f} to {max(then):.1f} beds, and the gap to its emptiest from "
+            f"{max(now) - min(now):.1f} to {max(then) - min(then):.1f}."
+        )
+
+    @property
     def how_sized(self) -> str | None:
         """None for a ward without beds."""
         return self.planned.get("sized_by")

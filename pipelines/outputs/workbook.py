@@ -1,15 +1,21 @@
 """The Excel workbook: an overview, the open slots, and each planned ward's week grid. Names are always text."""
 
+import math
 import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 import xlsxwriter
 
+from data_contracts.errors import first_few
+from data_contracts.findings import GRAVE, Caution, merged
 from data_contracts.frames import Tables
 from pipelines.outputs.office import days_at_risk, office_wards
 from pipelines.outputs.office_sheet import write_office
+from pipelines.outputs.tables import warnings_in
 from pipelines.outputs.wards import OVERVIEW, WardView, ward_views
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -21,6 +27,8 @@ _STYLES: dict[str, dict[str, Any]] = {
     "whole": {"num_format": "0"},
     "total": {"num_format": "0", "bold": True, "top": 1},
     "tenths": {"num_format": "0.0", "font_color": "#555555"},
+    "wrapped": {"text_wrap": True, "valign": "top"},
+    "doubt": {"text_wrap": True, "valign": "top", "font_color": "#9A5B00"},
     "right": {"align": "right"},
     "indented": {"indent": 1},
     "link": {"font_color": "#1F4E79", "underline": 1},
@@ -32,6 +40,11 @@ _STYLES: dict[str, dict[str, Any]] = {
     "risk": {"num_format": "0%", "font_color": "#B42318", "bg_color": "#FDE8E6"},
 }
 _OVERVIEW_STYLES = ("whole", "tenths", "tenths", "whole", "whole", "whole", "right", "right", "indented")
+_A4, _LAST_COLUMN = 9, 8
+_LINE_LETTERS, _LINE_POINTS = 125, 15
+"""What fits across the grid, and one line's height. Merged cells do not size themselves."""
+_LANDSCAPE_ROWS = 45
+"""With more, a ward prints larger on an upright page."""
 
 
 def _sheet_name(ward: str, taken: set[str]) -> str:
@@ -50,6 +63,7 @@ def _new_sheet(book: Any, name: str, title: str, note: str, styles: dict[str, An
     sheet = book.add_worksheet(name)
     sheet.hide_gridlines(2)
     sheet.set_landscape()
+    sheet.set_paper(_A4)
     sheet.fit_to_pages(1, 0)
     sheet.set_column(0, 0, 34)
     sheet.set_column(1, 8, 11)
@@ -58,7 +72,28 @@ def _new_sheet(book: Any, name: str, title: str, note: str, styles: dict[str, An
     return sheet
 
 
-def _write_grid(sheet: Any, ward: WardView, styles: dict[str, Any]) -> None:
+def _write_lines(sheet: Any, row: int, lines: Iterable[str], style: Any) -> int:
+    """Across the grid's width and wrapped, since a longer line would widen the printed page. Returns the next row."""
+    for line in filter(None, lines):
+        sheet.merge_range(row, 0, row, _LAST_COLUMN, "", style)
+        sheet.write_string(row, 0, line, style)
+        sheet.set_row(row, _LINE_POINTS * math.ceil(len(line) / _LINE_LETTERS))
+        row += 1
+    return row
+
+
+def _warning_lines(warnings: Iterable[Caution]) -> Iterator[str]:
+    for group in merged(warnings):
+        if group.kind.severity != "note":
+            wards = f" ({first_few(group.wards, 6)})" if group.wards else ""
+            lead = "Urgent, for" if group.kind.severity == "urgent" else "For"
+            yield f"{lead} the {group.kind.addressed_to}: {group.kind.title}{wards}."
+
+
+def _write_grid(sheet: Any, ward: WardView, warnings: list[Caution], styles: dict[str, Any]) -> None:
+    sheet.fit_to_pages(1, 1)
+    if len(ward.days) // 7 * (len(ward.types) + 8) + len(ward.moves) > _LANDSCAPE_ROWS:
+        sheet.set_portrait()
     if ward.status.get("status") == "stale":
         sheet.write_string(2, 0, f"Stale: this is the quota of {ward.status['since_date']}.", styles["alert"])
     else:
@@ -81,13 +116,15 @@ def _write_grid(sheet: Any, ward: WardView, styles: dict[str, Any]) -> None:
                 sheet.write_string(row, 0, label, styles[kind])
                 sheet.write_row(row, 1, [*week, *([] if block is beds else [sum(week)])], styles[kind])
         row += 2
-    sheet.write_string(row, 0, ward.fractions, styles["note"])
-    for at, line in enumerate(["Keep today's pattern."] if ward.keeps_pattern else ward.steps, row + 1):
-        sheet.write_string(at, 0, line)
+    advice = ["Keep today's pattern."] if ward.keeps_pattern else ward.steps
+    row = _write_lines(sheet, row, [*advice, ward.gain, ward.fractions], styles["wrapped"])
+    own = (replace(c, ward=None) for c in warnings if c.ward == ward.name or (not c.ward and c.warning in GRAVE))
+    _write_lines(sheet, row + 1, _warning_lines(own), styles["doubt"])
 
 
 def write_workbook(tables: Tables, note: str, path: Path) -> None:
     wards, office = ward_views(tables), office_wards(tables)
+    warnings = warnings_in(tables["warnings"])
     content = BytesIO()
     with xlsxwriter.Workbook(
         content, {"in_memory": True, "strings_to_formulas": False, "strings_to_urls": False}
@@ -106,9 +143,10 @@ def write_workbook(tables: Tables, note: str, path: Path) -> None:
         for row, ward in enumerate(wards, 4):
             if ward.types:
                 name = _sheet_name(ward.name, taken)
-                _write_grid(_new_sheet(book, name, ward.name, note, styles), ward, styles)
+                _write_grid(_new_sheet(book, name, ward.name, note, styles), ward, warnings, styles)
                 overview.write_url(row, 0, f"internal:'{name}'!A1")
             overview.write_string(row, 0, ward.name, styles["link" if ward.types else "whole"])
             for column, (figure, style) in enumerate(zip(ward.overview()[1:], _OVERVIEW_STYLES, strict=True), 1):
                 overview.write(row, column, figure, styles[style])
+        _write_lines(overview, len(wards) + 5, _warning_lines(warnings), styles["doubt"])
     path.write_bytes(content.getvalue())

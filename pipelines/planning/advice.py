@@ -13,6 +13,7 @@ from pipelines.planning.changes import change_tables, wards_left_unplanned
 from pipelines.planning.gone import wards_gone
 from pipelines.planning.grid import grid_data
 from pipelines.planning.in_force import quota_in_force, with_settings_keys
+from pipelines.planning.outcomes import forecast_outcomes
 from pipelines.planning.plan import make_plan
 from pipelines.planning.quota_cautions import quota_cautions
 from pipelines.planning.slots import slot_tables
@@ -53,7 +54,7 @@ def advise(
     tables |= change_tables(quota, models.tables["fits"], plan, previous, as_of, gone, settings.plan.cycle_days)
     tables |= _dated_tables(tables, counts, previous, settings) | {WHAT_IF.name: empty(WHAT_IF)}
     slots, about_slots = slot_tables(plan, tables, models, counts, previous, settings)
-    tables |= slots
+    tables |= slots | forecast_outcomes(previous.forecasts, counts)
     findings = (
         *rare_types(everyone),
         *volumes_set_apart(learnt, settings),
@@ -67,5 +68,14 @@ def advise(
     shown = wards_concerned(demands, wards, plan.targets) if wards else None
     grid = grid_data(plan, models.histories, settings.plan.cycle_days)
     return Advice(
-        settings, as_of, previous.run_id, simulate, tuple(wards), shown, grid, findings=findings, tables=tables
+        settings,
+        as_of,
+        previous.run_id,
+        simulate,
+        tuple(wards),
+        shown,
+        grid,
+        previous=previous,
+        findings=findings,
+        tables=tables,
     )

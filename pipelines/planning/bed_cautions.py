@@ -21,19 +21,19 @@ def _when_full(now: dict[str, Any], fullness: Fullness) -> Caution:
         said.append("It takes fewer patients after fuller nights, as a ward does that is short of beds.")
     if now["turned_away_fraction"] >= 0.005:
         said.append(
-            f"About {now['turned_away_fraction']:.0%} of its demand was turned away, and is counted in its load "
-            "and in the volumes of its quota."
+            f"About {now['turned_away_fraction']:.0%} of its demand was turned away. The beds needed "
+            "and the quota allow for those patients."
         )
     elif now["at_least"] and now["beds"] is None:
         said.append("That may only be how its lists are booked, so nobody is counted as turned away.")
     said.append(f"As it admits now, it needs {'at least ' if now['at_least'] else ''}{now['beds_needed']} beds.")
     if now["beds"] is None:
-        said.append("Give its beds in the settings, and its own_types if its patients are boarded elsewhere.")
+        said.append("Tell the analyst its beds, and whether its patients are lodged elsewhere (own_types).")
     return Caution("often_full", " ".join(said), now["ward"])
 
 
 def _when_variance_disagrees(now: dict[str, Any]) -> Caution:
-    figures = f"(standard deviation {now['observed_sd_beds']:.1f} beds against {now['sd_beds']:.1f})"
+    figures = f"(typically by {now['observed_sd_beds']:.1f} beds, against {now['sd_beds']:.1f})"
     if now["observed_z"] < now["z"]:
         message = (
             f"Its census varies less than the formula says {figures}, as regular lists make it. If the ward also "
@@ -58,6 +58,6 @@ def bed_cautions(capacity: pl.DataFrame, histories: Mapping[str, WardHistory]) -
         if history and not history.is_shut and (closed := history.closed_nights(7)).any() and not closed.all():
             message = (
                 f"It is closed on {', '.join(np.array(WEEKDAYS)[closed])} nights, so the quota puts nobody in them. "
-                "If it is only empty then, set its closed_nights = []."
+                "If it is open and merely empty, have the analyst set its closed_nights = []."
             )
             yield Caution("closed_nights", message, now["ward"])

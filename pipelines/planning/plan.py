@@ -74,8 +74,8 @@ def _busy_days(problem: Problem, loosened: Problem) -> Iterator[Caution]:
     pairs = [(old, new) for old, new in zip(problem.limits, loosened.limits, strict=True) if new.subject not in decided]
     for ward, (usual, needed) in {new.subject: (old.bound, new.bound) for old, new in pairs if new != old}.items():
         message = (
-            f"Its volume does not fit within its 95th-percentile day of {usual:g} electives, so up to "
-            f"{needed:g} a day are allowed. Set its max_per_day to decide this yourself."
+            f"It seldom admits more than {usual:g} electives a day, but its patients do not fit within that, so up to "
+            f"{needed:g} a day are allowed. Tell the analyst the most that it can take (max_per_day)."
         )
         yield Caution("busy_days", message, ward)
 
@@ -130,7 +130,7 @@ def make_plan(
         )
         for problem in possible
     ]
-    solved = each_of(solve, jobs, cores(settings) if len(jobs) >= _WORTH_PROCESSES else 1)
+    solved = each_of(solve, jobs, cores(settings) if len(jobs) >= _WORTH_PROCESSES else 1, "sets of wards planned")
     pinned = {demand.key: demand.pinned for demand in demands if demand.pinned is not None}
     solved = [_with_pinned_means(each, pinned) for each in solved]
     # A fraction that the limits have no room for is not on the calendar.

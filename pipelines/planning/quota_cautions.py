@@ -26,11 +26,11 @@ def _no_gain(solved: SolvedProblem, settings: Settings) -> Iterator[Caution]:
         return
     if solved.choice.keeps_pattern:
         message = (
-            "Keep today's pattern. On the days open to each type, no change gains more than the estimates' noise "
-            "without raising a ward's peak."
+            "Keep today's pattern. Any move to a day on which that work is done would gain too little to be "
+            "sure of, or would make some ward's fullest day fuller."
         )
         if any(t.habit and t.habit.surgeon and not t.habit.available_days for t in problem.types):
-            message += " Give the surgeons' days, to let whole lists move."
+            message += " Tell the analyst the surgeons' free days, to let whole lists move."
     elif (
         settings.plan.gain_share == 1
         and np.allclose(problem.current.sum(axis=1), problem.volumes, atol=1)
@@ -54,7 +54,8 @@ def _new_days(solved: SolvedProblem) -> Iterator[Caution]:
             named = " and ".join(dict.fromkeys(DAY_NAMES[day % 7] for day in np.flatnonzero(days)))
             message = (
                 f"The quota has {planned.key[1]} on {named}, when it is not done now. Its volume and the limits left "
-                "no choice, or the quota in force had it so. Set its days to decide this yourself."
+                "no choice, or the quota in force had it so. If that cannot be staffed, tell the analyst which "
+                "days can."
             )
             yield Caution("new_days", message, planned.key[0])
 
@@ -64,14 +65,12 @@ def _peaks_that_rise(load: pl.DataFrame, settings: Settings) -> Iterator[Caution
     for ward, now, then, target in load.group_by("ward").agg(*peaks, pl.max("target_beds")).sort("ward").rows():
         if now is not None and then > now + ROUNDING_BEDS:
             if settings.plan.gain_share == 1:
-                cause = "gain_share = 1 asks for the paper's optimum, which may do that."
+                cause = "The analyst has asked for the most level plan of all (gain_share = 1), which may do that."
             elif target > now:
                 cause = "Its target asks for that."
             else:
-                cause = (
-                    "The settings and whole patients leave no way to avoid that, short of a change within the margin."
-                )
-            yield Caution("peak_rises", f"Its expected peak rises from {now:.1f} to {then:.1f} beds. {cause}", ward)
+                cause = "Its limits leave no way to avoid that, or none that is worth changing the quota for."
+            yield Caution("peak_rises", f"Its fullest day rises from {now:.1f} to {then:.1f} beds. {cause}", ward)
 
 
 def quota_cautions(plan: Plan, load: pl.DataFrame, settings: Settings) -> Iterator[Caution]:

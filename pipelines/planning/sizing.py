@@ -18,6 +18,7 @@ from data_contracts.frames import Tables, frame
 from data_contracts.settings import Settings
 from pipelines.planning.plan import Plan
 from pipelines.planning.problem import busiest_loads, working_days
+from pipelines.runtime.progress import counting
 from pipelines.values import PLAN_WEEKS, WardHistory
 
 _CLOCKS = {
@@ -103,7 +104,7 @@ def sized_wards(plan: Plan, settings: Settings, histories: Mapping[str, WardHist
         [ward for ward in counted if histories[ward].has_hours], plan.demands, today, cycle_days
     )
     sized = {}
-    for ward, own in counted.items():
+    for ward, own in counting(counted.items(), len(counted), "wards sized"):
         load = busiest_loads(hourly[ward]) if ward in hourly else nightly[ward]
         working = working_days(ward, histories[ward], hourly.get(ward), settings)
         level, error = _level_and_error(ward, shares[ward], own.visits)

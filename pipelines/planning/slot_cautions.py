@@ -59,6 +59,6 @@ def free_bed_cautions(made: Tables, histories: Mapping[str, WardHistory], settin
             message = (
                 f"It seems to admit by free beds already, and a rigid quota would be worse: from week to week its "
                 f"census varies by {found[0]:.1f} beds, and would by {found[1]:.1f}. Take the quota as a guide to the "
-                f"weekdays{remedy}, and see the replay of `bedquota backtest`."
+                f"weekdays{remedy}, and ask the analyst for a replay (`bedquota backtest`)."
             )
             yield Caution("admits_by_free_beds", message, ward)

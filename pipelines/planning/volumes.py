@@ -177,13 +177,14 @@ def check_schedules(demands: Sequence[Demand], settings: Settings, planned_befor
 
 
 def volumes_set_apart(demands: Sequence[Demand], settings: Settings) -> Iterator[Caution]:
+    span = "a week" if settings.plan.cycle_days == 7 else f"every {settings.plan.cycle_days} days"
     for demand in demands:
         is_given = demand.pinned is not None or settings.patient_type(demand.recorded_type).volume is not None
         is_set = demand.recorded and demand.volume is not None and is_given
         if is_set and abs((demand.volume or 0) - _recent(demand)) > max(1, _TYPE_ROUNDING * _recent(demand)):
             message = (
-                f"{demand.key[1]} is planned at {demand.volume} a cycle, and the records have {_recent(demand):.1f}. "
-                'The beds "now" are for today\'s weekdays at the planned volume, so that only the schedule differs.'
+                f"{demand.key[1]} is planned at {demand.volume} {span}, and the records have {_recent(demand):.1f}. "
+                'The beds "now" are for today\'s weekdays at the planned number, so that only the days differ.'
             )
             yield Caution("volume_set", message, demand.group.ward)
 

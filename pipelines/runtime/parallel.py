@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from data_contracts.settings import Settings
+from pipelines.runtime.progress import counting
 
 T = TypeVar("T")
 _MOST_BY_DEFAULT = 4
@@ -19,10 +20,11 @@ def cores(settings: Settings) -> int:
     return settings.resources.processes or min(available, _MOST_BY_DEFAULT)
 
 
-def each_of(function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], processes: int) -> list[T]:
+def each_of(function: Callable[..., T], jobs: Sequence[tuple[Any, ...]], processes: int, done: str = "done") -> list[T]:
     if processes == 1 or multiprocessing.current_process().daemon:  # A Dask worker may have no children.
-        return [function(*job) for job in jobs]
+        return [function(*job) for job in counting(jobs, len(jobs), done)]
     from joblib import Parallel, delayed
 
     batch = max(1, len(jobs) // (_BATCHES_A_PROCESS * processes))
-    return list(Parallel(processes, batch_size=batch, max_nbytes=None)(delayed(function)(*job) for job in jobs))
+    run = Parallel(processes, batch_size=batch, max_nbytes=None, return_as="generator")
+    return list(counting(run(delayed(function)(*job) for job in jobs), len(jobs), done))

@@ -2,23 +2,11 @@
 
 import csv
 import io
-import os
 from collections.abc import Generator, Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
-import sqlalchemy
-from sqlalchemy.exc import ArgumentError, NoSuchModuleError, SQLAlchemyError
+from pipelines.storage.engines import connect_to_any
 
-from data_contracts.errors import InputError, PassingError
-
-_DRIVERS = {
-    "mysql": ("pymysql", "mysql"),
-    "mariadb": ("pymysql", "mysql"),
-    "mssql": ("pymssql", "mssql"),
-    "oracle": ("oracledb", "oracle"),
-}
-"""The driver of a URL that names none, and the extra that installs it. None needs a system library."""
 _READ_ONLY = {
     "sqlite": "PRAGMA query_only = ON",
     "mysql": "SET SESSION TRANSACTION READ ONLY",
@@ -26,32 +14,7 @@ _READ_ONLY = {
     "oracle": "SET TRANSACTION READ ONLY",
 }
 """SQL Server has no such statement."""
-_REFUSED_LOGIN = ("1044", "1045", "1049", "1698", "18456", "4060", "ORA-01017")
-"""Errors of MySQL, SQL Server and Oracle that no waiting will mend."""
-_LOST_OR_BUSY = ("1205", "1213", "2006", "2013", "database is locked")
 _ROWS_AT_ONCE = 10_000
-
-
-def _engine(variable: str) -> sqlalchemy.Engine:
-    try:
-        url = sqlalchemy.make_url(os.environ[variable])
-        driver, extra = _DRIVERS.get(url.get_backend_name(), (None, None))
-        if driver and "+" not in url.drivername:
-            url = url.set(drivername=f"{url.drivername}+{driver}")
-        is_a_file = url.get_backend_name() in ("sqlite", "duckdb") and "uri" not in url.query
-        if is_a_file and not Path(url.database or "").is_file():  # Connecting would make it.
-            raise PassingError(f"The database file in {variable} does not exist. Check the path.")
-        options = {"read_only": True} if url.get_backend_name() == "duckdb" else {}
-        return sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool, connect_args=options)
-    except NoSuchModuleError:
-        raise InputError(f"{variable} names a kind of database that SQLAlchemy lacks. Install its dialect.") from None
-    except ImportError as error:
-        remedy = f'pip install ".[{extra}]"' if error.name == driver else f"pip install {error.name}"
-        raise InputError(f"The database in {variable} needs a driver. Install it with: {remedy}") from None
-    except (ArgumentError, ValueError):
-        raise InputError(
-            f"{variable} is not a connection URL. Write it as mysql://user:password@host/database."
-        ) from None
 
 
 def _as_csv(rows: Iterable[Sequence[Any]]) -> bytes:
@@ -65,35 +28,11 @@ def _as_csv(rows: Iterable[Sequence[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
-def _cause(error: SQLAlchemyError, engine: sqlalchemy.Engine) -> str:
-    text = str(getattr(error, "orig", error)).partition("\n")[0]
-    return text.replace(engine.url.password, "...") if engine.url.password else text
-
-
 def from_any_database(variable: str, query: str) -> Generator[bytes]:
-    """As CSV with a header. A database's own words may quote a row, so they are for the terminal alone."""
-    engine = _engine(variable)
-    try:
-        connection = engine.connect()
-    except SQLAlchemyError as error:
-        cause = _cause(error, engine)
-        if any(code in cause[:30] for code in _REFUSED_LOGIN):
-            message = f"The server in {variable} refused the user, password or database name. Correct it."
-            raise InputError(message, private=cause) from None
-        message = f"The database in {variable} cannot be reached. Check that it is up, then run again."
-        raise PassingError(message, private=cause) from None
-    try:
-        with connection:
-            if statement := _READ_ONLY.get(engine.dialect.name):
-                connection.exec_driver_sql(statement)
-            result = connection.execution_options(stream_results=True, no_parameters=True).exec_driver_sql(query)
-            yield _as_csv([list(result.keys())])
-            yield from map(_as_csv, result.partitions(_ROWS_AT_ONCE))
-    except SQLAlchemyError as error:
-        cause = _cause(error, engine)
-        if getattr(error, "connection_invalidated", False) or any(code in cause[:30] for code in _LOST_OR_BUSY):
-            raise PassingError(f"The database in {variable} is busy, or broke off. Run again.", private=cause) from None
-        raise InputError(
-            f"The database refused [extract] query ({type(error).__name__}). Correct it, or the user's rights.",
-            private=cause,
-        ) from None
+    """As CSV with a header."""
+    with connect_to_any(variable, "[extract] query") as connection:
+        if statement := _READ_ONLY.get(connection.dialect.name):
+            connection.exec_driver_sql(statement)
+        result = connection.execution_options(stream_results=True, no_parameters=True).exec_driver_sql(query)
+        yield _as_csv([list(result.keys())])
+        yield from map(_as_csv, result.partitions(_ROWS_AT_ONCE))

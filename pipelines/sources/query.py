@@ -1,7 +1,5 @@
 """Runs the settings' SQL query against the hospital's database, as if it had been exported to CSV."""
 
-import os
-import re
 from collections.abc import Generator
 from contextlib import closing
 from pathlib import Path
@@ -10,7 +8,7 @@ from data_contracts.settings.extract import ExtractSettings
 from pipelines.sources import limits
 from pipelines.sources.extracts import fingerprint, open_file
 from pipelines.sources.grid import Grid
-from pipelines.storage.postgres import connect
+from pipelines.storage.postgres import connect, names_another_database
 from pipelines.values import Fingerprint
 
 
@@ -25,7 +23,7 @@ def _from_postgresql(variable: str, query: str) -> Generator[bytes]:
 
 def open_query(settings: ExtractSettings, folder: Path) -> tuple[Fingerprint, Grid]:
     query = (settings.query or "").strip().rstrip(";")
-    if re.match(r"(?!postgres)[\w+]+://", os.environ.get(settings.database_env, "")):
+    if names_another_database(settings.database_env):
         from pipelines.sources.any_database import from_any_database
 
         blocks = from_any_database(settings.database_env, query)

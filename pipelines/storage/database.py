@@ -1,74 +1,101 @@
-"""Loads the published tables into PostgreSQL, all in one transaction.
+"""Loads the published tables into a database, all in one transaction.
 
 Rows are deleted and inserted, and tables never dropped, so views that depend on them keep working and a reader
 sees the old run or the new one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from data_contracts.frames import Tables
 from data_contracts.settings.operation import PublishSettings
-from data_contracts.tables import QUOTA_HISTORY
-from pipelines.storage.postgres import connect
+from data_contracts.tables import HISTORIES, QUOTA_HISTORY
+from pipelines.storage.postgres import connect, names_another_database
 
 if TYPE_CHECKING:
-    import psycopg
+    from sqlalchemy import Connection, Table
 
-_TYPES = {
-    pl.String: "text",
-    pl.Int64: "bigint",
-    pl.Float64: "double precision",
-    pl.Date: "date",
-    pl.Datetime: "timestamp",
-    pl.Boolean: "boolean",
-}
-_ROWS_A_WRITE = 100_000
-"""About ten megabytes of text at a time, however long the table."""
-
-
-def _load(connection: "psycopg.Connection", schema: str, name: str, rows: pl.DataFrame) -> None:
-    from psycopg.sql import SQL, Identifier
-
-    table = Identifier(schema, name)
-    listing = "SELECT column_name FROM information_schema.columns WHERE table_schema = %s AND table_name = %s"
-    present = {column for (column,) in connection.execute(listing, [schema, name])}
-    if not present:
-        connection.execute(SQL("CREATE TABLE {} ()").format(table))
-    for column, kind in rows.schema.items():
-        if column not in present:
-            connection.execute(
-                SQL("ALTER TABLE {} ADD {} {}").format(table, Identifier(column), SQL(_TYPES[type(kind)]))
-            )
-    if name == QUOTA_HISTORY.name:
-        loaded = [run for (run,) in connection.execute(SQL("SELECT DISTINCT run_id FROM {}").format(table))]
-        rows = rows.filter(~pl.col("run_id").is_in(loaded))
-    else:
-        connection.execute(SQL("DELETE FROM {}").format(table))
-    columns = SQL(", ").join(map(Identifier, rows.columns))
-    with connection.cursor().copy(SQL("COPY {} ({}) FROM STDIN (FORMAT csv)").format(table, columns)) as copy:
-        for part in rows.iter_slices(_ROWS_A_WRITE):
-            copy.write(part.write_csv(include_header=False, quote_style="non_numeric"))
+_SETTING = "[publish] database_env"
+_ROWS_A_WRITE = 50_000
+"""A few megabytes at a time, however long the table."""
+_WAIT_SECONDS = 120
+"""For a reader's lock, which outlasts a dashboard's refresh."""
 
 
 @contextmanager
-def loading(settings: PublishSettings, tables: Tables) -> Iterator[None]:
-    """Load the tables, and commit only if the body succeeds. Without a database in the settings, do nothing."""
-    if settings.database_env is None:
-        yield
+def _in_postgresql(variable: str, schema: str) -> Iterator["Connection"]:
+    """By way of psycopg's own connection, whose errors say whether waiting can help."""
+    import sqlalchemy
+
+    with connect(variable, _SETTING) as own:
+        engine = sqlalchemy.create_engine("postgresql+psycopg://", creator=lambda: own, poolclass=sqlalchemy.NullPool)
+        try:
+            with engine.connect() as connection:
+                connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_WAIT_SECONDS}s'")
+                connection.exec_driver_sql("SELECT pg_advisory_xact_lock(hashtext(%s))", (f"bedquota {schema}",))
+                yield connection
+        except sqlalchemy.exc.DBAPIError as error:
+            raise error.orig or error from None
+
+
+@contextmanager
+def _in_another(variable: str) -> Iterator["Connection"]:
+    from pipelines.storage.engines import connect_to_any
+
+    with connect_to_any(variable, _SETTING, to_write=True) as connection:
+        if connection.dialect.name == "sqlite":  # Its driver would begin only at the first row, after the new tables.
+            connection.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * _WAIT_SECONDS}")
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        yield connection
+
+
+def _insert(connection: "Connection", table: "Table", rows: pl.DataFrame) -> None:
+    parts = rows.iter_slices(_ROWS_A_WRITE)
+    if connection.dialect.name != "postgresql":
+        for part in parts:
+            connection.execute(table.insert(), part.to_dicts())
         return
     from psycopg.sql import SQL, Identifier
 
-    schema = settings.database_schema
-    with connect(settings.database_env, "[publish] database_env") as connection:
-        connection.execute("SET LOCAL lock_timeout = '2min'")
-        connection.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [f"bedquota {schema}"])
-        # Asked first, since even IF NOT EXISTS needs the right to create schemas.
-        if not connection.execute("SELECT FROM pg_namespace WHERE nspname = %s", [schema]).rowcount:
-            connection.execute(SQL("CREATE SCHEMA {}").format(Identifier(schema)))
-        for name, rows in tables.items():
-            _load(connection, schema, name, rows)
+    own: Any = connection.connection.driver_connection
+    columns = SQL(", ").join(map(Identifier, rows.columns))
+    statement = SQL("COPY {} ({}) FROM STDIN (FORMAT csv)").format(Identifier(str(table.schema), table.name), columns)
+    with own.cursor().copy(statement) as copy:
+        for part in parts:
+            copy.write(part.write_csv(include_header=False, quote_style="non_numeric"))
+
+
+def _catch_up(connection: "Connection", table: "Table", rows: pl.DataFrame, keeps_all: bool) -> None:
+    """A history gains the runs that it lacks. Unless it `keeps_all`, it loses those that the folder has dropped."""
+    loaded = set(connection.scalars(table.select().with_only_columns(table.c.run_id).distinct()))
+    if not keeps_all and (dropped := loaded - set(rows["run_id"].unique())):
+        connection.execute(table.delete().where(table.c.run_id.in_(dropped)))
+    _insert(connection, table, rows.filter(~pl.col("run_id").is_in(list(loaded))))
+
+
+@contextmanager
+def loading(settings: PublishSettings, tables: Mapping[str, pl.DataFrame]) -> Iterator[None]:
+    """Load the tables, and commit only if the body succeeds. Without a database in the settings, do nothing."""
+    if (variable := settings.database_env) is None:
         yield
+        return
+    from pipelines.storage.database_tables import DatabaseTables
+
+    schema = settings.database_schema
+    with _in_another(variable) if names_another_database(variable) else _in_postgresql(variable, schema) as connection:
+        there = DatabaseTables(connection, schema, tables)
+        there.make_ready()  # Before any row changes, since MariaDB commits at every change to a table's form.
+        histories = {history.name for history in HISTORIES}
+        for name, table in reversed(there.tables.items()):
+            if name not in histories:
+                connection.execute(table.delete())
+        for name, table in there.tables.items():
+            if name in histories:
+                _catch_up(connection, table, tables[name], keeps_all=name == QUOTA_HISTORY.name)
+            else:
+                _insert(connection, table, tables[name])
+        there.add_missing_keys()
+        yield
+        connection.commit()

@@ -17,6 +17,11 @@ _PASSING = ("08", "40", "53", "55P03", "55006", "57")
 """SQLSTATEs: a lost connection, a deadlock, a lack of resources, a lock, an object in use, and a shutdown."""
 
 
+def names_another_database(variable: str) -> bool:
+    """Anything but another database's URL is for PostgreSQL, whose client also takes `host=... dbname=...`."""
+    return bool(re.match(r"(?!postgres)[\w+]+://", os.environ.get(variable, "")))
+
+
 def _not_connected(variable: str, options: dict[str, Any], error: Exception) -> InputError:
     """libpq gives no SQLSTATE for a failure to connect. But if a ping finds the server up, waiting will not help."""
     import psycopg

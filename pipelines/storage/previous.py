@@ -1,5 +1,6 @@
-"""What is already published in the output folder, and the history of quotas that it adds to."""
+"""What is already published in the output folder, and the histories that it adds to."""
 
+from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
 
@@ -7,13 +8,16 @@ import polars as pl
 
 from data_contracts import tables as declared
 from data_contracts.errors import InputError
-from data_contracts.frames import empty
+from data_contracts.frames import Tables, empty
+from data_contracts.schema import Table
 from pipelines.storage.files import replace_file, write_csv, write_parquet
 from pipelines.storage.folders import read_manifest
 from pipelines.values import Previous
 
 _BOOKING_DAYS = 112
 """Ten weeks of outcomes for the longest lead, and recent enough to be today's way of booking."""
+_FORECAST_DAYS, _EVERY_DAY_AHEAD = 366, 14
+"""A year shows every season. Of a forecast's later weeks one day each is kept, or a large site would have millions."""
 
 
 def _read(path: Path) -> pl.DataFrame:
@@ -32,8 +36,8 @@ def _as_of_today(quota: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([empty(declared.QUOTA, stamped=True), quota], how="diagonal")
 
 
-def _history_file(out: Path) -> Path:
-    return out / "history" / f"{declared.QUOTA_HISTORY.name}.parquet"
+def _history_file(out: Path, name: str = declared.QUOTA_HISTORY.name) -> Path:
+    return out / "history" / f"{name}.parquet"
 
 
 def _extended_history(out: Path, quota: pl.DataFrame) -> pl.DataFrame:
@@ -43,7 +47,7 @@ def _extended_history(out: Path, quota: pl.DataFrame) -> pl.DataFrame:
 
 
 def _bookings_file(out: Path) -> Path:
-    return out / "history" / f"{declared.BOOKING_HISTORY.name}.parquet"
+    return _history_file(out, declared.BOOKING_HISTORY.name)
 
 
 def _with_bookings_of(slots: pl.DataFrame, out: Path) -> pl.DataFrame:
@@ -65,12 +69,39 @@ def write_booking_history(out: Path, history: pl.DataFrame) -> None:
         replace_file(_bookings_file(out), write_parquet, history)
 
 
-def write_history(out: Path, history: pl.DataFrame, with_csv: bool = True) -> None:
-    path = _history_file(out)
-    path.parent.mkdir(exist_ok=True)
-    replace_file(path, write_parquet, history)
-    if with_csv:
-        replace_file(path.with_suffix(".csv"), write_csv, history)
+def write_histories(out: Path, histories: Mapping[str, pl.DataFrame], with_csv: bool = True) -> None:
+    (out / "history").mkdir(exist_ok=True)
+    for name, rows in histories.items():
+        replace_file(_history_file(out, name), write_parquet, rows)
+        if with_csv:
+            replace_file(_history_file(out, name).with_suffix(".csv"), write_csv, rows)
+
+
+def _with_night(history: pl.DataFrame, night: pl.DataFrame) -> pl.DataFrame:
+    """A night run again replaces itself. One that an earlier release published may lack some columns."""
+    others = history.join(night, on="as_of_date", how="anti")
+    return pl.concat([others, night.select(name for name in history.columns if name in night.columns)], how="diagonal")
+
+
+def _with_forecast(history: pl.DataFrame, forecast: pl.DataFrame) -> pl.DataFrame:
+    ahead = (pl.col("date") - pl.col("as_of_date")).dt.total_days()
+    every_night = _with_night(history, forecast.filter((ahead <= _EVERY_DAY_AHEAD) | (ahead % 7 == 0)))
+    return every_night.filter(pl.col("as_of_date") > pl.max("as_of_date") - timedelta(_FORECAST_DAYS))
+
+
+def with_tonight(histories: Mapping[str, pl.DataFrame], tables: Mapping[str, pl.DataFrame], run_id: str) -> Tables:
+    """The histories, ending with the `tables` of this run."""
+    quotas, forecasts, capacities = (table.name for table in declared.HISTORIES)
+    return {
+        quotas: pl.concat([histories[quotas].filter(pl.col("run_id") != run_id), tables["quota"]], how="diagonal"),
+        forecasts: _with_forecast(histories[forecasts], tables["forecast"]),
+        capacities: _with_night(histories[capacities], tables["capacity"]),
+    }
+
+
+def _stored(out: Path, table: Table) -> pl.DataFrame:
+    path = _history_file(out, table.name)
+    return _read(path) if path.exists() else empty(table, stamped=True)
 
 
 def no_previous() -> Previous:
@@ -92,12 +123,15 @@ def read_previous(out: Path) -> Previous:
     quota, status, pools = nothing.quota, nothing.ward_status, nothing.type_pools
     approvals = nothing.approvals
     slots, calls = empty(declared.SLOTS, stamped=True), nothing.call_ins
+    forecasts, capacities = _stored(out, declared.FORECAST_HISTORY), _stored(out, declared.CAPACITY_HISTORY)
     seen = {}
     if manifest.get("command") == "run":
         for table in (declared.FITS, declared.ARRIVALS, declared.QUALITY):
             seen[table.name] = _read(out / "latest" / f"{table.name}.parquet")
         quota = _as_of_today(_read(out / "latest" / "quota.parquet"))
         status = _read(out / "latest" / "ward_status.parquet")
+        forecasts = _with_forecast(forecasts, _read(out / "latest" / "forecast.parquet"))
+        capacities = _with_night(capacities, _read(out / "latest" / "capacity.parquet"))
         if declared.TYPE_POOLS.name in manifest["rows"]:
             pools = _read(out / "latest" / "type_pools.parquet")
         if declared.APPROVALS.name in manifest["rows"]:
@@ -106,4 +140,12 @@ def read_previous(out: Path) -> Previous:
             slots = _read(out / "latest" / "slots.parquet")
             calls = _read(out / "latest" / "call_ins.parquet").select(calls.columns)
     history, bookings = _extended_history(out, quota), _with_bookings_of(slots, out)
-    return Previous(quota, status, history, manifest, pools, seen, approvals, slots, calls, bookings)
+    return Previous(
+        quota, status, history, manifest, pools, seen, approvals, slots, calls, bookings, forecasts, capacities
+    )
+
+
+def read_histories(out: Path) -> Tables:
+    previous = read_previous(out)
+    found = (previous.history, previous.forecasts, previous.capacities)
+    return {table.name: rows for table, rows in zip(declared.HISTORIES, found, strict=True)}

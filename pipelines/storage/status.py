@@ -17,8 +17,10 @@ from data_contracts.tables import RUN_STATUS
 from pipelines.runtime.failures import without_values
 from pipelines.storage.files import replace_file, write_csv, write_parquet
 from pipelines.storage.folders import CONTRACT_RESULT, LOCK, new_run_folder, new_run_id, read_manifest
+from pipelines.storage.sites import known_sites, site_folder
 
 _RECORD = ".last-run.json"
+_STORE = ".store"
 _MOST_MESSAGES = 3
 """A dashboard's banner has room for no more."""
 _CENTURY_HOURS = 876_000
@@ -47,8 +49,37 @@ def _recorded(out: Path) -> Attempt | None:
     return None
 
 
+def note_store(out: Path, store: Path | None) -> None:
+    """Where `status` finds the store. The manifest is passed around with the tables, and holds no path."""
+    with suppress(OSError):
+        if store:
+            (out / _STORE).write_text(str(store.absolute()), encoding="utf-8")
+        else:
+            (out / _STORE).unlink(missing_ok=True)
+
+
+def noted_store(out: Path) -> Path | None:
+    with suppress(OSError):
+        return Path((out / _STORE).read_text(encoding="utf-8"))
+    return None
+
+
 def status_table(out: Path) -> pl.DataFrame:
-    """From the last attempt as it was recorded, and the manifest of `latest`."""
+    """From the last attempt as it was recorded, and the manifest of `latest`. Several sites have a row each."""
+    if sites := known_sites(out):
+        shared = _recorded(out)
+        rows = pl.concat(
+            _own_status(site_folder(out, site)).select(pl.lit(site).alias("site"), pl.all()) for site in sites
+        )
+        if (
+            shared and shared.state == "failed" and "failed" not in rows["state"]
+        ):  # Before any site could begin, or after.
+            return rows.with_columns(state=pl.lit("failed"), message=pl.lit(shared.message))
+        return rows
+    return _own_status(out)
+
+
+def _own_status(out: Path) -> pl.DataFrame:
     attempt = _recorded(out) or Attempt("published", _now(), "")
     manifest = {}
     with suppress(InputError):  # Then the run has failed for that very reason, and says so.

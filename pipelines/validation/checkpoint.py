@@ -55,7 +55,7 @@ def _checked(stage: str, table: Table, batch: Batch, own: list[SiteSuite]) -> It
         )
 
 
-def _failure(stage: str, breaches: list[Breach]) -> ContractError:
+def failure(stage: str, breaches: list[Breach]) -> ContractError:
     lines = []
     for table, own in groupby(breaches, lambda breach: breach.table):
         lines.append(f"The {stage} contract failed on the table {table}:")
@@ -99,5 +99,5 @@ def checkpoint(stage: str, tables: Mapping[str, pl.DataFrame] | Schema, settings
         elif batch:
             outcomes += _checked(stage, table, batch, [site for site in added if site.table == table.name])
     if breaches := [outcome for outcome in outcomes if isinstance(outcome, Breach)]:
-        raise _failure(stage, breaches)
+        raise failure(stage, breaches)
     return tuple(outcome for outcome in outcomes if not isinstance(outcome, Breach))

@@ -19,6 +19,6 @@ from pipelines.values.counts import (
     census_by_ward,
 )
 from pipelines.values.extracts import Extract, Fingerprint, Frame, Layout, Load, Marks, Refusal, Role, Source
-from pipelines.values.records import Codes, Records, Spells, Unsaved
+from pipelines.values.records import Codes, Pooling, Records, Spells, Unsaved
 from pipelines.values.results import PLAN_WEEKS, Advice, Models, Previous, Publication, WardHistory, run_note
 from pipelines.values.stage import StageResult

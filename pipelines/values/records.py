@@ -6,6 +6,8 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Self
 
+import polars as pl
+
 from data_contracts.errors import first_few
 from data_contracts.findings import Finding
 from data_contracts.rules import RULES
@@ -72,6 +74,22 @@ class Codes:
         return {code: rows for code, (meaning, rows) in self.urgencies.items() if meaning == "unknown" and rows}
 
 
+def _texts(*columns: str) -> pl.DataFrame:
+    return pl.DataFrame(schema=dict.fromkeys(columns, pl.String))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Pooling:
+    """What `fewest_patients` made of the rare wards and types. None of it may be published."""
+
+    wards: pl.DataFrame = field(default_factory=lambda: _texts("ward", "pool"))
+    types: pl.DataFrame = field(
+        default_factory=lambda: _texts("ward", "patient_type", "urgency", "pool", "pool_urgency")
+    )
+    hidden: frozenset[str] = frozenset()
+    """The names that no spell has any longer."""
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Spells(StageResult):
     """The records as they were known at the end of one day. They last until their `Records` are closed."""
@@ -88,6 +106,7 @@ class Spells(StageResult):
     """Those whose files never came."""
     asked_for: date | None = None
     """The as-of date that was given, if any."""
+    pooling: Pooling = field(default_factory=Pooling)
 
     @property
     def faults(self) -> dict[str, int]:

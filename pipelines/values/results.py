@@ -1,7 +1,7 @@
 """Models, advice and whole runs."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,15 @@ from analysis.demand import Demand
 from data_contracts.findings import Caution, cautions
 from data_contracts.frames import empty
 from data_contracts.settings import Settings
-from data_contracts.tables import APPROVALS, BOOKING_HISTORY, CALL_INS, SLOTS
+from data_contracts.tables import (
+    APPROVALS,
+    BOOKING_HISTORY,
+    CALL_INS,
+    CAPACITY_HISTORY,
+    FORECAST_HISTORY,
+    QUOTA_HISTORY,
+    SLOTS,
+)
 from pipelines.values.bookings import Bookings, DaysAhead
 from pipelines.values.counts import Counts, WardCounts
 from pipelines.values.records import Records, Spells
@@ -82,6 +90,21 @@ class Previous:
     slots: pl.DataFrame = field(default_factory=lambda: empty(SLOTS))
     call_ins: pl.DataFrame = field(default_factory=lambda: empty(CALL_INS))
     bookings: pl.DataFrame = field(default_factory=lambda: empty(BOOKING_HISTORY))
+    forecasts: pl.DataFrame = field(default_factory=lambda: empty(FORECAST_HISTORY, stamped=True))
+    capacities: pl.DataFrame = field(default_factory=lambda: empty(CAPACITY_HISTORY, stamped=True))
+
+    def without(self, hidden: Collection[str]) -> "Previous":
+        """As if these wards and types had never had a quota, so that no table carries them on."""
+        is_hidden = pl.any_horizontal(pl.col("^(ward|patient_type)$").is_in(list(hidden)))
+        named = ("quota", "ward_status", "history", "approvals", "slots", "call_ins")
+        return replace(self, **{name: getattr(self, name).filter(~is_hidden) for name in named}) if hidden else self
+
+    def histories(self, tonight: Mapping[str, pl.DataFrame], settings: Settings) -> dict[str, pl.DataFrame]:
+        """Those that tonight's tables are added to. Under `fewest_patients`, a ward that is now pooled leaves them."""
+        by_ward = {FORECAST_HISTORY.name: self.forecasts, CAPACITY_HISTORY.name: self.capacities}
+        if settings.publish.fewest_patients:
+            by_ward = {name: rows.join(tonight["capacity"], on="ward", how="semi") for name, rows in by_ward.items()}
+        return {QUOTA_HISTORY.name: self.history, **by_ward}
 
     @property
     def as_of(self) -> date | None:
@@ -123,6 +146,8 @@ class Advice(StageResult):
     """What the report needs to work out the load of an edited quota."""
     is_what_if: bool = False
     """Its settings are being tried out, so it is an ad-hoc run too."""
+    previous: Previous | None = None
+    """What it follows on from."""
 
     @property
     def is_ad_hoc(self) -> bool:

@@ -6,7 +6,7 @@ WITH marked AS (
         PARTITION BY stay_id, date ORDER BY source, line ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING
     ) AS is_withdrawn
     FROM booking_rows
-), named AS (
+), spelt AS (
     SELECT r.* EXCLUDE (ward, patient_type), r.ward AS ward_code, r.patient_type AS type_code,
         CASE WHEN r.ward IS NULL THEN getvariable('implied_ward') ELSE w.name END AS ward,
         CASE WHEN r.patient_type IS NULL THEN getvariable('implied_patient_type') ELSE t.name END AS patient_type,
@@ -18,6 +18,11 @@ WITH marked AS (
     FROM marked r
     LEFT JOIN booked_ward w ON r.ward = w.code
     LEFT JOIN booked_patient_type t ON r.patient_type = t.code
+), named AS (
+    SELECT s.* REPLACE (coalesce(w.pool, s.ward) AS ward, coalesce(t.pool, s.patient_type) AS patient_type)
+    FROM spelt s
+    LEFT JOIN pooled_wards w ON s.ward = w.ward
+    LEFT JOIN pooled_types t ON coalesce(w.pool, s.ward) = t.ward AND s.patient_type = t.patient_type
 )
 SELECT *, CASE
     WHEN problem IS NOT NULL THEN problem

@@ -1,0 +1,132 @@
+"""The published tables as a database has them, with the types, keys and comments of their declarations."""
+
+from collections.abc import Mapping
+
+import polars as pl
+import sqlalchemy as sa
+from sqlalchemy.dialects import mysql
+from sqlalchemy.schema import AddConstraint, CreateColumn, CreateSchema, SetColumnComment, SetTableComment
+
+from data_contracts import tables as declared
+from data_contracts.schema import Column, Table
+from data_contracts.settings.operation import PublishSettings
+from data_contracts.star import STAR, as_published, is_by_site, relationships
+
+_DECLARED = {table.name: table for table in (*declared.DIMENSIONS, *STAR, declared.RUN_STATUS)}
+"""The dimensions come first, since the others refer to them."""
+_WITHOUT_SCHEMAS = ("mariadb", "mysql", "oracle", "sqlite")
+"""There a schema is a database or a user of its own, which the URL has already named."""
+_KEY_LETTERS = 180
+"""MariaDB indexes 3,072 bytes, which is four such names and some numbers."""
+_TYPES: dict[str, sa.types.TypeEngine] = {
+    "whole": sa.BigInteger(),
+    "number": sa.Double(),
+    "date": sa.Date(),
+    "timestamp": sa.DateTime(),
+    "boolean": sa.Boolean(),
+}
+_NAMES = {"pk": "%(table_name)s_key", "fk": "%(table_name)s_%(column_0_N_name)s_joins"}
+
+
+def _type(column: Column, is_key: bool) -> sa.types.TypeEngine:
+    if column.type != "text":
+        return _TYPES[column.type]
+    if not (is_key or column.joins or column.values):
+        return sa.UnicodeText()
+    letters = _KEY_LETTERS if not column.values else 2 * max(map(len, column.values))
+    # MariaDB would otherwise take Cirugia and Cirugía for one ward.
+    exact = mysql.VARCHAR(letters, collation="utf8mb4_bin")
+    return sa.Unicode(letters).with_variant(exact, "mysql", "mariadb").with_variant(sa.Text(), "postgresql", "sqlite")
+
+
+def _comment(text: str) -> str:
+    return text.replace("`", "")
+
+
+class DatabaseTables:
+    def __init__(self, connection: sa.Connection, schema: str, frames: Mapping[str, pl.DataFrame]) -> None:
+        self.connection = connection
+        has_schemas = connection.dialect.name not in _WITHOUT_SCHEMAS
+        self.schema = schema if has_schemas else None
+        self.prefix = "" if has_schemas or schema == PublishSettings().database_schema else f"{schema}_"
+        self.metadata = sa.MetaData(schema=self.schema, naming_convention=_NAMES)
+        self.of_sites = any("site" in rows.columns for rows in frames.values())
+        self.tables: dict[str, sa.Table] = {}
+        """By their published names, in the order in which they can be filled."""
+        for name in (name for name in _DECLARED if name in frames):
+            self.tables[name] = self._table(_DECLARED[name], frames[name].columns)
+        self.keyless: list[sa.Table] = []
+
+    def _table(self, declaration: Table, in_order: list[str]) -> sa.Table:
+        table = as_published(declaration, self.of_sites)
+        key = [column.name for column in table.key]
+        columns = {column.name: column for column in table.columns}
+        constraints: list[sa.Constraint] = [sa.PrimaryKeyConstraint(*key)] if key else []
+        # A database's history can outlive the folder's, and so name a ward that `wards` has forgotten.
+        for link in () if declaration in declared.HISTORIES else relationships(declaration):
+            site = ["site"] if self.of_sites and is_by_site(_DECLARED[link.dimension]) else []
+            referred = [self.tables[link.dimension].c[name] for name in (*site, link.key)]
+            constraints.append(sa.ForeignKeyConstraint([*site, link.column], referred))
+        return sa.Table(
+            self.prefix + table.name,
+            self.metadata,
+            *(
+                sa.Column(
+                    name,
+                    _type(columns[name], name in key or name == "site"),
+                    comment=_comment(columns[name].meaning),
+                    autoincrement=False,
+                )
+                for name in in_order
+            ),
+            *constraints,
+            comment=_comment(("For planners. " if table.for_planners else "") + table.meaning),
+            mysql_charset="utf8mb4",
+            mariadb_charset="utf8mb4",
+        )
+
+    def make_ready(self) -> None:
+        """Create the tables and columns that are missing. With none missing, it needs no right but to change rows."""
+        connection, found = self.connection, sa.inspect(self.connection)
+        if self.schema and not found.has_schema(self.schema):
+            connection.execute(CreateSchema(self.schema))
+        present = set(found.get_table_names(self.schema))
+        for table in self.tables.values():
+            if table.name not in present:
+                table.create(connection)
+                continue
+            columns = set(connection.execute(sa.select(sa.text("*")).select_from(table).where(sa.false())).keys())
+            for column in (column for column in table.columns if column.name not in columns):
+                self._add(table, column)
+            is_keyless = (
+                connection.dialect.name == "postgresql" and not found.get_table_comment(table.name, self.schema)["text"]
+            )
+            if is_keyless and self._owns(table):
+                self.keyless.append(table)
+
+    def _add(self, table: sa.Table, column: sa.Column) -> None:
+        dialect = self.connection.dialect
+        added = CreateColumn(sa.Column(column.name, column.type, comment=column.comment)).compile(dialect=dialect)
+        statement = f"ALTER TABLE {dialect.identifier_preparer.format_table(table)} ADD {added}"
+        self.connection.exec_driver_sql(statement)
+        if dialect.supports_comments and not dialect.inline_comments:
+            self.connection.execute(SetColumnComment(column))
+
+    def _owns(self, table: sa.Table) -> bool:
+        owner = (
+            "SELECT pg_has_role(tableowner, 'USAGE') FROM pg_tables WHERE schemaname = :schema AND tablename = :name"
+        )
+        return bool(self.connection.scalar(sa.text(owner), {"schema": self.schema, "name": table.name}))
+
+    def add_missing_keys(self) -> None:
+        """Release 5d68623 made tables in PostgreSQL with no keys or comments. Tonight's rows must be in them."""
+        found = sa.inspect(self.connection)
+        for table in self.keyless:
+            keys: list[sa.Constraint] = list(table.foreign_key_constraints)
+            if table.primary_key and not found.get_pk_constraint(table.name, self.schema)["constrained_columns"]:
+                keys.append(table.primary_key)
+            for key in keys:
+                self.connection.execute(AddConstraint(key))
+            self.connection.execute(SetTableComment(table))
+            for column in table.columns:
+                self.connection.execute(SetColumnComment(column))
