@@ -1,10 +1,13 @@
 import os
 import shutil
+import socket
 import subprocess
 import tempfile
+import time
 from functools import cache
 from pathlib import Path
 
+import pymysql
 import pytest
 
 from data_contracts import suites
@@ -70,3 +73,33 @@ def postgres():
     yield f"postgresql://analyst:s3cret-word@127.0.0.1:{port}/postgres"
     call("pg_ctl", "-m", "immediate", "stop")
     shutil.rmtree(folder)
+
+
+@pytest.fixture(scope="session")
+def mariadb_server(tmp_path_factory):
+    """The URL of a real server, started on loopback."""
+    server_program = shutil.which("mariadbd", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    if not server_program:
+        lacking("MariaDB")
+    folder, port = tmp_path_factory.mktemp("mariadb"), unused_port()
+    options = ["--no-defaults", f"--datadir={folder}/data", *["--user=root"][: os.geteuid() == 0]]
+    subprocess.run(
+        ["mariadb-install-db", *options, "--auth-root-authentication-method=normal"], check=True, capture_output=True
+    )
+    where = ["--bind-address=127.0.0.1", f"--port={port}", "--socket=socket"]
+    with subprocess.Popen([server_program, *options, *where], stderr=subprocess.DEVNULL) as server:
+        try:
+            while server.poll() is None:
+                with socket.socket() as probe:
+                    if not probe.connect_ex(("127.0.0.1", port)):
+                        break
+                time.sleep(0.2)
+            with (
+                pymysql.connect(host="127.0.0.1", port=port, user="root", autocommit=True) as db,
+                db.cursor() as cursor,
+            ):
+                cursor.execute("CREATE DATABASE pas CHARACTER SET utf8mb4")
+                cursor.execute("GRANT ALL ON pas.* TO analyst@localhost IDENTIFIED BY 's3cret'")
+            yield f"mariadb://analyst:s3cret@127.0.0.1:{port}/pas"
+        finally:
+            server.terminate()

@@ -185,3 +185,20 @@ def warned_of(tables, ward):
 
 def capacity(tables, ward, schedule="current"):
     return tables["capacity"].filter(ward=ward, schedule=schedule).row(0, named=True)
+
+
+def assert_every_key_joins(tables):
+    """By the columns' names, and so without the declarations that the product goes by."""
+    keys = {
+        "ward": "wards",
+        "bed_ward": "wards",
+        "patient_type": "patient_types",
+        "date": "dates",
+        "week_start": "dates",
+    }
+    for column, dimension in (keys | {"cycle_day": "cycle_days"}).items():
+        key = tables[dimension].drop("run_id", "as_of_date").to_series()
+        assert key.is_unique().all()
+        for name, rows in tables.items():
+            assert column not in rows.columns or set(rows[column].drop_nulls()) <= set(key), (name, column)
+    assert tables["quality"].filter(check="keys_join")["action"].item() == "passed"

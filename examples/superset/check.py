@@ -127,7 +127,7 @@ def main() -> None:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
         )
-        dashboard = Dashboard(browser.new_page(viewport={"width": 1300, "height": 1660}), state)
+        dashboard = Dashboard(browser.new_page(viewport={"width": 1300, "height": 1700}), state)
         compare(dashboard.open(), "Cardiac")
         drawn = dashboard.choose("Orthopaedics")
         compare(drawn, "Orthopaedics")

@@ -11,6 +11,7 @@ from tests.support import (
     NEURO,
     ROOT,
     SHARED,
+    assert_every_key_joins,
     clean,
     direct_census,
     documented,
@@ -42,6 +43,7 @@ def test_bristol_gets_26_a_week_and_a_level_load(tmp_path):
 
 def test_neuro_plans_its_units_together_and_keeps_sunday_open(tmp_path):
     tables = run(tmp_path, *NEURO)
+    assert_every_key_joins(tables)
     assert tables["optimality"]["problem"].value_counts()["count"].max() >= 4
     assert (
         tables["quota"].filter(weekday="Sun")["quota"].sum() > 0 == tables["quota"].filter(weekday="Sat")["quota"].sum()

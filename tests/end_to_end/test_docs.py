@@ -15,8 +15,9 @@ from functools import reduce
 import pytest
 
 from analysis.simulation import simulate
+from pipelines.outputs.wards import beds_needed, ward_views
 from pipelines.planning import beds
-from tests.support import ROOT, as_settings, documented, read_folder
+from tests.support import ROOT, as_settings, assert_every_key_joins, documented, read_folder
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 IN_ONE_PROCESS = """
@@ -53,9 +54,14 @@ def test_the_commands_and_the_python_run_from_the_wheel(tmp_path):
     )
     assert result.returncode == 0, result.stderr
     demo = read_folder(tmp_path / "work" / "demo" / "latest")
+    assert_every_key_joins(demo)
     assert "ICU" in demo["footprint"].filter(ward="Cardiac")["bed_ward"] and demo["fits"]["open_stays"].sum() > 50
     assert 0 < demo["quality"].filter(action="set_aside")["rows"].sum() < 50
     assert (demo["optimality"]["quota_objective"] < demo["optimality"]["current_objective"]).all()
+    guide = " ".join((ROOT / "docs" / "planners.md").read_text(encoding="utf-8").split())
+    ward = next(ward for ward in ward_views(demo) if ward.name == "Orthopaedics")
+    assert ward.gain in guide and all(move["advice"] in guide for move in ward.moves[:2])
+    assert f"{beds_needed(ward.planned)} with the quota, against {beds_needed(ward.now)} now" in guide
     for folder in ("from-python", "from-my-flow"):
         published = read_folder(tmp_path / "work" / folder / "latest")
         assert published["quota"].drop("run_id").equals(demo["quota"].drop("run_id"))
@@ -71,7 +77,7 @@ def test_a_page_is_current_and_its_settings_and_names_exist(page):
         assert (page.parent / target).exists()
     for module, name in re.findall(r"`((?:analysis|fitting|quota|pipelines\.\w+)\.[a-z_]+)\.([\w.]+)`", text):
         assert reduce(getattr, name.split("."), importlib.import_module(module))
-    for target in re.findall(r"\bmake (\w+)`", text):
+    for target in re.findall(r"\bmake ([\w-]+)`", text):
         assert f"\n{target}:" in (ROOT / "Makefile").read_text()
 
 

@@ -1,5 +1,7 @@
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 
 import polars as pl
 import pytest
@@ -49,13 +51,27 @@ def assert_equal_to_alone(folder, alone):
         assert [name for name, table in expected.items() if not table.equals(found[name])] == []
 
 
-def test_a_site_column_splits_the_work_and_one_failure_stops_no_other(tmp_path, alone):
-    run_region(tmp_path, f"[store]\npath = '{tmp_path}/private/stays.duckdb'")
+def test_a_site_column_splits_the_work_and_one_failure_stops_no_other(tmp_path, alone, monkeypatch):
+    monkeypatch.setenv("BI", f"sqlite:///{tmp_path / 'bi.db'}")
+    run_region(tmp_path, f"[store]\npath = '{tmp_path}/private/stays.duckdb'\n[publish]\ndatabase_env = 'BI'")
     assert len(list((tmp_path / "private").glob("stays-*.duckdb"))) == 3
     assert_equal_to_alone(
         tmp_path, {site: {k: v for k, v in tables.items() if k != "quality"} for site, tables in alone.items()}
     )
     assert main(["status", "--out", str(tmp_path / "out")]) == 1
+    together = read_folder(tmp_path / "out" / "latest")
+    for site, own in alone.items():
+        assert together["quota"].filter(site=site).select(own["quota"].columns).equals(own["quota"])
+    assert together["wards"]["site_ward"].to_list() == ["North: A", "Süd/Ost: A", "Süd/Ost: B"]
+    assert set(together["calendar"]["date"]) <= set(together["dates"]["date"]) and "site" not in together["dates"]
+    assert set(read_folder(tmp_path / "out" / "history")["quota_history"]["site"]) == set(SITES)
+    states = [("Broken", "failed"), ("North", "ok"), ("Süd/Ost", "ok")]
+    assert read_folder(tmp_path / "out")["status"].select("site", "state").rows() == states
+    with closing(sqlite3.connect(tmp_path / "bi.db")) as db:
+        assert db.execute("SELECT site, state FROM status").fetchall() == states
+        assert db.execute("SELECT count(*) FROM quota").fetchone() == (together["quota"].height,)
+        assert db.execute("SELECT count(*) FROM bedquota_north_quota").fetchone() == (alone["North"]["quota"].height,)
+        assert not db.execute("PRAGMA foreign_key_check").fetchall()
 
 
 def test_one_settings_file_a_site_on_a_local_cluster_that_stays_on_loopback(tmp_path, alone):

@@ -1,55 +1,27 @@
 """`[extract] query`, against real PostgreSQL, MariaDB and SQLite."""
 
-import os
-import shutil
-import socket
 import sqlite3
-import subprocess
-import time
 from contextlib import closing
 
 import psycopg
-import pymysql
 import pytest
+import sqlalchemy
 
 from data_contracts.errors import InputError, PassingError
 from tests.ingest.test_forms import IN_ZONE, ROWS, ZONE, same
-from tests.support import clean, lacking, unused_port
+from tests.support import clean, unused_port
 
 QUERY = "query = \"SELECT * FROM adt WHERE ward LIKE '%' AND ward <> ':none';\""
 COLUMNS = "stay_id varchar(9), mrn varchar(9), ward varchar(20), specialty varchar(20), urgency varchar(20)"
 
 
 @pytest.fixture(scope="module")
-def mariadb(tmp_path_factory):
-    """The URL of a real server, started on loopback, with the table `adt`."""
-    server_program = shutil.which("mariadbd", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
-    if not server_program:
-        lacking("MariaDB")
-    folder, port = tmp_path_factory.mktemp("mariadb"), unused_port()
-    options = ["--no-defaults", f"--datadir={folder}/data", *["--user=root"][: os.geteuid() == 0]]
-    subprocess.run(
-        ["mariadb-install-db", *options, "--auth-root-authentication-method=normal"], check=True, capture_output=True
-    )
-    where = ["--bind-address=127.0.0.1", f"--port={port}", "--socket=socket"]
-    with subprocess.Popen([server_program, *options, *where], stderr=subprocess.DEVNULL) as server:
-        try:
-            while server.poll() is None:
-                with socket.socket() as probe:
-                    if not probe.connect_ex(("127.0.0.1", port)):
-                        break
-                time.sleep(0.2)
-            with (
-                pymysql.connect(host="127.0.0.1", port=port, user="root", autocommit=True) as db,
-                db.cursor() as cursor,
-            ):
-                cursor.execute("CREATE DATABASE pas CHARACTER SET utf8mb4")
-                cursor.execute("GRANT ALL ON pas.* TO analyst@localhost IDENTIFIED BY 's3cret'")
-                cursor.execute(f"CREATE TABLE pas.adt ({COLUMNS}, admitted datetime, discharged datetime)")
-                cursor.executemany("INSERT INTO pas.adt VALUES (%s, %s, %s, %s, %s, %s, %s)", ROWS)
-            yield f"mariadb://analyst:s3cret@127.0.0.1:{port}/pas"
-        finally:
-            server.terminate()
+def mariadb(mariadb_server):
+    """With the table `adt`."""
+    with sqlalchemy.create_engine(mariadb_server.replace("://", "+pymysql://")).begin() as db:
+        db.exec_driver_sql(f"CREATE TABLE adt ({COLUMNS}, admitted datetime, discharged datetime)")
+        db.exec_driver_sql("INSERT INTO adt VALUES (%s, %s, %s, %s, %s, %s, %s)", list(map(tuple, ROWS)))
+    return mariadb_server
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,17 @@ from pipelines import api
 from pipelines.cli import main
 from pipelines.sources.frame import as_frame
 from pipelines.validation.checkpoint import checkpoint
-from tests.support import ROOT, as_settings, day, documented, read_folder, run, save, small_hospital
+from tests.support import (
+    ROOT,
+    as_settings,
+    assert_every_key_joins,
+    day,
+    documented,
+    read_folder,
+    run,
+    save,
+    small_hospital,
+)
 
 WHOLE_CONTRACTS = True
 RECORDS = small_hospital(weeks=16, wards=("A", "B"))
@@ -33,6 +43,7 @@ def tables(tmp_path_factory):
     bookings = pl.DataFrame({"ward": ["A"], "patient_type": "hip", "planned_date": day(119)})
     what_if = {"wards": {"A": ward | {"standby": True}}}
     results = bedquota.run(records, None, day(110), bookings, follows=folder / "out", what_if=what_if)
+    assert_every_key_joins(results.tables)
     return {**results.tables, "counts": results.publication.counts.admissions}
 
 

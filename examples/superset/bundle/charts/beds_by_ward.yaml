@@ -3,6 +3,7 @@ viz_type: echarts_timeseries_bar
 params:
   viz_type: echarts_timeseries_bar
   x_axis: name
+  xAxisLabelInterval: '0'
   metrics: [Staffed, Needed now, Needed with the quota]
   groupby: []
   show_legend: true

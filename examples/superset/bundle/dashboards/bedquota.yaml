@@ -20,7 +20,7 @@ position:
     id: CHART-banner
     type: CHART
     children: []
-    meta: {chartId: 1, uuid: 92c9fe0b-88dd-540d-84bc-0f9664bc89ad, width: 12, height: 19}
+    meta: {chartId: 1, uuid: 92c9fe0b-88dd-540d-84bc-0f9664bc89ad, width: 12, height: 17}
   ROW-2:
     id: ROW-2
     type: ROW
@@ -75,12 +75,12 @@ position:
     id: CHART-beds_by_ward
     type: CHART
     children: []
-    meta: {chartId: 8, uuid: a68bb297-8e5e-5b85-8659-1c6e2a5d4c55, width: 6, height: 44}
+    meta: {chartId: 8, uuid: a68bb297-8e5e-5b85-8659-1c6e2a5d4c55, width: 6, height: 52}
   CHART-merged_warnings:
     id: CHART-merged_warnings
     type: CHART
     children: []
-    meta: {chartId: 9, uuid: 874a57ad-e940-5c9d-845e-bee03acd199e, width: 6, height: 44}
+    meta: {chartId: 9, uuid: 874a57ad-e940-5c9d-845e-bee03acd199e, width: 6, height: 52}
 metadata:
   refresh_frequency: 3600
   filter_bar_orientation: HORIZONTAL

@@ -6,7 +6,7 @@ sql: |
       WHEN now() AT TIME ZONE 'UTC' > old_from_utc
         THEN 'Do not use: these figures are old. They are from records up to ' || to_char(as_of_date, 'FMDD Mon YYYY') || '.'
       WHEN state IN ('failed', 'attention') THEN 'Do not use until the analyst has seen this: ' || message
-      ELSE 'Up to date, from records up to ' || to_char(as_of_date, 'Dy FMDD Mon YYYY') || '.'
+      ELSE 'Published on time, from records up to ' || to_char(as_of_date, 'Dy FMDD Mon YYYY') || '.'
     END AS "Status"
   FROM status
 cache_timeout: -1

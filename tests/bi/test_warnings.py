@@ -1,0 +1,67 @@
+"""Warnings as people see them, and the terminal of a large site."""
+
+import ast
+import time
+
+import pytest
+
+import bedquota
+from data_contracts.findings import Caution
+from data_contracts.rules import RULES
+from data_contracts.warning_kinds import KINDS
+from pipelines.outputs import terminal
+from pipelines.outputs.run_on_terminal import show_run
+from pipelines.outputs.tables import warnings_table
+from pipelines.runtime.progress import counting
+from tests.support import ROOT, day, small_hospital
+
+WARNINGS = [
+    *(Caution("trend", f"Up {n}%.", f"W{n}") for n in range(9)),
+    *(Caution("often_full", "Full.", ward) for ward in "AB"),
+    Caution("stale_extract", "Old."),
+]
+
+
+def test_every_warning_in_the_source_is_described():
+    calls = (node for path in (ROOT / "pipelines").rglob("*.py") for node in ast.walk(ast.parse(path.read_text())))
+    kinds = (
+        node.args[0]
+        for node in calls
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Caution" and node.args
+    )
+    named = {part.value for kind in kinds for part in ast.walk(kind) if isinstance(part, ast.Constant)}
+    of_bookings = {name for name, rule in RULES.items() if "booking" in name and rule.remedy}
+    assert len(named) > 70 and named | of_bookings <= set(KINDS)
+
+
+def test_they_are_ranked_merged_and_addressed(capsys):
+    rows = warnings_table(WARNINGS)["warnings"].select("rank", "warning", "severity", "addressed_to")
+    assert rows.height == len(WARNINGS) and rows.unique(maintain_order=True).rows() == [
+        (1, "stale_extract", "urgent", "analyst"),
+        (2, "often_full", "check", "planner"),
+        (3, "trend", "note", "planner"),
+    ]
+    terminal.show_warnings(WARNINGS)
+    lines = capsys.readouterr().out.strip().splitlines()
+    assert lines[0].startswith("Urgent warning for the analyst") and lines[3] == "  A, B: Full."
+    assert lines[-1] == "  Also W2, W3, W4, W5 and 3 more." and len(lines) == 8
+
+
+@pytest.mark.slow
+def test_a_large_site_fits_on_a_screen(capsys):
+    records = small_hospital(weeks=12, wards=[f"W{n}" for n in range(14)])
+    settings = {"plan": {"prove": False}, "fit": {"stay_model": "coxian"}, "wards": {"W7": {"beds": 5}}}
+    show_run(bedquota.run(records, settings, day(83)).publication)
+    shown = capsys.readouterr().out
+    assert len(shown.splitlines()) < 60 and "14 wards" in shown and "Short of beds, even with the quota: W7." in shown
+
+
+def test_a_long_stage_says_how_far_it_has_got(capsys, monkeypatch):
+    monkeypatch.setattr(terminal, "_LINE_SECONDS", 0.01)
+    shown = ""
+    with terminal.at_work("Estimate"):
+        for step in counting(range(3), 3, "groups fitted"):
+            while f"{step} of 3 groups fitted" not in shown:
+                time.sleep(0.01)
+                shown += capsys.readouterr().out
+    assert shown.startswith("Estimate ") and "s so far. 2 of 3 groups fitted" in shown
