@@ -19,15 +19,15 @@ _TYPES = {
     "boolean": "type logical",
 }
 MEASURES = {
-    "Quota": "SUM(calendar[quota])",
+    "Total quota": "SUM('calendar'[quota])",
     "Open slots": "SUM(slots[open_slots])",
     "Beds needed": 'CALCULATE(SUM(capacity[beds_needed]), capacity[schedule] = "quota")',
     "Expected beds": "DIVIDE(SUM(forecast[expected_beds]), DISTINCTCOUNT(forecast[date]))",
     "Days at risk": "CALCULATE(DISTINCTCOUNT(forecast[date]), forecast[at_risk] = TRUE())",
     "Quota kept": "DIVIDE(CALCULATE(COUNTROWS(adherence), adherence[within_band] = TRUE()), COUNTROWS(adherence))",
-    "Banner": 'IF(UTCNOW() > MIN(status[old_from_utc]), "These figures are old.", MAX(status[message]))',
+    "Banner": "IF(UTCNOW() > MIN('status'[old_from_utc]), \"These figures are old.\", MAX('status'[message]))",
 }
-"""In DAX. Beds are averaged over dates, since a sum of them means nothing."""
+"""In DAX, where a table that is named like a keyword needs quotes. Beds are averaged over dates, since a sum of them means nothing."""
 
 
 def _place(table: Table) -> str:

@@ -63,7 +63,9 @@ class DatabaseTables:
         columns = {column.name: column for column in table.columns}
         constraints: list[sa.Constraint] = [sa.PrimaryKeyConstraint(*key)] if key else []
         # A database's history can outlive the folder's, and so name a ward that `wards` has forgotten.
-        for link in () if declaration in declared.HISTORIES else relationships(declaration):
+        # DuckDB cannot delete a row in the transaction that deleted those which referred to it.
+        is_free = declaration in declared.HISTORIES or self.connection.dialect.name == "duckdb"
+        for link in () if is_free else relationships(declaration):
             site = ["site"] if self.of_sites and is_by_site(_DECLARED[link.dimension]) else []
             referred = [self.tables[link.dimension].c[name] for name in (*site, link.key)]
             constraints.append(sa.ForeignKeyConstraint([*site, link.column], referred))

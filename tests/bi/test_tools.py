@@ -95,5 +95,5 @@ def test_the_script_gives_every_column_of_every_file_the_type_that_its_text_has(
         assert dict(loaded[name].schema) == types == dict(pl.read_parquet((out / file).with_suffix(".parquet")).schema)
     assert set(loaded) == {*read_folder(out), *read_folder(out / "latest"), *read_folder(out / "history")}
     assert '"en-US"' in script and out.name not in script and "slots[ward] -> wards[ward]" in script
-    for table, column in re.findall(r"(\w+)\[(\w+)\]", " ".join(MEASURES.values())):
+    for table, column in re.findall(r"(\w+)'?\[(\w+)\]", " ".join(MEASURES.values())):
         assert column in loaded[table].columns

@@ -42,7 +42,7 @@ def test_a_run_is_filled_in_and_its_runner_carries_out_each_stage(tmp_path):
     assert said[0] == "Ingest    extract.csv" and run.inputs[0]["file"] == "extract.csv"
     assert published["quota"].select("run_id", "as_of_date").unique().rows() == [(run.run_id, run.as_of)]
     assert run.tables["quota"].equals(published["quota"].drop("run_id", "as_of_date"))
-    assert run.findings.warnings == published["warnings"].drop("run_id", "as_of_date").rows(named=True)
+    assert run.findings.warnings == published["warnings"].select("warning", "ward", "message").rows(named=True)
     assert run.note in (run.folder / "report.html").read_text() and run.note.startswith("North. From records")
     check_stage("quota", run.tables, Findings())
     with pytest.raises(ContractError, match="is missing"):
