@@ -148,6 +148,9 @@ RULES = {
         "The ward has never admitted this type as an elective.",
         "Correct it, or map it under [extract.types]. Its slot shows as open.",
     ),
+    "booking_of_rare_ward": _left_out(
+        "Under `fewest_patients`, its ward is counted with another, whose slots it does not take."
+    ),
     "booking_cancelled": _left_out("The booking was cancelled."),
     "already_admitted": _left_out("The booking's stay is in the records."),
     "booking_repeated": _left_out("Another booking has the same stay id. One still to come wins, then the last."),

@@ -27,6 +27,9 @@ _LEARNT_FROM = 30
 _THIN_NIGHT = 0.5
 """Of the bookings on the nights either side. A night with fewer had a broken export, and is not learnt from."""
 
+_APART = 2.5
+"""Standard errors between a type's bookings and what its ward's lead times would give it."""
+
 _HALFWAY_DAYS = (2, 3, 5, 7, 10, 14, 17, 21, 24, 28, 35, 42, 60)
 _STEEPNESS = (1.5, 3, 6, 100)
 """The curves tried for the first guess: 1 / (1 + (lead / halfway)^steepness). The last is a file that just ends."""
@@ -47,6 +50,9 @@ class Snapshots:
     admitted: Floats
     """NaN where that is not known, or not yet."""
 
+    def of_types(self, types: list[int]) -> "Snapshots":
+        return Snapshots(self.nights, self.booked[:, types], self.usual[:, types], self.admitted[:, types])
+
     def sound(self) -> "Snapshots":
         totals = self.booked.sum(axis=(1, 2))
         is_thin = np.zeros(len(totals), bool)
@@ -63,9 +69,13 @@ class LeadTimes:
     filling: Floats
     is_learnt: bool
 
+    @property
+    def on_books(self) -> Floats:
+        """Bookings over admissions."""
+        return (1 - self.late) / self.kept.clip(1e-9)
+
     def expected(self, booked: Floats, usual: Floats) -> Floats:
-        on_books = (1 - self.late) / self.kept.clip(1e-9)
-        return self.kept * booked + (self.late * usual - self.filling * (booked - on_books * usual)).clip(0)
+        return self.kept * booked + (self.late * usual - self.filling * (booked - self.on_books * usual)).clip(0)
 
     @property
     def foreseen(self) -> Floats:
@@ -124,3 +134,22 @@ def fit_lead_times(
     together, spread = (uniform_filter1d(values.sum(axis=(0, 1)), 7) for values in (missed * unusual, unusual**2))
     filling = (-together / (spread + _FILLING_PRIOR)).clip(0, kept)
     return LeadTimes(kept, late, filling, is_learnt)
+
+
+def lead_times_by_type(
+    seen: Snapshots, dispersion: float = 1.0, cancelled: Floats | None = None, late: Floats | None = None
+) -> list[LeadTimes]:
+    """A ward's types share one fit, but for any that is plainly booked earlier or later than the rest."""
+    together = list(range(seen.booked.shape[1]))
+    own: dict[int, LeadTimes] = {}
+    while True:
+        shared = fit_lead_times(seen.of_types(together), dispersion, cancelled, late)
+        booked = seen.booked[-1, together].sum(axis=1)
+        shares = seen.usual[-1, together] @ shared.on_books + 1e-9
+        expected = booked.sum() * shares / shares.sum()
+        variance = max(dispersion, 1) * expected * (1 - shares / shares.sum())
+        apart = np.abs(booked - expected) / np.sqrt(variance + 1)
+        if apart.max() < _APART:
+            return [own.get(kind, shared) for kind in range(seen.booked.shape[1])]
+        kind = together.pop(int(apart.argmax()))
+        own[kind] = fit_lead_times(seen.of_types([kind]), dispersion, cancelled, late)

@@ -227,7 +227,7 @@ def tabulate(
     findings = gathered_findings(results, advice.wards_shown)
     findings += checkpoint("findings", {**advice.tables, **findings_tables(findings)}, advice.settings)
     made = gathered_tables(results, advice.wards_shown) | findings_tables(findings)
-    with_history = made | (advice.previous.histories(made, advice.settings) if advice.previous else {})
+    with_history = made | (advice.previous.histories if advice.previous else {})
     dimensions = dimension_tables(with_history, as_of, advice.settings)
     findings += (*checkpoint("star", made | dimensions, advice.settings), check_joins(with_history | dimensions))
     made |= dimensions | findings_tables(findings)

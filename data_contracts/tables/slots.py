@@ -25,7 +25,8 @@ SLOTS = Table(
         ),
         count(
             "best_order",
-            "The order in which to offer open dates: soonest first, then those at risk, least first.",
+            "The order in which to offer open dates: safe ones by date, then the least at risk, then the coming "
+            "week's.",
             nullable=True,
         ),
         Column("has_bookings", "boolean", "False where no bookings were given, so that an open slot may be taken."),

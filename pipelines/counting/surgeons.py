@@ -14,6 +14,10 @@ _BY_SURGEON = (
     "FROM stays JOIN surgeons USING (stay) WHERE urgency = 'elective' AND admitted >= getvariable('start') "
     "GROUP BY ALL ORDER BY ALL"
 )
+_BY_TYPE = (
+    "SELECT ward, patient_type, count(*) FROM stays WHERE urgency = 'elective' AND admitted >= getvariable('start') "
+    "GROUP BY ALL"
+)
 _FEWEST_STAYS = 10
 """However short the records. A column of patients' names, given by mistake, then publishes none."""
 
@@ -36,10 +40,14 @@ def find_lists(db: Connection, settings: Settings, weeks: float, previous: Previ
     needed = max(RARE_VOLUME * 7 * weeks / settings.plan.cycle_days, _FEWEST_STAYS)
     fewest = settings.publish.fewest_patients or 0
     planned = set(previous.quota.select("ward", "patient_type").rows()) if previous else set()
-    rows = [
-        (ward, name, surgeon, label)
+    lists = [
+        (ward, name, surgeon, label, stays)
         for ward, name, surgeon, label, stays in db.execute(_BY_SURGEON).fetchall()
         if stays >= max(needed / 2 if (ward, label) in planned else needed, fewest)
         and settings.patient_type(name).route is None
     ]
-    return pl.DataFrame(rows, schema=LIST_COLUMNS, orient="row")
+    for ward, name, stays in db.execute(_BY_TYPE).fetchall() if fewest else ():
+        own = [row for row in lists if row[:2] == (ward, name)]
+        if own and 0 < stays - sum(row[-1] for row in own) < fewest:  # Too few would be left in the plain type.
+            lists.remove(min(own, key=lambda row: row[-1]))
+    return pl.DataFrame([row[:-1] for row in lists], schema=LIST_COLUMNS, orient="row")

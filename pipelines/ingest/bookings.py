@@ -20,6 +20,7 @@ from pipelines.ingest.as_of import holds_bookings
 from pipelines.ingest.booking_files import booking_deliveries, newest_editions, read_bookings, stale_files
 from pipelines.ingest.codes import type_names, ward_names
 from pipelines.ingest.records import define_text_macros
+from pipelines.ingest.small_counts import OTHER_WARDS
 from pipelines.runtime.duck import Connection
 from pipelines.sources.grid import LINES
 from pipelines.sources.paths import find_bookings
@@ -186,7 +187,7 @@ def count_bookings(given: Sequence[Extract], records: Records, spells: Spells, s
         if not (found or has_query or holds_bookings(db, settings, spells.as_of)):
             return Bookings(spells.as_of)
         implied = _implied(spells, settings)
-        set_variables(db, as_of=spells.as_of, last_day=spells.as_of + timedelta(SLOT_DAYS))
+        set_variables(db, as_of=spells.as_of, last_day=spells.as_of + timedelta(SLOT_DAYS), other_wards=OTHER_WARDS)
         set_variables(db, **{f"implied_{field}": name for field, name in implied.items()})
         db.execute(script(__package__, "booking_rows"))
         deliveries = booking_deliveries(files, settings, has_query, schema.space.folder / schema.name)

@@ -79,5 +79,10 @@ def without_hidden(settings: Settings, spells: Spells) -> Settings:
     """Less the wards and types that `fewest_patients` has pooled away. One with a typed-in route needs no stays."""
     hidden = spells.pooling.hidden
     wards = {name: given for name, given in settings.wards.items() if name not in hidden}
+    for ward, given in wards.items():
+        if hidden & {*given.schedule, *given.own_types}:
+            schedule = {name: days for name, days in given.schedule.items() if name not in hidden}
+            own_types = [name for name in given.own_types if name not in hidden]
+            wards[ward] = given.model_copy(update={"schedule": schedule, "own_types": own_types})
     types = {name: kind for name, kind in settings.types.items() if name not in hidden or kind.route}
     return settings.model_copy(update={"wards": wards, "types": types}) if hidden else settings

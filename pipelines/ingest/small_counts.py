@@ -83,4 +83,7 @@ def pooling_cautions(pooling: Pooling, fewest: int | None) -> Iterator[Caution]:
             "ward's largest type."
         )
     if said:
-        yield Caution("small_counts_pooled", f"For having fewer than {fewest} stays: {' '.join(said)}")
+        yield Caution(
+            "small_counts_pooled",
+            f"For having fewer than {fewest} stays: {' '.join(said)} Settings for them are passed over.",
+        )

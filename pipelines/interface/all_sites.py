@@ -11,6 +11,7 @@ from data_contracts import tables as declared
 from data_contracts.frames import Tables, empty, stamped
 from data_contracts.schema import Table
 from data_contracts.settings import Settings
+from data_contracts.settings.values import name_key
 from data_contracts.star import STAR, is_by_site, keys_in
 from pipelines.outputs.dimensions import dates_table, in_natural_order
 from pipelines.outputs.manifest import settings_entries
@@ -25,11 +26,19 @@ from pipelines.storage.folders import (
     prune_runs,
     read_manifest,
 )
-from pipelines.storage.previous import read_histories, read_latest, write_histories
+from pipelines.storage.previous import read_latest, read_previous, write_histories
 from pipelines.storage.sites import known_sites, site_folder
 from pipelines.validation.joins import check_joins
 
 _COMMAND = "sites"
+
+
+def _spelt_alike(by_site: Mapping[str, Tables]) -> dict[str, Tables]:
+    """Power BI takes Hernia and HERNIA for one key, which `patient_types` must then have once."""
+    names = [name for own in by_site.values() for name in own[declared.PATIENT_TYPES.name]["patient_type"]]
+    first = {name_key(name): name for name in reversed(names)}
+    respelt = pl.col("^patient_type$").replace({name: first[name_key(name)] for name in names})
+    return {site: {name: rows.with_columns(respelt) for name, rows in own.items()} for site, own in by_site.items()}
 
 
 def _stacked(table: Table, by_site: Mapping[str, Tables]) -> pl.DataFrame:
@@ -75,8 +84,8 @@ def publish_together(out: Path, settings: Settings) -> None:
     current = [site for site, manifest in manifests.items() if declared.WARDS.name in manifest.get("rows", ())]
     if not current:
         return
-    by_site = {site: read_latest(folders[site]) | read_histories(folders[site]) for site in current}
-    run_id = new_run_id()
+    by_site = {site: read_latest(folders[site]) | read_previous(folders[site]).histories for site in current}
+    by_site, run_id = _spelt_alike(by_site), new_run_id()
     tables = {table.name: _stacked(table, by_site) for table in STAR if is_by_site(table)}
     tables |= _shared(by_site, tables, run_id, settings)
     check_joins(tables)

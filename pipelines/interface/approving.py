@@ -60,7 +60,7 @@ def _publish(out: Path, previous: Previous, rows: list[dict[str, Any]], as_of: d
     timeline = Timeline(previous.history, pl.concat([previous.approvals, added[APPROVALS.name]]))
     tables = {name: table.drop("run_id", "as_of_date") for name, table in read_latest(out).items()}
     tables = _with_approvals(tables, timeline, run_id, as_of, settings)
-    tables |= dimension_tables(tables | previous.histories(tables, settings), as_of, settings)
+    tables |= dimension_tables(tables | previous.histories, as_of, settings)
     checkpoint("quota", tables, settings)
     # `published_at` stays, since it tells how old the figures are.
     manifest: Mapping[str, Any] = {
@@ -77,7 +77,7 @@ def _publish(out: Path, previous: Previous, rows: list[dict[str, Any]], as_of: d
         read_grid(out / "latest" / "report.html"),
         lambda: manifest,
     )
-    for caution in write_latest(edition, out, previous, settings):
+    for caution in write_latest(edition, out, previous, settings.publish):
         say(f"Warning: {caution.message}", "yellow")
     write_status(out)
     load_status(out, settings)

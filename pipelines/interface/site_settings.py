@@ -40,6 +40,8 @@ def own_settings(site: str, shared: Settings, config: Path | None, others: Seque
     if store.path:
         store = store.model_copy(update={"path": store.path.with_stem(f"{store.path.stem}-{suffix}")})
     publish = publish.model_copy(update={"database_schema": _schema_name(publish.database_schema, suffix)})
+    if not publish.fewest_patients:  # Its tables go into those of all the sites.
+        publish = publish.model_copy(update={"fewest_patients": shared.publish.fewest_patients})
     changes = {"store": store, "publish": publish, "sites": SiteSettings()}
     if "notify" not in settings.model_fields_set:
         changes["notify"] = shared.notify

@@ -18,7 +18,7 @@ from data_contracts.settings import Settings
 from data_contracts.settings.values import name_key
 from data_contracts.tables import LEAD_TIMES
 from fitting.groups import GroupModel
-from fitting.lead_times import LeadTimes, Snapshots, fit_lead_times
+from fitting.lead_times import LeadTimes, Snapshots, lead_times_by_type
 from pipelines.modelling.booking_feed import fewer_than_last_night, unchanged_for_days
 from pipelines.values import Counts, Labels, Window
 from quota.practice import whole_volumes
@@ -155,15 +155,17 @@ def booked_groups(
         own_models, own_usual = [models[g] for g in covered], [usual[g] for g in covered]
         every_night = pl.concat([earlier, tonight.with_columns(as_of_date=window.as_of)[earlier.columns]])
         seen = _snapshots(every_night, own_models, own_usual, window, complete)
-        lead_times = fit_lead_times(seen, _dispersion(own_models, own_usual, complete), cancelled, late)
-        for g in covered:
+        fits = lead_times_by_type(seen, _dispersion(own_models, own_usual, complete), cancelled, late)
+        for g, lead_times in zip(covered, fits, strict=True):
             patients = daily(by_type.get(models[g].group[:2], rows.clear()), "booked", tomorrow, SLOT_DAYS)
             groups[g] = Booked(patients, lead_times)
         is_set = cancelled is not None and late is not None
-        basis = "set" if is_set else "learnt" if lead_times.is_learnt else "guessed"
+        volumes = seen.usual[-1].sum(axis=1) + 1e-9
+        basis = "set" if is_set else "learnt" if fits[int(volumes.argmax())].is_learnt else "guessed"
+        shares = np.average([(fit.kept, fit.late) for fit in fits], axis=0, weights=volumes).clip(0, 1)
         table += [
             {"ward": ward, "days_ahead": days, "cancelled_share": 1 - kept, "late_share": share, "basis": basis}
-            for days, (kept, share) in enumerate(zip(lead_times.kept, lead_times.late, strict=True), 1)
+            for days, (kept, share) in enumerate(shares.T, 1)
         ]
     if guessed := sorted({row["ward"] for row in table if row["basis"] == "guessed"}):
         message = (

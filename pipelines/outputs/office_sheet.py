@@ -7,7 +7,7 @@ from pipelines.outputs.office import NO_BOOKINGS, OfficeWard
 
 _FIRST_DATE_COLUMN = 2
 _HEAD_ROW = 3
-_PRINTED_DAYS, _PAGE_ROWS = 21, 36
+_PRINTED_DAYS, _PAGE_ROWS = 21, 26
 """What a page holds at a size that can be read. Pages break between wards."""
 
 
@@ -19,7 +19,7 @@ def _write_ward(sheet: Any, row: int, ward: OfficeWard, styles: Mapping[str, Any
     for name, slots in ward.types.items():
         row += 1
         sheet.write_string(row, 0, name, styles["indented"])
-        sheet.write_string(row, 1, ward.best_dates(name), styles["fitted"])
+        sheet.write_string(row, 1, ward.best_dates(name), styles["wrapped"])
         for column, slot in enumerate(slots, _FIRST_DATE_COLUMN):
             if slot["quota"] or slot["overbooked"]:
                 style = "over" if slot["overbooked"] else "open" if slot["open_slots"] else "whole"

@@ -25,9 +25,10 @@ MEASURES = {
     "Expected beds": "DIVIDE(SUM(forecast[expected_beds]), DISTINCTCOUNT(forecast[date]))",
     "Days at risk": "CALCULATE(DISTINCTCOUNT(forecast[date]), forecast[at_risk] = TRUE())",
     "Quota kept": "DIVIDE(CALCULATE(COUNTROWS(adherence), adherence[within_band] = TRUE()), COUNTROWS(adherence))",
-    "Banner": "IF(UTCNOW() > MIN('status'[old_from_utc]), \"These figures are old.\", MAX('status'[message]))",
+    "Banner": "IF(UTCNOW() > MIN('status'[old_from_utc]), \"These figures are old.\", "
+    "CONCATENATEX('status', 'status'[message], \" \"))",
 }
-"""In DAX, where a table that is named like a keyword needs quotes. Beds are averaged over dates, since a sum of them means nothing."""
+"""In DAX, where a name like a keyword needs quotes. Beds are averaged over dates, since their sum means nothing."""
 
 
 def _place(table: Table) -> str:

@@ -13,7 +13,6 @@ import polars as pl
 
 from data_contracts.errors import BedquotaError, PassingError
 from data_contracts.findings import Caution
-from data_contracts.settings import Settings
 from data_contracts.settings.operation import PublishSettings
 from data_contracts.tables import QUOTA_HISTORY
 from pipelines.outputs.hyper import write_hyper
@@ -82,19 +81,19 @@ def _write_run(edition: Edition, out: Path, settings: PublishSettings) -> None:
         write_manifest(edition.manifest(), folder)
 
 
-def write_latest(edition: Edition, out: Path, previous: Previous, settings: Settings) -> tuple[Caution, ...]:
+def write_latest(edition: Edition, out: Path, previous: Previous, settings: PublishSettings) -> tuple[Caution, ...]:
     """The database is loaded, `latest` is replaced, and the database commits. If it cannot, `latest` is put back.
 
     The folder must be locked. It is safe to try again after a failure. A scenario has no history and no database.
     """
     from_records = edition.as_of is not None
-    histories = with_tonight(previous.histories(edition.tables, settings), edition.tables, edition.run_id)
-    _write_run(edition, out, settings.publish)
+    histories = with_tonight(previous.histories, edition.tables, edition.run_id)
+    _write_run(edition, out, settings)
     with writing_in(out):
         if from_records:  # Once `latest` is replaced, the history is the only record of its quota.
             write_histories(out, {QUOTA_HISTORY.name: previous.history}, with_csv=False)
             write_booking_history(out, previous.bookings)
-        database = settings.publish if from_records else PublishSettings()
+        database = settings if from_records else PublishSettings()
         with ExitStack() as swap, loading(database, {**edition.tables, **histories}):
             swap.enter_context(making_latest(out, edition.run_id))
     behind: tuple[Caution, ...] = ()
@@ -103,7 +102,7 @@ def write_latest(edition: Edition, out: Path, previous: Previous, settings: Sett
             write_histories(out, histories)
     except (OSError, PassingError):
         behind = (_HISTORY_BEHIND,)
-    prune_runs(out, settings.publish.keep_runs, sparing=edition.run_id)
+    prune_runs(out, settings.keep_runs, sparing=edition.run_id)
     return behind
 
 
@@ -121,6 +120,8 @@ def write_publication(run: Publication, out: Path, previous: Previous) -> Public
     if run.advice.is_ad_hoc or run.looks_back:
         _write_run(edition, out, run.advice.settings.publish)
         return replace(run, folder=out / "runs" / run.run_id, seconds=time.perf_counter() - began)
-    findings = run.findings + write_latest(edition, out, previous, run.advice.settings)
+    if run.spells:  # The history of quotas is never cut.
+        previous = replace(previous.without(run.spells.pooling.hidden), history=previous.history)
+    findings = run.findings + write_latest(edition, out, previous, run.advice.settings.publish)
     note_store(out, run.advice.settings.store.path)
     return replace(run, folder=out / "latest", findings=findings, seconds=time.perf_counter() - began)

@@ -59,6 +59,8 @@ def _advice(ward: WardView) -> str:
     quota, now = ward.totals("quota"), ward.totals("current_admissions")
     if not now:
         return ""
+    if not ward.moves and abs(sum(quota) - sum(now)) < 1:
+        return "Keep today's pattern, in whole patients."
     changes = [(new - old, _day_label(day, len(quota))) for new, old, day in zip(quota, now, ward.days, strict=True)]
     parts = []
     for word, sign in (("more", 1), ("fewer", -1)):

@@ -135,7 +135,8 @@ class WardView:
         if not (now and self.types) or self.keeps_pattern:
             return ""
         return (
-            f"Its fullest day goes from {max(now):.1f} to {max(then):.1f} beds, and the gap to its emptiest from "
+            f"At {'the busiest hour' if self.has_hours else 'midnight'}, "
+            f"its fullest day goes from {max(now):.1f} to {max(then):.1f} beds, and the gap to its emptiest from "
             f"{max(now) - min(now):.1f} to {max(then) - min(then):.1f}."
         )
 

@@ -32,7 +32,6 @@ _STYLES: dict[str, dict[str, Any]] = {
     "right": {"align": "right"},
     "indented": {"indent": 1},
     "link": {"font_color": "#1F4E79", "underline": 1},
-    "fitted": {"shrink": True},
     "quiet": {"num_format": "0", "font_color": "#555555"},
     "open": {"num_format": "0", "bold": True, "bg_color": "#DDF0DD"},
     "over": {"num_format": "0", "bold": True, "font_color": "#B42318"},
@@ -137,8 +136,9 @@ def write_workbook(tables: Tables, note: str, path: Path) -> None:
             write_office(sheet, office, days_at_risk(tables), styles)
         overview.write_string(3, 0, OVERVIEW[0], styles["label"])
         overview.write_row(3, 1, OVERVIEW[1:], styles["head"])
+        overview.write_string(3, len(OVERVIEW) - 1, f"  {OVERVIEW[-1]}", styles["label"])
         overview.set_row(3, 32)
-        overview.set_column(len(OVERVIEW) - 1, len(OVERVIEW) - 1, 60)
+        overview.set_column(len(OVERVIEW) - 1, len(OVERVIEW) - 1, 34)
         overview.freeze_panes(4, 1)
         for row, ward in enumerate(wards, 4):
             if ward.types:

@@ -14,7 +14,7 @@ from data_contracts.findings import Finding
 from data_contracts.frames import Tables, conformed, daily, empty, frame
 from data_contracts.settings import Settings
 from data_contracts.tables import AT_RISK_CHANCE, CALL_INS, SLOT_VOLUMES, SLOTS
-from pipelines.planning.dated import Books, open_books, standby_wards, standing_calls, tonights_problem
+from pipelines.planning.dated import NOTICE_DAYS, Books, open_books, standby_wards, standing_calls, tonights_problem
 from pipelines.planning.plan import Plan
 from pipelines.planning.slot_cautions import booking_findings, free_bed_cautions, volume_cautions
 from pipelines.planning.timeline import Timeline
@@ -149,7 +149,8 @@ def _slots(
         overbooked=(pl.col("booked") - pl.col("quota")).clip(0),
     )
     is_open = pl.col("open_slots") > 0
-    in_order = cells.sort(pl.when("at_risk").then("risk").otherwise(0), "date").with_columns(
+    is_too_soon = pl.col("date") <= as_of + timedelta(NOTICE_DAYS)
+    in_order = cells.sort(is_too_soon, pl.when("at_risk").then("risk").otherwise(0), "date").with_columns(
         best_order=pl.when(is_open).then(is_open.cum_sum().over(_KEY[:2]))
     )
     return in_order.sort(_KEY)

@@ -68,11 +68,14 @@ def _insert(connection: "Connection", table: "Table", rows: pl.DataFrame) -> Non
 
 
 def _catch_up(connection: "Connection", table: "Table", rows: pl.DataFrame, keeps_all: bool) -> None:
-    """A history gains the runs that it lacks. Unless it `keeps_all`, it loses those that the folder has dropped."""
-    loaded = set(connection.scalars(table.select().with_only_columns(table.c.run_id).distinct()))
-    if not keeps_all and (dropped := loaded - set(rows["run_id"].unique())):
-        connection.execute(table.delete().where(table.c.run_id.in_(dropped)))
-    _insert(connection, table, rows.filter(~pl.col("run_id").is_in(list(loaded))))
+    """A history gains the runs that it lacks. Unless it `keeps_all`, it loses the rows that the folder has lost."""
+    from sqlalchemy import func, select
+
+    loaded = set(map(tuple, connection.execute(select(table.c.run_id, func.count()).group_by(table.c.run_id))))
+    outdated = set() if keeps_all else loaded - set(rows["run_id"].value_counts().rows())
+    if outdated:
+        connection.execute(table.delete().where(table.c.run_id.in_([run for run, _ in outdated])))
+    _insert(connection, table, rows.filter(~pl.col("run_id").is_in([run for run, _ in loaded - outdated])))
 
 
 @contextmanager

@@ -143,9 +143,3 @@ def read_previous(out: Path) -> Previous:
     return Previous(
         quota, status, history, manifest, pools, seen, approvals, slots, calls, bookings, forecasts, capacities
     )
-
-
-def read_histories(out: Path) -> Tables:
-    previous = read_previous(out)
-    found = (previous.history, previous.forecasts, previous.capacities)
-    return {table.name: rows for table, rows in zip(declared.HISTORIES, found, strict=True)}

@@ -94,17 +94,28 @@ class Previous:
     capacities: pl.DataFrame = field(default_factory=lambda: empty(CAPACITY_HISTORY, stamped=True))
 
     def without(self, hidden: Collection[str]) -> "Previous":
-        """As if these wards and types had never had a quota, so that no table carries them on."""
+        """As if these wards and types had never been published, so that no table carries them on."""
         is_hidden = pl.any_horizontal(pl.col("^(ward|patient_type)$").is_in(list(hidden)))
-        named = ("quota", "ward_status", "history", "approvals", "slots", "call_ins")
+        named = (
+            "quota",
+            "ward_status",
+            "history",
+            "approvals",
+            "slots",
+            "call_ins",
+            "bookings",
+            "forecasts",
+            "capacities",
+        )
         return replace(self, **{name: getattr(self, name).filter(~is_hidden) for name in named}) if hidden else self
 
-    def histories(self, tonight: Mapping[str, pl.DataFrame], settings: Settings) -> dict[str, pl.DataFrame]:
-        """Those that tonight's tables are added to. Under `fewest_patients`, a ward that is now pooled leaves them."""
-        by_ward = {FORECAST_HISTORY.name: self.forecasts, CAPACITY_HISTORY.name: self.capacities}
-        if settings.publish.fewest_patients:
-            by_ward = {name: rows.join(tonight["capacity"], on="ward", how="semi") for name, rows in by_ward.items()}
-        return {QUOTA_HISTORY.name: self.history, **by_ward}
+    @property
+    def histories(self) -> dict[str, pl.DataFrame]:
+        return {
+            QUOTA_HISTORY.name: self.history,
+            FORECAST_HISTORY.name: self.forecasts,
+            CAPACITY_HISTORY.name: self.capacities,
+        }
 
     @property
     def as_of(self) -> date | None:

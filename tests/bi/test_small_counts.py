@@ -1,6 +1,8 @@
 """`fewest_patients`: no rare ward or type is named anywhere, and no night is lost."""
 
+import sqlite3
 import zipfile
+from contextlib import closing
 
 import numpy as np
 import polars as pl
@@ -8,7 +10,18 @@ import pytest
 
 import bedquota
 from pipelines.cli import main
-from tests.support import assert_every_key_joins, day, read_folder, run, save, small_hospital, stays, warned
+from pipelines.interface.site_settings import own_settings
+from tests.support import (
+    as_settings,
+    assert_every_key_joins,
+    day,
+    read_folder,
+    run,
+    save,
+    small_hospital,
+    stays,
+    warned,
+)
 
 NIGHT = 139
 COMMON = small_hospital(weeks=20)
@@ -39,6 +52,7 @@ def test_marker_names_are_in_no_table_file_or_message(tmp_path, capsys, monkeypa
     config = save(
         tmp_path,
         f'{QUICK}[publish]\nfewest_patients = 5\ndatabase_env = "BI"\n[wards."Zebra ward"]\nbeds = 2\n'
+        '[wards.A.schedule]\n"Zebra op" = [1, 0, 0, 0, 0, 0, 0]\n'
         '[types."Zebra op"]\ndays = ["Mon"]\n[extract.wards]\nrename = { zq = "Zebra ward" }\n[bookings]\nfiles '
         '= "b.csv"',
         "bedquota.toml",
@@ -56,7 +70,7 @@ def test_marker_names_are_in_no_table_file_or_message(tmp_path, capsys, monkeypa
     assert_every_key_joins(tables)
     nights = records.select((pl.col("discharged").fill_null(day(NIGHT + 1)) - pl.col("admitted")).dt.total_days().sum())
     assert tables["census"]["beds"].sum() == nights.item() and tables["wards"]["ward"].to_list() == ["A"]
-    assert tables["fits"]["stays"].min() >= 5 and tables["slots"]["booked"].sum() == 2
+    assert tables["fits"]["stays"].min() >= 5 and tables["slots"]["booked"].sum() == 1
     assert "small_counts_pooled" in warned(tables) and "small_counts" not in warned(tables)
 
 
@@ -70,10 +84,26 @@ def test_a_pool_that_is_large_enough_stands_by_itself_and_leaves_the_others_alon
     assert found == own | {("A", "Other types"): 5, ("Other wards", "Other types"): 8}
 
 
-def test_without_it_there_is_a_warning_and_setting_it_clears_latest_and_the_history(tmp_path):
+@pytest.mark.slow
+def test_without_it_there_is_a_warning_and_setting_it_clears_latest_and_the_history(tmp_path, monkeypatch):
+    monkeypatch.setenv("BI", f"sqlite:///{tmp_path / 'bi.db'}")
+    settings = f'{QUICK}[publish]\ndatabase_env = "BI"\n'
     records = pl.concat([COMMON, rare("Zebra ward", "hip", [100])])
-    first = run(tmp_path, records, QUICK, day(NIGHT - 7))
+    first = run(tmp_path, records, settings, day(NIGHT - 7))
     assert "Zebra ward has under 5 stays" in first["warnings"].filter(warning="small_counts")["message"].item()
-    run(tmp_path, records, f"{QUICK}[publish]\nfewest_patients = 5", day(NIGHT))
+    run(tmp_path, records, f"{settings}fewest_patients = 5", day(NIGHT))
+    with closing(sqlite3.connect(tmp_path / "bi.db")) as db:
+        assert "Zebra" not in "".join(db.iterdump())
+        assert db.execute("SELECT count(*) FROM capacity_history").fetchone() == (4,)
     for folder in ("latest", "history"):
         assert not any("Zebra" in text for text in all_text(tmp_path / "out" / folder))
+
+
+def test_no_surgeons_lists_leave_too_few_behind_and_a_sites_own_file_inherits_the_setting(tmp_path):
+    row = pl.int_range(pl.len()).over("patient_type")
+    records = COMMON.with_columns(surgeon=pl.format("C{}", pl.when(row == 9).then(9).otherwise(row % 2)))
+    settings = {"extract": {"columns": {"surgeon": "surgeon"}}, "publish": {"fewest_patients": 5}}
+    fits = bedquota.run(records, settings, day(NIGHT)).tables["fits"]
+    assert fits["stays"].min() >= 5 and fits["patient_type"].str.contains(r"hip \(C").sum() == 1
+    own = own_settings("South", as_settings("[publish]\nfewest_patients = 5"), save(tmp_path, "", "South.toml"))
+    assert own.publish.fewest_patients == 5

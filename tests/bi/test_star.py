@@ -11,6 +11,7 @@ from data_contracts.errors import ContractError
 from pipelines.validation.joins import check_joins
 from tests.support import ROOT, assert_every_key_joins, day, plan, read_folder, run, save, small_hospital
 
+pytestmark = pytest.mark.slow
 RECORDS = small_hospital(weeks=20, wards=("Ward 10", "Ward 2"))
 QUICK = '[plan]\nprove = false\n[fit]\nholidays = "GB-ENG"\nstay_model = "coxian"\n'
 

@@ -62,6 +62,7 @@ def test_a_site_column_splits_the_work_and_one_failure_stops_no_other(tmp_path, 
     together = read_folder(tmp_path / "out" / "latest")
     for site, own in alone.items():
         assert together["quota"].filter(site=site).select(own["quota"].columns).equals(own["quota"])
+    assert together["patient_types"]["patient_type"].to_list() == ["acute", "hip", "knee"]
     assert together["wards"]["site_ward"].to_list() == ["North: A", "Süd/Ost: A", "Süd/Ost: B"]
     assert set(together["calendar"]["date"]) <= set(together["dates"]["date"]) and "site" not in together["dates"]
     assert set(read_folder(tmp_path / "out" / "history")["quota_history"]["site"]) == set(SITES)

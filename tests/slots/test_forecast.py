@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from data_contracts.settings import parse_settings
-from fitting.lead_times import Snapshots, fit_lead_times
+from fitting.lead_times import Snapshots, fit_lead_times, lead_times_by_type
 from pipelines import api
 from pipelines.storage.previous import no_previous
 from tests.booking_office import Office, on
@@ -99,3 +99,11 @@ def test_on_a_first_night_a_file_that_ends_early_is_not_taken_for_empty_weeks():
     assert not lead_times.is_learnt and lead_times.late[:10].max() < 0.05 and lead_times.late[15:].min() > 0.9
     given = fit_lead_times(seen, cancelled=np.full(42, 0.1), late=np.full(42, 0.2))
     assert given.expected(booked, usual) == pytest.approx(0.9 * booked + 0.2 * usual)
+
+
+def test_a_type_that_is_booked_far_ahead_does_not_vouch_for_one_that_is_booked_late():
+    usual = np.tile(np.resize([2.0, 2, 2, 2, 2, 0, 0], 42), (2, 1))
+    booked = usual * [np.ones(42), np.arange(42) < 14]
+    seen = Snapshots(np.zeros(1, int), booked[None], usual[None], np.full((1, 2, 42), np.nan))
+    for fit, own, expected in zip(lead_times_by_type(seen), booked, usual, strict=True):
+        assert fit.expected(own, expected)[21:].sum() == pytest.approx(expected[21:].sum(), rel=0.15)

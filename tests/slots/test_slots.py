@@ -60,7 +60,8 @@ def test_bookings_stand_wherever_they_are_and_a_closure_is_made_up():
     assert "booked_over_quota" in messages
     best = slots.filter(patient_type="knee").drop_nulls("best_order").sort("best_order")
     assert (
-        best["date"].is_sorted() and best.height == slots.filter(pl.col("open_slots") > 0, patient_type="knee").height
+        best["date"].to_list() == sorted(best["date"], key=lambda day: (day <= on(NIGHT + 7), day))
+        and best.height == slots.filter(pl.col("open_slots") > 0, patient_type="knee").height
     )
 
 

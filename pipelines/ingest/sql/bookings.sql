@@ -19,7 +19,8 @@ WITH marked AS (
     LEFT JOIN booked_ward w ON r.ward = w.code
     LEFT JOIN booked_patient_type t ON r.patient_type = t.code
 ), named AS (
-    SELECT s.* REPLACE (coalesce(w.pool, s.ward) AS ward, coalesce(t.pool, s.patient_type) AS patient_type)
+    SELECT s.* REPLACE (coalesce(w.pool, s.ward) AS ward, coalesce(t.pool, s.patient_type) AS patient_type),
+        w.pool <> getvariable('other_wards') AS is_merged
     FROM spelt s
     LEFT JOIN pooled_wards w ON s.ward = w.ward
     LEFT JOIN pooled_types t ON coalesce(w.pool, s.ward) = t.ward AND s.patient_type = t.patient_type
@@ -31,6 +32,7 @@ SELECT *, CASE
     WHEN stay_id IS NOT NULL AND version > 1 THEN 'booking_repeated'
     WHEN date IS NULL THEN 'booking_without_date'
     WHEN ward = '' THEN 'ignored_ward'
+    WHEN is_merged THEN 'booking_of_rare_ward'
     WHEN date <= getvariable('as_of') THEN 'booking_in_past'
     WHEN ward IS NULL THEN 'booking_unknown_ward'
     WHEN NOT EXISTS (FROM elective_types e WHERE e.ward = named.ward AND e.patient_type = named.patient_type)
