@@ -27,7 +27,7 @@ from pipelines.ingest.storing import Purpose
 from pipelines.modelling.models import model_counts, model_scenario
 from pipelines.outputs.dimensions import dimension_tables
 from pipelines.outputs.hyper import require_hyper
-from pipelines.outputs.tables import findings_tables, gathered_findings, gathered_tables
+from pipelines.outputs.tables import findings_tables, gathered_findings, gathered_tables, in_order_of_rank
 from pipelines.planning.advice import advise
 from pipelines.planning.what_if import compared
 from pipelines.runtime.failures import without_values
@@ -230,6 +230,7 @@ def tabulate(
     with_history = made | (advice.previous.histories if advice.previous else {})
     dimensions = dimension_tables(with_history, as_of, advice.settings)
     findings += (*checkpoint("star", made | dimensions, advice.settings), check_joins(with_history | dimensions))
+    findings = in_order_of_rank(findings)
     made |= dimensions | findings_tables(findings)
     run_id = run_id or new_run_id()
     tables = {table.name: stamped(made[table.name], run_id, as_of) for table in PUBLISHED}

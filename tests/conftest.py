@@ -11,6 +11,7 @@ import pymysql
 import pytest
 
 from data_contracts import suites
+from pipelines.runtime.garbage import collect_seldom
 from pipelines.runtime.offline import switch_off_telemetry
 from tests.quick_contracts import breaches_where_suspected
 from tests.support import lacking, unused_port
@@ -18,6 +19,8 @@ from tests.support import lacking, unused_port
 switch_off_telemetry()
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PREFECT_API_URL", None)
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Every command in a process of its own would compile the source again.
+collect_seldom()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -35,6 +38,13 @@ def quick_contracts(request):
             patch.setattr("pipelines.validation.checkpoint.breaches_of", breaches_where_suspected)
             patch.setattr(suites, "suite", cache(suites.suite))
         yield
+
+
+@pytest.fixture(autouse=True)
+def own_logging_level():
+    """A command that is run in this process sets it, and would silence the servers of later tests."""
+    yield
+    os.environ.pop("PREFECT_LOGGING_LEVEL", None)
 
 
 @pytest.fixture

@@ -21,14 +21,17 @@ def looks_right(table, rows):
         rules += [values.is_in(column.values)] if column.values else []
         rules += [values >= pl.col(column.not_below)] if column.not_below else []
     if balance := suites.BALANCES.get(table.name):
-        with duckdb.connect() as db:
+        with duckdb.cursor() as db:
             out = db.execute(f"SELECT max(abs(b)) FROM (SELECT {balance.sql} AS b FROM rows)").fetchone()[0]
         rules.append(pl.lit(out is not None and out < 1e-4))
     return rows.select(pl.all_horizontal(rules).all()).item()
 
 
 def breaches_where_suspected(batch, suite, *site_file):
-    is_plain = isinstance(batch.rows, pl.DataFrame) and not site_file
-    if is_plain and looks_right(TABLES[batch.table], batch.rows):
+    rows = batch.rows
+    if not isinstance(rows, pl.DataFrame):
+        with rows.connect() as db:
+            rows = db.table(batch.table).pl()
+    if not site_file and looks_right(TABLES[batch.table], rows):
         return []
     return breaches_of(batch, suite, *site_file)

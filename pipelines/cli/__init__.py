@@ -7,12 +7,14 @@ from importlib import import_module
 from data_contracts.errors import BedquotaError
 from pipelines.cli.parser import make_parser
 from pipelines.runtime.failures import without_values
+from pipelines.runtime.garbage import collect_seldom
 from pipelines.runtime.offline import switch_off_telemetry
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
     switch_off_telemetry()
+    collect_seldom()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The matrices are small, and more threads only spin.
     try:
         with without_values():

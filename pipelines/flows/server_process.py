@@ -7,6 +7,8 @@ import sys
 import threading
 import time
 
+from pipelines.runtime.garbage import collect_seldom
+
 _SHUTDOWN_SECONDS = 20
 """The server has this long to finish its requests."""
 
@@ -19,5 +21,6 @@ def _end_with_input() -> None:
 
 
 if __name__ == "__main__":
+    collect_seldom()
     threading.Thread(target=_end_with_input, daemon=True).start()
     runpy.run_module("prefect", run_name="__main__")

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, timedelta
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -167,6 +168,7 @@ def _charting_library() -> str:
     return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
 
 
+@cache
 def templates(autoescape: bool = True) -> Environment:
     return Environment(
         loader=PackageLoader(__package__, "assets"),

@@ -20,6 +20,10 @@ def warnings_table(warnings: Iterable[Caution]) -> Tables:
     return frame(declared.WARNINGS, rows)
 
 
+def in_order_of_rank(findings: Sequence[Finding]) -> tuple[Finding, ...]:
+    return (*row_counts(findings), *(caution for group in merged(cautions(findings)) for caution in group.cautions))
+
+
 def warnings_in(table: pl.DataFrame) -> list[Caution]:
     return [Caution(*row) for row in table.select("warning", "message", "ward").rows()]
 

@@ -69,7 +69,7 @@ def _peaks_that_rise(load: pl.DataFrame, settings: Settings) -> Iterator[Caution
             elif target > now:
                 cause = "Its target asks for that."
             else:
-                cause = "Its limits leave no way to avoid that, or none that is worth changing the quota for."
+                cause = "The settings leave no way to avoid that, or none that is worth changing the quota for."
             yield Caution("peak_rises", f"Its fullest day rises from {now:.1f} to {then:.1f} beds. {cause}", ward)
 
 

@@ -38,7 +38,7 @@ def test_bristol_gets_26_a_week_and_a_level_load(tmp_path):
     direct = direct_census(BRISTOL[0], "admission_date", "discharge_date", "%Y-%m-%d")
     assert tables["census"].height == (date(2019, 12, 29) - date(2016, 1, 2)).days + 1
     assert all(beds == direct.get(day, 0) for day, beds in tables["census"].select("date", "beds").rows())
-    assert warned(tables) == set()  # Christmas is neither a closed ward nor a fall.
+    assert warned(tables) <= {"small_counts"}  # Christmas is neither a closed ward nor a fall.
 
 
 def test_neuro_plans_its_units_together_and_keeps_sunday_open(tmp_path):

@@ -9,8 +9,11 @@ import polars as pl
 import pytest
 
 import bedquota
+from pipelines import api
 from pipelines.cli import main
+from pipelines.interface.publishing import folder_job, run_into
 from pipelines.interface.site_settings import own_settings
+from pipelines.outputs.run_on_terminal import show_run
 from tests.support import (
     as_settings,
     assert_every_key_joins,
@@ -62,7 +65,8 @@ def test_marker_names_are_in_no_table_file_or_message(tmp_path, capsys, monkeypa
     out.mkdir()
     monkeypatch.setenv("BI", f"sqlite:///{out / 'bi.db'}")
     given = [str(save(tmp_path, records)), "--config", str(config), "--as-of", str(day(NIGHT))]
-    assert main(["check", *given]) == main(["run", *given, "--out", str(out)]) == 0
+    assert main(["check", *given]) == 0
+    show_run(run_into(out, folder_job([given[0]], as_settings(config), out, day(NIGHT)), api.Stages(), say=print))
     assert main(["backtest", *given, "--out", str(out), "--origins", "2"]) == 0
     for text in (capsys.readouterr().out, *all_text(out)):
         assert "zebra" not in text.lower()

@@ -29,7 +29,7 @@ def whole_run(out):
     latest = out / "latest"
     run_id = json.loads((latest / "manifest.json").read_text())["run_id"]
     kept = out / "runs" / run_id
-    assert not latest.is_symlink() and len(list(latest.iterdir())) == 2 * len(PUBLISHED) + 3
+    assert not latest.is_symlink() and len(list(latest.iterdir())) == 2 * len(PUBLISHED) + 4
     assert all(path.read_bytes() == (kept / path.name).read_bytes() for path in latest.iterdir())
     assert all(set(table["run_id"]) <= {run_id} for table in read_folder(latest).values())
     return run_id
@@ -165,7 +165,7 @@ def test_the_workbook_has_each_wards_grid_and_no_formula(hostile):
     book = openpyxl.load_workbook(latest / "quota.xlsx")
     assert all(cell.data_type != "f" for sheet in book for row in sheet for cell in row)
     assert {sheet["A1"].value for sheet in book.worksheets[2:]} == set(HOSTILE)
-    for sheet in book.worksheets[1:]:
+    for sheet in book.worksheets[2:]:
         grid = {row[0]: list(row[1:8]) for row in sheet.iter_rows(values_only=True)}
         assert grid["knee"] == tables["quota"].filter(ward=sheet["A1"].value, patient_type="knee")["quota"].to_list()
 

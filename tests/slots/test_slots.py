@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 import bedquota
-from pipelines.cli import main
 from pipelines.outputs.office import office_wards, short_date
 from tests.booking_office import Office, on
+from tests.support import bedquota as command
 from tests.support import figures, read_folder, run, save, warned, warned_of
 
 NIGHT = 139  # A Sunday.
@@ -191,7 +191,7 @@ def test_each_site_takes_its_own_bookings(tmp_path):
     ]
     with bookings.open("a") as file:
         file.write(f"X1,A,hip,{on(NIGHT + 9)},nrth\n")
-    assert main(["run", str(stays), *map(str, given)]) == 0
+    assert command("run", stays, *given).returncode == 0
     for site, office in offices.items():
         tables = read_folder(tmp_path / "out" / "sites" / site / "latest")
         assert "1 booking is not counted" in tables["warnings"].filter(warning="booking_unknown_site")["message"].item()
