@@ -19,6 +19,7 @@ from pipelines.outputs.publishing import write_for_tools, write_manifest, writin
 from pipelines.outputs.terminal import say
 from pipelines.storage.database import loading
 from pipelines.storage.folders import (
+    ALL_SITES,
     MANIFEST_FORMAT,
     making_latest,
     new_run_folder,
@@ -29,8 +30,6 @@ from pipelines.storage.folders import (
 from pipelines.storage.previous import read_latest, read_previous, write_histories
 from pipelines.storage.sites import known_sites, site_folder
 from pipelines.validation.joins import check_joins
-
-_COMMAND = "sites"
 
 
 def _spelt_alike(by_site: Mapping[str, Tables]) -> dict[str, Tables]:
@@ -71,7 +70,7 @@ def _shared(by_site: Mapping[str, Tables], stacked: Tables, run_id: str, setting
 
 def publish_together(out: Path, settings: Settings) -> None:
     """A site that failed tonight gives what it last published. The folder must be locked."""
-    if read_manifest(out).get("command", _COMMAND) != _COMMAND:
+    if read_manifest(out).get("command", ALL_SITES) != ALL_SITES:
         message = (
             f"Warning: {out} also holds one site's own latest and history. Move them away to have all sites' tables "
             "there."
@@ -93,7 +92,7 @@ def publish_together(out: Path, settings: Settings) -> None:
     manifest = {
         "format": MANIFEST_FORMAT,
         "run_id": run_id,
-        "command": _COMMAND,
+        "command": ALL_SITES,
         "as_of_date": max(manifests[site]["as_of_date"] for site in current),
         "published_at": datetime.now(UTC).isoformat(timespec="seconds"),
         "sites": {site: manifests[site]["run_id"] for site in current},

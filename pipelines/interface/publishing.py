@@ -19,7 +19,7 @@ from pipelines.interface.telling import is_watched, tell_of_failure, tell_of_suc
 from pipelines.outputs.publishing import write_publication
 from pipelines.outputs.terminal import at_work
 from pipelines.outputs.terminal import say as say_on_terminal
-from pipelines.storage.folders import locked, read_manifest
+from pipelines.storage.folders import locked, read_manifest, refuse_folder_of_sites
 from pipelines.storage.previous import no_previous, read_previous
 from pipelines.storage.status import keeping_breaches, recording
 from pipelines.values import Extract, Previous, Publication, StageResult
@@ -92,6 +92,8 @@ def publish(run: Publication, out: str | Path, confirm: bool = False) -> Publica
     out = Path(out).expanduser()
     run = replace(run, looks_back=False)
     with locked(out, say_on_terminal), recording(out, is_nightly(run, out, confirm)), keeping_breaches(out):
+        if run.command == "plan":
+            refuse_folder_of_sites(out)
         if run.command == "plan" and read_manifest(out).get("command") == "run":
             raise InputError(f"{out} holds the quota in force, which a what-if must not replace. Give another --out.")
         if not (run.is_regular and run.spells and run.records):

@@ -23,6 +23,8 @@ from data_contracts.errors import BedquotaError, InputError, PassingError
 
 MANIFEST_FORMAT = 1
 LOCK = ".lock"
+ALL_SITES = "sites"
+"""The `command` in the manifest of several sites' tables."""
 CONTRACT_RESULT = "contract_failure.json"
 """All that the folder of a run holds if it broke a contract."""
 RETRY_SECONDS = (0.5, 1, 2, 4, 8, 15)
@@ -198,3 +200,8 @@ def read_manifest(out: Path) -> dict[str, Any]:
     if found > MANIFEST_FORMAT:
         raise InputError(f"{path.parent} was published by a newer bedquota. Upgrade, or give another --out.")
     return dict(manifest)
+
+
+def refuse_folder_of_sites(out: Path) -> None:
+    if read_manifest(out).get("command") == ALL_SITES:
+        raise InputError(f"{out} holds several sites. Give one site's folder, under {out / 'sites'}, or another.")

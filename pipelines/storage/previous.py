@@ -11,7 +11,7 @@ from data_contracts.errors import InputError
 from data_contracts.frames import Tables, empty
 from data_contracts.schema import Table
 from pipelines.storage.files import replace_file, write_csv, write_parquet
-from pipelines.storage.folders import read_manifest
+from pipelines.storage.folders import read_manifest, refuse_folder_of_sites
 from pipelines.values import Previous
 
 _BOOKING_DAYS = 112
@@ -119,6 +119,7 @@ def read_latest(out: Path) -> dict[str, pl.DataFrame]:
 def read_previous(out: Path) -> Previous:
     """A run killed just after it became `latest` is not yet in the history, and is added here."""
     manifest = read_manifest(out)
+    refuse_folder_of_sites(out)
     nothing = no_previous()
     quota, status, pools = nothing.quota, nothing.ward_status, nothing.type_pools
     approvals = nothing.approvals

@@ -6,6 +6,7 @@ from contextlib import closing
 import polars as pl
 import pytest
 
+from data_contracts.errors import InputError
 from pipelines.cli import main
 from pipelines.storage.sites import folder_name
 from tests.end_to_end.test_prefect import guarded, wait_for
@@ -73,6 +74,8 @@ def test_a_site_column_splits_the_work_and_one_failure_stops_no_other(tmp_path, 
         assert db.execute("SELECT count(*) FROM quota").fetchone() == (together["quota"].height,)
         assert db.execute("SELECT count(*) FROM bedquota_north_quota").fetchone() == (alone["North"]["quota"].height,)
         assert not db.execute("PRAGMA foreign_key_check").fetchall()
+    with pytest.raises(InputError, match="holds several sites"):
+        run(tmp_path, SITES["North"])
 
 
 def test_one_settings_file_a_site_on_a_local_cluster_that_stays_on_loopback(tmp_path, alone):

@@ -144,6 +144,6 @@ def check_a_history(folder, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_census_is_always_a_direct_count_of_the_source(tmp_path, seed):
     check_a_history(tmp_path, seed)

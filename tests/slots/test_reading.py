@@ -13,6 +13,7 @@ from data_contracts.findings import cautions, row_counts
 from data_contracts.settings import parse_settings
 from pipelines import api
 from pipelines.cli import main
+from pipelines.interface.site_settings import own_settings
 from tests.booking_office import Office, on
 from tests.support import save
 
@@ -199,3 +200,13 @@ def test_a_later_row_cancels_a_booking_but_not_its_new_date():
     bookings = pl.DataFrame(rows, ["stay_id", "planned_date", "cancelled"], orient="row")
     found = book(bookings.with_columns(ward=pl.lit("East"), patient_type=pl.lit("hip")))[0]
     assert as_counted(found) == [("East", "hip", second, 1)]
+
+
+def test_a_site_takes_its_own_bookings_and_names_those_of_no_site():
+    shared = pl.concat(
+        [BOOKINGS.rename({"ward": "site"}), BOOKINGS[:1].rename({"ward": "site"}).with_columns(site=pl.lit("Eest"))]
+    )
+    settings = own_settings("East", parse_settings({"sites": {"column": "site"}}), None, ["West"])
+    found, _, warned = book(shared, settings.model_dump(exclude_unset=True), OFFICE.records(NIGHT).filter(ward="East"))
+    assert as_counted(found) == counted(BOOKINGS.filter(ward="East"))
+    assert f"1 booking is not counted: line {shared.height} " in warned["booking_unknown_site"]

@@ -9,8 +9,7 @@ import pytest
 import bedquota
 from pipelines.outputs.office import office_wards, short_date
 from tests.booking_office import Office, on
-from tests.support import bedquota as command
-from tests.support import figures, read_folder, run, save, warned, warned_of
+from tests.support import figures, run, save, warned, warned_of
 
 NIGHT = 139  # A Sunday.
 OFFICE = Office.simulate(2, 200)
@@ -169,33 +168,6 @@ def test_a_booking_goes_to_its_surgeons_list_or_else_to_the_list_of_that_day():
         ("hip (C2)", monday, 1),
         ("knee (C2)", thursday, 1),
     ]
-
-
-@pytest.mark.slow
-def test_each_site_takes_its_own_bookings(tmp_path):
-    offices = {"north": OFFICE, "south": Office.simulate(3, 200)}
-    stays, bookings = (
-        save(tmp_path, pl.concat([rows(own, NIGHT).with_columns(site=pl.lit(s)) for s, own in offices.items()]), name)
-        for rows, name in ((Office.records, "stays.csv"), (Office.bookings, "booked.csv"))
-    )
-    (tmp_path / "sites.toml").write_text('[sites]\ncolumn = "site"\n[fit]\nstay_model = "coxian"')
-    given = [
-        "--config",
-        tmp_path / "sites.toml",
-        "--bookings",
-        bookings,
-        "--as-of",
-        on(NIGHT),
-        "--out",
-        tmp_path / "out",
-    ]
-    with bookings.open("a") as file:
-        file.write(f"X1,A,hip,{on(NIGHT + 9)},nrth\n")
-    assert command("run", stays, *given).returncode == 0
-    for site, office in offices.items():
-        tables = read_folder(tmp_path / "out" / "sites" / site / "latest")
-        assert "1 booking is not counted" in tables["warnings"].filter(warning="booking_unknown_site")["message"].item()
-        assert tables["slots"]["booked"].sum() == (office.bookings(NIGHT)["planned_date"] <= on(NIGHT + 42)).sum()
 
 
 def test_a_ward_that_fills_its_free_beds_is_told_that_a_rigid_quota_is_worse():
