@@ -22,7 +22,7 @@ T = TypeVar("T")
 _MOST_WARNINGS = 15
 """Kinds, which is about a screen. The rest are in the tables."""
 _MOST_OF_A_KIND, _MOST_URGENT_OF_A_KIND, _MOST_NAMED = 2, 10, 4
-_LEADS = {"urgent": ("Urgent warning", "red"), "check": ("Warning", "yellow"), "note": ("Note", "bold")}
+_LEADS = {"urgent": ("Urgent", "red"), "check": ("To check", "yellow"), "note": ("To know", "bold")}
 _LINE_SECONDS = 30
 """Between lines of progress in a log, which cannot be overwritten as a terminal's can."""
 _WIDTH_IN_A_FILE = 120
@@ -94,7 +94,10 @@ def show_table(header: Sequence[str], *sections: Iterable[Sequence[object]], lef
 
 
 def show_warnings(warnings: Sequence[Caution], most: int = _MOST_WARNINGS) -> None:
-    """The most important kinds first, each once. Of a kind that many wards have, a few are given in full."""
+    """The most important kinds first, each once. Of a kind that many wards have, a few are given in full.
+
+    Each message begins with "Warning:", by which it is found in a log.
+    """
     kinds = merged(warnings)
     if kinds:
         say()
@@ -102,14 +105,14 @@ def show_warnings(warnings: Sequence[Caution], most: int = _MOST_WARNINGS) -> No
         kind, wards, messages = group.kind, group.wards, group.messages
         lead, style = _LEADS[kind.severity]
         say(
-            f"{lead} for the {kind.addressed_to}: {kind.title}{f' ({len(wards)} wards)' if len(wards) > 1 else ''}.",
+            f"{lead}, for the {kind.addressed_to}: {kind.title}{f' ({len(wards)} wards)' if len(wards) > 1 else ''}.",
             style,
         )
         shown = _MOST_URGENT_OF_A_KIND if kind.severity == "urgent" else _MOST_OF_A_KIND
         for own, message in messages[:shown]:
-            say(f"  {first_few(own, _MOST_NAMED)}: {message}" if own else f"  {message}")
+            say(f"Warning: {first_few(own, _MOST_NAMED)}: {message}" if own else f"Warning: {message}")
         if rest := messages[shown:]:
             others = list(dict.fromkeys(ward for own, _ in rest for ward in own))
-            say(f"  Also {first_few(others, _MOST_NAMED)}." if others else f"  And {len(rest)} more.")
+            say(f"Also {first_few(others, _MOST_NAMED)}." if others else f"And {len(rest)} more.")
     if len(kinds) > most:
         say(f"{len(kinds) - most} lesser kinds are in warnings.csv.", "yellow")

@@ -43,8 +43,8 @@ def test_they_are_ranked_merged_and_addressed(capsys):
     ]
     terminal.show_warnings(WARNINGS)
     lines = capsys.readouterr().out.strip().splitlines()
-    assert lines[0].startswith("Urgent warning for the analyst") and lines[3] == "  A, B: Full."
-    assert lines[-1] == "  Also W2, W3, W4, W5 and 3 more." and len(lines) == 8
+    assert lines[0].startswith("Urgent, for the analyst") and lines[3] == "Warning: A, B: Full."
+    assert lines[-1] == "Also W2, W3, W4, W5 and 3 more." and len(lines) == 8
 
 
 @pytest.mark.slow
