@@ -1,4 +1,4 @@
-"""Large made-up extracts, with timestamps: 200 separate wards over five years, and a hospital joined by transfers."""
+"""Large made-up extracts, with timestamps: two of 200 separate wards, and a hospital joined by transfers."""
 
 from datetime import date, timedelta
 from pathlib import Path
@@ -29,6 +29,33 @@ SELECT 'S' || lpad((i + {first_id})::VARCHAR, 9, '0') AS stay_id,
     {site}
 FROM drawn
 """
+_LONG_TAILED_STAYS = """
+WITH drawn AS (
+    SELECT i AS stay_id, 'W' || i % 200 AS ward, 'T' || i // 200 % 5 AS patient_type,
+        CASE WHEN i // 200 % 5 = 0 THEN 'emergency' ELSE 'elective' END AS urgency,
+        TIMESTAMP '2021-01-04' + to_weeks((hash(i, 1) % 156)::INTEGER)
+            + to_minutes((hash(i, 2) % (1440 * CASE urgency WHEN 'emergency' THEN 7 ELSE 5 END))::BIGINT) AS admitted,
+        CASE WHEN hash(i, 3) % 10 = 0 THEN 28800 ELSE 3200 END AS mean_minutes,
+        -ln((1 + hash(i, 4) % 999999999) / 1e9) AS exponential
+    FROM range({stays}) stays(i)
+)
+SELECT stay_id, ward, patient_type, urgency, admitted,
+    admitted + to_minutes((mean_minutes * exponential)::BIGINT) AS discharged
+FROM drawn
+"""
+LONG_TAILED_AS_OF = "2023-12-31"
+
+
+def _write(query: str, path: Path) -> Path:
+    with duckdb.connect() as db:
+        db.execute("SET enable_progress_bar = false")
+        db.sql(query).write_csv(str(path))
+    return path
+
+
+def write_long_tailed_stays(path: Path, stays: int) -> Path:
+    """1,000 groups over three years, in no order. They come and go at all hours, and a tenth stay 20 days on average."""
+    return _write(_LONG_TAILED_STAYS.format(stays=stays), path)
 
 
 def write_stays(path: Path, stays: int, *, wards: int = WARDS, sites: int = 0, next_night: bool = False) -> Path:
@@ -42,10 +69,7 @@ def write_stays(path: Path, stays: int, *, wards: int = WARDS, sites: int = 0, n
         patients=10**8 if next_night else stays,
         site=f", 'Site ' || drawn.ward % {sites} AS site" if sites else "",
     )
-    with duckdb.connect() as db:
-        db.execute("SET enable_progress_bar = false")
-        db.sql(query).write_csv(str(path))
-    return path
+    return _write(query, path)
 
 
 def connected_hospital(wards: int) -> tuple[pl.DataFrame, date]:

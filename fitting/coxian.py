@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from scipy.special import gammaincc
 
-from analysis.arrays import Bools, Floats
+from analysis.arrays import Bools, Floats, Ints
 from fitting.sample import Sample
 
 _SHAPES, _MEANS = (grid.ravel() for grid in np.meshgrid([1.0, 2, 3, 5, 8, 14, 30], np.geomspace(0.1, 200, 32)))
@@ -28,6 +28,10 @@ _STAYS_A_SHAPE = 10
 """A component of shape k needs ten times k stays behind it."""
 _TINY = 1e-280
 """Stands for a chance of 0, which has no logarithm."""
+_TINY_SINGLE = 1e-30
+"""The same in single precision."""
+_SINGLE_ERROR = 1e-5
+"""Of a log-likelihood that is summed in single precision, as a share of it and the stays: ample."""
 
 
 def _staying(shapes: Floats, means: Floats, days: int) -> Floats:
@@ -37,7 +41,9 @@ def _staying(shapes: Floats, means: Floats, days: int) -> Floats:
     growth = means[:, None] * gammaincc(shapes[:, None] + 1, scaled)
     both = np.zeros((2, len(shapes), days + 1))
     both[0, :, 0] = 1
-    both[..., 1:] = -np.diff([growth - times * gammaincc(shapes[:, None], scaled), growth])
+    excess = growth - times * gammaincc(shapes[:, None], scaled)
+    both[0, :, 1:] = excess[:, :-1] - excess[:, 1:]
+    both[1, :, 1:] = growth[:, :-1] - growth[:, 1:]
     return both
 
 
@@ -48,7 +54,8 @@ def _candidates(days: int) -> Floats:
 
 def _of_observations(staying: Floats, sample: Sample) -> Floats:
     nights = sample.days.astype(np.int64)
-    return np.where(sample.ended, staying[..., nights] - staying[..., nights + 1], staying[..., nights + 1])
+    longer = staying.take(nights + 1, axis=-1)
+    return np.where(sample.ended, staying.take(nights, axis=-1) - longer, longer)
 
 
 @dataclass(frozen=True)
@@ -78,6 +85,34 @@ def _refine(mixture: ErlangMixture, sample: Sample, longest: float) -> tuple[Erl
     return ErlangMixture(probabilities, shapes, means), chances
 
 
+class _Additions:
+    """Every candidate at every share, as an addition to a mixture."""
+
+    def __init__(self, table: Floats, allowed: Bools, sample: Sample) -> None:
+        """`table` holds each observation's chance under each candidate, and `allowed` is by (candidate, share)."""
+        self.table, self.sample = table, sample
+        self.candidate, self.share = np.nonzero(allowed)
+        single = table.clip(_TINY_SINGLE).astype(np.float32)
+        self.added = _WEIGHTS.astype(np.float32)[self.share, None] * single[self.candidate]
+
+    def _values(self, rest: Floats, tried: Ints) -> Floats:
+        shares = _WEIGHTS[self.share[tried], None]
+        return np.log((1 - shares) * rest + shares * self.table[self.candidate[tried]]) @ self.sample.weights
+
+    def best(self, rest: Floats) -> tuple[int, float]:
+        """The candidate and the share that do most for the mixture that gives the observations these chances.
+
+        Single precision is several times quicker, and bounds each value from above. Only near-ties need more.
+        """
+        mixed = ((1 - _WEIGHTS[:, None]) * rest.clip(_TINY_SINGLE)).astype(np.float32)[self.share]
+        mixed += self.added
+        rough = np.log(mixed, out=mixed) @ self.sample.weights.astype(np.float32)
+        (reached,) = self._values(rest, rough.argmax(keepdims=True))
+        near = np.flatnonzero(rough >= reached - _SINGLE_ERROR * (abs(reached) + self.sample.stays))
+        best = near[0] if len(near) == 1 else near[self._values(rest, near).argmax()]
+        return int(self.candidate[best]), float(_WEIGHTS[self.share[best]])
+
+
 def fit_erlang_mixture(sample: Sample) -> ErlangMixture:
     """`sample` is a tallied one of whole nights."""
     longest = 2 * max(float(sample.days[-1]), float(sample.weights @ sample.days) / sample.ended_stays, 1)
@@ -89,14 +124,14 @@ def fit_erlang_mixture(sample: Sample) -> ErlangMixture:
         """By (candidate, weight). A narrow component on a few long stays would rule out any longer one."""
         return shapes[:, None] <= np.maximum(1, weights * sample.ended_stays / _STAYS_A_SHAPE)
 
+    additions = _Additions(table, supported(_WEIGHTS), sample)
+
     def joined(mixture: ErlangMixture, chances: Floats, keep: slice) -> tuple[ErlangMixture, Floats]:
         """The kept components and the candidate that does most for them."""
         rest = mixture.probabilities[keep] / mixture.probabilities[keep].sum()
-        mixed = (1 - _WEIGHTS[:, None]) * (rest @ chances[keep]) + _WEIGHTS[:, None] * table[:, None]
-        values = np.where(supported(_WEIGHTS), np.log(mixed) @ sample.weights, -np.inf)
-        new, weight = divmod(int(np.argmax(values)), len(_WEIGHTS))
+        new, share = additions.best(rest @ chances[keep])
         larger = ErlangMixture(
-            np.append(rest * (1 - _WEIGHTS[weight]), _WEIGHTS[weight]),
+            np.append(rest * (1 - share), share),
             np.append(mixture.shapes[keep], shapes[new]),
             np.append(mixture.means[keep], means[new]),
         )

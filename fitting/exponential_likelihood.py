@@ -12,18 +12,24 @@ With c = (1 - e^-μ) / μ, the chance that a patient admitted at a random time o
 | open, with more than n nights | c | n |
 | ended with no night | 1 - c | 0 |
 
-Parameters are the k log weights followed by the k log rates.
+Parameters are the k log weights followed by the k log rates. Every array may have a first axis more, with a row for
+each of many samples: most of the time on one small sample goes in calling numpy, which many can share.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from analysis.arrays import Floats, Ints
+from analysis.arrays import Bools, Floats, Ints
 from fitting.sample import Sample
 
-_ENDED, _OPEN, _AT_ONCE = range(3)
+_ENDED, _OPEN, _AT_ONCE, _TIME = range(4)
+"""The three kinds of observation, which are also its first features; and its last feature."""
+_KINDS = np.array([_ENDED, _OPEN, _AT_ONCE], np.int8)
+_NO_TIME = 1e-12
+"""Stands for a time of 0, which has no logarithm."""
 _BINS_AN_E_FOLD = 40
 """Bins 2.5% wide."""
 _IN_CACHE = 8192
@@ -37,104 +43,163 @@ def _log_ended_within(u: Floats) -> Floats:
     return np.array([np.log(ended), slope, slope * (1 - u - slope)])
 
 
+def _log_shares(log_weights: Floats) -> Floats:
+    return log_weights - np.logaddexp.reduce(log_weights, axis=-1, keepdims=True)
+
+
+def halves(point: Floats) -> tuple[Floats, Floats]:
+    """The log weights and the log rates."""
+    phases = point.shape[-1] // 2
+    return point[..., :phases], point[..., phases:]
+
+
 @dataclass(frozen=True)
 class Likelihood:
     times: Floats
     kinds: Ints
     weights: Floats
-    instant: float | None
+    instant: float | Floats | None
     """ε for elapsed times; None for whole nights."""
 
     @classmethod
     def of(cls, sample: Sample) -> "Likelihood":
         """A stay of 0 has an unbounded density, so it counts as under half the shortest other, or half a day."""
-        kinds = np.where(sample.ended, np.where(sample.days > 0, _ENDED, _AT_ONCE), _OPEN)
+        kinds = np.full(len(sample.days), _ENDED, np.int8)
+        is_positive = sample.days > 0
+        kinds[~is_positive] = _AT_ONCE
+        kinds[~sample.ended] = _OPEN
         if sample.whole_nights:
             return cls(np.where(kinds == _ENDED, sample.days - 1, sample.days), kinds, sample.weights, None)
-        shortest = sample.days.min(where=sample.days > 0, initial=1.0)
-        return cls(sample.days, kinds, sample.weights, shortest / 2)
+        lengths = sample.days if is_positive.all() else sample.days[is_positive]
+        return cls(sample.days, kinds, sample.weights, lengths.min(initial=1.0) / 2)
+
+    @classmethod
+    def stacked(cls, each: Sequence["Likelihood"]) -> "Likelihood":
+        """With a row for each, filled out with observations of no weight. All are of nights, or none is."""
+        instants = None if each[0].instant is None else np.array([[one.instant] for one in each])
+        if len(each) == 1:
+            return cls(each[0].times[None], each[0].kinds[None], each[0].weights[None], instants)
+        shape = len(each), max(len(one.times) for one in each)
+        times, kinds, weights = np.zeros(shape), np.zeros(shape, np.int8), np.zeros(shape)
+        for row, one in enumerate(each):
+            own = row, slice(len(one.times))
+            times[own], kinds[own], weights[own] = one.times, one.kinds, one.weights
+        return cls(times, kinds, weights, instants)
+
+    def rows(self, wanted: Bools) -> "Likelihood":
+        """Some of a stacked one."""
+        if wanted.all():
+            return self
+        instants = None if self.instant is None else np.asarray(self.instant)[wanted]
+        return Likelihood(self.times[wanted], self.kinds[wanted], self.weights[wanted], instants)
+
+    def _pieces(self) -> Iterator["Likelihood"]:
+        for start in range(0, self.times.shape[-1], _IN_CACHE):
+            at = slice(start, start + _IN_CACHE)
+            yield Likelihood(self.times[..., at], self.kinds[..., at], self.weights[..., at], self.instant)
 
     def binned(self) -> "Likelihood":
         """Times within 2.5% of each other merged at their mean, which moves the optimum very little."""
-        bins = np.floor(_BINS_AN_E_FOLD * np.log(np.maximum(self.times, 1e-12))).astype(np.int64)
-        bins = 3 * (bins - bins.min()) + self.kinds
+        logs = np.maximum(self.times, _NO_TIME)
+        np.log(logs, out=logs)
+        logs *= _BINS_AN_E_FOLD
+        bins = np.floor(logs, out=logs).astype(np.int64)
+        bins -= bins.min()
+        bins *= 3
+        bins += self.kinds
         weights = np.bincount(bins, self.weights).astype(float)
         used = np.flatnonzero(weights)
-        times = np.bincount(bins, self.weights * self.times)[used] / weights[used]
+        times = np.bincount(bins, np.multiply(self.weights, self.times, out=logs))[used] / weights[used]
         return Likelihood(times, used % 3, weights[used], self.instant)
 
     @cached_property
-    def _is_one_kind(self) -> bool:
-        return bool((self.kinds == self.kinds[0]).all())
+    def _features(self) -> Floats:
+        """By (feature, observation): whether it is of each kind, and its time. a - μ t is linear in these."""
+        features = np.empty((*self.times.shape[:-1], 4, self.times.shape[-1]))
+        features[..., :_TIME, :] = self.kinds[..., None, :] == _KINDS[:, None]
+        features[..., _TIME, :] = self.times
+        return features
 
-    def _by_kind(self, terms: Floats) -> Floats:
-        """Terms by (phase, kind), for each observation."""
-        return terms[:, self.kinds[0], None] if self._is_one_kind else terms.take(self.kinds, axis=1)
-
-    def _leading(self, log_rates: Floats) -> Floats:
-        """a and its first two derivatives in log μ, by (derivative, phase, kind)."""
+    def _coefficients(self, log_rates: Floats) -> Floats:
+        """Those of a - μ t and of its first two derivatives in log μ, by (derivative, phase, feature)."""
         rates = np.exp(log_rates)
-        terms = np.zeros((3, len(rates), 3))
-        terms[0, :, _ENDED], terms[1, :, _ENDED] = log_rates, 1
+        terms = np.zeros((3, *rates.shape, 4))
+        terms[..., _TIME] = -rates
+        terms[0, ..., _ENDED] = log_rates
+        terms[1, ..., _ENDED] = 1
         if self.instant is not None:
-            terms[:, :, _AT_ONCE] = _log_ended_within(rates * self.instant)
+            terms[..., _AT_ONCE] = _log_ended_within(rates * self.instant)
             return terms
         day = _log_ended_within(rates)
-        night = day - terms[:, :, _ENDED]
+        night = day - terms[..., _ENDED]
         odds = 1 / np.expm1(-night[0])
-        terms[:, :, _ENDED], terms[:, :, _OPEN] = night + day, night
-        terms[0, :, _AT_ONCE] = night[0] - np.log(odds)
-        terms[1, :, _AT_ONCE] = -odds * night[1]
-        terms[2, :, _AT_ONCE] = -odds * (night[2] + (1 + odds) * night[1] ** 2)
+        terms[..., _ENDED] = night + day
+        terms[..., _OPEN] = night
+        terms[0, ..., _AT_ONCE] = night[0] - np.log(odds)
+        terms[1, ..., _AT_ONCE] = -odds * night[1]
+        terms[2, ..., _AT_ONCE] = -odds * (night[2] + (1 + odds) * night[1] ** 2)
         return terms
 
-    def _shares(self, point: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each observation's log-likelihood; then by phase its posterior share, μ t and the leading terms."""
-        log_weights, log_rates = point.reshape(2, -1)
-        terms = self._leading(log_rates)
-        decay = np.exp(log_rates)[:, None] * self.times
-        shares = self._by_kind(terms[0] + (log_weights - np.logaddexp.reduce(log_weights))[:, None]) - decay
-        top = shares.max(axis=0)
-        shares -= top
+    def _mixed(self, point: Floats) -> Floats:
+        """`_coefficients`, with each phase's log share added to its a."""
+        log_weights, log_rates = halves(point)
+        terms = self._coefficients(log_rates)
+        terms[0, ..., :_TIME] += _log_shares(log_weights)[..., None]
+        return terms
+
+    def _posterior(self, mixed: Floats) -> tuple[Floats, Floats]:
+        """Each observation's log-likelihood, and each phase's share of each observation."""
+        shares = mixed[0] @ self._features
+        top = shares.max(axis=-2)
+        shares -= top[..., None, :]
         np.exp(shares, out=shares)
-        total = shares.sum(axis=0)
-        shares /= total
-        return np.log(total) + top, shares, decay, terms
+        total = shares.sum(axis=-2)
+        shares /= total[..., None, :]
+        return np.log(total) + top, shares
 
     def em_step(self, point: Floats) -> Floats:
         """Each phase takes its posterior share of the stays, and their expected full length as its mean."""
-        _, shares, decay, terms = self._shares(point)
-        members = shares @ self.weights + 1e-300
+        mixed = self._mixed(point)
+        moments = (self._posterior(mixed)[1] * self.weights[..., None, :]) @ self._features.mT
+        members = moments[..., :_TIME].sum(axis=-1) + 1e-300
         # The score in log μ is 1 - μ E[length | observation].
-        scaled_length = (shares * (1 - self._by_kind(terms[1]) + decay)) @ self.weights / members
-        log_rates = point[len(members) :] - np.log(np.maximum(scaled_length, 1e-3))
-        return np.concatenate([np.log(members / members.sum()), log_rates])
+        scaled_length = 1 - (moments * mixed[1]).sum(axis=-1) / members
+        log_rates = halves(point)[1] - np.log(np.maximum(scaled_length, 1e-3))
+        return np.concatenate([np.log(members / members.sum(axis=-1, keepdims=True)), log_rates], axis=-1)
 
-    def derivatives(self, point: Floats) -> tuple[float, Floats, Floats]:
+    def _sums(self, mixed: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Over observations: the log-likelihood; by phase, its features and squared score; and the outer product."""
+        each, shares = self._posterior(mixed)
+        phases = shares.shape[-2]
+        score = mixed[1] @ self._features
+        parts = np.concatenate([shares, shares * score], axis=-2)
+        weighted = parts * self.weights[..., None, :]
+        moments = weighted[..., :phases, :] @ self._features.mT
+        return np.vecdot(each, self.weights), moments, np.vecdot(weighted[..., phases:, :], score), weighted @ parts.mT
+
+    def derivatives(self, point: Floats) -> tuple[Floats, Floats, Floats]:
         """The log-likelihood, its gradient and its Hessian."""
-        if len(self.times) > _IN_CACHE:
-            spans = [slice(start, start + _IN_CACHE) for start in range(0, len(self.times), _IN_CACHE)]
-            pieces = (Likelihood(self.times[at], self.kinds[at], self.weights[at], self.instant) for at in spans)
-            values, gradients, hessians = zip(*(piece.derivatives(point) for piece in pieces), strict=True)
-            return float(np.sum(values)), np.sum(gradients, axis=0), np.sum(hessians, axis=0)
-        each, shares, decay, terms = self._shares(point)
-        phases, total = len(shares), self.weights.sum()
-        score = self._by_kind(terms[1]) - decay
-        parts = np.vstack([shares, shares * score])
-        gradient = parts @ self.weights
-        hessian = -(parts * self.weights) @ parts.T
-        curvature = (shares * (score**2 + self._by_kind(terms[2]) - decay)) @ self.weights
+        mixed = self._mixed(point)
+        if self.times.shape[-1] <= _IN_CACHE:
+            value, moments, squared_score, outer = self._sums(mixed)
+        else:
+            by_piece = [piece._sums(mixed) for piece in self._pieces()]
+            value, moments, squared_score, outer = (np.sum(sums, axis=0) for sums in zip(*by_piece, strict=True))
+        members = moments[..., :_TIME].sum(axis=-1)
+        probabilities = np.exp(_log_shares(halves(point)[0]))
+        expected = members.sum(axis=-1, keepdims=True) * probabilities
+        by_weight, by_rate = members - expected, np.vecdot(moments, mixed[1])
+        phases = members.shape[-1]
         weight, rate = np.arange(phases), phases + np.arange(phases)
-        probabilities = np.exp(point[:phases] - np.logaddexp.reduce(point[:phases]))
-        gradient[:phases] -= total * probabilities
-        hessian[:phases, :phases] += total * np.outer(probabilities, probabilities)
-        hessian[weight, weight] += gradient[:phases]
-        hessian[weight, rate] += gradient[phases:]
-        hessian[rate, weight] += gradient[phases:]
-        hessian[rate, rate] += curvature
-        return float(self.weights @ each), gradient, hessian
+        hessian = -outer
+        hessian[..., :phases, :phases] += expected[..., :, None] * probabilities[..., None, :]
+        hessian[..., weight, weight] += by_weight
+        hessian[..., weight, rate] += by_rate
+        hessian[..., rate, weight] += by_rate
+        hessian[..., rate, rate] += squared_score + np.vecdot(moments, mixed[2])
+        return value, np.concatenate([by_weight, by_rate], axis=-1), hessian
 
     def ratios(self, point: Floats, log_rates: Floats) -> Floats:
         """Each observation's likelihood under each of these rates over that under the mixture."""
-        alone = self._by_kind(self._leading(log_rates)[0]) - np.exp(log_rates)[:, None] * self.times
-        return np.exp(np.minimum(alone - self._shares(point)[0], 200))
+        alone = self._coefficients(log_rates)[0] @ self._features
+        return np.exp(np.minimum(alone - self._posterior(self._mixed(point))[0][..., None, :], 200))

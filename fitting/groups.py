@@ -15,11 +15,11 @@ from fitting.arrivals import Arrivals
 from fitting.bootstrap import Estimate
 from fitting.borrowing import Stays
 from fitting.case_mix import CaseMix
-from fitting.hyperexponential import HyperexponentialFit, fit_sample
+from fitting.hyperexponential import HyperexponentialFit
 from fitting.kaplan_meier import StaySummary, summarise_stays
 from fitting.rhythm import Rhythm
 from fitting.rota import Rota, find_rota
-from fitting.stay_models import Candidates, StayChoice, best_model, describe, held_out_scores
+from fitting.stay_models import Candidates, StayChoice, best_model, describe, fit_mixtures, held_out_scores_of_each, with_mixtures
 from fitting.times_of_day import RecordedTimes
 from fitting.transfers import Movements
 from fitting.usable_days import settling_days
@@ -99,9 +99,11 @@ class GroupModel:
         return float(np.hypot(np.sqrt(self.ca2.value / admitted), of_stays))
 
 
-def score_models(evidence: Evidence) -> dict[str, float]:
+def score_models(batch: Sequence[Evidence]) -> list[dict[str, float]]:
     """Borrowed stays are not the group's own, so a group that borrows is not scored."""
-    return {} if evidence.stays.borrowed_from else held_out_scores(evidence.stays.nights, evidence.patterns)
+    own = [(evidence.stays.nights, evidence.patterns) for evidence in batch if not evidence.stays.borrowed_from]
+    scores = iter(held_out_scores_of_each(own))
+    return [{} if evidence.stays.borrowed_from else next(scores) for evidence in batch]
 
 
 def choose_models(groups: Sequence[Group], scores: Sequence[dict[str, float]]) -> list[str]:
@@ -128,32 +130,44 @@ def _exposure(evidence: Evidence, route: NightlyRoute) -> Floats:
     return exposure
 
 
-def fit_group(
-    evidence: Evidence,
-    model: str,
-    scores: dict[str, float],
-    weekday_factors: dict[str, Floats],
-    min_stays: int,
-    cycle_days: int,
+@dataclass(frozen=True)
+class ToFit:
+    evidence: Evidence
+    model: str
+    scores: dict[str, float]
+    weekday_factors: dict[str, Floats]
+    """Of each ward that it visits."""
+
+
+def fit_batch(batch: Sequence[ToFit], min_stays: int, cycle_days: int) -> list[GroupModel]:
+    """With fewer than `min_stays`, a group's c_a² is drawn toward 1."""
+    phases = fit_mixtures([each.evidence.stays.lengths for each in batch], None)
+    candidates = [Candidates(each.evidence.stays.nights, each.evidence.patterns[-1]) for each in batch]
+    wanting = [at for at, each in enumerate(batch) if each.model == "hyperexponential"]
+    for at, fitted in zip(wanting, with_mixtures([candidates[at] for at in wanting], None), strict=True):
+        candidates[at] = fitted
+    return [_fit_group(*parts, min_stays, cycle_days) for parts in zip(batch, candidates, phases, strict=True)]
+
+
+def _fit_group(
+    given: ToFit, candidates: Candidates, phases: HyperexponentialFit, min_stays: int, cycle_days: int
 ) -> GroupModel:
-    """With fewer than `min_stays`, c_a² is drawn toward 1."""
-    candidates = Candidates(evidence.stays.nights, evidence.patterns[-1])
-    choice = describe(candidates, model, scores)
-    route = evidence.movements.route(choice.hazard, weekday_factors if model == "weekday" else None)
+    evidence = given.evidence
+    choice = describe(candidates, given.model, given.scores)
+    route = evidence.movements.route(choice.hazard, given.weekday_factors if given.model == "weekday" else None)
     route = replace(route, closed=evidence.closed)
     arrivals = Arrivals(evidence.admissions, _exposure(evidence, route), evidence.first_day % 7)
     days = evidence.first_day + np.arange(len(arrivals.counts))
     rota = find_rota(arrivals.counts, arrivals.exposure, days)
     # As much of a rota as the cycle holds is part of the pattern. The rest is variability.
     about_pattern = replace(arrivals, exposure=arrivals.exposure * rota.over_cycle(cycle_days)[days % cycle_days])
-    lengths = evidence.stays.lengths
     return GroupModel(
         group=evidence.group,
         stays=evidence.stays,
         own_stays=evidence.own_stays,
         open_stays=evidence.open_stays,
-        summary=summarise_stays(lengths),
-        phases=candidates.hyperexponential if lengths.whole_nights else fit_sample(lengths, None, lengths.days[-1]),
+        summary=summarise_stays(evidence.stays.lengths),
+        phases=phases,
         choice=choice,
         route=route,
         arrivals=arrivals,

@@ -1,28 +1,34 @@
 """P(S > t) = Σ pₖ e^(-t/mₖ), fitted by maximum likelihood.
 
 Phases are added one at a time, starting wherever a new one raises the likelihood or an old one can be split.
-EM moves each start into its basin, and Newton steps accelerate the slow last stretch. All of that runs on
-binned times; the last steps use the exact ones. Nothing is random.
+`climbing` takes each start to a local maximum. All of that runs on binned times; the last steps use the exact ones.
+Nothing is random.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from analysis.arrays import Floats
-from fitting.exponential_likelihood import Likelihood
+from fitting.climbing import LocalMaximum, Slope, climb
+from fitting.exponential_likelihood import Likelihood, halves
 from fitting.sample import Sample
 
 MOST_PHASES = 4
 """Mixtures of more exponentials cannot be told apart on a hospital's numbers of stays."""
 _EM_STEPS = 3
 """Enough to bring a start into its basin, where Newton's method is far quicker."""
-_NEWTON_STEPS = 200
-"""A climb takes a few dozen at most, so one that gets here has not converged."""
 _SETTLED, _ROUGHLY_SETTLED = 1e-6, 0.02
 """The gain left, as Newton's method sees it, at which a climb ends; the second while BIC compares starts."""
+_SETTLED_EXACTLY = 1e-3
+"""The same on the exact times, where each step is dear."""
+_LEAST_GAIN = 1e-5
+"""Where a number of phases is asked for, a further one that can gain no more than this is not looked for."""
+_FEW_TIMES = 100
+"""So few are not worth binning."""
 _DECISIVE_GAIN = 100
 """Beside a start that gains this much at once, neither those that gain a hundredth as much nor the split of
 a lone phase are tried."""
@@ -55,117 +61,106 @@ class HyperexponentialFit:
         return np.logaddexp.reduce(first[:, None] - np.outer(rates, np.arange(nights)), axis=0)
 
 
-@dataclass(frozen=True)
-class _LocalMaximum:
-    point: Floats
-    value: float
-    converged: bool
-    iterations: int
-
-
-@dataclass(frozen=True)
-class _Search:
-    likelihood: Likelihood
-    slowest: float
-    fastest: float
-    """Bounds on the log rates."""
-
-    def inside(self, point: Floats) -> Floats:
-        log_weights, log_rates = point.reshape(2, -1)
-        log_weights = np.maximum(log_weights - log_weights.max(), -40)
-        return np.concatenate([log_weights, log_rates.clip(self.slowest, self.fastest)])
-
-    def climb(self, point: Floats, em_steps: int = _EM_STEPS, settled: float = _SETTLED) -> _LocalMaximum:
-        for _ in range(em_steps):
-            point = self.inside(self.likelihood.em_step(point))
-        phases = len(point) // 2
-        reach = 1.0  # The longest step that is trusted.
-        value, gradient, hessian = self.likelihood.derivatives(point)
-        for iteration in range(_NEWTON_STEPS):
-            free = np.ones(len(point), bool)
-            free[point[:phases].argmax()] = False
-            rates, pull = point[phases:], gradient[phases:]
-            free[phases:] = ~((rates <= self.slowest) & (pull < 0) | (rates >= self.fastest) & (pull > 0))
-            curvatures, axes = np.linalg.eigh(-hessian[free][:, free])
-            slopes = gradient[free] @ axes
-            if (slopes**2 / (np.abs(curvatures) + 1e-7)).sum() < settled or reach < 1e-7:
-                return _LocalMaximum(point, value, True, em_steps + iteration)
-            trial = point.copy()
-            trial[free] += axes @ (slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / reach + 1e-12))
-            trial = self.inside(trial)
-            ahead = self.likelihood.derivatives(trial)
-            if ahead[0] <= value:  # An EM step returns a stride along a curved ridge to its crest.
-                trial = self.inside(self.likelihood.em_step(trial))
-                ahead = self.likelihood.derivatives(trial)
-            if ahead[0] > value:
-                point = trial
-                value, gradient, hessian = ahead
-                reach = min(2 * reach, 2.0)
-            else:
-                reach /= 4
-        return _LocalMaximum(point, value, False, em_steps + _NEWTON_STEPS)
-
-    def add_phase(self, fit: _LocalMaximum, worth: float, settled: float) -> _LocalMaximum | None:
-        """The best fit with one more phase; None where no mixture at all can gain `worth`."""
-        weights = self.likelihood.weights
-        grid = np.linspace(self.slowest, self.fastest, 3 + int(2.5 * (self.fastest - self.slowest)))
-        log_weights, log_rates = fit.point.reshape(2, -1)
-        log_weights = log_weights - np.logaddexp.reduce(log_weights)
-        grid = np.sort(np.concatenate([grid, log_rates - 0.1, log_rates + 0.1]).clip(self.slowest, self.fastest))
-        ratios = self.likelihood.ratios(fit.point, grid)
-        # The steepest slope toward a single rate bounds what any mixture can gain (Lindsay, 1983).
-        slopes = ratios @ weights - weights.sum()
-        if slopes.max() < worth:
-            return None
-        gains = np.zeros((len(grid), len(_NEW_WEIGHTS)))
-        gains[slopes > 0] = np.log(1 + _NEW_WEIGHTS[:, None] * (ratios[slopes > 0, None] - 1)) @ weights
-        best = np.pad(gains.max(axis=1) + 1e-9 * np.tanh(slopes), 1, constant_values=-np.inf)
-        peaks = np.flatnonzero((best[1:-1] > best[:-2]) & (best[1:-1] >= best[2:]) & (slopes > 0))
-        decisive = best.max() > _DECISIVE_GAIN
-        if decisive:
-            peaks = peaks[best[1:][peaks] > best.max() / 100]
-        starts = []
-        for peak in peaks[np.argsort(-best[1:][peaks])[:3]]:
-            share = _NEW_WEIGHTS[gains[peak].argmax()]
-            starts.append(np.r_[log_weights + math.log1p(-share), math.log(share), log_rates, grid[peak]])
-        for phase, half in enumerate([] if decisive and len(log_rates) == 1 else np.eye(len(log_rates))):
-            halved = log_weights - math.log(2) * half
-            starts.append(np.r_[halved, halved[phase], log_rates - 0.5 * half, log_rates[phase] + 0.5])
-        found = max((self.climb(self.inside(start), settled=settled) for start in starts), key=lambda end: end.value)
-        if settled == _SETTLED or found.value - fit.value < worth / 2:
-            return found
-        return self.climb(found.point, em_steps=0)
-
-
-def fit_sample(sample: Sample, phases: int | None = None, longest_mean: float | None = None) -> HyperexponentialFit:
-    """`longest_mean` bounds the phases: open stays alone can otherwise draw one out without end."""
+def _exact_slope(sample: Sample, longest_mean: float | None) -> tuple[Slope, Floats]:
+    """With the start of a single phase."""
     exact = Likelihood.of(sample)
-    longest = max(float(sample.days.max()), exact.instant or 1.0)
+    instant = None if exact.instant is None else float(exact.instant)
+    longest = max(float(sample.days.max()), instant or 1.0)
     rough_mean = max(float(sample.weights @ sample.days) / sample.ended_stays, longest * 1e-9)
     slowest = -math.log(max(longest_mean or 1e6 * longest, 2 * rough_mean))
-    fastest = math.log(100 if exact.instant is None else 10 / max(exact.instant, 1e-12 * longest))
-    slowest = min(slowest, fastest - 1)
-    search = _Search(exact.binned() if len(exact.times) > 100 else exact, slowest, fastest)
-    fit = search.climb(search.inside(np.array([0, -math.log(rough_mean)])), em_steps=1)
-    price = math.log(max(sample.stays, 2))  # BIC's charge for a phase's two parameters, in log-likelihood.
-    for _ in range((phases or MOST_PHASES) - 1):
-        larger = search.add_phase(fit, *((1e-5, _SETTLED) if phases else (price, _ROUGHLY_SETTLED)))
-        if larger is None or larger.value - fit.value < (0 if phases else price):
-            break
-        fit = larger
-    iterations = fit.iterations
-    if search.likelihood is not exact:
-        fit = _Search(exact, slowest, fastest).climb(fit.point, em_steps=0, settled=1e-3)
-        iterations += fit.iterations
-    log_weights, log_rates = fit.point.reshape(2, -1)
+    fastest = math.log(100 if instant is None else 10 / max(instant, 1e-12 * longest))
+    return Slope(exact, min(slowest, fastest - 1), fastest), np.array([0, -math.log(rough_mean)])
+
+
+def _binned(slope: Slope) -> Slope:
+    return replace(slope, likelihood=slope.likelihood.binned()) if len(slope.likelihood.times) > _FEW_TIMES else slope
+
+
+def _starts_with_another_phase(slope: Slope, fit: LocalMaximum, worth: float) -> list[Floats]:
+    """None at all where no mixture can gain `worth`."""
+    weights, slowest, fastest = slope.likelihood.weights, slope.slowest, slope.fastest
+    log_weights, log_rates = halves(fit.point)
+    log_weights = log_weights - np.logaddexp.reduce(log_weights)
+    grid = np.linspace(slowest, fastest, 3 + int(2.5 * (fastest - slowest)))
+    grid = np.sort(np.concatenate([grid, log_rates - 0.1, log_rates + 0.1]).clip(slowest, fastest))
+    ratios = slope.likelihood.ratios(fit.point, grid)
+    # The steepest rise toward a single rate bounds what any mixture can gain (Lindsay, 1983).
+    rises = ratios @ weights - weights.sum()
+    if rises.max() < worth:
+        return []
+    gains = np.zeros((len(grid), len(_NEW_WEIGHTS)))
+    gains[rises > 0] = np.log(1 + _NEW_WEIGHTS[:, None] * (ratios[rises > 0, None] - 1)) @ weights
+    best = gains.max(axis=1) + 1e-9 * np.tanh(rises)
+    beside = np.concatenate([[-np.inf], best, [-np.inf]])
+    peaks = np.flatnonzero((best > beside[:-2]) & (best >= beside[2:]) & (rises > 0))
+    is_decisive = best.max() > _DECISIVE_GAIN
+    if is_decisive:
+        peaks = peaks[best[peaks] > best.max() / 100]
+    starts = []
+    for peak in peaks[np.argsort(-best[peaks])[:3]]:
+        share = _NEW_WEIGHTS[gains[peak].argmax()]
+        starts.append(np.concatenate([log_weights + math.log1p(-share), [math.log(share)], log_rates, [grid[peak]]]))
+    for phase, is_split in enumerate([] if is_decisive and len(log_rates) == 1 else np.eye(len(log_rates))):
+        halved = log_weights - math.log(2) * is_split
+        starts.append(np.concatenate([halved, [halved[phase]], log_rates - 0.5 * is_split, [log_rates[phase] + 0.5]]))
+    return starts
+
+
+def _with_another_phase(
+    slopes: Sequence[Slope], fits: dict[int, LocalMaximum], prices: Sequence[float] | None
+) -> dict[int, LocalMaximum]:
+    """Of the `fits`, by sample, those that gain their price by one more phase; or, without prices, gain at all."""
+    starts = [
+        (at, start)
+        for at, fit in fits.items()
+        for start in _starts_with_another_phase(slopes[at], fit, prices[at] if prices else _LEAST_GAIN)
+    ]
+    ends = climb([(slopes[at], start) for at, start in starts], _EM_STEPS, _ROUGHLY_SETTLED if prices else _SETTLED)
+    best: dict[int, LocalMaximum] = {}
+    for (at, _), end in zip(starts, ends, strict=True):
+        if at not in best or end.value > best[at].value:
+            best[at] = end
+    if prices:
+        hopeful = [at for at, end in best.items() if end.value - fits[at].value >= prices[at] / 2]
+        best |= zip(hopeful, climb([(slopes[at], best[at].point) for at in hopeful], 0, _SETTLED), strict=True)
+    return {at: end for at, end in best.items() if end.value - fits[at].value >= (prices[at] if prices else 0)}
+
+
+def _as_fit(found: LocalMaximum, phases: int | None, price: float) -> HyperexponentialFit:
+    log_weights, log_rates = halves(found.point)
     probabilities = np.exp(log_weights - np.logaddexp.reduce(log_weights))
     # Where further phases add nothing, those asked for share the largest one.
     copies = np.ones(len(log_rates), int)
     copies[probabilities.argmax()] += (phases or len(copies)) - len(copies)
     probabilities, means = np.repeat(probabilities / copies, copies), np.repeat(np.exp(-log_rates), copies)
     order = np.argsort(means, kind="stable")
-    bic = (2 * len(means) - 1) * price - 2 * fit.value
-    return HyperexponentialFit(probabilities[order], means[order], fit.value, bic, fit.converged, iterations)
+    bic = (2 * len(means) - 1) * price - 2 * found.value
+    return HyperexponentialFit(probabilities[order], means[order], found.value, bic, found.converged, found.iterations)
+
+
+def fit_samples(
+    samples: Sequence[Sample], phases: int | None, longest_means: Sequence[float | None]
+) -> list[HyperexponentialFit]:
+    """`fit_sample` of each, in far less time than one by one."""
+    first = [_exact_slope(sample, longest) for sample, longest in zip(samples, longest_means, strict=True)]
+    exact = [slope for slope, _ in first]
+    binned = list(map(_binned, exact))
+    # BIC's charge for a phase's two parameters, in log-likelihood.
+    prices = [math.log(max(sample.stays, 2)) for sample in samples]
+    fits = dict(enumerate(climb([(binned[at], start) for at, (_, start) in enumerate(first)], 1, _SETTLED)))
+    growing = dict(fits)
+    for _ in range((phases or MOST_PHASES) - 1):
+        growing = _with_another_phase(binned, growing, None if phases else prices)
+        fits |= growing
+    rough = [at for at in fits if binned[at] is not exact[at]]
+    for at, end in zip(rough, climb([(exact[at], fits[at].point) for at in rough], 0, _SETTLED_EXACTLY), strict=True):
+        fits[at] = replace(end, iterations=fits[at].iterations + end.iterations)
+    return [_as_fit(fit, phases, prices[at]) for at, fit in fits.items()]
+
+
+def fit_sample(sample: Sample, phases: int | None = None, longest_mean: float | None = None) -> HyperexponentialFit:
+    """`longest_mean` bounds the phases: open stays alone can otherwise draw one out without end."""
+    return fit_samples([sample], phases, [longest_mean])[0]
 
 
 def fit_hyperexponential(

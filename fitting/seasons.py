@@ -89,8 +89,9 @@ class _Weeks:
         """The column of `candidates` that gains most beside these."""
         root = np.sqrt(self.weight)[:, None]
         basis = np.linalg.qr(np.column_stack([np.ones(len(self.ratio)), *columns]) * root)[0]
-        free = candidates * root - basis @ (basis.T @ (candidates * root))
-        return int(np.argmax((self.ratio * root[:, 0] @ free) ** 2 / ((free**2).sum(axis=0) + 1e-9)))
+        free = candidates * root
+        free -= basis @ (basis.T @ free)
+        return int(np.argmax((self.ratio * root[:, 0] @ free) ** 2 / (np.einsum("wc,wc->c", free, free) + 1e-9)))
 
     def best_step(self, *columns: Floats) -> Floats:
         """A column of 0 before it and 1 after."""
@@ -154,7 +155,8 @@ class _Season:
 
 def _within(years: Floats, start: Floats, length: Floats) -> Floats:
     """1 in the period and 0 outside it, less its mean over a year."""
-    return np.where((years - start) % 1 < length, 1.0, 0.0) - length
+    since = years - start
+    return np.where(since - np.floor(since) < length, 1.0, 0.0) - length
 
 
 def _best_season(weeks: _Weeks, drift: Floats, dispersion: float) -> _Season:

@@ -1,7 +1,7 @@
 """The stay models, each as a hazard by (admission weekday, day of stay), and the choice among them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +9,9 @@ import numpy as np
 from analysis.arrays import Floats, Ints
 from data_contracts.names import STAY_MODELS
 from fitting.coxian import fit_erlang_mixture
-from fitting.hyperexponential import HyperexponentialFit, fit_sample
+from fitting.hyperexponential import HyperexponentialFit, fit_samples
 from fitting.nights import FOLDS, Nights
+from fitting.sample import Sample
 from fitting.weekday_hazard import ward_patterns, weekday_hazard
 
 MODELS = STAY_MODELS
@@ -45,17 +46,26 @@ def _hazard_of(log_survival: Floats) -> Floats:
     return hazard
 
 
+def fit_mixtures(samples: Sequence[Sample], phases: int | None) -> list[HyperexponentialFit]:
+    """Of tallied samples. No phase is longer than the longest stay."""
+    return fit_samples(samples, phases, [sample.days[-1] for sample in samples])
+
+
 @dataclass(frozen=True)
 class Candidates:
     """The models of one group's nights, each fitted when it is first asked for."""
 
     nights: Nights
     pattern: Floats
+    mixtures: dict[int | None, HyperexponentialFit] = field(default_factory=dict)
+    """Those that are fitted already, by their number of phases; None is for the number that BIC chooses."""
 
     def _mixture(self, phases: int | None) -> HyperexponentialFit:
-        return fit_sample(self.nights.sample, phases, longest_mean=self.nights.sample.days[-1])
+        if phases not in self.mixtures:
+            self.mixtures[phases] = fit_mixtures([self.nights.sample], phases)[0]
+        return self.mixtures[phases]
 
-    @cached_property
+    @property
     def hyperexponential(self) -> HyperexponentialFit:
         return self._mixture(None)
 
@@ -85,17 +95,30 @@ def weekday_patterns(groups: Sequence[Nights], ward_of: Ints) -> Floats:
     return np.stack([ward_patterns(part, ward_of) for part in [*trained, groups]], axis=1)
 
 
+def with_mixtures(candidates: Sequence[Candidates], phases: int | None) -> list[Candidates]:
+    """With these mixtures fitted for all at once."""
+    fits = fit_mixtures([each.nights.sample for each in candidates], phases)
+    return [replace(each, mixtures=each.mixtures | {phases: fit}) for each, fit in zip(candidates, fits, strict=True)]
+
+
+def held_out_scores_of_each(groups: Sequence[tuple[Nights, Floats]]) -> list[dict[str, float]]:
+    """`held_out_scores`, from each group's nights and patterns."""
+    trained, tests = [], []
+    for at, (nights, patterns) in enumerate(groups):
+        splits = [nights.split(fold) for fold in range(FOLDS)]
+        if nights.sample.ended_stays >= FEWEST_TO_SCORE and min(train.discharges.sum() for train, _ in splits) >= 1:
+            trained += [Candidates(train, patterns[fold]) for fold, (train, _) in enumerate(splits)]
+            tests += [(at, test) for _, test in splits]
+    scores: list[dict[str, float]] = [{} for _ in groups]
+    for candidates, (at, test) in zip(with_mixtures(with_mixtures(trained, 1), None), tests, strict=True):
+        for model in MODELS:
+            scores[at][model] = scores[at].get(model, 0.0) + test.log_likelihood(candidates.hazard(model))
+    return scores
+
+
 def held_out_scores(nights: Nights, patterns: Floats) -> dict[str, float]:
     """Each model's total log-likelihood on the weeks it was not fitted to; empty where there are too few stays."""
-    splits = [nights.split(fold) for fold in range(FOLDS)]
-    if nights.sample.ended_stays < FEWEST_TO_SCORE or min(train.discharges.sum() for train, _ in splits) < 1:
-        return {}
-    scores = dict.fromkeys(MODELS, 0.0)
-    for (train, test), pattern in zip(splits, patterns, strict=False):
-        candidates = Candidates(train, pattern)
-        for model in MODELS:
-            scores[model] += test.log_likelihood(candidates.hazard(model))
-    return scores
+    return held_out_scores_of_each([(nights, patterns)])[0]
 
 
 def best_model(scores: dict[str, float], ward_has_weekday_effect: bool = False) -> str:

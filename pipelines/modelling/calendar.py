@@ -9,6 +9,7 @@ from data_contracts.frames import daily
 from data_contracts.settings import Settings
 from fitting.groups import GroupModel, holiday_factors
 from fitting.rhythm import Rhythm, Years, fit_rhythm
+from pipelines.runtime.parallel import each_of
 from pipelines.values import PLAN_WEEKS, Counts, Window
 
 AHEAD_DAYS = 7 * (PLAN_WEEKS + 1)
@@ -30,7 +31,7 @@ def open_days(window: Window, settings: Settings, ward: str, urgency: str) -> Bo
     return is_open if is_open.reshape(-1, 7).any(axis=0).all() else usable
 
 
-def fit_rhythms(counts: Counts, settings: Settings) -> dict[tuple[str, str], Rhythm]:
+def fit_rhythms(counts: Counts, settings: Settings, processes: int) -> dict[tuple[str, str], Rhythm]:
     """By admitting ward and urgency."""
     past, window = counts.past, counts.window
     days = len(past.known)
@@ -38,7 +39,7 @@ def fit_rhythms(counts: Counts, settings: Settings) -> dict[tuple[str, str], Rhy
     day_of_year = np.array([(day.replace(year=2000) - date(2000, 1, 1)).days for day in dates])
     day_numbers = first_cycle_day(past.first, settings) + np.arange(days)
     entries = past.entries.partition_by("ward", "urgency", as_dict=True)
-    rhythms = {}
+    jobs = {}
     for ward, urgency in dict.fromkeys((group.ward, group.urgency) for group in counts.groups):
         own = entries.get((ward, urgency), past.entries.clear())
         admissions, nights = (daily(own, column, past.first, days) for column in ("admissions", "nights"))
@@ -46,8 +47,8 @@ def fit_rhythms(counts: Counts, settings: Settings) -> dict[tuple[str, str], Rhy
         if ward in window.openings:
             known[: days - window.days + window.openings[ward]] = False
         years = Years(admissions, nights, known & (ward not in window.shut), day_numbers, day_of_year)
-        rhythms[ward, urgency] = fit_rhythm(years, open_days(window, settings, ward, urgency))
-    return rhythms
+        jobs[ward, urgency] = years, open_days(window, settings, ward, urgency)
+    return dict(zip(jobs, each_of(fit_rhythm, list(jobs.values()), processes, "seasons fitted"), strict=True))
 
 
 def usual_admissions(window: Window, models: list[GroupModel], settings: Settings, pauses: bool = True) -> list[Floats]:

@@ -1,6 +1,8 @@
 """Lays out each group's counts for `fitting`, and has every group fitted."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -14,7 +16,7 @@ from data_contracts.names import Group
 from data_contracts.settings import Settings
 from fitting.borrowing import Stays, borrow
 from fitting.case_mix import CaseMix, weigh_case_mix
-from fitting.groups import Evidence, GroupModel, choose_models, fit_group, score_models
+from fitting.groups import Evidence, GroupModel, ToFit, choose_models, fit_batch, score_models
 from fitting.nights import FOLDS, Nights
 from fitting.sample import Sample
 from fitting.stay_models import weekday_patterns
@@ -24,6 +26,9 @@ from pipelines.modelling.calendar import first_cycle_day, fit_rhythms, open_days
 from pipelines.runtime.parallel import cores, each_of
 from pipelines.values import Counts, WardCounts
 
+T = TypeVar("T")
+_BATCH = 50
+"""Groups that are fitted side by side. It is the same on every machine, so that even rounding errors are."""
 _WORTH_PROCESSES = 200
 """Groups. Starting processes takes some seconds, which fewer would not win back."""
 _NO_NIGHTS = Nights(*np.zeros((2, FOLDS, 7, TAIL_DAYS)))
@@ -91,7 +96,7 @@ def _case_mixes(groups: Sequence[Group], own: Sequence[Stays], ward_of: Ints) ->
     return dict(zip(chosen, weighed, strict=True))
 
 
-def _gather(counts: Counts, settings: Settings) -> list[Evidence]:
+def _gather(counts: Counts, settings: Settings, processes: int) -> list[Evidence]:
     groups, window = counts.groups, counts.window
     nights, durations, stints, present, times = (
         by_group(frame, len(groups))
@@ -110,7 +115,7 @@ def _gather(counts: Counts, settings: Settings) -> list[Evidence]:
     nobody = counts.admissions.clear()
     finished_only = settings.extract.selected_by == "discharge"
     counted = "finished" if finished_only else "admissions"
-    rhythms = fit_rhythms(counts, settings)
+    rhythms = fit_rhythms(counts, settings, processes)
     ward_times = {ward: _by_quarter(own) for (ward,), own in counts.times.partition_by("ward", as_dict=True).items()}
     evidence = []
     for g, group in enumerate(groups):
@@ -139,25 +144,24 @@ def _gather(counts: Counts, settings: Settings) -> list[Evidence]:
     return evidence
 
 
+def _in_batches(items: Sequence[T]) -> list[Sequence[T]]:
+    return [items[start : start + _BATCH] for start in range(0, len(items), _BATCH)]
+
+
 def fit_groups(counts: Counts, settings: Settings) -> list[GroupModel]:
-    evidence = _gather(counts, settings)
-    processes = cores(settings) if len(evidence) >= _WORTH_PROCESSES else 1
+    processes = cores(settings) if len(counts.groups) >= _WORTH_PROCESSES else 1
+    evidence = _gather(counts, settings, processes)
     if settings.fit.stay_model == "auto":
-        scores = each_of(score_models, [(one,) for one in evidence], processes)
+        jobs = [(batch,) for batch in _in_batches(evidence)]
+        scores = list(chain.from_iterable(each_of(score_models, jobs, processes, "batches of groups scored")))
         models = choose_models(counts.groups, scores)
     else:
         scores = [{} for _ in evidence]
         models = [settings.fit.stay_model for _ in evidence]
     factors = weekday_factors([one.movements for one in evidence])
-    jobs = [
-        (
-            one,
-            model,
-            scored,
-            {ward: factors[ward] for ward in one.movements.wards},
-            settings.fit.min_stays,
-            settings.plan.cycle_days,
-        )
+    to_fit = [
+        ToFit(one, model, scored, {ward: factors[ward] for ward in one.movements.wards})
         for one, model, scored in zip(evidence, models, scores, strict=True)
     ]
-    return each_of(fit_group, jobs, processes, "groups fitted")
+    fits = [(batch, settings.fit.min_stays, settings.plan.cycle_days) for batch in _in_batches(to_fit)]
+    return list(chain.from_iterable(each_of(fit_batch, fits, processes, "batches of groups fitted")))
