@@ -2,10 +2,11 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from data_contracts.errors import InputError
+from data_contracts.errors import InputError, PassingError
 from data_contracts.findings import Caution, Finding, cautions, row_counts
 from data_contracts.settings import Settings
 from data_contracts.settings.file import read_settings
@@ -18,6 +19,7 @@ from pipelines.ingest.names import check_names
 from pipelines.outputs import terminal
 from pipelines.runtime.duck import Connection
 from pipelines.sources.layouts import known_layouts
+from pipelines.sources.paths import find_files
 from pipelines.storage.workspace import one_row, without_store
 from pipelines.values import Bookings, Source, Spells
 
@@ -94,7 +96,18 @@ def _of_counting(spells: Spells, settings: Settings) -> tuple[Finding, ...]:
         return (Caution("too_little", f"These records alone are too few to plan from. {error}"),)
 
 
+def _refuse_to_overwrite(target: Path | None, inputs: Sequence[str | Path | None]) -> None:
+    """`inputs` are files, folders or globs. One that is missing is reported when it is read."""
+    if target is None or not target.exists():
+        return
+    for given in filter(None, inputs):
+        with suppress(PassingError):
+            if any(target.samefile(file) for file in find_files([given])):
+                raise InputError(f"--spells would overwrite {target}, which is one of the inputs. Give another name.")
+
+
 def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spells: Path | None) -> None:
+    _refuse_to_overwrite(spells, [*extracts, *settings.bookings.files, settings.store.path])
     has_store = settings.store.path is not None
     if extracts or settings.extract.query:
         settings = without_store(settings)
@@ -115,12 +128,11 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
         if cleaned.set_aside_list:
             terminal.say(f"Rows set aside are listed in {cleaned.set_aside_list}")
         if spells:
-            if spells.exists() and any(Path(extract).is_file() and spells.samefile(extract) for extract in extracts):
-                raise InputError(f"--spells would overwrite the extract {spells}. Give another name.")
             write_spells(cleaned, spells)
             terminal.say(f"The cleaned spells, which are patient data, are in {spells}")
 
 
 def main(arguments: Namespace) -> None:
     settings = read_settings(arguments.config).with_bookings(arguments.bookings or ())
+    _refuse_to_overwrite(arguments.spells, [arguments.config])
     check(arguments.extracts, settings, arguments.as_of, arguments.spells)

@@ -64,7 +64,7 @@ def _problems_of_latest(out: Path, settings: NightlySettings) -> Iterator[str]:
 
 
 def status(out: Path, settings: NightlySettings) -> int:
-    sites = sorted((out / "sites").iterdir()) if (out / "sites").is_dir() else None
+    sites = sorted(filter(Path.is_dir, (out / "sites").iterdir())) if (out / "sites").is_dir() else None
     problems = list(_problems_of_attempt(out))
     if sites is None:
         problems += _problems_of_latest(out, settings)
