@@ -129,6 +129,8 @@ def choose_span(table: Table, taken: list[Profile], stay: Profile | None) -> Spa
     candidates = [profile for profile in table.profiles if profile not in taken and _is_candidate(profile)]
     candidates.sort(key=lambda profile: -max(_name_points(profile, field) for field in _CLUES))
     candidates = candidates[:_MOST_CANDIDATES]
+    if not candidates:
+        return Span(None, None)
     stays, by_order = table.sample(candidates, stay)
 
     def points(pair: tuple[Profile, Profile]) -> float:

@@ -22,7 +22,8 @@ _FEWEST_ENDS = 14
 
 def _shared_ids(table: Table, chosen: dict[str, Choice], hospital: Profile) -> tuple[int, int]:
     """The stay ids that occur at several hospitals, and those of them that are one stay all the same."""
-    column = {field: f"c{choice.profile.at}" for field, choice in chosen.items()}
+    # The discharges may be in another file, whose columns this table lacks.
+    column = {field: f"c{choice.profile.at}" for field, choice in chosen.items() if choice.profile in table.profiles}
     if "event" in column:  # One stay is admitted once.
         admits = [code for code in chosen["event"].profile.common if usual_event(code) == Event("admission")]
         is_one_stay = f"count(*) FILTER ({column['event']} IN ({', '.join(map(literal, admits))})) < 2"

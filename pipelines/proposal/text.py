@@ -1,16 +1,24 @@
 """The settings that `init` proposes, as they are put together: each line under its evidence."""
 
 import json
+import re
 from dataclasses import dataclass, field
 
 _TABLES = (
     "extract",
     *(f"extract.{name}" for name in ("columns", "transfer_columns", "defaults", "urgency", "wards", "wards.rename")),
 )
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0a-\x1f\x7f]")
+"""A damaged name or code may hold one, and TOML allows none, even in a comment."""
+
+
+def _escaped(text: str) -> str:
+    return _CONTROL_CHARACTER.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
 def quoted(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
+    """As TOML, which writes text and lists as JSON does."""
+    return _escaped(json.dumps(value, ensure_ascii=False))
 
 
 @dataclass
@@ -22,7 +30,9 @@ class Draft:
     """Wards that a known layout says hold none."""
 
     def add(self, table: str, evidence: str, line: str | None = None) -> None:
-        self.lines[table] += [*(f"# {part}" for part in evidence.splitlines()), *filter(None, [line])]
+        self.lines[table] += [f"# {_escaped(part)}" for part in evidence.splitlines()]
+        if line:
+            self.lines[table].append(line)
 
     def ask(self, table: str, question: str, line: str | None = None) -> None:
         self.questions.append(question)

@@ -161,3 +161,25 @@ def test_a_time_is_paired_with_its_own_date_and_an_encounters_ward_is_no_count(t
     columns, _ = chosen(tmp_path, URGENCY | dates | {"Encounter Location": lambda stay: stay.ward})
     assert (columns["admitted_time"], columns["discharged_time"]) == ("Arrival Tm", "Leaving Out Tm")
     assert columns["ward"] == "Encounter Location"
+
+
+def test_a_header_with_no_names_is_asked_about(tmp_path):
+    _, questions = propose_settings([str(save(tmp_path, "?,#\n"))])
+    assert "Which column is `admitted`" in questions[0]
+
+
+def test_control_characters_in_a_header_leave_the_settings_readable(tmp_path):
+    columns, _ = chosen(tmp_path, URGENCY | DATES | {"ward\x7f": cycling("A", "B"), "Un\x1bit": cycling("C", "D")})
+    assert columns["ward"] == "ward\x7f"
+
+
+def test_ids_that_restart_at_each_hospital_are_found_where_the_discharges_are_in_another_file(tmp_path):
+    ids = [(number // 2, "NS"[number % 2]) for number in range(len(STAYS))]
+    admissions = [[*key, "elective", stay.admitted] for key, stay in zip(ids, STAYS, strict=True)]
+    discharges = [[*key, "", "", stay.discharged] for key, stay in zip(ids, STAYS, strict=True) if stay.discharged]
+    files = [
+        save(tmp_path, table("stay_id,hospital,urgency,admitted", admissions), "in.csv"),
+        save(tmp_path, table("stay_id,hospital,a,b,discharged", discharges), "out.csv"),
+    ]
+    text, _ = propose_settings(list(map(str, files)))
+    assert tomllib.loads(text)["extract"]["columns"]["facility"] == "hospital"
