@@ -1,5 +1,6 @@
 """Zip files. Each extract within one is a file of its own, which is unpacked only if it must be read."""
 
+import errno
 import lzma
 import re
 import shutil
@@ -9,14 +10,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from data_contracts.errors import InputError, PassingError
+from data_contracts.errors import InputError
 from pipelines.sources import limits
+from pipelines.sources.damage import damaged
+from pipelines.sources.decoding import is_gzipped
 from pipelines.sources.paths import is_named_as_extract, natural_order
 
 _STREAMED = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
 """Python unpacks other methods without a bound on the memory that one block takes."""
 _LONGEST_NAME = 150
 """Bytes. Windows allows 260 for a whole path."""
+_ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
+"""The first bytes of a zip file, and of an empty one."""
+_ENCRYPTED_FLAG = 1
+_SIGNS_OF_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, NotImplementedError)
 
 
 @contextmanager
@@ -24,35 +31,27 @@ def opened_zip(path: Path) -> Iterator[zipfile.ZipFile]:
     try:
         with zipfile.ZipFile(path) as archive:
             yield archive
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        lzma.LZMAError,
-        EOFError,
-        ValueError,
-        NotImplementedError,
-        OSError,
-    ) as error:
-        if isinstance(error, OSError) and error.errno not in (None, 22):  # 22 is a seek to before its start.
-            raise
-        raise PassingError(
-            f"{path.name} is cut short or damaged. Wait until it is written, or export it again."
-        ) from None
+    except _SIGNS_OF_DAMAGE:
+        raise damaged(path) from None
+    except OSError as error:
+        if error.errno in (None, errno.EINVAL):  # A damaged offset leads to a seek to before the file's start.
+            raise damaged(path) from None
+        raise
 
 
 def check_parts(path: Path, parts: list[zipfile.ZipInfo], most_bytes: int = limits.FILE_BYTES) -> None:
     """A part yields no more than its stated size, so the limits hold even where that is false."""
     limits.check_size(path.name, sum(part.file_size for part in parts), path.stat().st_size, most_bytes)
-    if any(part.flag_bits & 1 for part in parts):
+    if any(part.flag_bits & _ENCRYPTED_FLAG for part in parts):
         raise InputError(f"{path.name} has a password. Unpack it yourself, and give its files.")
     if any(part.compress_type not in _STREAMED for part in parts):
         raise InputError(f"{path.name} is packed by an unusual method. Unpack it yourself, and give its files.")
 
 
 def extracts_within(path: Path) -> list[zipfile.ZipInfo] | None:
-    """None for a file that is no archive, which a workbook is not."""
+    """None for a file that is not a zip, and for an xlsx workbook, which is a zip but holds no extracts."""
     with path.open("rb") as file:
-        if file.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
+        if file.read(4) not in _ZIP_STARTS:
             return None
     with opened_zip(path) as archive:
         if "xl/workbook.xml" in archive.namelist():
@@ -77,7 +76,7 @@ def unpack(path: Path, part: zipfile.ZipInfo, folder: Path) -> Path:
     unpacked = folder / name_within(path, part)
     with opened_zip(path) as archive, archive.open(part) as packed, unpacked.open("wb") as file:
         shutil.copyfileobj(packed, file)
-    with unpacked.open("rb") as file:
-        if file.read(2) == b"\x1f\x8b" and part.file_size > 2 * part.compress_size:  # Or the two ratios would multiply.
-            raise InputError(f"{unpacked.name} is packed twice over. Unpack it yourself, and give the CSV.")
+    # The zip and the gzip are each held to the limit on packing, and together they could reach its square.
+    if is_gzipped(unpacked) and part.file_size > 2 * part.compress_size:
+        raise InputError(f"{unpacked.name} is packed twice over. Unpack it yourself, and give the CSV.")
     return unpacked

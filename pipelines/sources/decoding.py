@@ -9,18 +9,20 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from data_contracts.errors import InputError, PassingError
+from data_contracts.errors import InputError
 from pipelines.sources import limits
+from pipelines.sources.damage import damaged
 from pipelines.sources.legacy_encodings import likely_encodings
 from pipelines.sources.registry import KINDS
 
 _CHUNK = limits.LINE_BYTES // 2
-"""So that no line that is too long fits within one chunk, where it would go unseen."""
+"""Bytes. Only lines that cross chunks are measured, so a chunk must be shorter than the longest line allowed."""
 _SAMPLE_BYTES = 400
+"""About a header line, which is enough to recognise UTF-16 that has no byte-order mark."""
 _MOSTLY_ZEROS = 0.7
-"""Unmarked UTF-16 shows in its first line: every other byte of Latin text is 0, a few other letters aside."""
+"""In UTF-16 every other byte of Latin text is 0. This share of them must be, which allows for some other letters."""
 _NOT_TEXT = re.compile(rb"\x00\x00|[\x01-\x08\x0e-\x19]")
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -38,7 +40,7 @@ class PlainText:
     is_guessed: bool = False
 
 
-def _is_packed(path: Path) -> bool:
+def is_gzipped(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(2) == b"\x1f\x8b"
 
@@ -47,19 +49,17 @@ def _chunks(path: Path) -> Iterator[bytes]:
     packed = path.stat().st_size
     unpacked = 0
     try:
-        with gzip.open(path) if _is_packed(path) else path.open("rb") as file:
+        with gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
             while chunk := file.read(_CHUNK):
                 unpacked += len(chunk)
                 limits.check_size(path.name, unpacked, packed)
                 yield chunk
     except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise PassingError(
-            f"{path.name} is cut short or damaged. Wait until it is written, or export it again."
-        ) from None
+        raise damaged(path) from None
 
 
 def _marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
@@ -77,36 +77,36 @@ def _utf8_chunks(path: Path, encoding: str) -> Iterator[bytes]:
     yield decoder.decode(b"", final=True).encode()
 
 
-def _is_binary(chunk: bytes) -> bool:
-    """SQL Server's bcp writes one NUL for empty text, so that alone does not show it."""
-    return b"\0" in chunk and _NOT_TEXT.search(chunk) is not None
-
-
 def _refuse_binary(path: Path, chunk: bytes) -> None:
-    if _is_binary(chunk):
+    """SQL Server's bcp writes one NUL for empty text, so that alone does not show a file to be binary."""
+    if b"\0" in chunk and _NOT_TEXT.search(chunk):
         raise InputError(f"{path.name} is not a text file. Give {KINDS}.")
 
 
 def _convert(path: Path, encoding: str, scratch: Path, has_nuls: bool = False) -> PlainText:
-    in_place = encoding == "utf-8" and not _is_packed(path) and not has_nuls
-    lines = unbroken = 0
+    """Plain UTF-8 is only checked. Anything else is rewritten to `scratch`, without NULs."""
+    in_place = encoding == "utf-8" and not is_gzipped(path) and not has_nuls
+    lines = 0
+    open_line_bytes = 0  # Since the last line break.
     with scratch.open("wb") as copy:
         for chunk in _utf8_chunks(path, encoding):
             _refuse_binary(path, chunk)
             if in_place and b"\0" in chunk:
+                has_nuls = True
                 break
-            first = min((at for at in (chunk.find(b"\n"), chunk.find(b"\r")) if at >= 0), default=len(chunk))
-            if unbroken + first > limits.LINE_BYTES:
+            first_break = min((at for at in (chunk.find(b"\n"), chunk.find(b"\r")) if at >= 0), default=len(chunk))
+            if open_line_bytes + first_break > limits.LINE_BYTES:
                 raise InputError(f"Line {lines + 1} of {path.name} is over 1 MiB long. Export one record a line.")
-            last = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
-            unbroken = unbroken + len(chunk) if last < 0 else len(chunk) - last - 1
+            last_break = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
+            open_line_bytes = open_line_bytes + len(chunk) if last_break < 0 else len(chunk) - last_break - 1
             lines += chunk.count(b"\n")
             if not in_place:
                 copy.write(chunk.replace(b"\0", b""))
-        else:
-            unfinished = 1 if unbroken else 0  # The last line has no line break.
-            return PlainText(path if in_place else scratch, lines + unfinished, encoding)
-    return _convert(path, encoding, scratch, has_nuls=True)
+    if in_place and has_nuls:  # It must be rewritten after all, from its start.
+        return _convert(path, encoding, scratch, has_nuls=True)
+    if open_line_bytes:
+        lines += 1
+    return PlainText(path if in_place else scratch, lines, encoding)
 
 
 def plain_text(path: Path, setting: str | None, scratch: Path) -> PlainText:
@@ -117,9 +117,10 @@ def plain_text(path: Path, setting: str | None, scratch: Path) -> PlainText:
         _refuse_binary(path, start)
     with suppress(UnicodeError):
         return _convert(path, declared or "utf-8", scratch)
-    for encoding in () if declared else likely_encodings(path.name, _chunks(path)):
-        with suppress(UnicodeError):
-            return replace(_convert(path, encoding, scratch), is_guessed=True)
+    if not declared:
+        for encoding in likely_encodings(path.name, _chunks(path)):
+            with suppress(UnicodeError):
+                return replace(_convert(path, encoding, scratch), is_guessed=True)
     raise InputError(
         f"{path.name} is not {declared or 'UTF-8, UTF-16 or any other recognised'} text. Set [extract] encoding, or "
         "save it as UTF-8."

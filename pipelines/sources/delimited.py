@@ -22,22 +22,27 @@ BULK_LINES = 20_000
 """Fewer lines are read one by one in a tenth of a second, which is not worth a second way of reading."""
 
 
+def _swallows_rows(cells: Sequence[str], delimiter: str, columns: int) -> bool:
+    """Whether a quoted cell runs on over a line with a whole record's delimiters, as it does after a stray quote."""
+    later_lines = (line for cell in cells for line in cell.splitlines()[1:])
+    return any(line.count(delimiter) >= columns - 1 for line in later_lines)
+
+
 def _rows(name: str, text: PlainText, delimiter: str, header: Row) -> Iterator[Row]:
-    header_line, names = max(header[0], 1), header[1]
+    header_line, names = header
+    header_line = max(header_line, 1)  # It is 0 where there is no header.
     with text.path.open(encoding="utf-8", newline="") as file:
         # Titles are not CSV, and may hold a stray quote.
-        yield from (
-            (line, [title.strip(f"{delimiter}\r\n")]) for line, title in enumerate(islice(file, header_line - 1), 1)
-        )
+        for line, title in enumerate(islice(file, header_line - 1), 1):
+            yield line, [title.strip(f"{delimiter}\r\n")]
         reader = csv.reader(file, delimiter=delimiter, skipinitialspace=delimiter != " ")
         line = header_line
         try:
             for cells in reader:
                 next_line = header_line + reader.line_num
-                if next_line > line + 1 or (cells and cells[-1].endswith("\n")):
-                    swallowed = (part for cell in cells for part in cell.splitlines()[1:])
-                    if any(part.count(delimiter) >= len(names) - 1 for part in swallowed):
-                        raise csv.Error
+                spans_lines = next_line > line + 1 or (cells and cells[-1].endswith("\n"))
+                if spans_lines and _swallows_rows(cells, delimiter, len(names)):
+                    raise csv.Error
                 yield line, cells
                 line = next_line
         except csv.Error:
@@ -48,6 +53,7 @@ def _rows(name: str, text: PlainText, delimiter: str, header: Row) -> Iterator[R
 
 
 def _find_dialect(start: Sequence[str], settings: ExtractSettings) -> tuple[str, Row]:
+    """The delimiter under which the first lines give the best header, and that header."""
     expected = expected_names(settings)
 
     def header(delimiter: str) -> Row:
@@ -73,11 +79,13 @@ def _load_in_bulk(db: Connection, table: str, text: PlainText, delimiter: str, h
         return False
     # Without a digit in any used cell, a line is blank, a repeated header or a rule, and not a record.
     undated = " AND ".join(f"NOT regexp_matches(coalesce({column}, ''), '[0-9]')" for column in wanted)
-    rows, odd = one_row(db, f"SELECT (SELECT count(*) FROM {table}_cells), count(*) FROM {table}_cells WHERE {undated}")
+    rows, undated_rows = one_row(
+        db, f"SELECT (SELECT count(*) FROM {table}_cells), count(*) FROM {table}_cells WHERE {undated}"
+    )
     with text.path.open("rb") as file:
         file.seek(max(0, text.path.stat().st_size - limits.LINE_BYTES))
         last = file.read().decode(errors="replace").splitlines()[-1]
-    if rows != text.lines - 1 or odd or is_footer(last.split(delimiter)):
+    if rows != text.lines - 1 or undated_rows or is_footer(last.split(delimiter)):
         db.execute(f"DROP TABLE {table}_cells")
         return False
     db.execute(f"CREATE VIEW {table} AS SELECT rowid + 2 AS line, false AS broken, * FROM {table}_cells")
@@ -89,8 +97,9 @@ def open_delimited(name: str, text: PlainText, start: Sequence[str], settings: E
     delimiter, header = _find_dialect(start, settings)
 
     def load(db: Connection, table: str, used: list[int]) -> Counter[str]:
-        regular = text.lines > BULK_LINES and header[0] == 1 and not set("*?[") & set(str(text.path))
-        if regular and _load_in_bulk(db, table, text, delimiter, header, used):
+        looks_like_glob = any(sign in str(text.path) for sign in "*?[")  # DuckDB would expand it.
+        suits_bulk = text.lines > BULK_LINES and header[0] == 1 and not looks_like_glob
+        if suits_bulk and _load_in_bulk(db, table, text, delimiter, header, used):
             return Counter()
         return load_rows(db, table, _rows(name, text, delimiter, header), header, used)
 

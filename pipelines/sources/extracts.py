@@ -28,11 +28,11 @@ def find_extracts(extracts: Sequence[Extract]) -> list[Path | Frame]:
 
 def without_bookings(found: Sequence[Path | Frame], bookings: Sequence[Path]) -> list[Path | Frame]:
     """The bookings may be exported to the extracts' folder. One that is missing is reported when they are read."""
-    theirs = set()
+    booking_files = set()
     for pattern in bookings:
         with suppress(PassingError):
-            theirs |= {path.resolve() for path in find_files([pattern])}
-    return [file for file in found if isinstance(file, Frame) or file.resolve() not in theirs]
+            booking_files |= {path.resolve() for path in find_files([pattern])}
+    return [file for file in found if isinstance(file, Frame) or file.resolve() not in booking_files]
 
 
 def stamp(path: Path) -> tuple[int, int]:

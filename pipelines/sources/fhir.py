@@ -19,11 +19,18 @@ _ENCOUNTER = [
     "period.end",
 ]  # fmt: skip
 _MOST_LOCATIONS = 63
-"""Of one Encounter, as many as a row's number has room for. The time of any more is time that no transfer covers."""
+"""Of one Encounter: a row's id has six bits for its place on the line. Further ones are left out."""
 _SAMPLE_LINES = 500
+"""The first lines, from which the kind of resource and the hospital's own location are told."""
+_HOSPITAL_SHARE = 0.9
+_FEW_ENCOUNTERS = 5
+"""A location is a hospital if it spans more than that share, and this number, of the Encounters with several."""
+_WARD = "wa"
+"""FHIR's code for that physical type of location."""
 _NOT_THERE = ("planned", "reserved")
 """Statuses of a location in which the patient is not."""
 _ANY_FAULT = (ValueError, TypeError, AttributeError, LookupError, RecursionError)
+"""What reading a line may raise if it is not JSON, or not of the shape expected."""
 
 
 def is_json_lines(start: Sequence[str]) -> bool:
@@ -31,7 +38,7 @@ def is_json_lines(start: Sequence[str]) -> bool:
 
 
 def _at(value: Any, *path: str) -> Any:
-    """Of a list on the way, the first."""
+    """The value under these nested keys, or None. Of any list on the way, the first item is taken."""
     for key in path:
         value = value[0] if isinstance(value, list) and value else value
         value = value.get(key) if isinstance(value, dict) else None
@@ -57,8 +64,9 @@ def _name(place: Any) -> str:
 
 
 def _hospitals(path: Path) -> set[str]:
-    """Locations that nearly every Encounter with several has throughout, as the hospital is listed beside its wards."""
-    throughout, with_several = Counter[str](), 0
+    """Some systems list the hospital beside its wards. It shows as a location that spans nearly every Encounter."""
+    throughout = Counter[str]()
+    with_several = 0
     with path.open(encoding="utf-8") as file:
         for text in islice(file, _SAMPLE_LINES):
             with suppress(*_ANY_FAULT):
@@ -67,13 +75,13 @@ def _hospitals(path: Path) -> set[str]:
                     whole = (None, encounter["period"])
                     throughout.update({_name(place) for place in places if place.get("period") in whole})
                     with_several += 1
-    return {name for name, count in throughout.items() if count > max(5, 0.9 * with_several)}
+    return {name for name, count in throughout.items() if count > max(_FEW_ENCOUNTERS, _HOSPITAL_SHARE * with_several)}
 
 
 def _wards(encounter: dict[str, Any], hospitals: set[str]) -> list[tuple[str, str, str]]:
     """Each with its start and end. Where wards are listed beside their rooms and beds, the wards."""
     places = [place for place in encounter.get("location", ()) if place.get("status") not in _NOT_THERE]
-    places = [place for place in places if _code(place.get("physicalType")) == "wa"] or places
+    places = [place for place in places if _code(place.get("physicalType")) == _WARD] or places
     places = [place for place in places if _name(place) not in hospitals] or places
     return [(_name(p), _at(p, "period", "start") or "", _at(p, "period", "end") or "") for p in places]
 
@@ -82,14 +90,19 @@ def _rows_of(encounter: dict[str, Any], hospitals: set[str]) -> list[list[str]]:
     if encounter["resourceType"] != "Encounter":
         raise ValueError
     start, end = (_at(encounter, "period", edge) or "" for edge in ("start", "end"))
-    whole = _id(encounter.get("partOf"))
-    stay = whole or encounter["id"]
-    described = [_id(encounter.get("subject")), encounter.get("status") or "", _at(encounter, "class", "code") or ""]
-    described += [_code(encounter.get("priority")), _words(encounter.get("serviceType"))]
+    parent = _id(encounter.get("partOf"))
+    stay = parent or encounter["id"]
+    described = [
+        _id(encounter.get("subject")),
+        encounter.get("status") or "",
+        _at(encounter, "class", "code") or "",
+        _code(encounter.get("priority")),
+        _words(encounter.get("serviceType")),
+    ]
     wards = _wards(encounter, hospitals)
     throughout = next((name for name, entered, _ in wards if not entered), "")
-    moves = [ward for ward in wards if ward[1]][:_MOST_LOCATIONS]
-    if whole:
+    moves = [(name, entered, left) for name, entered, left in wards if entered][:_MOST_LOCATIONS]
+    if parent:
         kind = "location" if moves or throughout else "part with no location"
         rows = [[stay, kind, *described, *ward] for ward in moves or [(throughout, start, end)]]
     else:

@@ -9,7 +9,7 @@ from pipelines.sources.grid import Grid, Row, load_rows
 
 _RULE = re.compile(r"-+( +-+)+\s*")
 _CLOSING = re.compile(r"\s*\(\d+ .*\)\s*$|Completion time")
-"""The count of rows is in the server's language."""
+"""The lines after the rows, such as "(12 rows affected)", whose words are in the server's language."""
 
 
 def find_rule(start: Sequence[str]) -> int | None:
@@ -23,8 +23,8 @@ def open_fixed_width(name: str, path: Path, start: Sequence[str], rule: int) -> 
     def cells(line: str) -> list[str]:
         line = line.rstrip("\r\n")
         if _CLOSING.match(line):
-            return [f"Total {line}"]
-        if any(line[at - 1 : at].strip() for at in starts[1:]):  # Its values have shifted.
+            return [f"Total {line}"]  # So that `load_rows` takes it for a footer.
+        if any(line[at - 1 : at].strip() for at in starts[1:]):  # Text in a gap between columns: a broken row.
             return [line]
         return [line[begin:end].strip() for begin, end in pairwise([*starts, len(line) + starts[-1]])]
 

@@ -47,7 +47,8 @@ def as_frame(given: Any, name: str) -> Frame | None:
     elif hasattr(given, "iloc") and hasattr(given, "columns"):
         named_levels = [level for level in given.index.names if level is not None and level not in given.columns]
         given = given.reset_index(named_levels) if named_levels else given
-        names, columns = list(map(str, given.columns)), [_from_pandas(column) for _, column in given.items()]
+        names = list(map(str, given.columns))
+        columns = [_from_pandas(column) for _, column in given.items()]
     else:
         return None
     return Frame(name, pa.table(list(map(_plain, columns)), names=names))

@@ -14,7 +14,7 @@ from pipelines.sources.headers import header_key
 HEADER_WITHIN = 50
 """Lines. A report's title and filters take a page at most."""
 LINES = 2**30
-"""More than any file has."""
+"""More lines than any file has, so that a row's number modulo this is its line."""
 _BATCH = 50_000
 """Rows kept in Python at once: some tens of megabytes."""
 _FOOTER_LINES = 10
@@ -25,7 +25,9 @@ _FOOTER = re.compile(
     re.IGNORECASE,
 )
 _DATE = re.compile(r"\d[-/. ]\w{1,9}[-/., ]+\d\d|^\s*(20\d{6}|[34]\d{4}([.,]\d+)?\s*$)")
+"""Anything that may be a date: 14/03/2023, 14 March 2023, 20230314, or Excel's 44999."""
 _CALENDAR_DATE = re.compile(r"\s*(\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{2,4})\b")
+"""What can only be a date."""
 Row = tuple[int, Sequence[str]]
 """A line number, and the cells that begin on it."""
 
@@ -44,35 +46,49 @@ class Grid:
     guessed_encoding: str | None = None
 
 
+def _filled(cells: Sequence[str]) -> int:
+    return sum(1 for cell in cells if cell.strip())
+
+
 def header_score(cells: Sequence[str], expected: set[str]) -> tuple[int, int]:
     """Known names, then filled cells: the header is the first row with the highest score."""
     if any(_CALENDAR_DATE.match(cell) for cell in cells):  # A record, though a value may read like a name.
         return 0, 0
-    return len(expected & {header_key(cell) for cell in cells}), sum(1 for cell in cells if cell.strip())
+    return len(expected & {header_key(cell) for cell in cells}), _filled(cells)
 
 
 def unnamed_columns(count: int) -> list[str]:
     return [f"column{number}" for number in range(1, count + 1)]
 
 
+def _has_date(cells: Sequence[str]) -> bool:
+    return any(_DATE.search(cell) for cell in cells)
+
+
+def _first_wide_row(rows: Sequence[Row]) -> Row:
+    """The first below the titles, which fill few cells. A record may have up to half blank, and a header one."""
+    widest = max(_filled(cells) for _, cells in rows)
+
+    def is_wide(cells: Sequence[str]) -> bool:
+        enough = min(widest, widest / 2 + 1) if _has_date(cells) else widest - 1
+        return _filled(cells) >= enough
+
+    return next((line, cells) for line, cells in rows if is_wide(cells))
+
+
 def find_header(rows: Iterable[Row], expected: set[str]) -> Row:
-    """Where the widest rows begin with a record, there is none: its line is then 0, and the columns are numbered."""
+    """The row with most `expected` names, or failing any, the first wide row.
+
+    If that is a record, there is no header: its line is then 0, and the columns are numbered.
+    """
     candidates = list(islice(rows, HEADER_WITHIN))
     if not candidates:
         return 0, []
     line, cells = max(candidates, key=lambda row: header_score(row[1], expected))
-    if not header_score(cells, expected)[0]:
-        filled = [sum(1 for cell in row[1] if cell.strip()) for row in candidates]
-        is_record = [any(_DATE.search(cell) for cell in row[1]) for row in candidates]
-        widest = max(filled)
-        # A record may have several blank cells, and a header one.
-        at = next(
-            at
-            for at, count in enumerate(filled)
-            if count >= (widest / 2 + 1 if is_record[at] else widest - 1) or count == widest
-        )
-        line, cells = candidates[at]
-        if is_record[at]:
+    known_names, _ = header_score(cells, expected)
+    if not known_names:
+        line, cells = _first_wide_row(candidates)
+        if _has_date(cells):
             return 0, unnamed_columns(len(cells))
     return line, [cell.strip(" \t\xa0\ufeff\x1a") for cell in cells]
 
@@ -82,11 +98,12 @@ def is_footer(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell.strip(" \t\x1a")]
     if not filled:
         return True
-    dated = len(filled) > 2 and any(_DATE.search(cell) for cell in filled)
+    dated = len(filled) > 2 and _has_date(filled)
     return not dated and any(_FOOTER.match(cell) for cell in filled[:2])
 
 
 def _records(rows: Iterable[Row], header: Row, skipped: Counter[str]) -> Iterator[Row]:
+    """The last few rows are always held back, until it is known whether they end the file and are its footer."""
     header_line, names = header
     pending: list[Row] = []
     for row in rows:
@@ -98,7 +115,7 @@ def _records(rows: Iterable[Row], header: Row, skipped: Counter[str]) -> Iterato
             if line < header_line:
                 skipped["title_lines"] += 1
         elif not text.strip("-=+ ") or (names[-1] in text and [c.strip(" \ufeff") for c in cells] == names):
-            skipped["title_lines"] += 1
+            skipped["title_lines"] += 1  # A ruled line, or the header again on a new page.
         else:
             pending.append(row)
             if len(pending) > _BATCH:

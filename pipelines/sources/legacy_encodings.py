@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable
+from itertools import filterfalse
 
 from data_contracts.errors import InputError
 
@@ -12,16 +13,21 @@ _IN_USE = (
 )
 """The code pages of Windows, and a few others that databases export in. Rarer ones would only be guessed wrongly."""
 _WESTERN = re.compile(r"[^\x80-\uffff]|[À-ÏÑ-ÖØ-Üß-ïñ-öø-üœŒ\xa0£§ª«°\xb4·º»€\u2013-\u2026]")
+"""ASCII, and the letters and signs that Western European text usually has."""
 _MOST_CELLS = 2000
 """Plenty for a guess."""
+_MOST_GUESSES = 3
+"""Of the detector's. Each that is tried may cost a pass over the file."""
 
 
 def _distinct_cells(chunks: Iterable[bytes]) -> list[bytes]:
     """Those with a byte outside ASCII. Among thousands of dates, a few ward names would go unnoticed by a detector."""
     cells: dict[bytes, None] = {}
     for chunk in chunks:
-        for line in () if chunk.isascii() else chunk.splitlines():
-            parts = () if line.isascii() else re.split(rb'[\x00-\x1f,;"]', line)
+        if chunk.isascii():
+            continue
+        for line in filterfalse(bytes.isascii, chunk.splitlines()):
+            parts = re.split(rb'[\x00-\x1f,;"]', line)
             cells |= dict.fromkeys(part for part in parts if not part.isascii())
             if len(cells) >= _MOST_CELLS:
                 return list(cells)
@@ -52,4 +58,4 @@ def likely_encodings(name: str, chunks: Iterable[bytes]) -> list[str]:
     found = chardet.detect_all(sample, ignore_threshold=True, include_encodings=_IN_USE)
     guesses = [codecs.lookup(guess["encoding"]).name for guess in found if guess["encoding"]]
     western = ["cp1252"] if _looks_western(sample.decode("cp1252", "replace")) else []
-    return list(dict.fromkeys([*western, *guesses[:3]]))
+    return list(dict.fromkeys([*western, *guesses[:_MOST_GUESSES]]))

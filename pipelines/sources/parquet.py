@@ -7,10 +7,10 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from data_contracts.errors import PassingError
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.runtime.duck import Connection
 from pipelines.sources import limits
+from pipelines.sources.damage import damaged
 from pipelines.sources.grid import Grid, load_typed
 
 LINE_COLUMN = "bedquota_line"
@@ -18,12 +18,12 @@ LINE_COLUMN = "bedquota_line"
 
 
 def open_parquet(path: Path, _settings: ExtractSettings, _scratch: Path) -> Grid:
-    damaged = PassingError(f"{path.name} is cut short or damaged. Wait until it is written, or export it again.")
     try:
         metadata, schema = pq.read_metadata(path), pq.read_schema(path)
     except (pa.ArrowException, OSError):
-        raise damaged from None
+        raise damaged(path) from None
     unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+    # A column of one value takes almost no space, so each row counts as a byte at least.
     limits.check_size(path.name, max(unpacked, metadata.num_rows), path.stat().st_size)
 
     def load(db: Connection, table: str, used: list[int]) -> Counter[str]:
@@ -35,6 +35,6 @@ def open_parquet(path: Path, _settings: ExtractSettings, _scratch: Path) -> Grid
                 stream = pa.RecordBatchReader.from_batches(pa.schema([schema.field(at) for at in used]), batches)
                 return load_typed(db, table, stream, used, line="c0::BIGINT" if numbered else "rowid + 1")
         except (pa.ArrowException, duckdb.InvalidInputException):
-            raise damaged from None
+            raise damaged(path) from None
 
     return Grid(path.name, [name.strip() for name in schema.names], load)

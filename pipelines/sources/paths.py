@@ -12,6 +12,7 @@ from pipelines.sources.registry import KINDS, SUFFIXES
 
 
 def natural_order(path: Path | str) -> list[str | int]:
+    """A sort key under which day2.csv comes before day10.csv."""
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path).lower())]
 
 

@@ -18,16 +18,28 @@ from pipelines.sources.grid import Grid, Row, find_header, header_score, load_ro
 from pipelines.sources.headers import expected_names
 
 _EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d{1,9})"')
-_BASE_MEMORY, _MEMORY_A_BYTE = 2**30, 10
-"""What the parser may take: a GiB, and so much for each byte unpacked. Sound workbooks need under half of that."""
-_BASE_SECONDS, _BYTES_A_SECOND = 60, 2**20
-"""And how long. It reads tens of megabytes a second."""
-_BASE_CELLS, _CELLS_A_BYTE = 20_000_000, 1
-"""And how many cells it may give, blank ones included. One that is filled takes ten bytes or more."""
+"""The last column's letters and the last row, as a sheet states them near its start."""
+# The parser's allowances: a base, and more for each byte of the unpacked workbook.
+_BASE_MEMORY = 2**30
+_MEMORY_A_BYTE = 10
+"""Sound workbooks need under half of this."""
+_BASE_SECONDS = 60
+_BYTES_A_SECOND = 2**20
+"""The parser reads tens of times as fast."""
+_BASE_CELLS = 20_000_000
+_CELLS_A_BYTE = 1
+"""Blank cells count too. One that is filled takes ten bytes or more."""
+_FEWEST_KNOWN_NAMES = 2
+"""A sheet whose header has fewer of the expected names may be a cover or a summary."""
+
+
+def _column_number(letters: bytes) -> int:
+    """A is 1, and AA is 27."""
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
 def _unpacked_size(path: Path) -> int:
-    """Having checked the limits."""
+    """In bytes. A workbook beyond the limits is refused."""
     if not zipfile.is_zipfile(path):
         limits.check_size(path.name, path.stat().st_size, path.stat().st_size, limits.OLD_WORKBOOK_BYTES)
         return path.stat().st_size
@@ -37,7 +49,7 @@ def _unpacked_size(path: Path) -> int:
             raise InputError(f"{path.name} is an archive within an archive. Unpack it yourself, and give its files.")
         for name in book.namelist():
             if name.startswith("xl/worksheets/") and (extent := _EXTENT.search(book.open(name).read(4096))):
-                columns = sum((letter - 64) * 26**place for place, letter in enumerate(extent[1][::-1]))
+                columns = _column_number(extent[1])
                 limits.check_columns(path.name, columns)
                 if columns * int(extent[2]) > limits.WORKBOOK_CELLS:
                     raise InputError(f"A sheet of {path.name} spans over 200 million cells. Save it as CSV.")
@@ -76,7 +88,8 @@ def open_workbook(path: Path, settings: ExtractSettings, scratch: Path) -> Grid:
     headers = {name: find_header(_rows(sheet), expected) for name, sheet in sheets.items()}
     known = {name: header_score(header[1], expected)[0] for name, header in headers.items()}
     best = max(known, key=lambda name: (known[name], sheets[name].height))
-    if len(rivals := [name for name in known if known[name] >= max(2, known[best] - 1)]) > 1:
+    rivals = [name for name in known if known[name] >= max(_FEWEST_KNOWN_NAMES, known[best] - 1)]
+    if len(rivals) > 1:
         raise InputError(
             f"{path.name} has records on several sheets ({', '.join(rivals)}). Name one as [extract] sheet, "
             "or save each as a file of its own."
