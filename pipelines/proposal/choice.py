@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from pipelines.proposal.profiles import Profile
 from pipelines.sources.headers import COLUMN_NAMES, header_key
 
-USUAL, CLUE = 6, 3
-"""Points for a usual name, and for a telling word in a name. What a column holds can outweigh either."""
+USUAL = 6
+"""Points for a usual name, one in `COLUMN_NAMES`. What a column holds can outweigh them."""
+CLUE = 3
+"""Points for a telling word within a name, such as "ward" in "Nursing Ward Code"."""
 _MOST_RUNNERS_UP = 4
 
 
@@ -25,7 +27,7 @@ class Choice:
 
 
 def usual_points(profile: Profile, field: str) -> float:
-    """A little more for those earlier in the list."""
+    """0 unless its name is a usual one. Later names in the list get a shade less, which only breaks ties."""
     keys = list(map(header_key, COLUMN_NAMES[field].split()))
     return USUAL - keys.index(profile.key) / 100 if profile.key in keys else 0
 

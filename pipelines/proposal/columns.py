@@ -15,8 +15,12 @@ from pipelines.proposal.points import (
 )
 from pipelines.proposal.profiles import Profile, Table
 
+_WARDS_A_STAY = 1.02
+"""A column with more values a stay than this changes within stays. Fewer may be slips."""
+
 
 def _dates(table: Table, chosen: dict[str, Choice], taken: list[Profile]) -> dict[str, Choice]:
+    """The columns of dates and times: of each event in a log, and otherwise of a row's start and end."""
     stay, patient = (chosen[field].profile if field in chosen else None for field in ("stay_id", "patient_id"))
     span = choose_span(table, taken, stay or patient)
     event = next((profile for profile in table.profiles if profile.holds_events), None)
@@ -46,7 +50,7 @@ def choose_columns(table: Table, taken: list[Profile], fields: set[str] | None =
     def follows_patient(profile: Profile) -> bool:
         """It changes between the rows of a stay, as the ward of each spell does and the admitting ward does not."""
         stay = chosen["stay_id"].profile if "stay_id" in chosen else None
-        return stay is not None and table.combinations(stay, profile) > 1.02 * stay.distinct
+        return stay is not None and table.combinations(stay, profile) > _WARDS_A_STAY * stay.distinct
 
     choose("stay_id", stay_id_points)
     choose("patient_id", patient_id_points)

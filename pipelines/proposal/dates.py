@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from itertools import pairwise, permutations
 from statistics import median
@@ -21,8 +21,9 @@ _CLUES = {
         {"out", "to", "bis", "dc", "thru", "through", "fin"},
     ),
 }
-"""Parts of a name, and whole words of it."""
+"""For each field, what hints at it: a pattern for any part of a column's name, and whole words."""
 _OF_A_SPELL = {"admitted": "entered", "discharged": "left"}
+"""The same fields of one ward spell, whose usual names count a point more than the whole stay's."""
 _NOT_ACTUAL = (
     r"plan|expect|estimat|anticip|predict|target|intend|schedul|propos|provision|ready|voraus|previs|verwacht|prevu"
 )
@@ -32,11 +33,20 @@ _OTHER_EVENT = (
 )
 _WHEN = r"date|datum|fecha|day|time|uhrzeit|zeit|tijd|hora"
 _MOST_CANDIDATES = 12
-"""Every pair of them is weighed."""
+"""Columns of dates. Every pair of them is weighed, so the work grows with the square."""
 _AGAINST = 8
 """Points off for a pair that can hardly be a stay's, which is more than a usual name earns."""
 _LONGEST_TYPICAL_DAYS = 365
 """A longer median span is an age, or a wait."""
+_MOSTLY = 0.8
+"""Of a stay's two dates, this share of the ends are filled, and this share of those are not before the start."""
+_FIXED_SPAN_SHARE = 0.9
+_FIXED_SPAN_ROWS = 20
+"""If that share of at least this many rows have the same span, one date is worked out from the other."""
+_RARE_MOVES = 200
+"""Rows are taken for spells only if there is more than one move in this many stays."""
+_DATES_A_STAY = 1.3
+"""A column with more values a stay than this dates a log's events, and not the stay."""
 
 
 def _why_not(profile: Profile) -> str | None:
@@ -54,14 +64,16 @@ def _name_points(profile: Profile, field: str) -> float:
     if usual:
         return usual + (1 if usual_points(profile, _OF_A_SPELL[field]) else 0)
     other = "discharged" if field == "admitted" else "admitted"
-    points = CLUE if has_clue(field) else -CLUE if has_clue(other) else 0
-    return points + (1 if points > 0 and re.search("actual|real|tats", profile.key) else 0)
+    if has_clue(field):
+        return CLUE + (1 if re.search("actual|real|tats", profile.key) else 0)
+    return -CLUE if has_clue(other) else 0
 
 
 def _is_candidate(profile: Profile) -> bool:
     """One with a usual name counts even if its dates cannot be read, so that reading it says why."""
     is_named = max(_name_points(profile, field) for field in _CLUES) > USUAL - 1
-    may_be_dates = is_named and profile.matching(r".*\d.*\d.*\d.*\d.*") > 0.5 and not profile.holds_times
+    has_four_digits = r".*\d.*\d.*\d.*\d.*"
+    may_be_dates = is_named and profile.matching(has_four_digits) > 0.5 and not profile.holds_times
     return (profile.holds_dates or may_be_dates) and not _why_not(profile)
 
 
@@ -79,24 +91,26 @@ def _chained(stays: list[str | None], starts: Moments, ends: Moments) -> bool:
             by_stay[stay].add((start, end or datetime.max))
     steps = [(one, after) for rows in by_stay.values() for one, after in pairwise(sorted(rows)) if after[0] > one[0]]
     meeting = sum(1 for one, after in steps if _meet(one[1], after[0]))
-    return meeting > max(len(steps) / 2, len(by_stay) / 200)
+    return meeting > max(len(steps) / 2, len(by_stay) / _RARE_MOVES)
 
 
 def _content_points(stays: list[str | None], starts: Moments, ends: Moments) -> float:
-    days = [(end - start).total_seconds() / 86400 for start, end in zip(starts, ends, strict=True) if start and end]
+    """How much two columns look like the start and the end of stays, whatever their names."""
+    days = [(end - start) / timedelta(days=1) for start, end in zip(starts, ends, strict=True) if start and end]
     if not days:
         return -_AGAINST
-    filled = [sum(1 for moment in column if moment) / len(column) for column in (starts, ends)]
+    starts_filled, ends_filled = (sum(1 for moment in column if moment) / len(column) for column in (starts, ends))
     points = 0.0
-    if sum(1 for length in days if length > -1) < 0.8 * len(days) or median(days) > _LONGEST_TYPICAL_DAYS:
+    if sum(1 for length in days if length > -1) < _MOSTLY * len(days) or median(days) > _LONGEST_TYPICAL_DAYS:
         points -= _AGAINST
-    if len(days) >= 20 and Counter(days).most_common(1)[0][1] > 0.9 * len(days):  # One is worked out from the other.
+    if len(days) >= _FIXED_SPAN_ROWS and max(Counter(days).values()) > _FIXED_SPAN_SHARE * len(days):
         points -= _AGAINST / 2
-    points -= _AGAINST * (1 - filled[0]) + _AGAINST * max(0, 0.8 - filled[1])
+    points -= _AGAINST * (1 - starts_filled) + _AGAINST * max(0, _MOSTLY - ends_filled)
     # An actual end is blank while the patient is in, and is never later than the newest admission.
     newest = max(filter(None, starts))
-    if filled[1] < filled[0] and not any((end - newest).days > 1 for end in ends if end):
+    if ends_filled < starts_filled and not any((end - newest).days > 1 for end in ends if end):
         points += 1
+    # Actual dates more often have a time of day than planned ones do.
     points += sum(0.5 for column in (starts, ends) if any(moment and moment.hour for moment in column))
     if _chained(stays, starts, ends):
         points += 2 * USUAL
@@ -118,14 +132,20 @@ def _runners_up(table: Table, field: str, chosen: list[Profile]) -> tuple[str, .
 
 
 def _alone(table: Table, candidates: list[Profile], field: str) -> Choice | None:
+    """The best column for one field by name alone, where no pair can be weighed."""
     best = max(candidates, key=lambda profile: _name_points(profile, field), default=None)
     if best is None or _name_points(best, field) <= 0:
         return None
     return Choice(best, reason_for(best, field, "its name"), _runners_up(table, field, [best]))
 
 
+def _has_planned_end(table: Table) -> bool:
+    dated = [profile for profile in table.profiles if profile.holds_dates]
+    return any(_why_not(profile) and _name_points(profile, "discharged") > 0 for profile in dated)
+
+
 def choose_span(table: Table, taken: list[Profile], stay: Profile | None) -> Span:
-    """Rows that have one value of `stay` may be the spells of one."""
+    """The columns of a row's start and end. Rows with the same value of `stay` may be the ward spells of one stay."""
     candidates = [profile for profile in table.profiles if profile not in taken and _is_candidate(profile)]
     candidates.sort(key=lambda profile: -max(_name_points(profile, field) for field in _CLUES))
     candidates = candidates[:_MOST_CANDIDATES]
@@ -138,40 +158,41 @@ def choose_span(table: Table, taken: list[Profile], stay: Profile | None) -> Spa
         content = max(_content_points(stays, dates[start.at], dates[end.at]) for dates in by_order.values())
         return _name_points(start, "admitted") + _name_points(end, "discharged") + content
 
+    def is_convincing(pair: tuple[Profile, Profile]) -> bool:
+        start, end = pair
+        if _name_points(end, "discharged") > 0:
+            return _name_points(start, "admitted") > 0 or points(pair) > 0
+        # Beside a planned end, a column with no telling name is too doubtful to be taken for the actual one.
+        return points(pair) > 0 and not _has_planned_end(table)
+
     pair = max(permutations(candidates, 2), key=points, default=None) if stays else None
-    is_named = pair and min(_name_points(pair[0], "admitted"), _name_points(pair[1], "discharged")) > 0
-    # A column with no telling name is an end only if no other was named as one, though planned.
-    has_planned_end = any(_why_not(p) and p.holds_dates and _name_points(p, "discharged") > 0 for p in table.profiles)
-    if not pair or not (
-        is_named or (points(pair) > 0 and (_name_points(pair[1], "discharged") > 0 or not has_planned_end))
-    ):
+    if not pair or not is_convincing(pair):
         start = _alone(table, candidates, "admitted")
         return Span(start, _alone(table, [p for p in candidates if not start or p != start.profile], "discharged"))
     is_of_spells = any(_chained(stays, dates[pair[0].at], dates[pair[1].at]) for dates in by_order.values())
-    choices = []
-    for profile, field in zip(pair, _CLUES, strict=True):
-        choice = Choice(
-            profile, reason_for(profile, field, "its name and how the dates lie"), _runners_up(table, field, list(pair))
-        )
-        choices.append(
-            replace(choice, reason="A stay's rows follow one another by these dates") if is_of_spells else choice
-        )
-    return Span(choices[0], choices[1], is_of_spells)
+
+    def choice(profile: Profile, field: str) -> Choice:
+        if is_of_spells:
+            reason = "A stay's rows follow one another by these dates"
+        else:
+            reason = reason_for(profile, field, "its name and how the dates lie")
+        return Choice(profile, reason, _runners_up(table, field, list(pair)))
+
+    return Span(choice(pair[0], "admitted"), choice(pair[1], "discharged"), is_of_spells)
 
 
 def start_of_whole_stay(table: Table, span: Span) -> Choice | None:
-    """Beside the dates of spells."""
+    """Where `span` is that of each ward spell, the column that gives the admission to hospital."""
     used = [choice.profile for choice in (span.start, span.end) if choice]
-    return _alone(
-        table, [profile for profile in table.profiles if profile not in used and _is_candidate(profile)], "admitted"
-    )
+    candidates = [profile for profile in table.profiles if profile not in used and _is_candidate(profile)]
+    return _alone(table, candidates, "admitted")
 
 
 def choose_event_date(table: Table, stay: Profile) -> Choice | None:
     """Of a log: the date that differs between a stay's rows. When it took effect beats when it was entered."""
 
     def points(profile: Profile) -> float:
-        differs = table.combinations(stay, profile) > 1.3 * stay.distinct and profile.filled > 0.9 * profile.rows
+        differs = table.combinations(stay, profile) > _DATES_A_STAY * stay.distinct and profile.is_nearly_full
         total = usual_points(profile, "occurred") / USUAL + (2 * USUAL if differs else 0)
         if re.search("effect|occur", profile.key):
             return total + CLUE
@@ -185,7 +206,9 @@ def choose_event_date(table: Table, stay: Profile) -> Choice | None:
 
 def choose_time(table: Table, day: Profile, field: str) -> Choice | None:
     """The column of times that belongs to a column of dates alone: the one that is named as it is."""
-    if day.matching(r".*(\d:\d\d|\d{12}).*") > 0.5 and day.matching(r".*[ T]0?0:00(:00(\.0+)?)?") < 0.99:
+    has_clock = day.matching(r".*(\d:\d\d|\d{12}).*") > 0.5
+    is_all_midnight = day.matching(r".*[ T]0?0:00(:00(\.0+)?)?") >= 0.99
+    if has_clock and not is_all_midnight:
         return None
 
     def stem(profile: Profile) -> str:

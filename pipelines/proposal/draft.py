@@ -22,13 +22,17 @@ from pipelines.sources.grid import Grid
 from pipelines.sources.headers import header_key
 from pipelines.sources.paths import find_files
 from pipelines.storage.workspace import one_row, open_workspace
+from pipelines.values import Records, Spells
 
 _NOT_A_BED = re.compile(r"emergency dep|^(ed|a&e|seh)$|discharge lounge|waiting room", re.IGNORECASE)
 _SAME_END_DAYS = 3
 """The last admission and the last discharge lie within a long weekend of each other if one date cut both off."""
+_MOST_UNKNOWN_CODES = 40
+"""Urgency codes that are listed for the user to place. A column with more is probably the wrong one."""
 
 
 def _propose_selection(db: Connection, draft: Draft) -> None:
+    """Whether the export chose its rows by admission or by discharge, as the two ends of its period show."""
     last_in, last_out, blank = one_row(
         db,
         "SELECT max(admitted)::DATE, max(discharged)::DATE, count(*) - count(discharged) FROM records "
@@ -47,6 +51,43 @@ def _propose_selection(db: Connection, draft: Draft) -> None:
         draft.add("extract", evidence, 'selected_by = "admission"')
 
 
+def _propose_reading(records: Records, draft: Draft) -> None:
+    """The date order and the encoding, where the files agree on them."""
+    orders = {source.date_order for source in records.sources} - {None}
+    if len(orders) == 1:
+        draft.add("extract", "Some dates can be read in no other order.", f"date_order = {quoted(orders.pop())}")
+    guesses = {source.guessed_encoding for source in records.sources} - {None}
+    if len(guesses) == 1:
+        evidence = "Please check: it is not UTF-8, and this is a guess."
+        draft.add("extract", evidence, f"encoding = {quoted(guesses.pop())}")
+
+
+def _propose_urgencies(cleaned: Spells, draft: Draft) -> None:
+    for meaning in ("elective", "emergency"):
+        if codes := {code: rows for code, (found, rows) in cleaned.codes.urgencies.items() if found == meaning}:
+            draft.add(
+                "extract.urgency",
+                f"Usual codes, on {sum(codes.values()):,} rows.",
+                f"{meaning} = {quoted(list(codes))}",
+            )
+
+
+def _ask_about_faults(cleaned: Spells, draft: Draft) -> None:
+    """They are a question only if a run would refuse so many. Otherwise unknown codes get a comment."""
+    faulty = sum(cleaned.faults.values())
+    too_many = faulty > Settings().extract.max_set_aside * (faulty + cleaned.rows["rows_used"])
+    if unknown := list(cleaned.codes.unknown.items())[:_MOST_UNKNOWN_CODES]:
+        listed = ", ".join(f"{quoted(code)} ({rows:,} rows)" for code, rows in unknown)
+        advice = f"List each unknown code under [extract.urgency] elective, emergency or ignore: {listed}."
+        if too_many:
+            draft.ask("extract.urgency", advice)
+        else:
+            draft.add("extract.urgency", advice)
+    elif too_many:
+        commonest = next(iter(cleaned.faults))
+        draft.ask("extract", f"{faulty:,} rows are faulty, most as {commonest}. `bedquota check` says more.")
+
+
 def _try_out(extracts: Sequence[str], draft: Draft) -> str:
     """Read the extract under the draft, add what that shows, and return the outcome."""
     values = tomllib.loads(draft.text())
@@ -55,16 +96,7 @@ def _try_out(extracts: Sequence[str], draft: Draft) -> str:
     with open_workspace(settings) as space:
         records = load_extracts(space, extracts, settings)
         cleaned = make_spells(records, settings, None, set_aside_file(settings, *extracts))
-        if len(orders := {source.date_order for source in records.sources} - {None}) == 1:
-            draft.add(
-                "extract",
-                "Some dates can be read in no other order.",
-                f"date_order = {quoted(orders.pop())}",
-            )
-        if len(guesses := {source.guessed_encoding for source in records.sources} - {None}) == 1:
-            draft.add(
-                "extract", "Please check: it is not UTF-8, and this is a guess.", f"encoding = {quoted(guesses.pop())}"
-            )
+        _propose_reading(records, draft)
         doubts = {caution.warning: caution.message for caution in cautions(cleaned.findings)}
         with cleaned.schema.connect(records.schema) as db:
             if "extract_date_as_end" not in doubts:
@@ -77,26 +109,11 @@ def _try_out(extracts: Sequence[str], draft: Draft) -> str:
         draft.add(
             "extract.wards", "By their names or kinds, these hold no inpatient beds.", f"ignore = {quoted(units)}"
         )
-    for meaning in ("elective", "emergency"):
-        if codes := {code: rows for code, (found, rows) in cleaned.codes.urgencies.items() if found == meaning}:
-            draft.add(
-                "extract.urgency",
-                f"Usual codes, on {sum(codes.values()):,} rows.",
-                f"{meaning} = {quoted(list(codes))}",
-            )
-    faulty = sum(cleaned.faults.values())
-    read = cleaned.rows["rows_read"]
-    too_many = faulty > Settings().extract.max_set_aside * (faulty + cleaned.rows["rows_used"])
-    if unknown := cleaned.codes.unknown:
-        listed = ", ".join(f"{quoted(code)} ({rows:,} rows)" for code, rows in list(unknown.items())[:40])
-        advice = f"List each unknown code under [extract.urgency] elective, emergency or ignore: {listed}."
-        (draft.ask if too_many else draft.add)("extract.urgency", advice)
-    elif too_many:
-        commonest = next(iter(cleaned.faults))
-        draft.ask("extract", f"{faulty:,} rows are faulty, most as {commonest}. `bedquota check` says more.")
+    _propose_urgencies(cleaned, draft)
+    _ask_about_faults(cleaned, draft)
     return (
-        f"With these settings, {cleaned.rows['stays']:,} stays were read from {read:,} rows, and {faulty:,} "
-        "rows were faulty."
+        f"With these settings, {cleaned.rows['stays']:,} stays were read from {cleaned.rows['rows_read']:,} rows, "
+        f"and {sum(cleaned.faults.values()):,} rows were faulty."
     )
 
 
@@ -122,10 +139,9 @@ def propose_settings(extracts: Sequence[str]) -> tuple[str, list[str]]:
     with open_workspace(Settings()) as space:
         define_text_macros(space.db)
         grids: dict[tuple[str, ...], Grid] = {}
+        deliveries = deliveries_of(find_files(extracts), ExtractSettings(), space.folder)
         # Of files with one header, the largest shows most.
-        for delivery in sorted(
-            deliveries_of(find_files(extracts), ExtractSettings(), space.folder), key=lambda each: -each.mark.bytes
-        ):
+        for delivery in sorted(deliveries, key=lambda each: -each.mark.bytes):
             grid = delivery.open()
             grids.setdefault(tuple(map(header_key, grid.header)), grid)
         propose_mapping(space.db, list(grids.values()), draft)

@@ -19,6 +19,7 @@ from pipelines.runtime.duck import Connection
 from pipelines.sources.grid import Grid
 
 _DESCRIPTIVE = {"stay_id", "patient_id", "urgency", "ward", "patient_type"}
+"""The fields that are looked for by contents where a known layout has no column for them."""
 _OF_A_TRANSFER = {
     "admitted": "entered",
     "discharged": "left",
@@ -26,6 +27,8 @@ _OF_A_TRANSFER = {
     "discharged_time": "left_time",
 }
 _UNSET = ExtractSettings()
+_MOST_OTHER_TYPES = 6
+"""Columns that are named as other candidates for the patient type: about a line of them."""
 
 
 def _known_choices(table: Table, known: Recognised) -> dict[str, Choice]:
@@ -41,6 +44,7 @@ def _known_choices(table: Table, known: Recognised) -> dict[str, Choice]:
 
 
 def _values_where(table: Table, wanted: Profile, marks: dict[str, list[str]]) -> list[str]:
+    """The values of `wanted` in rows where any column named in `marks` has one of the values listed for it."""
     found: set[str] = set()
     for name, values in marks.items():
         if marked := table.column(name):
@@ -67,6 +71,7 @@ def _add_transfer_columns(chosen: dict[str, Choice], draft: Draft) -> None:
 
 
 def _as_known(db: Connection, tables: list[tuple[Grid, Recognised]], draft: Draft) -> tuple[Table, dict[str, Choice]]:
+    """The table of stays of a known layout, and its columns. Its other tables go straight into the draft."""
     by_kind = {known.table.holds: (grid, known) for grid, known in reversed(tables) if known.table.holds != "nothing"}
     loaded = {kind: (Table.of(db, grid, f"raw_{kind}"), known) for kind, (grid, known) in by_kind.items()}
     main, known = loaded["stays"]
@@ -114,12 +119,8 @@ def _by_contents(db: Connection, grids: Sequence[Grid], draft: Draft) -> tuple[T
         return bool({"admitted", "event"} & set(chosen)), "urgency" in chosen, len(chosen)
 
     main, pairs, chosen = max(weighed, key=lambda each: weight(each[2]))
-    if (
-        pairs
-        and "ward" not in chosen
-        and "admitted" in chosen
-        and opens_the_stay(main, pairs[0][0], chosen["admitted"].profile)
-    ):
+    lacks_ward = "admitted" in chosen and "ward" not in chosen
+    if pairs and lacks_ward and opens_the_stay(main, pairs[0][0], chosen["admitted"].profile):
         chosen["ward"] = Choice(pairs.pop(0)[1], "The first of the numbered wards")
     if pairs:
         listed = "".join(f"  {{ at = {quoted(at.name)}, ward = {quoted(ward.name)} }},\n" for at, ward in pairs)
@@ -141,8 +142,10 @@ def _by_contents(db: Connection, grids: Sequence[Grid], draft: Draft) -> tuple[T
 def _ask_for_the_rest(main: Table, chosen: dict[str, Choice], draft: Draft) -> None:
     spare = [profile for profile in main.profiles if profile not in [choice.profile for choice in chosen.values()]]
     if others := [f"{quoted(p.name)} ({p.distinct} values)" for p in spare if is_category(p) and p.filled == p.rows]:
-        draft.add("extract.columns", f"Other columns that could be the patient type: {', '.join(others[:6])}.")
-    for name in () if "event" in chosen else sorted({"admitted", "discharged"} - set(chosen)):
+        listed = ", ".join(others[:_MOST_OTHER_TYPES])
+        draft.add("extract.columns", f"Other columns that could be the patient type: {listed}.")
+    needed = set() if "event" in chosen else {"admitted", "discharged"}
+    for name in sorted(needed - set(chosen)):
         dated = ", ".join(quoted(profile.name) for profile in spare if profile.holds_dates) or "none"
         question = f"Which column is `{name}`? It must hold actual dates, not planned ones. Columns of dates: {dated}."
         draft.ask("extract.columns", question, f'{name} = "..."')
@@ -170,15 +173,14 @@ def propose_mapping(db: Connection, grids: Sequence[Grid], draft: Draft) -> None
         chosen["facility"] = facility
     for field in filter(chosen.__contains__, Columns.model_fields):
         draft.add("extract.columns", chosen[field].evidence, f"{field} = {quoted(chosen[field].profile.name)}")
+    taken = [choice.profile for choice in chosen.values()]
     end = chosen["discharged"].profile if "discharged" in chosen else None
-    if (
-        end in main.profiles
-        and end
-        and (mark := still_in_mark(main, end, [choice.profile for choice in chosen.values()]))
-    ):
+    if end and end in main.profiles and (mark := still_in_mark(main, end, taken)):
+        column, values = mark
         evidence = "No end is blank, and these rows all have one and the same, which seems to be the extract's date."
-        draft.add("extract", evidence, f"still_in = {{ {quoted(mark[0].name)} = {quoted(mark[1])} }}")
-    if not layout and (others := not_inpatients(main, [choice.profile for choice in chosen.values()])):
-        line = f"drop = {{ {quoted(others[0].name)} = {quoted(others[1])} }}"
+        draft.add("extract", evidence, f"still_in = {{ {quoted(column.name)} = {quoted(values)} }}")
+    if not layout and (without_bed := not_inpatients(main, taken)):
+        column, values = without_bed
+        line = f"drop = {{ {quoted(column.name)} = {quoted(values)} }}"
         draft.add("extract", "Please check: these patients have no bed.", line)
     _ask_for_the_rest(main, chosen, draft)

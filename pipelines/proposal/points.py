@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from pipelines.proposal.choice import CLUE, USUAL, usual_points
-from pipelines.proposal.profiles import Profile
+from pipelines.proposal.profiles import NEARLY_ALL, Profile
 
 _MOST_TYPES = 60
 """A hospital has about this many specialties. More values are raw codes, which must be pooled to plan by."""
@@ -15,7 +15,10 @@ _FEW_WARDS = 30
 _IDS_A_ROW = 0.05
 """The fewest distinct ids a row: in a log a stay may have a dozen rows, and patients return."""
 _STAYS_A_ROW = 0.4
-"""The same where the name hardly says that it is a stay's: a stay seldom has more than two spells."""
+"""The fewest a row in a column with a vague name, such as "id": a stay seldom has more than two spells."""
+_MOST_STATUSES = 8
+"""A stay's status has a handful of values."""
+# Patterns for a column's name, as `header_key` gives it: in lower case, without spaces or punctuation.
 _STAY = r"stay|spell|adm|visit|enco?u?nte?r|case|opname|fall|episode|acco?u?n?t|csn|hospitali[sz]|aufenthalt|sejour"
 _PATIENT = r"^(pat|pt|hosp|person|subject|local|nhs|district|bene|member|medicalrecord|unit)"
 _ID = (
@@ -47,6 +50,7 @@ def stay_id_points(profile: Profile) -> float:
         and profile.matching(r"[A-Za-z]*\d+") == 1
     ):
         return 1.5
+    # Without a header, the first column is usually the id, unless it is a date such as 20230314.
     opens_the_rows = profile.key == "column1" and profile.matching(r"(?!(19|20)\d{6})[A-Za-z]*\d+") == 1
     return 1 if (profile.key == "id" or opens_the_rows) and profile.distinct > _STAYS_A_ROW * profile.rows else 0
 
@@ -71,6 +75,7 @@ def urgency_points(profile: Profile) -> float:
 
 
 def _may_be_published(profile: Profile) -> bool:
+    """Wards and types are named in every table, so they must be labels, and say nothing of who a patient is."""
     return (
         profile.holds_codes
         and not profile.sensitive
@@ -105,11 +110,12 @@ def ward_points(profile: Profile, follows_patient: Callable[[Profile], bool]) ->
         points -= 2
     if profile.holds_numbers:
         points -= 0.5
+    # Whatever counts against it, it keeps some points, and is proposed if there is no better.
     return max(0.1, points - CLUE * (1 - profile.filled / profile.rows))
 
 
 def is_category(profile: Profile) -> bool:
-    return 2 <= profile.distinct <= _MOST_TYPES and _may_be_published(profile) and profile.filled > 0.9 * profile.rows
+    return 2 <= profile.distinct <= _MOST_TYPES and _may_be_published(profile) and profile.is_nearly_full
 
 
 def _type_name_points(profile: Profile) -> float:
@@ -130,7 +136,7 @@ def type_points(profile: Profile) -> float:
         return 0
     if usual := usual_points(profile, "patient_type"):
         return usual if profile.distinct > 1 else usual / 3
-    if not 2 <= profile.distinct <= max(_MOST_TYPES, profile.rows / 10) or profile.filled < 0.9 * profile.rows:
+    if not 2 <= profile.distinct <= max(_MOST_TYPES, profile.rows / 10) or profile.filled < NEARLY_ALL * profile.rows:
         return 0
     points = _type_name_points(profile)
     return points - 1 if profile.distinct > _MOST_TYPES else points
@@ -140,4 +146,5 @@ def cancelled_points(profile: Profile, is_log: bool) -> float:
     """A patient whose operation was cancelled may still have had a bed, so the status must be the stay's."""
     has_word = any(re.fullmatch("(?i)cancell?ed|deleted", value) for value in profile.common)
     is_of_stay = is_log or re.fullmatch(rf"(({_STAY}|record).*)?(status|state)", profile.key)
-    return usual_points(profile, "cancelled") or (CLUE if is_of_stay and has_word and profile.distinct <= 8 else 0)
+    is_status = is_of_stay and has_word and profile.distinct <= _MOST_STATUSES
+    return usual_points(profile, "cancelled") or (CLUE if is_status else 0)

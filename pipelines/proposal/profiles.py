@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from functools import cached_property
 
 from data_contracts.settings.values import name_key
-from pipelines.ingest.date_text import ORDERS, PLACEHOLDER, read_clock, readings
+from pipelines.ingest.date_text import PLACEHOLDER, read_clock, readings
 from pipelines.ingest.events import usual_event
 from pipelines.ingest.sensitive import sensitive_name, sensitive_values
 from pipelines.ingest.vocabulary import usual_urgency
@@ -23,12 +23,15 @@ _SAMPLE_ROWS = 3000
 _MOSTLY = 0.8
 _HARDLY = 0.2
 """Shares of values that read as dates. Some dates are mistyped, and some codes look like dates."""
+NEARLY_ALL = 0.9
+"""The share of rows in which something must hold to be the rule, allowing for gaps and slips."""
 
 
 @dataclass(frozen=True)
 class Profile:
     name: str
     at: int
+    """Its position in the header."""
     rows: int
     filled: int
     """Less placeholders, such as a date of zeros."""
@@ -36,6 +39,7 @@ class Profile:
     dates: float
     """The share of its values that read as dates."""
     common: dict[str, int] = field(repr=False)
+    """Its commonest values, each with its number of rows."""
 
     @cached_property
     def key(self) -> str:
@@ -46,11 +50,15 @@ class Profile:
         return header_words(self.name)
 
     def share(self, values: Iterable[str]) -> float:
-        """Of the rows that have its commonest values."""
+        """The share of rows that have one of these, among the rows that have any value in `common`."""
         return sum(self.common[value] for value in values) / max(1, sum(self.common.values()))
 
     def matching(self, pattern: str) -> float:
         return self.share(value for value in self.common if re.fullmatch(pattern, value))
+
+    @property
+    def is_nearly_full(self) -> bool:
+        return self.filled > NEARLY_ALL * self.rows
 
     @property
     def holds_dates(self) -> bool:
@@ -97,6 +105,7 @@ def _profile(db: Connection, table: str, at: int, name: str) -> Profile:
         f"SELECT text, day_part(text), count(*) FROM {values} WHERE text IS NOT NULL "
         f"GROUP BY text ORDER BY count(*) DESC, hash(text) LIMIT {_COMMONEST}"
     ).fetchall()
+    # What each value may be as a date, in any order. Four characters or fewer are a year or a code.
     days = {text: set(readings(day).values()) - {None} for text, day, _ in listed if len(day) > 4}
     placeholders = {text: count for text, _, count in listed if days.get(text) == {PLACEHOLDER}}
     common = {text: count for text, _, count in listed if text not in placeholders}
@@ -141,7 +150,10 @@ class Table:
     def sample(
         self, dates: list[Profile], by: Profile | None
     ) -> tuple[list[str | None], dict[str, dict[int, list[datetime | None]]]]:
-        """Some rows, with all that share their `by`: that value, and for each date order the `dates` by position."""
+        """A sample of rows, in which those with the same value of `by` are kept together.
+
+        Returns each row's value of `by`, and the `dates` as `moments[date order][column's position][row]`.
+        """
         key = f"tidy_code(c{by.at})" if by else "line::VARCHAR"
         parts = [f"day_part(tidy(c{p.at})), clock_part(tidy(c{p.at}), day_part(tidy(c{p.at})))" for p in dates]
         every = max(1, self.profiles[0].rows // _SAMPLE_ROWS)
@@ -151,6 +163,6 @@ class Table:
         ).fetchall()
         moments = {
             order: {p.at: [_moment(row[1 + 2 * n], row[2 + 2 * n], order) for row in rows] for n, p in enumerate(dates)}
-            for order in ORDERS[:2]
+            for order in ("dmy", "mdy")
         }
         return [row[0] for row in rows], moments
