@@ -23,4 +23,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         import_module("pipelines.outputs.terminal").show_error(error)
         return error.exit_status
     except KeyboardInterrupt:
-        return 130
+        return 130  # As shells report Ctrl-C.

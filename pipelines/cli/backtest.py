@@ -24,6 +24,8 @@ from pipelines.validation.checkpoint import checkpoint
 
 _MOST_WARDS = 12
 """The busiest are shown, each in two tables. The files have them all."""
+_FEWEST_BEDS = 0.5
+"""A ward with a lower mean census is nearly always empty, and is not shown."""
 _REPLAYED = (
     ("SD", "sd_beds", ".2f"),
     ("Swing", "swing_beds", ".1f"),
@@ -33,6 +35,7 @@ _REPLAYED = (
     ("Electives", "admissions", ",d"),
     ("Days moved", "mean_days_moved", ".1f"),
 )
+"""The heading, the column of `replay` and the format of each figure that is shown."""
 
 
 def _show(tables: Tables) -> None:
@@ -40,9 +43,8 @@ def _show(tables: Tables) -> None:
         return "" if value is None else f"{value:{form}}"
 
     scores, replay = tables["backtest"], tables["replay"]
-    busy = (
-        tables["backtest_forecasts"].group_by("ward").agg(beds=pl.mean("observed_beds")).filter(pl.col("beds") >= 0.5)
-    )
+    mean_census = tables["backtest_forecasts"].group_by("ward").agg(beds=pl.mean("observed_beds"))
+    busy = mean_census.filter(pl.col("beds") >= _FEWEST_BEDS)
     for ward in busy.sort("beds", "ward").tail(_MOST_WARDS)["ward"]:
         terminal.say(f"\n{ward}", "bold")
         terminal.show_table(

@@ -35,6 +35,7 @@ _ROLES = {
 
 
 def _show_sources(sources: Sequence[Source]) -> None:
+    """Files that were read in the same way are shown once."""
     alike: dict[tuple, list[str]] = {}
     for source in sources:
         layout = source.layout
@@ -88,7 +89,7 @@ def _show_bookings(bookings: Bookings) -> None:
         _show_findings(bookings.findings)
 
 
-def _of_counting(spells: Spells, settings: Settings) -> tuple[Finding, ...]:
+def _counting_findings(spells: Spells, settings: Settings) -> tuple[Finding, ...]:
     """Feed gaps, and the days that would be left out."""
     try:
         return count_spells(spells, settings).findings
@@ -120,7 +121,7 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
             (first,) = one_row(db, "SELECT min(admitted)::DATE FROM stays")
         terminal.say()
         _show_nights(cleaned)
-        _show_findings(records.findings + cleaned.findings + _of_counting(cleaned, settings))
+        _show_findings(records.findings + cleaned.findings + _counting_findings(cleaned, settings))
         _show_bookings(api.book((), records, cleaned, settings))
         if not has_store:  # One night's file need not hold every ward.
             check_names(cleaned, settings)

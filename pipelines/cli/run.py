@@ -21,8 +21,9 @@ def main(arguments: Namespace) -> None:
         settings = read_settings(arguments.config)
         if arguments.what_if:
             read_what_if(arguments.what_if, settings)
-        find_files([] if arguments.retry else arguments.extracts)
-        find_bookings([] if arguments.retry else arguments.bookings or [])
+        if not arguments.retry:  # With it, the flow waits for files that have not yet come.
+            find_files(arguments.extracts)
+            find_bookings(arguments.bookings or [])
         terminal.say("Starting Prefect")
         prepare_prefect()  # Prefect reads its settings when it is imported, which must therefore come after.
         with reaching_prefect():

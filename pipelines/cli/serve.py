@@ -16,6 +16,6 @@ def main(arguments: Namespace) -> None:
     os.environ.setdefault("PREFECT_LOGGING_LEVEL", "INFO")
     prepare_prefect()  # Prefect reads its settings when it is imported, which must therefore come after.
     out = settings.nightly.out
-    # If it cannot start, no night will run.
+    # A failure to start is recorded and sent like a failed run, since no night will run after it.
     with telling(out or Path(), settings, out is not None), reaching_prefect():
         import_module("pipelines.flows.serve").serve(Path(arguments.config), settings)

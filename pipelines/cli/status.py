@@ -17,6 +17,7 @@ from pipelines.storage.status import last_attempt, noted_store
 from pipelines.values import Refusal
 
 _MOST_WARNINGS = 100
+"""Far more than a run shows, since this command is where they are looked up."""
 
 
 def _problems_of_attempt(out: Path) -> Iterator[str]:
@@ -32,7 +33,7 @@ def _problems_of_attempt(out: Path) -> Iterator[str]:
 
 
 def _refusals_now(out: Path) -> list[Refusal] | None:
-    """Those not dealt with. None where the store is out of reach, and only the last run's warning can tell."""
+    """The store's refused files that are not yet dealt with. None where the store is out of reach."""
     store = noted_store(out)
     with suppress(OSError):
         if store and store.exists():
@@ -50,7 +51,8 @@ def _problems_of_latest(out: Path, settings: NightlySettings) -> Iterator[str]:
     terminal.say(f"Run {manifest['run_id']} was published {hours:.1f} hours ago{records}.")
     warnings = [Caution(**row) for row in manifest["warnings"]]
     refusals = _refusals_now(out)
-    warnings = [caution for caution in warnings if caution.warning != "refused_file" or refusals is None]
+    if refusals is not None:  # The store's own list is newer than the last run's warning.
+        warnings = [caution for caution in warnings if caution.warning != "refused_file"]
     terminal.show_warnings(warnings, most=_MOST_WARNINGS)
     for refusal in refusals or ():
         yield (

@@ -77,20 +77,33 @@ def _reload(settings: Settings, arguments: Namespace) -> None:
     terminal.say(_RUN_AGAIN)
 
 
-def _erase(settings: Settings, arguments: Namespace) -> int:
+def _erase(settings: Settings, arguments: Namespace) -> None:
     by_patient = arguments.patient is not None
     column, given = ("patient_id", arguments.patient) if by_patient else ("stay_id", arguments.stay)
     stays, files = upkeep.erase(settings, column, given)
-    if stays:
-        terminal.say(f"{stays:,} {'stay is' if stays == 1 else 'stays are'} erased from {settings.store.path}.")
-        terminal.say(f"These extracts held them, and are not touched: {first_few(files, 20)}.")
-        terminal.say("A new file that has them would bring them back, so remove them at source too.")
-    return stays
+    if not stays:
+        raise InputError("The store has no such id. Give it as the extracts write it, leading zeros included.")
+    terminal.say(f"{stays:,} {'stay is' if stays == 1 else 'stays are'} erased from {settings.store.path}.")
+    terminal.say(f"These extracts held them, and are not touched: {first_few(files, 20)}.")
+    terminal.say("A new file that has them would bring them back, so remove them at source too.")
 
 
 def _prune(settings: Settings, arguments: Namespace) -> None:
     stays = upkeep.prune(settings, arguments.before)
     terminal.say(f"{stays:,} stays that ended before {arguments.before} are deleted from {settings.store.path}.")
+
+
+_ACTIONS = {"list": _list, "undo": _undo, "reload": _reload, "erase": _erase, "prune": _prune}
+
+
+def _reload_one_site(shared: Settings, own: Settings, arguments: Namespace) -> None:
+    """The files hold every site's rows, and only those of `--site` go into its store."""
+    split = split_by_site(arguments.extracts, shared)
+    with split.space:
+        parts = [files for site, files in split.files.items() if name_key(site) == name_key(arguments.site)]
+        if split.unread or not parts:
+            raise InputError("\n".join(split.unread) or f"No row is of the site {arguments.site}.")
+        _reload(own, Namespace(extracts=parts[0], force=arguments.force))
 
 
 def _every_store(settings: Settings) -> Iterator[Settings]:
@@ -99,12 +112,14 @@ def _every_store(settings: Settings) -> Iterator[Settings]:
     yield from (each for each in own if each.store.path and each.store.path.exists())
     if path := settings.store.path:
         for found in sorted(path.parent.glob(f"{escape(path.stem)}-*{escape(path.suffix)}")):
+            # Where a store's name has no suffix, the pattern also matches the files that are kept beside it.
             is_store = not found.name.endswith((".key", ".json", ".wal", ".format-1")) and ".new-" not in found.name
             if is_store and found not in [each.store.path for each in own]:
                 yield settings.model_copy(update={"store": settings.store.model_copy(update={"path": found})})
 
 
 def _stores(settings: Settings, arguments: Namespace) -> list[Settings]:
+    """The settings of each store that the action is for. Only `list` and `prune` may be for several."""
     if not settings.sites.are_split:
         if arguments.site:
             raise InputError("The settings have no [sites]. Leave out --site.")
@@ -112,11 +127,7 @@ def _stores(settings: Settings, arguments: Namespace) -> list[Settings]:
     if arguments.site:
         config = site_configs(settings.sites.configs).get(name_key(arguments.site))
         return [own_settings(arguments.site, settings, config)]
-    if (
-        arguments.action in ("undo", "reload")
-        or getattr(arguments, "patient", None)
-        or getattr(arguments, "stay", None)
-    ):
+    if arguments.action in ("undo", "reload", "erase"):
         raise InputError("Each site has a store of its own, and ids of its own. Say which with --site.")
     if not (stores := list(_every_store(settings))):
         raise InputError("No site has a store. Check [store] path, and that its disk is mounted.")
@@ -127,17 +138,9 @@ def main(arguments: Namespace) -> None:
     settings = read_settings(arguments.config)
     stores = _stores(settings, arguments)
     if arguments.action == "reload" and settings.sites.column:
-        split = split_by_site(arguments.extracts, settings)
-        with split.space:
-            parts = [files for site, files in split.files.items() if name_key(site) == name_key(arguments.site)]
-            if split.unread or not parts:
-                raise InputError("\n".join(split.unread) or f"No row is of the site {arguments.site}.")
-            _reload(stores[0], Namespace(extracts=parts[0], force=arguments.force))
-    elif arguments.action == "erase":
-        if not _erase(stores[0], arguments):
-            raise InputError("The store has no such id. Give it as the extracts write it, leading zeros included.")
-    else:
-        for own in stores:
-            if len(stores) > 1:
-                terminal.say(f"\n{own.store.path}", "bold")
-            {"list": _list, "undo": _undo, "reload": _reload, "prune": _prune}[arguments.action](own, arguments)
+        _reload_one_site(settings, stores[0], arguments)
+        return
+    for own in stores:
+        if len(stores) > 1:
+            terminal.say(f"\n{own.store.path}", "bold")
+        _ACTIONS[arguments.action](own, arguments)

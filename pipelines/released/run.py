@@ -62,7 +62,7 @@ def _through(runner: Runner, name: str, stage: Callable[..., Any]) -> Callable[.
 
 
 def _stages(run: Run, runner: Runner) -> api.Stages:
-    """A runner is asked to carry out the stages that it has always known, which `book` and `tabulate` are not."""
+    """Each stage goes through the runner, except `book` and `tabulate`: released runners do not know those names."""
     stages = api.Stages().each(partial(_through, runner))
     return replace(stages, book=api.book, tabulate=partial(api.tabulate, run_id=run.run_id))
 
