@@ -32,14 +32,19 @@ _ALL_WEEKS = 1040
 """The longest window that the settings allow."""
 
 
+def _nearest_monday(day: date) -> date:
+    later = day + timedelta(3)
+    return later - timedelta(later.weekday())
+
+
 def _truth(whole: Counts, settings: Settings, start: date) -> Truth:
+    """What happened from the Monday nearest the middle of the records to their last complete day."""
     window = whole.window
     # Rows selected by discharge lack those still in, unless the records go on past the as-of date.
     lacking = settings.extract.selected_by == "discharge" and whole.present.filter(origin=0).is_empty()
     complete = whole_census_days(window, settling_days(nights_of(whole.nights).survival), lacking)
     last = window.first + timedelta(int(np.flatnonzero(complete).max(initial=0)))
-    middle = start + (last - start) // 2
-    first = middle + timedelta((3 - middle.weekday()) % 7 - 3)
+    first = _nearest_monday(start + (last - start) // 2)
     if min((first - start).days, (last - first).days + 1) < 7 * _FEWEST_WEEKS:
         raise InputError(
             f"A backtest needs {2 * _FEWEST_WEEKS} whole weeks of complete records, and {start} to {last} has fewer. "
@@ -61,7 +66,7 @@ def _truth(whole: Counts, settings: Settings, start: date) -> Truth:
 def _patients(spells: Spells, labels: Labels, truth: Truth) -> dict[Group, Patients]:
     with working_in(new_schema(spells.schema.space, "replay"), spells.schema) as db:
         relabel(db, spells.schema, labels)
-        set_variables(db, first_day=truth.first, last_day=truth.first + timedelta(truth.days - 1), as_of=spells.as_of)
+        set_variables(db, first_day=truth.first, last_day=truth.last, as_of=spells.as_of)
         rows = db.sql(script(__package__, "nights")).pl()
     return {Group(*key): Patients.of(own) for key, own in rows.partition_by(Group._fields, as_dict=True).items()}
 
@@ -93,16 +98,20 @@ def run_backtest(records: Records, spells: Spells, settings: Settings, start: da
     truth = _truth(whole, settings, start)
     days = truth.days
     eve = truth.first - timedelta(1)
+    # An origin is known by the days from the eve to it. Those that are scored are Sundays, evenly spread.
     scored = set(7 * np.linspace(0, days // 7 - 1, min(most_origins, days // 7)).round().astype(int))
     replanned = range(0, days, REPLAN_DAYS)
     terminal.say(f"Learning from {start}; testing {truth.first} to {eve + timedelta(days)} from {len(scored)} Sundays")
     stay_models: list[str] = list(dict.fromkeys([settings.fit.stay_model, "auto", "hyperexponential"]))
     rows: list[dict[str, Any]] = []
     shapes: dict[tuple[str, str], float] = {}
-    plans, blocks, patients = [], [], _patients(spells, whole.labels, truth)
+    plans: list[Planned] = []
+    blocks: list[Block] = []
+    patients = _patients(spells, whole.labels, truth)
     for offset in terminal.progress(sorted({*scored, *replanned})):
         origin = Origin.at(records, settings, start, eve + timedelta(int(offset)), whole.labels, spells.pooling)
-        shapes = shapes or shape_errors(origin, stay_models, truth)
+        if not shapes:  # The weekly shape is predicted once, from the first origin.
+            shapes = shape_errors(origin, stay_models, truth)
         if offset in scored:
             rows += forecasts(origin, stay_models, truth, whole.admissions)
         if offset in replanned:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -17,33 +16,37 @@ from pipelines.backtest.patients import World
 from pipelines.backtest.replay import REPLAN_DAYS
 from pipelines.backtest.scores import ALL_WARDS, Truth, with_total
 
-_NOTABLY_WORSE, _NOTABLE_BEDS = 1.03, 2
-"""A standard deviation must rise by this factor, and be of so many beds, for a warning."""
+_NOTABLY_WORSE = 1.03
+"""A rigid quota is warned of if it raises the standard deviation of the census by more than this factor."""
+_NOTABLE_BEDS = 2
+"""No warning is given where that standard deviation is at most this many beds, as on a very small ward."""
 
 
 def as_truth(world: World, truth: Truth) -> Truth:
     """Its census, on the days when the real one is known."""
     census = with_total({ward: world.census(ward) for ward in truth.census if ward != ALL_WARDS})
-    return replace(truth, census={ward: census[ward] + 0 * beds for ward, beds in truth.census.items()})
+    known = {ward: np.where(np.isnan(beds), np.nan, census[ward]) for ward, beds in truth.census.items()}
+    return replace(truth, census=known)
 
 
-def _about_block_means(beds: Floats) -> float:
+def _sd_within_blocks(beds: Floats) -> float:
+    """About the mean of each 12 weeks, so that seasons and trends, which no quota levels, count for little."""
     blocks = [block[~np.isnan(block)] for block in np.split(beds, np.arange(REPLAN_DAYS, len(beds), REPLAN_DAYS))]
     return float(np.concatenate([block - block.mean() for block in blocks if len(block)]).std())
 
 
-def _of_census(truth: Truth, ward: str) -> dict[str, float]:
+def _census_figures(truth: Truth, ward: str) -> dict[str, float]:
     beds = truth.census[ward]
     return {
         "swing_beds": float(np.ptp(truth.by_weekday(ward))),
         "peak_beds": float(np.nanmax(beds)),
         "busy_beds": float(np.nanpercentile(beds, 95)),
         "bed_days": float(np.nansum(beds)),
-        "sd_beds": _about_block_means(beds),
+        "sd_beds": _sd_within_blocks(beds),
     }
 
 
-def _of_admissions(world: World, ward: str, knows_days: bool) -> dict[str, Any]:
+def _admission_figures(world: World, ward: str, knows_days: bool) -> dict[str, Any]:
     moved = world.days_moved(None if ward == ALL_WARDS else ward)
     if not (knows_days and len(moved)):
         return {"admissions": len(moved)}
@@ -53,17 +56,18 @@ def _of_admissions(world: World, ward: str, knows_days: bool) -> dict[str, Any]:
 def replay_table(censuses: Mapping[str, Truth], worlds: Mapping[str, World], settings: Settings) -> Tables:
     """Both are by scenario, with `actual`. A scenario that has no world keeps each week's admissions."""
     truth = censuses["actual"]
-    period = {"first_date": truth.first, "last_date": truth.first + timedelta(truth.days - 1)}
+    period = {"first_date": truth.first, "last_date": truth.last}
     rows: list[dict[str, Any]] = []
     for ward in truth.census:
-        actual, beds = _of_census(truth, ward), settings.ward(ward).beds
+        actual = _census_figures(truth, ward)
+        beds = settings.ward(ward).beds
         for scenario, own in censuses.items():
-            figures = _of_census(own, ward)
+            figures = _census_figures(own, ward)
             rows.append(
                 {"ward": ward, "scenario": scenario, "evidence": "replay, not a trial", **period, **figures}
                 | {f"{name}_change": value - actual[name] for name, value in figures.items()}
-                | {"nights_over_beds": beds and int((own.census[ward] > beds).sum())}
-                | _of_admissions(worlds.get(scenario, worlds["actual"]), ward, scenario in worlds)
+                | {"nights_over_beds": int((own.census[ward] > beds).sum()) if beds else None}
+                | _admission_figures(worlds.get(scenario, worlds["actual"]), ward, scenario in worlds)
             )
     return frame(tables.REPLAY, rows)
 

@@ -28,18 +28,16 @@ from quota.dated import Hospital, still_owed
 from quota.night import Standby, decide
 from quota.practice import due_by_cycle, whole_volumes
 
-SCENARIOS = ("kept_quota", "standby")
-
 
 @dataclass(frozen=True)
 class Block:
     """Twelve weeks, or the last fewer. Its arrays are by day from its first, to `LOAD_DAYS` past its end."""
 
     start: int
-    """Its first day, from that of the period."""
+    """Days from the start of the held-out period to its first day."""
     days: int
     first_day: int
-    """The same, from the start of a cycle."""
+    """Days from the start of a cycle, a Monday, to its first day."""
     hospitals: list[Hospital]
     due: Mapping[Group, Floats]
     is_closed: Mapping[Group, Bools]
@@ -47,19 +45,20 @@ class Block:
     """The real admissions of the types that are planned."""
     routes: Mapping[Group, NightlyRoute]
     others: Mapping[Group, Floats]
-    """The admissions expected of those that are not."""
-    _made: dict[tuple[Group, int], tuple[Floats, Floats]] = field(default_factory=dict)
+    """The admissions expected of the groups that are not planned, such as emergencies."""
+    _beds_by_weekday: dict[tuple[Group, int], tuple[Floats, Floats]] = field(default_factory=dict)
+    """A cache, by group and weekday: the beds to come of a patient who is in, and of one yet to be admitted."""
 
     def background(self, world: World, day: int) -> dict[str, Floats]:
         """Each ward's beds from that day on: those who were in the night before, and the `others` to come."""
         weekday = (self.first_day + day) % 7
         load: dict[str, Floats] = defaultdict(lambda: np.zeros(LOAD_DAYS))
         for group, route in self.routes.items():
-            if (group, weekday) not in self._made:
+            if (group, weekday) not in self._beds_by_weekday:
                 own = world.patients.get(group)
                 staying = own.outlook(route, weekday - 1)[:, route.counted] if own else np.zeros(0)
-                self._made[group, weekday] = staying, Reach.of_route(route).on_dates(weekday, LOAD_DAYS)
-            staying, coming = self._made[group, weekday]
+                self._beds_by_weekday[group, weekday] = staying, Reach.of_route(route).on_dates(weekday, LOAD_DAYS)
+            staying, coming = self._beds_by_weekday[group, weekday]
             beds = np.zeros(coming.shape[1:])
             if group in world.patients:
                 beds += np.tensordot(world.present(group, self.start + day), staying, 1)
@@ -71,7 +70,7 @@ class Block:
 
 
 def _at_volumes(demands: Sequence[Demand], a_cycle: Mapping[Group, float]) -> list[Demand]:
-    """A type whose schedule is pinned keeps it."""
+    """With each elective type's volume set to its admissions `a_cycle`. A type whose schedule is pinned keeps it."""
     changed = {}
     for ward in {demand.group.ward for demand in demands}:
         own = [d for d in demands if d.group.ward == ward and d.volume is not None and d.pinned is None]
@@ -83,12 +82,15 @@ def _at_volumes(demands: Sequence[Demand], a_cycle: Mapping[Group, float]) -> li
 
 def plan_block(origin: Origin, patients: Mapping[Group, Patients], start: int, days: int) -> Block:
     """`origin` is the eve of the block."""
-    settings, (demands, histories) = origin.settings, origin.demands
-    models, window = origin.models(settings.fit.stay_model), origin.counts.window
-    cycle_days, first_day = settings.plan.cycle_days, (window.as_of - settings.plan.cycle_start).days + 1
+    settings = origin.settings
+    demands, histories = origin.demands
+    models = origin.models(settings.fit.stay_model)
+    window = origin.counts.window
+    cycle_days = settings.plan.cycle_days
+    first_day = (window.as_of - settings.plan.cycle_start).days + 1
     volumes: dict[Group, int] = defaultdict(int)
     for group, own in patients.items():
-        volumes[group] = int(((own.began >= start) & (own.began < start + days)).sum())
+        volumes[group] = int(own.began_within(start, days).sum())
     a_cycle = {demand.group: volumes[demand.group] * cycle_days / days for demand in demands}
     try:
         solved = make_plan(_at_volumes(demands, a_cycle), settings, histories, QuotaInForce()).solved
@@ -106,15 +108,15 @@ def plan_block(origin: Origin, patients: Mapping[Group, Patients], start: int, d
     holidays = np.array(settings.fit.are_holidays(dates))
     usual = Forecaster(origin.counts, models, settings).usual
     return Block(
-        start,
-        days,
-        first_day,
-        [hospital_of(each, own, reaches, settings) for own, each in zip(keys, solved, strict=True)],
-        due,
-        {group: holidays | settings.in_closure(group.ward, dates) for group in due},
-        {group: volumes[group] for group in due},
-        {model.group: model.route for model in models},
-        {
+        start=start,
+        days=days,
+        first_day=first_day,
+        hospitals=[hospital_of(each, own, reaches, settings) for own, each in zip(keys, solved, strict=True)],
+        due=due,
+        is_closed={group: holidays | settings.in_closure(group.ward, dates) for group in due},
+        volumes={group: volumes[group] for group in due},
+        routes={model.group: model.route for model in models},
+        others={
             model.group: model.arrivals.levels(own)[-1] * own[window.days :]
             for model, own in zip(models, usual, strict=True)
             if model.group not in due
@@ -128,12 +130,15 @@ class _Office:
     def __init__(
         self, hospital: Hospital, block: Block, owed: Mapping[Group, float], standby: Mapping[str, Standby]
     ) -> None:
-        self.hospital, self.block, self.standby = hospital, block, standby
+        self.hospital = hospital
+        self.block = block
+        self.standby = standby
         self.groups = [Group(*key, "elective") for key in hospital.keys]
         self.due = np.array([block.due[group] for group in self.groups])
         self.is_closed = np.array([block.is_closed[group] for group in self.groups])
         self.places = np.full(self.due.shape, np.nan)
         self.called = np.zeros(self.due.shape)
+        # The quota is in whole patients, so the block's real volume may differ from what falls due. That is owed too.
         rounded_off = [block.volumes[group] for group in self.groups] - self.due[:, : block.days].sum(axis=1)
         self.owed = np.array([owed[group] for group in self.groups]) + rounded_off
 
@@ -153,7 +158,10 @@ class _Office:
         background = np.array([load[ward.name] for ward in self.hospital.wards])
         problem = dated_problem(self.hospital, books, self.block.first_day + day, background)
         decisions = decide(problem, self.standby, books.already_called, replan)
-        self.places[:, slots] = np.where(np.isnan(books.offered) & (not replan), np.nan, decisions.places)
+        if replan:
+            self.places[:, slots] = decisions.places
+        else:  # A date that has come into view since the last plan has no places until the next.
+            self.places[:, slots] = np.where(np.isnan(books.offered), np.nan, decisions.places)
         for call in decisions.calls:
             self.called[call.kinds, day + call.day] = call.called - call.held
 
@@ -163,30 +171,34 @@ class _Office:
         self.owed = still_owed(self.due[:, [day]], admitted, 7 * self.due.mean(axis=1), self.owed)
 
 
+def _admit_through(blocks: Sequence[Block], world: World, standby: Mapping[str, Standby]) -> None:
+    """Admits the world's waiting patients day by day. What is still owed at a block's end passes to the next."""
+    owed: dict[Group, float] = defaultdict(float)
+    for block in blocks:
+        block = replace(block, _beds_by_weekday={})  # A copy, so that its cache is freed when the block ends.
+        offices = [_Office(hospital, block, owed, standby) for hospital in block.hospitals]
+        for day in range(block.days):
+            is_monday = day % 7 == 0
+            if is_monday or standby:
+                load = block.background(world, day)
+                for office in offices:
+                    office.decide(day, load, replan=is_monday)
+            for office in offices:
+                office.admit(world, day)
+        for office in offices:
+            owed.update(zip(office.groups, office.owed, strict=True))
+
+
 def replay_nights(patients: Mapping[Group, Patients], blocks: Sequence[Block], settings: Settings) -> dict[str, World]:
     """The places are planned again each week, and standby patients are called each night, on every ward."""
     movable = {group: np.zeros(len(own.began), bool) for group, own in patients.items()}
     for block in blocks:
         for group in block.due.keys() & patients.keys():
-            movable[group] |= (patients[group].began >= block.start) & (
-                patients[group].began < block.start + block.days
-            )
+            movable[group] |= patients[group].began_within(block.start, block.days)
     wards = {group.ward: settings.ward(group.ward) for block in blocks for group in block.due}
     on_standby = {ward: Standby(given.standby_share, given.standby_days) for ward, given in wards.items()}
-    worlds = {}
-    for scenario, standby in zip(SCENARIOS, ({}, on_standby), strict=True):
-        world = worlds[scenario] = World(patients, movable, blocks[-1].start + blocks[-1].days)
-        owed: dict[Group, float] = defaultdict(float)
-        for block in blocks:
-            block = replace(block, _made={})
-            offices = [_Office(hospital, block, owed, standby) for hospital in block.hospitals]
-            for day in range(block.days):
-                if (is_monday := day % 7 == 0) or standby:
-                    load = block.background(world, day)
-                    for office in offices:
-                        office.decide(day, load, replan=is_monday)
-                for office in offices:
-                    office.admit(world, day)
-            for office in offices:
-                owed.update(zip(office.groups, office.owed, strict=True))
+    days = blocks[-1].start + blocks[-1].days
+    worlds = {"kept_quota": World(patients, movable, days), "standby": World(patients, movable, days)}
+    _admit_through(blocks, worlds["kept_quota"], standby={})
+    _admit_through(blocks, worlds["standby"], on_standby)
     return worlds

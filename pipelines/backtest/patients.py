@@ -18,14 +18,16 @@ _LONG_STAY_DAYS = 3 * TAIL_DAYS
 
 @dataclass(frozen=True)
 class Patients:
-    """One group's, in the order in which they came. The other arrays have an entry for each night in a bed."""
+    """One group's patients, in the order in which they came, and each night that they spent in a bed."""
 
     began: Ints
     """By patient: the day of admission, from the period's first."""
     patient: Ints
+    """By night: whose it is, as a position in `began`."""
     day: Ints
-    """Of the stay."""
+    """By night: the day of the stay, from 0."""
     ward: Ints
+    """By night: a position in `wards`."""
     wards: list[str]
 
     @classmethod
@@ -36,6 +38,9 @@ class Patients:
         wards, ward = np.unique(nights["bed_ward"].to_numpy().astype(str), return_inverse=True)
         began = spells.unique("patient", maintain_order=True)["began"].to_numpy()
         return cls(began, nights["patient"].to_numpy(), nights["day"].to_numpy().astype(int), ward, wards.tolist())
+
+    def began_within(self, start: int, days: int) -> Bools:
+        return (self.began >= start) & (self.began < start + days)
 
     @cached_property
     def states(self) -> tuple[Ints, Ints]:
@@ -58,6 +63,7 @@ class World:
         self.days = days
         self.admitted = {group: own.began.astype(float) for group, own in patients.items()}
         self._waiting = {group: np.flatnonzero(movable[group]) for group in patients}
+        # By midnight and state. Row 0 is the midnight before the period begins.
         self._present = {group: np.zeros((days + 1, len(own.states[0])), np.int16) for group, own in patients.items()}
         for group, own in patients.items():
             self.admitted[group][movable[group]] = np.nan

@@ -28,10 +28,13 @@ _SCENARIOS = ("quota_same_nights", "quota_weekday_stays")
 @dataclass(frozen=True)
 class PlannedStays:
     quota: Floats
+    """By day of the cycle."""
     hazard: Floats
+    """The chance of leaving, by weekday of admission and nights so far."""
 
 
 Planned = dict[tuple[str, str], PlannedStays]
+"""By ward and patient type."""
 
 
 def plan_at(origin: Origin) -> Planned:
@@ -46,6 +49,7 @@ def plan_at(origin: Origin) -> Planned:
 
 
 def _slots(db: Connection, plans: list[Planned], cycles: int, cycle_days: int) -> pl.DataFrame:
+    """For the elective who came in each `place` of a `cycle`, the `day` of it that the quota would give."""
     admitted = db.execute(
         "SELECT ward, patient_type, (admitted::DATE - getvariable('first_day')) // "
         "getvariable('cycle_days') AS cycle, count(*) "
@@ -57,13 +61,13 @@ def _slots(db: Connection, plans: list[Planned], cycles: int, cycle_days: int) -
         if cycle < cycles and (planned := plans[plan].get((ward, name))):
             days = np.repeat(np.arange(cycle_days), whole_volumes(stays * planned.quota / planned.quota.sum()))
             rows += [(ward, name, cycle, place, plan, day) for place, day in enumerate(days.tolist(), 1)]
-    schema = dict.fromkeys(("ward", "patient_type"), pl.String) | dict.fromkeys(
-        ("cycle", "place", "plan", "day"), pl.Int64
-    )
-    return pl.DataFrame(rows, schema=schema, orient="row")
+    names = dict.fromkeys(("ward", "patient_type"), pl.String)
+    numbers = dict.fromkeys(("cycle", "place", "plan", "day"), pl.Int64)
+    return pl.DataFrame(rows, schema=names | numbers, orient="row")
 
 
 def _curves(plans: list[Planned]) -> Iterator[pl.DataFrame]:
+    """By weekday of admission: the `chance` that a stay has so many `nights`, and that it has fewer (`below`)."""
     for plan, planned in enumerate(plans):
         for (ward, name), stays in planned.items():
             ended = 1 - np.cumprod(1 - stays.hazard, axis=1)
@@ -80,10 +84,10 @@ def on_quota_days(db: Connection, plans: list[Planned], truth: Truth, cycle_days
     db.register("slots", _slots(db, plans, truth.days // cycle_days, cycle_days).to_arrow())
     db.register("curves", pl.concat(_curves(plans)).to_arrow())
     changes = db.sql(script(__package__, "replay")).pl()
-    worlds = {}
+    censuses = {}
     for scenario in _SCENARIOS:
         rows_of = changes.filter(scenario=scenario)
         own = {ward: rows_of if ward == ALL_WARDS else rows_of.filter(ward=ward) for ward in truth.census}
         moved = {ward: np.cumsum(daily(found, "change", truth.first, truth.days)) for ward, found in own.items()}
-        worlds[scenario] = replace(truth, census={ward: beds + moved[ward] for ward, beds in truth.census.items()})
-    return worlds
+        censuses[scenario] = replace(truth, census={ward: beds + moved[ward] for ward, beds in truth.census.items()})
+    return censuses

@@ -26,6 +26,7 @@ ALL_WARDS = "All wards"
 BEST_CASE = "best_case_bookings"
 """The forecast if every elective who came had been booked, and none cancelled."""
 BASELINE_WEEKS = {"same_day_last_week": 1, "mean_of_last_six": 6}
+"""Each baseline is the mean census on the same weekday over this many past weeks."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,12 @@ class Truth:
     def days(self) -> int:
         return len(next(iter(self.census.values())))
 
+    @property
+    def last(self) -> date:
+        return self.first + timedelta(self.days - 1)
+
     def by_weekday(self, ward: str) -> Floats:
+        """The mean census, Monday first."""
         beds = self.census[ward]
         weeks = np.pad(beds, (0, -len(beds) % 7), constant_values=np.nan).reshape(-1, 7)
         return np.nansum(weeks, axis=0) / np.maximum((~np.isnan(weeks)).sum(axis=0), 1)
@@ -53,21 +59,22 @@ def with_total(by_ward: dict[str, Any]) -> dict[str, Any]:
 
 
 def _baseline(census: Floats, weeks: int, like: Outlook) -> Outlook:
+    """Made at the same past Sundays as `like`, so that its interval too comes from its own past errors."""
     past = census.reshape(-1, 7)[::-1]
     expected = [np.resize(past[back : back + weeks].mean(axis=0), HORIZON) for back in range(len(like.expected))]
     return Outlook(np.array(expected), like.observed)
 
 
 def _as_bookings(admissions: pl.DataFrame, models: list[GroupModel], origin: date) -> dict[int, Booked]:
+    """The electives who really came after `origin`, as bookings, by the position of their group in `models`."""
     coming = admissions.filter(pl.col("date") > origin, urgency="elective").partition_by(Group._fields, as_dict=True)
     all_come = LeadTimes(np.ones(SLOT_DAYS), np.zeros(SLOT_DAYS), np.zeros(SLOT_DAYS), is_learnt=True)
-    return {
-        g: Booked(
-            daily(coming.get(m.group, admissions.clear()), "admissions", origin + timedelta(1), SLOT_DAYS), all_come
-        )
-        for g, m in enumerate(models)
-        if m.group.urgency == "elective"
-    }
+    booked = {}
+    for position, model in enumerate(models):
+        if model.group.urgency == "elective":
+            rows = coming.get(model.group, admissions.clear())
+            booked[position] = Booked(daily(rows, "admissions", origin + timedelta(1), SLOT_DAYS), all_come)
+    return booked
 
 
 def forecasts(
@@ -99,23 +106,25 @@ def forecasts(
 
 
 def shape_errors(origin: Origin, stay_models: list[str], truth: Truth) -> dict[tuple[str, str], float]:
-    """By (ward, model): the footprints of one Sunday, given the admissions of all the weeks that followed."""
+    """By (ward, model): the standard deviation, in beds, of the errors in the seven weekdays' mean census.
+
+    A model's footprints are those fitted at `origin`, and are given the admissions that really followed.
+    """
     predicted: dict[str, dict[str, Floats]] = {}
     census = origin.counts.window_census()
     for name in stay_models:
         predicted[name] = {ward: np.zeros(7) for ward in census}
         for model in origin.models(name):
             footprint = model.route.footprint(7, 0.0)
-            for ward, load in zip(
-                footprint.wards, footprint.load(truth.rates.get(model.group, np.zeros(7))), strict=True
-            ):
+            loads = footprint.load(truth.rates.get(model.group, np.zeros(7)))
+            for ward, load in zip(footprint.wards, loads, strict=True):
                 predicted[name][ward] += load
     for name, weeks in (BASELINE_WEEKS | {"historical_mean": origin.counts.window.days}).items():
         predicted[name] = {ward: beds.reshape(-1, 7)[-weeks:].mean(axis=0) for ward, beds in census.items()}
     return {
         (ward, name): float(np.std(load - truth.by_weekday(ward)))
-        for name, loads in predicted.items()
-        for ward, load in with_total(loads).items()
+        for name, by_ward in predicted.items()
+        for ward, load in with_total(by_ward).items()
         if ward in truth.census
     }
 

@@ -9,6 +9,7 @@ WITH ranked AS (
     SELECT ranked.*, plan, getvariable('first_day') + (cycle * getvariable('cycle_days') + slots.day)::INTEGER AS new_day
     FROM ranked JOIN slots USING (ward, patient_type, cycle, place)
 ), percentiles AS (
+    -- Whole nights cover a range of percentiles. The hash picks a point in it, the same in every run.
     SELECT m.*, c.below + c.chance * (0.5 + hash(m.began, m.place) % 1000) / 1000 AS percentile
     FROM moved m LEFT JOIN curves c ON (c.plan, c.ward, c.patient_type, c.nights) = (m.plan, m.ward, m.patient_type, m.nights)
         AND c.weekday = isodow(m.began) - 1
