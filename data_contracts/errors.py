@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from difflib import get_close_matches
-from itertools import groupby
+
+_MOST_KNOWN = 20
+"""Names that a message lists. More would bury its remedy."""
 
 
 class BedquotaError(Exception):
@@ -66,7 +68,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_lower = {candidate.casefold(): candidate for candidate in sorted(known)}
     if near := get_close_matches(name.casefold(), by_lower, n=1):
         return f'Did you mean "{by_lower[near[0]]}"?'
-    return f"Known: {first_few(list(by_lower.values()), 20)}." if by_lower else "There are none."
+    return f"Known: {first_few(list(by_lower.values()), _MOST_KNOWN)}." if by_lower else "There are none."
 
 
 def first_few(names: Sequence[str], most: int) -> str:
@@ -77,7 +79,12 @@ def first_few(names: Sequence[str], most: int) -> str:
 
 def date_spans(days: Sequence[date], most: int = 6) -> str:
     """Days in order for a message, as in "2025-03-01 to 2025-03-04, 2025-03-09". Of many spans, the last."""
-    runs = [[day for _, day in run] for _, run in groupby(enumerate(days), lambda pair: pair[1].toordinal() - pair[0])]
-    spans = [str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs]
+    periods: list[list[date]] = []
+    for day in days:
+        if periods and day == periods[-1][-1] + timedelta(1):
+            periods[-1].append(day)
+        else:
+            periods.append([day])
+    spans = [str(period[0]) if len(period) == 1 else f"{period[0]} to {period[-1]}" for period in periods]
     earlier = f"{len(spans) - most:,} earlier periods, " if len(spans) > most else ""
     return earlier + ", ".join(spans[-most:])

@@ -8,7 +8,8 @@ from data_contracts.warning_kinds import KINDS, Kind, kind_of
 
 GRAVE = tuple(name for name, kind in KINDS.items() if kind.severity == "urgent")
 """The warnings that make `status` fail."""
-NO_GAIN, AWAITING_APPROVAL = "no_gain", "awaiting_approval"
+NO_GAIN = "no_gain"
+AWAITING_APPROVAL = "awaiting_approval"
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ Finding = RowCount | Caution
 
 
 def counted(stage: str, rows_by_rule: Mapping[str, int]) -> Iterator[RowCount]:
-    """A rule that met no row is left out, but for the two that open the balance."""
+    """Counts of 0 are left out, except `rows_read` and `rows_used`, which every run must show."""
     for name, rows in rows_by_rule.items():
         if rows or name in ("rows_read", "rows_used"):
             yield RowCount(stage, name, rows, RULES[name].action, RULES[name].meaning)
@@ -65,7 +66,9 @@ class Merged:
         """Each different message once, with the wards that it is about."""
         wards: dict[str, list[str]] = {}
         for caution in self.cautions:
-            wards.setdefault(caution.message, []).extend(filter(None, [caution.ward]))
+            own = wards.setdefault(caution.message, [])
+            if caution.ward:
+                own.append(caution.ward)
         return [(own, message) for message, own in wards.items()]
 
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 ColumnType = Literal["text", "whole", "number", "date", "timestamp", "boolean"]
+LARGEST = 1e9
+"""The bound of a number that has no natural one. No real figure comes near it, and an infinity fails it."""
 
 
 @dataclass(frozen=True)
@@ -38,17 +40,17 @@ class Table:
 
 
 def amount(
-    name: str, meaning: str, *, nullable: bool = False, most: float = 1e9, not_below: str | None = None
+    name: str, meaning: str, *, nullable: bool = False, most: float = LARGEST, not_below: str | None = None
 ) -> Column:
     """A finite number that is not negative."""
-    return Column(name, "number", meaning, nullable, 0, most, not_below=not_below)
+    return Column(name, "number", meaning, nullable, least=0, most=most, not_below=not_below)
 
 
 def count(name: str, meaning: str, *, nullable: bool = False, not_below: str | None = None) -> Column:
-    return Column(name, "whole", meaning, nullable, 0, not_below=not_below)
+    return Column(name, "whole", meaning, nullable, least=0, not_below=not_below)
 
 
-def interval(name: str, *, nullable: bool = False, most: float = 1e9) -> tuple[Column, Column]:
+def interval(name: str, *, nullable: bool = False, most: float = LARGEST) -> tuple[Column, Column]:
     """The columns of a 95% interval around the column `name`."""
     return (
         amount(

@@ -11,6 +11,7 @@ from data_contracts.schema import Table
 _SHARED_BY_SITES = (declared.PATIENT_TYPES.name, declared.DATES.name, declared.CYCLE_DAYS.name)
 _DIMENSIONS = {table.name: table for table in declared.DIMENSIONS}
 STAR = (*declared.PUBLISHED, *declared.HISTORIES)
+"""The tables of the star schema, which a BI tool loads."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Relationship:
 
     @property
     def is_active(self) -> bool:
-        """A table's second way to the same dimension is not, since a BI tool can follow only one."""
+        """A BI tool follows one link between two tables, and `footprint` has two to `wards`: `ward` is the one."""
         return self.column != "bed_ward"
 
 
@@ -45,6 +46,7 @@ def keys_in(tables: Mapping[str, pl.DataFrame], dimension: Table) -> list:
 
 
 def is_by_site(table: Table) -> bool:
+    """Whether it has a `site` column in the tables of several sites."""
     return table.name not in _SHARED_BY_SITES
 
 

@@ -111,14 +111,20 @@ class Kind:
     severity: str
     addressed_to: str
     order: int
+    """Its place among all kinds, from 0 for the most important."""
 
 
-KINDS: dict[str, Kind] = {}
-for _severity, _kinds in zip(SEVERITIES, (_URGENT, _TO_CHECK, _NOTES), strict=True):
-    for _name, (_reader, _title) in _kinds.items():
-        KINDS[_name] = Kind(_title, _severity, _reader, len(KINDS))
+def _ranked_kinds() -> dict[str, Kind]:
+    kinds: dict[str, Kind] = {}
+    for severity, described in zip(SEVERITIES, (_URGENT, _TO_CHECK, _NOTES), strict=True):
+        for name, (reader, title) in described.items():
+            kinds[name] = Kind(title, severity, reader, order=len(kinds))
+    return kinds
+
+
+KINDS = _ranked_kinds()
 
 
 def kind_of(warning: str) -> Kind:
-    """A program may add warnings of its own."""
-    return KINDS.get(warning) or Kind(warning.replace("_", " ").capitalize(), "check", _ANALYST, len(_URGENT))
+    """A program may add warnings of its own, which rank just below the urgent ones."""
+    return KINDS.get(warning) or Kind(warning.replace("_", " ").capitalize(), "check", _ANALYST, order=len(_URGENT))

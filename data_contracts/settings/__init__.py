@@ -30,6 +30,9 @@ from data_contracts.settings.planning import (
 )
 from data_contracts.settings.values import Section, name_key
 
+_BY_DAY = ("days", "target", "min_per_day", "max_per_day", "arrivals", "minutes")
+"""The keys of a ward, type, theatre or surgeon that name days of the cycle, or give a number for each."""
+
 
 class Settings(Section):
     extract: ExtractSettings = ExtractSettings()
@@ -55,15 +58,19 @@ class Settings(Section):
     def in_closure(self, ward: str, dates: Sequence[date]) -> list[bool]:
         """For each date, whether the ward admits no electives on it."""
         periods = [*self.plan.closures, *self.ward(ward).closures]
-        return [any(period.holds(day) for period in periods) for day in dates] if periods else [False] * len(dates)
+        if not periods:
+            return [False] * len(dates)
+        return [any(period.holds(day) for period in periods) for day in dates]
 
     def patient_type(self, name: str) -> TypeSettings:
         return self.types.get(name) or TypeSettings()
 
     def with_bookings(self, files: Sequence[str | Path]) -> "Settings":
         """With these files, if there are any, in place of its own source of bookings."""
+        if not files:
+            return self
         source = {"files": list(map(Path, files)), "query": None, "in_extract": None}
-        return self.model_copy(update={"bookings": self.bookings.model_copy(update=source)}) if files else self
+        return self.model_copy(update={"bookings": self.bookings.model_copy(update=source)})
 
     def dumped(self, exclude_defaults: bool = False) -> dict[str, Any]:
         """For the manifest. Filters, queries and URLs are left out, since they may hold ids or passwords."""
@@ -74,25 +81,30 @@ class Settings(Section):
         }
         return self.model_dump(mode="json", exclude_defaults=exclude_defaults, exclude=private)
 
-    def _keys(self) -> Iterator[tuple[str, Any]]:
-        yield "plan.closed_days", self.plan.closed_days
+    def _day_settings(self) -> Iterator[tuple[str, list[Any]]]:
+        """Each list of days, and each list with a number for every day, under its key as a message names it."""
+        found: dict[str, Any] = {"plan.closed_days": self.plan.closed_days}
         for table in ("wards", "types", "theatres", "surgeons"):
             for name, section in getattr(self, table).items():
-                yield from ((f"{table}.{name}.{key}", value) for key, value in section)
+                found |= {f"{table}.{name}.{key}": value for key, value in section if key in _BY_DAY}
         for ward, given in self.wards.items():
-            yield from ((f'wards.{ward}.schedule."{name}"', days) for name, days in given.schedule.items())
+            found |= {f'wards.{ward}.schedule."{name}"': numbers for name, numbers in given.schedule.items()}
+        return ((key, value) for key, value in found.items() if isinstance(value, list))
 
     @model_validator(mode="after")
-    def _fits_together(self) -> Self:
+    def _days_fit_the_cycle(self) -> Self:
         cycle = self.plan.cycle_days
-        for key, value in self._keys():
-            if not isinstance(value, list) or key.endswith((".route", ".closures", ".closed_nights", ".own_types")):
-                continue
-            if not key.endswith("days") and len(value) not in (7, cycle):
+        for key, listed in self._day_settings():
+            if key.endswith("days"):
+                if any(isinstance(day, int) and not 1 <= day <= cycle for day in listed):
+                    raise ValueError(f"{key}: cycle days run from 1 to {cycle}")
+            elif len(listed) not in (7, cycle):
                 lengths = "7" if cycle == 7 else f"7 or {cycle}"
-                raise ValueError(f"{key}: has {len(value)} numbers, and needs {lengths}, Monday first")
-            if key.endswith("days") and any(isinstance(day, int) and not 1 <= day <= cycle for day in value):
-                raise ValueError(f"{key}: cycle days run from 1 to {cycle}")
+                raise ValueError(f"{key}: has {len(listed)} numbers, and needs {lengths}, Monday first")
+        return self
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
         for name, kind in self.types.items():
             if kind.specialty is not None and kind.specialty not in self.theatres:
                 hint = suggestion(kind.specialty, self.theatres)
@@ -118,6 +130,7 @@ def section_in(annotation: Any) -> type[Section] | None:
 
 
 def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
+    """The keys of the section in which an unknown one was found."""
     section: type[Section] = Settings
     for part in location[:-1]:
         if part in section.model_fields:

@@ -1,12 +1,20 @@
 """`[extract]` and `[store]`: how to read a hospital's records, and where to keep them."""
 
 import codecs
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from data_contracts.settings.values import Codes, ColumnName, Name, Section, Zone, name_key, names_of
+
+
+def _in_two_lists(lists: Iterable[list[str]]) -> list[str]:
+    """The codes that more than one of the lists has, however they are spelt."""
+    listings = Counter(code for codes in lists for code in set(map(name_key, codes)))
+    return sorted(code for code, count in listings.items() if count > 1)
 
 
 class Columns(Section):
@@ -93,8 +101,7 @@ class UrgencyCodes(Section):
 
     @model_validator(mode="after")
     def _one_meaning_each(self) -> Self:
-        codes = [code for listed in (self.elective, self.emergency, self.ignore) for code in set(map(name_key, listed))]
-        if twice := sorted({code for code in codes if codes.count(code) > 1}):
+        if twice := _in_two_lists([self.elective, self.emergency, self.ignore]):
             raise ValueError(f'"{twice[0]}" is in two lists; keep it in one')
         return self
 
@@ -181,7 +188,7 @@ class ExtractSettings(Section):
         if name is None:
             return None
         try:
-            b"\0\0\0\0".decode(name)
+            b"\0\0\0\0".decode(name)  # A lookup alone would also accept codecs that give no text, such as "hex".
         except LookupError:
             raise ValueError(f'"{name}" is not an encoding; try "utf-8" or "cp1252"') from None
         return codecs.lookup(name).name
@@ -191,8 +198,7 @@ class ExtractSettings(Section):
         if self.source_timezone and not self.timezone:
             raise ValueError("source_timezone needs timezone, the zone to convert to")
         for field in ("codes", "prefixes"):
-            listed = [code for rule in self.types.values() for code in set(map(name_key, getattr(rule, field)))]
-            if twice := sorted({code for code in listed if listed.count(code) > 1}):
+            if twice := _in_two_lists(getattr(rule, field) for rule in self.types.values()):
                 raise ValueError(f'"{twice[0]}" is in the {field} of two [extract.types]; keep it in one')
         return self
 

@@ -20,6 +20,7 @@ _PATHS = (
     ("sites", "configs"),
     ("contracts", "suites"),
 )
+"""The table and key of every setting that holds a path."""
 
 
 def decoded(content: bytes) -> str:

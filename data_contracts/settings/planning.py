@@ -34,6 +34,8 @@ def _public_holidays(code: str) -> Mapping[date, str]:
 
 
 class UsualHours(Section):
+    """Hours of the day, as in 7.5 for half past seven."""
+
     admitted: float = Field(ge=0, lt=24)
     discharged: float = Field(ge=0, lt=24)
     day_case_discharged: float = Field(17, gt=0, lt=24)
@@ -83,8 +85,7 @@ class FitSettings(Section):
         return [known.get(day) for day in dates]
 
     def are_holidays(self, dates: Sequence[date]) -> list[bool]:
-        known = _public_holidays(self.holidays) if self.holidays else ()
-        return [day in known for day in dates]
+        return [name is not None for name in self.holiday_names(dates)]
 
 
 class PlanSettings(Section):

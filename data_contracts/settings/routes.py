@@ -10,8 +10,13 @@ from data_contracts.settings.values import Name, Probabilities, Probability, Sec
 
 HOME = "home"
 _LONGEST_DAYS = 3650
+"""Ten years. A longer stay is a slip of the keyboard."""
+_SHORTEST_MEAN_DAYS = 1e-4
+"""Some nine seconds. A mean is divided by, so it cannot be 0."""
+_ROUNDING = 1e-9
+"""How far above 0 floating point may put a row of rates that sums to 0."""
 _Days = Annotated[float, Field(ge=0, le=_LONGEST_DAYS)]
-_Mean = Annotated[float, Field(ge=1e-4, le=_LONGEST_DAYS)]
+_Mean = Annotated[float, Field(ge=_SHORTEST_MEAN_DAYS, le=_LONGEST_DAYS)]
 _NEEDS = {
     "deterministic": ("mean",),
     "exponential": ("mean",),
@@ -20,6 +25,7 @@ _NEEDS = {
     "phase_type": ("probabilities", "generator"),
     "empirical": ("days",),
 }
+"""The keys of each kind of stay. The last is the one that `probabilities` must match in length."""
 
 
 class StaySettings(Section):
@@ -32,10 +38,12 @@ class StaySettings(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        needs, given = _NEEDS[self.kind], self.model_fields_set - {"kind"}
+        needs = _NEEDS[self.kind]
+        optional = {"probabilities"} if self.kind == "empirical" else set()
+        given = self.model_fields_set - {"kind"}
         if missing := [key for key in needs if key not in given]:
             raise ValueError(f'a stay of kind "{self.kind}" needs {" and ".join(missing)}')
-        if extra := given - {*needs, *(["probabilities"] if self.kind == "empirical" else [])}:
+        if extra := given - {*needs, *optional}:
             raise ValueError(f'a stay of kind "{self.kind}" takes {" and ".join(needs)}, not {min(extra)}')
         if self.kind == "exponential" and not self.mean:
             raise ValueError("mean must be above 0")
@@ -50,7 +58,7 @@ def _check_generator(rows: list[list[float]]) -> None:
     if any(len(row) != len(rows) for row in rows):
         raise ValueError("generator must be square")
     rates = np.array(rows)
-    if (rates[~np.eye(len(rows), dtype=bool)] < 0).any() or (rates.sum(axis=1) > 1e-9).any():
+    if (rates[~np.eye(len(rows), dtype=bool)] < 0).any() or (rates.sum(axis=1) > _ROUNDING).any():
         raise ValueError("generator needs no negative rate off its diagonal, and rows that sum to 0 or less")
     if np.linalg.eigvals(rates).real.max() > -1 / _LONGEST_DAYS:
         raise ValueError("generator has phases that are never left; make a row of them sum to less than 0")

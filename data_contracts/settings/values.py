@@ -11,6 +11,8 @@ from data_contracts.errors import suggestion
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 DAY_NAMES = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_SUMS_WITHIN = 1e-6
+"""How near to 1 probabilities must sum, so that thirds typed to seven decimals pass."""
 
 
 class Section(BaseModel):
@@ -72,7 +74,7 @@ def _zone(name: str) -> str:
 
 
 def sums_to_one(probabilities: list[float]) -> list[float]:
-    if abs(sum(probabilities) - 1) > 1e-6:
+    if abs(sum(probabilities) - 1) > _SUMS_WITHIN:
         raise ValueError(f"the probabilities sum to {sum(probabilities):g}, and must sum to 1")
     return probabilities
 

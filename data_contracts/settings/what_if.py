@@ -11,17 +11,24 @@ from data_contracts.settings.values import name_key
 
 _LEVELS = {"fit": 1, "plan": 1, "simulation": 1, "wards": 2, "types": 2, "theatres": 2, "surgeons": 2}
 """The tables that a what-if may change, and how many levels of names each has above its values."""
-_TAKES_THE_PLACE_OF = {"target": "weekend_reduction", "weekend_reduction": "target"}
+_ALTERNATIVES = {"target": "weekend_reduction", "weekend_reduction": "target"}
+"""A ward may have only one of each pair, so a what-if that gives one drops the site's other."""
 
 
-def _merged(under: Any, over: Any, levels: int) -> Any:
-    if not (levels and isinstance(under, Mapping) and isinstance(over, Mapping)):
-        return over
-    merged = {key: value for key, value in under.items() if levels > 1 or _TAKES_THE_PLACE_OF.get(key) not in over}
+def _merged(site: Any, changes: Any, levels: int) -> Any:
+    """The site's table with the changes, matched by name for so many `levels`. Below those, a change replaces whole."""
+    if not (levels and isinstance(site, Mapping) and isinstance(changes, Mapping)):
+        return changes
+    holds_values = levels == 1  # Otherwise its keys are names, as of wards.
+    merged = dict(site)
+    if holds_values:
+        merged = {key: value for key, value in site.items() if _ALTERNATIVES.get(key) not in changes}
     spelling = {name_key(key): key for key in merged}
-    for key, value in over.items():
+    for key, value in changes.items():
         own = spelling.get(name_key(key), key)
-        merged[own] = _merged(merged.get(own), value, 1 if levels == 1 and key == "schedule" else levels - 1)
+        # A ward's schedule has one more level, so that a what-if for one type leaves the others'.
+        below = 1 if holds_values and key == "schedule" else levels - 1
+        merged[own] = _merged(merged.get(own), value, below)
     return merged
 
 

@@ -4,8 +4,9 @@ from data_contracts.schema import Column, Table, amount, count
 from data_contracts.tables.beds import MIDNIGHT_FORECAST
 from data_contracts.tables.columns import DATE
 
+_WARD_OR_ALL = Column("ward", "text", "The ward, or `All wards` for their sum.")
 _SCORED = (
-    Column("ward", "text", "The ward, or `All wards` for their sum."),
+    _WARD_OR_ALL,
     Column(
         "model",
         "text",
@@ -54,7 +55,7 @@ REPLAY = Table(
     "replay",
     "The held-out half with the real elective stays admitted on other days. A replay, not a trial.",
     (
-        _SCORED[0],
+        _WARD_OR_ALL,
         Column(
             "scenario",
             "text",

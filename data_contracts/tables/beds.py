@@ -1,11 +1,7 @@
 """The tables of beds occupied and needed."""
 
-from data_contracts.schema import Column, Table, amount, count, interval
-from data_contracts.tables.columns import (
-    DATE,
-    DAY,
-    WARD,
-)
+from data_contracts.schema import LARGEST, Column, Table, amount, count, interval
+from data_contracts.tables.columns import DATE, DAY, WARD
 
 LOAD = Table(
     "load",
@@ -54,7 +50,7 @@ _NEEDED_RANGE = (
     count("beds_needed_high", "The top of that range.", nullable=True, not_below="beds_needed_low"),
 )
 _AT_LEAST = Column(
-    "at_least", "boolean", "True where a full ward hides some demand, so that it may need more beds.", True
+    "at_least", "boolean", "True where a full ward hides some demand, so that it may need more beds.", nullable=True
 )
 
 CAPACITY = Table(
@@ -102,7 +98,7 @@ CAPACITY = Table(
             "variance_agrees",
             "boolean",
             "False where the ward varies clearly more, or less, than the formula says.",
-            True,
+            nullable=True,
         ),
         *_NEEDED_RANGE,
         count(
@@ -110,12 +106,15 @@ CAPACITY = Table(
             "The beds needed by the paper's formula, which knows no hours or seasons.",
             nullable=True,
         ),
-        Column("sized_by", "text", "How `beds_needed` was found.", True),
+        Column("sized_by", "text", "How `beds_needed` was found.", nullable=True),
         _AT_LEAST,
         amount("refused_fraction_formula", "`refused_fraction` by the paper's formula.", nullable=True, most=1),
-        Column("beds_saved_by_weekdays", "whole", "Beds that the quota saves by its choice of days.", True),
+        Column("beds_saved_by_weekdays", "whole", "Beds that the quota saves by its choice of days.", nullable=True),
         Column(
-            "beds_saved_by_regularity", "whole", "Beds that it saves by admitting the same number every week.", True
+            "beds_saved_by_regularity",
+            "whole",
+            "Beds that it saves by admitting the same number every week.",
+            nullable=True,
         ),
         amount(
             "level_now",
@@ -136,9 +135,9 @@ CAPACITY = Table(
             "census_gap_beds",
             "number",
             "Beds by which the model is above the records. Near 0 is good.",
-            True,
-            -1e9,
-            1e9,
+            nullable=True,
+            least=-LARGEST,
+            most=LARGEST,
         ),
     ),
     never_empty=True,
@@ -146,7 +145,8 @@ CAPACITY = Table(
 )
 
 AT_RISK_CHANCE = 0.2
-"""Of being over its beds. A ward that is sized to refuse one patient in twenty passes it only on a bad day."""
+"""The chance of more patients than beds from which a day is at risk. A ward that is sized to refuse one patient in
+twenty reaches it only on a bad day."""
 
 MIDNIGHT_FORECAST = (
     amount("expected_beds", "The patients expected in a bed at midnight.", not_below="low_80"),

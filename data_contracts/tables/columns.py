@@ -4,9 +4,11 @@ from data_contracts.schema import Column
 from data_contracts.settings.values import WEEKDAYS
 
 RUN_ID = Column("run_id", "text", "The run that made the row.")
-AS_OF_DATE = Column("as_of_date", "date", "The last day of records that the run saw. Blank for `plan`.", True)
+AS_OF_DATE = Column("as_of_date", "date", "The last day of records that the run saw. Blank for `plan`.", nullable=True)
 SITE = Column("site", "text", "The site.")
-SITE_WARD = Column("site_ward", "text", "The site and the ward in one, for tools that join on a single column.", True)
+SITE_WARD = Column(
+    "site_ward", "text", "The site and the ward in one, for tools that join on a single column.", nullable=True
+)
 WARD = Column("ward", "text", "The ward.", joins="wards")
 ADMITTING_WARD = Column("ward", "text", "The ward that admits the patient.", joins="wards")
 PATIENT_TYPE = Column("patient_type", "text", "The type of patient, such as a procedure.", joins="patient_types")
@@ -24,6 +26,8 @@ WEEKDAY = Column("weekday", "text", "The weekday's name.", values=WEEKDAYS)
 DAY = (CYCLE_DAY, WEEKDAY)
 DATE = Column("date", "date", "The day. Beds are counted at the midnight that ends it.", joins="dates")
 ADMISSION_DATE = Column("date", "date", "The day of admission.", joins="dates")
+TYPE_ON_DATE = (ADMITTING_WARD, PATIENT_TYPE, ADMISSION_DATE)
+CLOSED_FOR = Column("closed_for", "text", "Why the date is closed.", nullable=True, values=("holiday", "closure"))
 STATUS = Column(
     "status",
     "text",

@@ -1,12 +1,8 @@
 """The tables of what was learnt of each group."""
 
 from data_contracts.names import STAY_MODELS
-from data_contracts.schema import Column, Table, amount, count, interval
-from data_contracts.tables.columns import (
-    CYCLE_DAY,
-    DAY,
-    GROUP,
-)
+from data_contracts.schema import LARGEST, Column, Table, amount, count, interval
+from data_contracts.tables.columns import CYCLE_DAY, DAY, GROUP
 
 ARRIVALS = Table(
     "arrivals",
@@ -44,18 +40,21 @@ FITS = Table(
         *interval("mean_stay_days", nullable=True),
         *interval("gini", nullable=True, most=1),
         *interval("ca2", nullable=True),
-        Column("borrowed_from", "text", "Where a group with few stays borrowed: type, ward or site.", True),
+        Column("borrowed_from", "text", "Where a group with few stays borrowed: type, ward or site.", nullable=True),
         amount("borrowed_share", "The share of its stays that are borrowed.", nullable=True, most=1),
-        Column("converged", "boolean", "Whether the paper's model of stays settled on an answer.", True),
+        Column("converged", "boolean", "Whether the paper's model of stays settled on an answer.", nullable=True),
         amount("misfit", "The model's worst miss, as a share of patients. Under 0.05 is good.", nullable=True, most=1),
         Column(
             "calendar_gain",
             "number",
             "The evidence that weekends delay these electives' discharge, in held-out log-likelihood.",
-            True,
+            nullable=True,
         ),
         Column(
-            "case_mix_gain", "number", "The further evidence that each day's patients differ, in the same unit.", True
+            "case_mix_gain",
+            "number",
+            "The further evidence that each day's patients differ, in the same unit.",
+            nullable=True,
         ),
     ),
     never_empty=True,
@@ -73,7 +72,7 @@ MODEL_SCORES = Table(
     "How well each stay model predicted weeks that it was not fitted to.",
     (*GROUP, Column("stay_model", "text", "The model.", values=STAY_MODELS)),
     (
-        Column("held_out_score", "number", "Log-likelihood a stay. Higher is better.", least=-1e9, most=0),
+        Column("held_out_score", "number", "Log-likelihood a stay. Higher is better.", least=-LARGEST, most=0),
         Column("chosen", "boolean", "Whether it is the model in use."),
     ),
 )

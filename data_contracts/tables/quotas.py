@@ -1,7 +1,7 @@
 """The tables that give the quota, explain it, and follow it over time."""
 
 from data_contracts.schema import Column, Table, amount, count
-from data_contracts.tables.columns import ADMISSION_DATE, ADMITTING_WARD, DAY, PATIENT_TYPE, STATUS, WARD
+from data_contracts.tables.columns import ADMITTING_WARD, CLOSED_FOR, DAY, PATIENT_TYPE, STATUS, TYPE_ON_DATE, WARD
 
 _LARGEST_OBJECTIVE = 1e30
 """A ward's weight may be any number, so an objective need only be finite."""
@@ -33,7 +33,10 @@ QUOTA = Table(
         _EFFECTIVE_DATE,
         Column("surgeon", "text", "The surgeon, where each one's list is planned apart.", nullable=True),
         Column(
-            "settings_key", "text", "For bedquota's own use: it shows when an edit to the settings is undone.", True
+            "settings_key",
+            "text",
+            "For bedquota's own use: it shows when an edit to the settings is undone.",
+            nullable=True,
         ),
     ),
 )
@@ -68,10 +71,13 @@ MOVES = Table(
         Column("to_day", "whole", "The day that they go to.", least=1, most=28),
         count("patients", "How many move. For a swap, those of both lists."),
         Column(
-            "gain_share", "number", "How much of the most that the hospital could gain is reached by this step.", True
+            "gain_share",
+            "number",
+            "How much of the most that the hospital could gain is reached by this step.",
+            nullable=True,
         ),
         Column("advice", "text", "The move in plain words."),
-        Column("ward_gain_share", "number", "How much of this ward's gain is reached by this step.", True),
+        Column("ward_gain_share", "number", "How much of this ward's gain is reached by this step.", nullable=True),
         Column("can_stop", "boolean", "Whether it is safe to stop here. If not, make the next move too."),
         amount("peak_beds", "Beds in use on the ward's fullest day, once the moves up to this stop are made."),
         Column("surgeon", "text", "For a whole list, its surgeon.", nullable=True),
@@ -121,20 +127,18 @@ QUOTA_CHANGES = Table(
     ),
 )
 
-_DATED = (ADMITTING_WARD, PATIENT_TYPE, ADMISSION_DATE)
-
 _DATED_QUOTA = (
     *DAY,
     count("quota", "How many to admit on that date. It is 0 if the date is closed."),
     count("quota_low", "The fewest that would do nearly as well."),
     count("quota_high", "The most that would do nearly as well."),
-    Column("closed_for", "text", "Why the date is closed.", nullable=True, values=("holiday", "closure")),
+    CLOSED_FOR,
 )
 
 CALENDAR = Table(
     "calendar",
     "The quota in force on each coming date. What a closed date loses is made up in `slots`.",
-    _DATED,
+    TYPE_ON_DATE,
     _DATED_QUOTA,
     for_planners=True,
 )
@@ -142,7 +146,7 @@ CALENDAR = Table(
 ADHERENCE = Table(
     "adherence",
     "How well the quota was kept: the electives admitted on each past date, beside that date's quota.",
-    _DATED,
+    TYPE_ON_DATE,
     (
         *_DATED_QUOTA,
         count("admitted", "Electives admitted."),
@@ -189,7 +193,10 @@ OPTIMALITY = Table(
             most=_LARGEST_OBJECTIVE,
         ),
         Column(
-            "gain_share", "number", "How much of that plan's gain the quota has. Blank if there is none to have.", True
+            "gain_share",
+            "number",
+            "How much of that plan's gain the quota has. Blank if there is none to have.",
+            nullable=True,
         ),
         amount("patients_moved", "How many patients a week, or a cycle, come on another day than now.", nullable=True),
     ),

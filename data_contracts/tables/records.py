@@ -14,7 +14,7 @@ SPELLS = Table(
         PATIENT_TYPE,
         URGENCY,
         Column("admitted", "timestamp", "The start, on the site's clock."),
-        Column("discharged", "timestamp", "The end; blank while it lasts.", True, not_below="admitted"),
+        Column("discharged", "timestamp", "The end; blank while it lasts.", nullable=True, not_below="admitted"),
     ),
     never_empty=True,
 )

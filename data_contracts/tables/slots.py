@@ -1,16 +1,15 @@
 """The tables for the booking office."""
 
 from data_contracts.schema import Column, Table, amount, count
-from data_contracts.tables.columns import ADMISSION_DATE, ADMITTING_WARD, PATIENT_TYPE, WEEKDAY
+from data_contracts.tables.columns import ADMITTING_WARD, CLOSED_FOR, PATIENT_TYPE, TYPE_ON_DATE, WEEKDAY
 
-_DATED = (ADMITTING_WARD, PATIENT_TYPE, ADMISSION_DATE)
 _BOOKED = count("booked", "Patients booked.")
 
 SLOTS = Table(
     "slots",
     "Which dates of the next six weeks still have room. A date's places are booked, held for standby patients or open. "
     "A type without a quota has rows only where it is booked.",
-    _DATED,
+    TYPE_ON_DATE,
     (
         Column("weekday", "text", "Its weekday.", values=WEEKDAY.values),
         count("quota", "The places on that date: the calendar's, with what is made up, withdrawn or called in."),
@@ -19,7 +18,7 @@ SLOTS = Table(
         count("standby", "Places held for patients at short notice; once called, those not yet booked."),
         count("overbooked", "Patients booked beyond `quota`. They stand."),
         count("calendar_quota", "The quota on `calendar`; blank for a type without one.", nullable=True),
-        Column("closed_for", "text", "Why the date is closed.", nullable=True, values=("holiday", "closure")),
+        CLOSED_FOR,
         Column(
             "at_risk", "boolean", "Whether the patient would likely be in on a day when a ward may be over its beds."
         ),
@@ -50,7 +49,7 @@ SLOT_VOLUMES = Table(
 CALL_INS = Table(
     "call_ins",
     "How many standby patients to call in: tonight's decision, and earlier ones for dates still to come.",
-    _DATED,
+    TYPE_ON_DATE,
     (
         Column("decided_on", "date", "The as-of date of the run that decided it."),
         count("held", "The places that were held."),
@@ -81,6 +80,6 @@ LEAD_TIMES = Table(
 BOOKING_HISTORY = Table(
     "booking_history",
     "The `booked` of each night's `slots` for 16 weeks, from which lead times are learnt. It is kept in `history`.",
-    (Column("as_of_date", "date", "That night's."), *_DATED),
+    (Column("as_of_date", "date", "That night's."), *TYPE_ON_DATE),
     (_BOOKED,),
 )
