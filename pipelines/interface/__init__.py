@@ -1,1 +1,1 @@
-"""The stages joined to an output folder (`publishing`), and to Python's callers (`python`)."""
+"""What the commands, the flows and `import bedquota` call: the stages joined to an output folder and a store."""

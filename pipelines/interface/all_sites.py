@@ -27,7 +27,8 @@ from pipelines.storage.folders import (
     prune_runs,
     read_manifest,
 )
-from pipelines.storage.previous import read_latest, read_previous, write_histories
+from pipelines.storage.histories import write_histories
+from pipelines.storage.previous import read_latest, read_previous
 from pipelines.storage.sites import known_sites, site_folder
 from pipelines.validation.joins import check_joins
 
@@ -49,7 +50,7 @@ def _stacked(table: Table, by_site: Mapping[str, Tables]) -> pl.DataFrame:
     return pl.concat([labelled(site, own.get(table.name, nothing)) for site, own in by_site.items()], how="diagonal")
 
 
-def _shared(by_site: Mapping[str, Tables], stacked: Tables, run_id: str, settings: Settings) -> Tables:
+def _shared_dimensions(by_site: Mapping[str, Tables], stacked: Tables, run_id: str, settings: Settings) -> Tables:
     """The types and the days, which all the sites slice by. Holidays and closures are those of the main settings."""
     as_of = max(own["wards"]["as_of_date"][0] for own in by_site.values())
     types, days = (
@@ -84,9 +85,10 @@ def publish_together(out: Path, settings: Settings) -> None:
     if not current:
         return
     by_site = {site: read_latest(folders[site]) | read_previous(folders[site]).histories for site in current}
-    by_site, run_id = _spelt_alike(by_site), new_run_id()
+    by_site = _spelt_alike(by_site)
+    run_id = new_run_id()
     tables = {table.name: _stacked(table, by_site) for table in STAR if is_by_site(table)}
-    tables |= _shared(by_site, tables, run_id, settings)
+    tables |= _shared_dimensions(by_site, tables, run_id, settings)
     check_joins(tables)
     histories = {table.name: tables.pop(table.name) for table in declared.HISTORIES}
     manifest = {
@@ -106,4 +108,4 @@ def publish_together(out: Path, settings: Settings) -> None:
         with ExitStack() as swap, loading(settings.publish, tables | histories):
             swap.enter_context(making_latest(out, run_id))
         write_histories(out, histories)
-    prune_runs(out, 1, sparing=run_id)  # Each site keeps its own.
+    prune_runs(out, keep=1, sparing=run_id)  # The older runs are in each site's own folder.

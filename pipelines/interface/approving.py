@@ -83,6 +83,16 @@ def _publish(out: Path, previous: Previous, rows: list[dict[str, Any]], as_of: d
     load_status(out, settings)
 
 
+def _quotas_to_put_back(timeline: Timeline, wards: list[str], each_by_itself: bool) -> dict[str, str]:
+    """The run for each ward: that before its own last change, or else before the last change among all of them."""
+    chosen: dict[str, str] = {}
+    for together in [[ward] for ward in wards] if each_by_itself else [wards]:
+        chosen |= quotas_before_last_change(timeline, together)
+    if not chosen:
+        raise InputError("No other quota has been in force, so there is none to put back.")
+    return chosen
+
+
 def approve(
     out: str | PathLike[str], wards: Sequence[str] | str = (), *, run: str | None = None, back: bool = False
 ) -> dict[str, date]:
@@ -98,20 +108,18 @@ def approve(
     refuse_run_folder(folder)
     _settings_of_latest(folder)  # Before the lock, which would make the folder.
     with locked(folder, say):
-        settings, previous = _settings_of_latest(folder), read_previous(folder)
+        settings = _settings_of_latest(folder)
+        previous = read_previous(folder)
         assert previous.as_of and previous.run_id
         timeline = Timeline(previous.history, previous.approvals)
         named = named_wards(previous.quota, (wards,) if isinstance(wards, str) else wards)
         if back:
-            asked = [[ward] for ward in named] if wards else [named]
-            chosen = {ward: id_ for some in asked for ward, id_ in quotas_before_last_change(timeline, some).items()}
-            if not chosen:
-                raise InputError("No other quota has been in force, so there is none to put back.")
+            chosen = _quotas_to_put_back(timeline, named, each_by_itself=bool(wards))
         else:
             chosen = quotas_of_run(timeline, named, run or previous.run_id)
         quota = timeline.quotas_of(pl.DataFrame(list(chosen.items()), {"ward": str, "run_id": str}, orient="row"))
         dates = timeline.starts(quota, previous.as_of, settings.publish.notice_days)
         if dates:
-            rows = [{"ward": w, "quota_run_id": chosen[w], "effective_date": day} for w, day in dates.items()]
+            rows = [{"ward": ward, "quota_run_id": chosen[ward], "effective_date": day} for ward, day in dates.items()]
             _publish(folder, previous, rows, previous.as_of, settings)
         return dates

@@ -36,8 +36,12 @@ def silence(_line: str) -> None:
 
 
 def _planned_again(run: Publication, previous: Previous) -> Publication:
-    """The models depend on earlier runs only by their bookings, so without those nothing is refitted."""
-    models, settings = run.models, run.advice.settings
+    """A run that was planned without knowing `previous`, made to follow on from it.
+
+    The models depend on earlier runs only by their bookings, so without those nothing is refitted.
+    """
+    models = run.models
+    settings = run.advice.settings
     previous = previous.without(run.spells.pooling.hidden if run.spells else ())
     if previous.bookings.height:
         models = api.estimate(run.counts, settings, run.bookings, previous)
@@ -63,7 +67,7 @@ def _add_to_store(run: Publication, out: Path) -> None:
 
 
 def _publish_aside(run: Publication, previous: Previous, out: Path) -> Publication:
-    """A run that looks back in time."""
+    """A run that ends before the one in force is kept under `runs`, with a warning, and does not become `latest`."""
     message = (
         f"This run looks back: it ends on {run.as_of}, and the quota in force is from records up to {previous.as_of}. "
         "It is kept under runs, and changes nothing else. To put it in force, run it with --confirm."
@@ -71,7 +75,8 @@ def _publish_aside(run: Publication, previous: Previous, out: Path) -> Publicati
     advice = replace(run.advice, findings=(Caution("looking_back", message), *run.advice.findings))
     marked = api.tabulate(run.records, run.spells, run.counts, run.models, advice, run.site, run.run_id, run.bookings)
     published = write_publication(replace(marked, looks_back=True), out, no_previous())
-    if is_watched(out, _asked_for(run), False, False):  # Nobody asked for that, so the records have gone back.
+    # If nobody asked for an earlier date, the records themselves have gone back, and the night has failed.
+    if is_watched(out, _asked_for(run), is_ad_hoc=False, confirm=False):
         tell_of_failure(out, advice.settings, message, run.site)
     return published
 
@@ -84,6 +89,12 @@ def is_nightly(run: Publication, out: Path, confirm: bool) -> bool:
     return is_watched(out, _asked_for(run), not run.is_regular, confirm)
 
 
+def _refuse_folder_of_records(out: Path) -> None:
+    refuse_folder_of_sites(out)
+    if read_manifest(out).get("command") == "run":
+        raise InputError(f"{out} holds the quota in force, which a what-if must not replace. Give another --out.")
+
+
 def publish(run: Publication, out: str | Path, confirm: bool = False) -> Publication:
     """Write a run to the output folder, following on from what is there. Returns it as it was published.
 
@@ -93,9 +104,7 @@ def publish(run: Publication, out: str | Path, confirm: bool = False) -> Publica
     run = replace(run, looks_back=False)
     with locked(out, say_on_terminal), recording(out, is_nightly(run, out, confirm)), keeping_breaches(out):
         if run.command == "plan":
-            refuse_folder_of_sites(out)
-        if run.command == "plan" and read_manifest(out).get("command") == "run":
-            raise InputError(f"{out} holds the quota in force, which a what-if must not replace. Give another --out.")
+            _refuse_folder_of_records(out)
         if not (run.is_regular and run.spells and run.records):
             return write_publication(run, out, no_previous())
         previous = read_previous(out)

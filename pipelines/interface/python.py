@@ -98,13 +98,13 @@ def _one_site(given: GivenSettings) -> Settings:
     return settings
 
 
-def _tried(what_if: str | os.PathLike[str] | Mapping[str, Any] | None, site: Settings) -> Settings | None:
+def _what_if_settings(what_if: str | os.PathLike[str] | Mapping[str, Any] | None, site: Settings) -> Settings | None:
     if what_if is None:
         return None
     return laid_over(site, what_if) if isinstance(what_if, Mapping) else read_what_if(Path(what_if), site)
 
 
-def _followed(out: str | os.PathLike[str]) -> Previous:
+def _previous_to_follow(out: str | os.PathLike[str]) -> Previous:
     folder = Path(out).expanduser()
     refuse_run_folder(folder)
     previous = read_previous(folder)
@@ -116,8 +116,8 @@ def _followed(out: str | os.PathLike[str]) -> Previous:
     return previous
 
 
-def _listing(path: str | os.PathLike[str] | None) -> Path | None:
-    """It is written over, so it must be no other file of the caller's."""
+def _set_aside_path(path: str | os.PathLike[str] | None) -> Path | None:
+    """The list of rows set aside is written over, so it must be no other file of the caller's."""
     if path is None:
         return None
     if Path(path).exists() and not is_set_aside_list(Path(path)):
@@ -151,12 +151,12 @@ def run(
         what_if: Settings to try over the others, as a path or a dict. The table `what_if` compares the two.
     """
     named = (wards,) if isinstance(wards, str) else tuple(wards)
-    listing = _listing(set_aside)
+    listing = _set_aside_path(set_aside)
     booked = as_extracts(bookings, "Bookings")
     site = _one_site(settings).with_bookings([path for path in booked if isinstance(path, Path)])
-    tried = _tried(what_if, site)
+    tried = _what_if_settings(what_if, site)
     job = api.Job(as_extracts(stays), site, as_of, named, simulate, listing=listing, what_if=tried, bookings=booked)
-    previous = no_previous() if follows is None or named else _followed(follows)
+    previous = no_previous() if follows is None or named else _previous_to_follow(follows)
     require_store(previous, job.settings)
     results = Results(api.run_stages(job, previous, api.Stages()))
     if listing:
@@ -174,7 +174,7 @@ def read(
     """The cleaned spells, which are patient data, in the standard columns. The arguments are those of `run`."""
     chosen = _one_site(settings)
     extracts = as_extracts(stays)
-    listing = _listing(set_aside)
+    listing = _set_aside_path(set_aside)
     if extracts or chosen.extract.query:
         chosen = without_store(chosen)
     with api.ingest(extracts, chosen) as records:

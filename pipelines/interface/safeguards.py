@@ -1,6 +1,6 @@
 """Stops a run that would replace a sound quota with one from far less, until the analyst confirms it."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import polars as pl
@@ -12,11 +12,14 @@ from pipelines.ingest.codes import ward_key
 from pipelines.values import Previous, Publication
 
 _CONFIRM = "Nothing is published. If that is as it should be, run once with --confirm."
-_FALLEN, _MOSTLY_GONE = 2 / 3, 1 / 3
-"""Of what the last run had. A night moves a year's figures by under one in a hundred. A ward that vanishes is marked
-stale by itself, so the first share must hold for the other wards too, and only the second stops the site anyway."""
-_FEWEST_STAYS, _FEWEST_A_WEEK = 50, 5
-"""Smaller figures may fall so far by chance."""
+_FALLEN = 2 / 3
+"""A total has collapsed below this share of the last run's. One night moves a year's by under one in a hundred."""
+_MOSTLY_GONE = 1 / 3
+"""The share that applies instead where the fall is only in wards that have vanished, which are each marked stale."""
+_FEWEST_STAYS = 50
+"""A smaller total may fall that far by chance, and is not judged."""
+_FEWEST_A_WEEK = 5
+"""Electives, likewise."""
 
 
 def require_store(previous: Previous, settings: Settings) -> None:
@@ -32,18 +35,24 @@ def require_store(previous: Previous, settings: Settings) -> None:
 def _by_ward(rows: pl.DataFrame, amount: pl.Expr, settings: Settings) -> dict[str, float]:
     """Under today's names, and without the wards that are now ignored."""
     ignored = {ward_key(ward, settings.extract) for ward in settings.extract.wards.ignore}
-    totals: dict[str, float] = Counter()  # type: ignore[assignment]
+    totals: dict[str, float] = defaultdict(float)
     for ward, total in rows.group_by("ward").agg(amount).rows():
-        if ward_key(ward, settings.extract) not in ignored:
-            totals[ward_key(ward, settings.extract)] += total or 0
+        key = ward_key(ward, settings.extract)
+        if key not in ignored:
+            totals[key] += total or 0
     return totals
 
 
 def _has_collapsed(before: Mapping[str, float], now: Mapping[str, float], fewest: float, scale: float = 1) -> bool:
-    had, has = scale * sum(before.values()), sum(now.values())
-    both = set(before) & set(now)
-    others_too = sum(now[ward] for ward in both) < _FALLEN * scale * sum(before[ward] for ward in both)
-    return had >= fewest and has < (_FALLEN if others_too else _MOSTLY_GONE) * had
+    """Both are by ward. `scale` is the share of `before` that is to be expected now."""
+    expected = scale * sum(before.values())
+    if expected < fewest:
+        return False
+    remaining = set(before) & set(now)
+    expected_of_remaining = scale * sum(before[ward] for ward in remaining)
+    have_remaining_fallen = sum(now[ward] for ward in remaining) < _FALLEN * expected_of_remaining
+    least_share = _FALLEN if have_remaining_fallen else _MOSTLY_GONE
+    return sum(now.values()) < least_share * expected
 
 
 def _faulty_share(quality: pl.DataFrame) -> float:
@@ -53,7 +62,8 @@ def _faulty_share(quality: pl.DataFrame) -> float:
 
 
 def _collapses(run: Publication, previous: Previous) -> Iterator[str]:
-    settings, seen = run.advice.settings, previous.records_seen
+    settings = run.advice.settings
+    seen = previous.records_seen
     before = _faulty_share(seen["quality"]) if seen else 0
     if (faulty := _faulty_share(run.tables["quality"])) > before + settings.extract.max_set_aside:
         yield (
@@ -63,8 +73,8 @@ def _collapses(run: Publication, previous: Previous) -> Iterator[str]:
     if not seen:
         return
     had, has = (_by_ward(tables["fits"], pl.sum("stays"), settings) for tables in (seen, run.tables))
-    shorter = min(1, settings.fit.window_weeks / previous.manifest["settings"]["fit"]["window_weeks"])
-    if _has_collapsed(had, has, _FEWEST_STAYS, shorter):
+    window_share = min(1, settings.fit.window_weeks / previous.manifest["settings"]["fit"]["window_weeks"])
+    if _has_collapsed(had, has, _FEWEST_STAYS, window_share):
         yield f"The models have {sum(has.values()):,.0f} stays to learn from, and last had {sum(had.values()):,.0f}."
     a_week = 7 * pl.col("rate").filter(pl.col("urgency") == "elective").sum() / pl.max("cycle_day")
     had, has = (_by_ward(tables["arrivals"], a_week, settings) for tables in (seen, run.tables))

@@ -12,6 +12,7 @@ from data_contracts.settings.values import name_key
 from pipelines.storage.sites import folder_name
 
 _LONGEST_SCHEMA = 63
+"""Bytes. PostgreSQL cuts a longer name, which could give two sites one schema."""
 
 
 def site_configs(patterns: Sequence[Path]) -> dict[str, Path]:
@@ -24,7 +25,7 @@ def site_configs(patterns: Sequence[Path]) -> dict[str, Path]:
 
 
 def _schema_name(shared: str, suffix: str) -> str:
-    """PostgreSQL cuts a name at 63 bytes, which could give two sites one schema."""
+    """A name that is too long is cut, and ends in a hash of the whole."""
     name = f"{shared}_{suffix}".encode()
     if len(name) <= _LONGEST_SCHEMA:
         return name.decode()

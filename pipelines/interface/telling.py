@@ -18,7 +18,10 @@ from pipelines.values import Publication
 
 
 def is_watched(out: Path, as_of: date | None, is_ad_hoc: bool, confirm: bool) -> bool:
-    """Runs for some wards, and those that are asked to look back, say nothing of how the night went."""
+    """Whether a run's outcome goes into `status`, and into a message.
+
+    Ad-hoc runs, and those that are asked to look back, say nothing of how the night went.
+    """
     with suppress(InputError):
         latest = read_manifest(out).get("as_of_date")
         if as_of and latest and as_of.isoformat() < latest and not confirm:
@@ -27,7 +30,7 @@ def is_watched(out: Path, as_of: date | None, is_ad_hoc: bool, confirm: bool) ->
 
 
 def load_status(out: Path, settings: Settings) -> None:
-    # The database may be the very thing that has failed.
+    """Into the database, if that can be done: it may be the very thing that has failed."""
     with suppress(BedquotaError), without_values(), loading(settings.publish, {RUN_STATUS.name: status_table(out)}):
         pass
 
@@ -59,7 +62,7 @@ def tell_of_failure(out: Path, settings: Settings, reason: str, site: str | None
 
 @contextmanager
 def telling(out: Path, settings: Settings, wanted: bool = True, site: str | None = None) -> Iterator[None]:
-    """Of a failure in the body, which must be beyond all retries. Where these are nested, the innermost tells."""
+    """Tell of a failure in the body, so put it outside any retries. Where these are nested, the innermost tells."""
     try:
         with without_values():
             yield

@@ -28,7 +28,7 @@ from pipelines.values import Extract, Load, Records, Refusal
 class Listing:
     loads: list[Load]
     in_force: dict[int, int]
-    """Rows by load."""
+    """How many rows are in force, by the number of their load."""
     unreached: set[int]
     """The loads with rows in force that were read under other settings."""
     refusals: list[Refusal]
@@ -61,7 +61,7 @@ def listing(settings: Settings) -> Listing:
 
 
 def _chosen(which: str | None, loads: Sequence[Load], refusals: Sequence[Refusal]) -> Load | Refusal:
-    """The last that fits."""
+    """The last load or refused file with that number or name; with `which` None, the last of all."""
     candidates: dict[int, Load | Refusal] = {load.source: load for load in loads}
     candidates |= {refusal.number: refusal for refusal in refusals if not refusal.is_dealt_with}
     for number, found in sorted(candidates.items(), reverse=True):
@@ -88,7 +88,7 @@ def undo(settings: Settings, which: str | None) -> Load | Refusal:
 
 
 def reload(settings: Settings, extracts: Sequence[Extract], force: bool) -> Records:
-    """The records are closed."""
+    """Read files again under today's settings. The records that it returns are already closed."""
     path = _existing(settings)
     files_alone = settings.extract.model_copy(update={"query": None})
     purpose = Purpose(True, set_aside_file(settings, path), is_reload=True, is_forced=force)
@@ -97,7 +97,7 @@ def reload(settings: Settings, extracts: Sequence[Extract], force: bool) -> Reco
 
 
 def _clear_private_folder(settings: Settings) -> None:
-    """The lists lead to rows by file and line, and a run that was killed leaves the text of its extracts."""
+    """Deleted stays could be traced by the lists of rows set aside, or read in what a killed run left behind."""
     remove_set_aside_lists(settings)
     remove_abandoned(private_folder(settings))
 

@@ -13,7 +13,7 @@ from data_contracts.tables import CYCLE_DAYS, DATES, PATIENT_TYPES, WARDS
 
 
 def in_natural_order(names: Iterable[str]) -> list[str]:
-    """Ward 2 before Ward 10."""
+    """Ward 2 before Ward 10: numbers are padded with zeros to one length, and so sort as text."""
     return sorted(names, key=lambda name: (re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold()), name))
 
 
@@ -27,9 +27,11 @@ def dates_table(days: list[date], as_of: date | None, settings: Settings) -> Tab
     """From the Monday before the first of the sorted `days` to the Sunday after the last."""
     if not days or as_of is None:
         return {DATES.name: empty(DATES)}
-    first, last = days[0] - timedelta(days[0].weekday()), days[-1] + timedelta(6 - days[-1].weekday())
+    first = days[0] - timedelta(days[0].weekday())
+    last = days[-1] + timedelta(6 - days[-1].weekday())
     every_day = pl.date_range(first, last, eager=True).to_list()
-    day, monday = pl.col("date"), pl.col("date").dt.truncate("1w")
+    day = pl.col("date")
+    monday = day.dt.truncate("1w")
     today = as_of + timedelta(1)
     rows = pl.DataFrame(
         {

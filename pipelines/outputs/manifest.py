@@ -27,6 +27,7 @@ _LIBRARIES = (
     "prefect",
     "scipy",
 )
+"""Those whose versions are recorded, since a new one could change a figure or a check."""
 _NAMING = ("extract", "wards", "types", "theatres")
 """The sections of the settings that can name a ward or a type."""
 
@@ -53,13 +54,14 @@ def _without(hidden: set[str], value: Any) -> Any:
 
 def settings_entries(settings: Settings, hidden: Collection[str] = ()) -> dict[str, Any]:
     """Without their folders, or the `hidden` names of wards and types."""
-    shown, keys = _with_file_names(settings), set(map(name_key, hidden))
+    shown = _with_file_names(settings)
+    hidden_keys = set(map(name_key, hidden))
 
     def dumped(exclude_defaults: bool) -> dict[str, Any]:
         sections = shown.dumped(exclude_defaults)
-        return {name: _without(keys, own) if name in _NAMING else own for name, own in sections.items()}
+        return {name: _without(hidden_keys, own) if name in _NAMING else own for name, own in sections.items()}
 
-    return {"settings": dumped(False), "settings_given": dumped(True)}
+    return {"settings": dumped(exclude_defaults=False), "settings_given": dumped(exclude_defaults=True)}
 
 
 def manifest_of(run: Publication, publishing_seconds: float) -> dict[str, Any]:

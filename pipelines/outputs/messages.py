@@ -15,7 +15,9 @@ from pipelines.outputs.wards import ward_views
 from pipelines.values import Publication
 
 _MOST_LINES = 10
-"""Of each kind. The rest are in the tables."""
+"""Warnings, and changes, that one message lists. The rest are in the tables."""
+_MOST_TYPES_NAMED = 5
+"""In the line on one ward's change."""
 
 
 @dataclass(frozen=True)
@@ -36,17 +38,22 @@ def _changes(run: Publication) -> Iterator[str]:
     for (ward,), rows in run.tables["quota_changes"].partition_by("ward", as_dict=True).items():
         before, now = (int(rows[column].sum()) for column in ("previous_quota", "quota"))
         total = "" if now == before else f", {now - before:+} electives a cycle"
-        types = first_few(rows["patient_type"].unique(maintain_order=True).to_list(), 5)
+        types = first_few(rows["patient_type"].unique(maintain_order=True).to_list(), _MOST_TYPES_NAMED)
         yield f"{ward}: the quota has changed for {types}{total}. {rows['reason'][0]} {timing.get(ward, '')}".strip()
     if run.advice.follows:
         for ward in run.tables["ward_status"].filter(pl.col("status") == "new")["ward"]:
             yield f"{ward}: it has its first quota. {timing.get(ward, '')}".strip()
 
 
+def _grave_warnings(run: Publication) -> Iterator[str]:
+    for caution in run.warnings:
+        if caution.warning in GRAVE:
+            yield f"{caution.ward}: {caution.message}" if caution.ward else caution.message
+
+
 def message_of(run: Publication, settings: NotifySettings) -> Message | None:
     """What there is to say of a published run, if anything."""
-    grave = [f"{c.ward}: {c.message}" if c.ward else c.message for c in run.warnings if c.warning in GRAVE]
-    grave = grave if "attention" in settings.on else []
+    grave = list(_grave_warnings(run)) if "attention" in settings.on else []
     changes = list(_changes(run)) if "change" in settings.on else []
     if not grave and not changes:
         return None

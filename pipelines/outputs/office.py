@@ -12,6 +12,7 @@ from pipelines.outputs.wards import Row, rows_by_ward
 _BEST_DATES = 4
 """About as many as a clerk reads out to a patient."""
 _MOST_LISTED = 5
+"""Days at risk that are named for a ward, so that they fit on one line."""
 NO_BOOKINGS = "No bookings were given for it, so these are its places, and some are already taken."
 
 
@@ -52,8 +53,10 @@ class OfficeWard:
 
     @property
     def weeks(self) -> list[list[OfficeDay | None]]:
-        """From Monday to Sunday."""
-        padded = [*[None] * self.days[0].date.weekday(), *self.days, *[None] * (6 - self.days[-1].date.weekday())]
+        """From Monday to Sunday, with None for the days before its first date and after its last."""
+        before = [None] * self.days[0].date.weekday()
+        after = [None] * (6 - self.days[-1].date.weekday())
+        padded = [*before, *self.days, *after]
         return [padded[start : start + 7] for start in range(0, len(padded), 7)]
 
     def best_dates(self, name: str) -> str:
@@ -63,7 +66,7 @@ class OfficeWard:
 
     @property
     def call(self) -> str:
-        """Tonight's, then those that stand, for an office that has been shut. Empty for a ward without any."""
+        """Whom to call in from standby: tonight's decision, then earlier ones, which a shut office may have missed."""
         said = []
         for day in sorted({row["date"] for row in self.calls}, reverse=True):
             rows = [row for row in self.calls if row["date"] == day]

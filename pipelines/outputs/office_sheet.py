@@ -4,11 +4,22 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pipelines.outputs.office import NO_BOOKINGS, OfficeWard
+from pipelines.outputs.wards import Row
 
 _FIRST_DATE_COLUMN = 2
+"""From 0: after the type and its best dates."""
 _HEAD_ROW = 3
-_PRINTED_DAYS, _PAGE_ROWS = 21, 26
-"""What a page holds at a size that can be read. Pages break between wards."""
+"""From 0: below the sheet's title, its note and its legend."""
+_PRINTED_DAYS = 21
+"""The dates that fit across a page at a size that can be read."""
+_PAGE_ROWS = 26
+"""The rows that fit down it at that size. Pages break between wards."""
+
+
+def _style_of(slot: Row) -> str:
+    if slot["overbooked"]:
+        return "over"
+    return "open" if slot["open_slots"] else "whole"
 
 
 def _write_ward(sheet: Any, row: int, ward: OfficeWard, styles: Mapping[str, Any]) -> int:
@@ -22,8 +33,7 @@ def _write_ward(sheet: Any, row: int, ward: OfficeWard, styles: Mapping[str, Any
         sheet.write_string(row, 1, ward.best_dates(name), styles["wrapped"])
         for column, slot in enumerate(slots, _FIRST_DATE_COLUMN):
             if slot["quota"] or slot["overbooked"]:
-                style = "over" if slot["overbooked"] else "open" if slot["open_slots"] else "whole"
-                sheet.write_number(row, column, slot["open_slots"] - slot["overbooked"], styles[style])
+                sheet.write_number(row, column, slot["open_slots"] - slot["overbooked"], styles[_style_of(slot)])
             elif slot["closed_for"]:
                 sheet.write_string(row, column, "x", styles["right"])
     for label, name in (("Booked", "booked"), ("Standby", "standby")):
@@ -66,7 +76,8 @@ def write_office(
     row = _HEAD_ROW + 1
     breaks = [row]
     for ward in wards:
-        first, row = row, _write_ward(sheet, row, ward, styles)
+        first = row
+        row = _write_ward(sheet, first, ward, styles)
         if row - breaks[-1] > _PAGE_ROWS and first > breaks[-1]:
             breaks.append(first)
     sheet.set_h_pagebreaks(breaks[1:])

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from data_contracts.errors import first_few
 from data_contracts.findings import merged
-from pipelines.outputs.report import templates
+from pipelines.outputs.templates import templates
 from pipelines.outputs.wards import OVERVIEW, ward_views
 from pipelines.storage.sites import SiteOutcome
 from pipelines.values import Publication
@@ -13,8 +13,9 @@ from pipelines.values import Publication
 _MOST_IN_A_NOTEBOOK = 30
 """Wards, and warnings: about a screen of each."""
 _MOST_NAMED = 5
+"""Wards that are named before a warning which they share."""
 _MOST_IN_PREFECT = 200
-"""The same. Prefect keeps every night's summary in its database."""
+"""Wards, and warnings. There is a limit because Prefect keeps every night's summary in its database."""
 
 
 def _listed(run: Publication, most: int) -> tuple[list[list[str]], list[str]]:

@@ -8,7 +8,7 @@ import polars as pl
 from data_contracts import tables as declared
 from data_contracts.schema import Table
 from data_contracts.star import STAR, as_published, is_by_site, relationships
-from pipelines.outputs.report import templates
+from pipelines.outputs.templates import templates
 
 _TYPES = {
     "text": "type text",
@@ -33,14 +33,18 @@ MEASURES = {
 
 def _place(table: Table) -> str:
     """Its file, from the output folder."""
-    folder = "history/" if table in declared.HISTORIES else "" if table is declared.RUN_STATUS else "latest/"
-    return f"{folder}{table.name}.csv"
+    if table is declared.RUN_STATUS:
+        return f"{table.name}.csv"
+    folder = "history" if table in declared.HISTORIES else "latest"
+    return f"{folder}/{table.name}.csv"
 
 
 def _links(table: Table, of_sites: bool) -> list[str]:
     dimensions = {each.name: each for each in declared.DIMENSIONS}
     links = []
-    for link in (link for link in relationships(table) if link.is_active):
+    for link in relationships(table):
+        if not link.is_active:
+            continue
         is_within_site = of_sites and is_by_site(dimensions[link.dimension])
         column, key = ("site_ward", "site_ward") if is_within_site else (link.column, link.key)
         links.append(f"{table.name}[{column}] -> {link.dimension}[{key}]")

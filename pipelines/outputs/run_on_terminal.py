@@ -12,27 +12,26 @@ from pipelines.values import Publication
 _MOST_IN_FULL = 6
 """Wards, at some fifteen lines each. A larger site gets a summary, and the report has every ward."""
 _MOST_LINES = 12
-"""Of a table in that summary."""
+"""Wards that the summary, or the table of slots, lists one by one."""
 _MOST_MOVES = 8
+"""Of one ward, so that its grid and its moves share a screen."""
+
+
+def _week_cells(values: list[Any], start: int, with_total: bool) -> list[str]:
+    week = values[start : start + 7]
+    form = "d" if isinstance(values[0], int) else ".1f"
+    total = f"{sum(week):{form}}" if with_total else ""
+    return [*(f"{value:{form}}" for value in week), total]
 
 
 def _show_grid(ward: WardView) -> None:
-    blocks = ward.grid()
+    types, totals, beds = ward.grid()
     for start in range(0, len(ward.days), 7):
-        sections = []
-        for block in filter(None, blocks):
-            rows = []
-            for label, values in block:
-                week = values[start : start + 7]
-                form = "d" if isinstance(values[0], int) else ".1f"
-                rows.append(
-                    [
-                        label,
-                        *(f"{value:{form}}" for value in week),
-                        "" if block is blocks[-1] else f"{sum(week):{form}}",
-                    ]
-                )
-            sections.append(rows)
+        sections = [
+            [[label, *_week_cells(values, start, with_total=block is not beds)] for label, values in block]
+            for block in (types, totals, beds)
+            if block
+        ]
         title = f"Week {start // 7 + 1}" if len(ward.days) > 7 else ""
         show_table([title, *(day["weekday"] for day in ward.days[:7]), "Week" if ward.types else ""], *sections)
 
@@ -56,15 +55,14 @@ def _show_ward(ward: WardView) -> None:
         say(step)
     if len(ward.steps) > _MOST_MOVES:
         say("The rest are in moves.csv.")
-    if not ward.load:
-        return
+    if ward.load:
+        _show_beds(ward)
+
+
+def _show_beds(ward: WardView) -> None:
     now, then = ward.now, ward.planned
-    swing = _change(
-        "Swing in beds" + (" at the busiest hour" if ward.has_hours else ""),
-        ward.swing("current"),
-        ward.swing("quota"),
-        ".1f",
-    )
+    measure = "Swing in beds at the busiest hour" if ward.has_hours else "Swing in beds"
+    swing = _change(measure, ward.swing("current"), ward.swing("quota"), ".1f")
     needed = _change("Beds needed", None if now["beds_needed"] is None else beds_needed(now), beds_needed(then), "")
     say(f"{swing}. {needed}.")
     if then["beds_needed_low"] is not None:
@@ -97,12 +95,10 @@ def _show_office(run: Publication) -> None:
     if booked := [ward for ward in wards if ward.has_bookings]:
         say()
         columns = ("booked", "open_slots", "standby", "overbooked")
-        rows = [
-            [ward.name, *(str(ward.total(name)) for name in columns), str(sum(ward.not_placed.values()))]
-            for ward in booked
-        ]
-        if len(rows) > _MOST_LINES:
-            rows = [[f"{len(rows)} wards", *(str(sum(map(int, cells))) for cells in list(zip(*rows, strict=True))[1:])]]
+        figures = {ward.name: [*map(ward.total, columns), sum(ward.not_placed.values())] for ward in booked}
+        if len(figures) > _MOST_LINES:
+            figures = {f"{len(figures)} wards": [sum(column) for column in zip(*figures.values(), strict=True)]}
+        rows = [[name, *own] for name, own in figures.items()]
         show_table(["Next six weeks", "Booked", "Open", "Standby", "Overbooked", "No room for"], rows)
     calling = [ward for ward in wards if ward.call]
     if len(calling) > _MOST_IN_FULL:
@@ -157,7 +153,7 @@ def show_run(run: Publication) -> None:
     _show_office(run)
     show_warnings(run.warnings)
     if run.advice.is_what_if:
-        _show_comparison(ward_views(run.tables))
+        _show_comparison(wards)
     say()
     if run.command == "run" and run.tables["quota"].height:
         say("Beds needed with the quota assume that it is kept to every week.")

@@ -32,7 +32,7 @@ def findings_tables(findings: Sequence[Finding]) -> Tables:
     return frame(declared.QUALITY, map(asdict, row_counts(findings))) | warnings_table(cautions(findings))
 
 
-def _cut(table: pl.DataFrame, wards: frozenset[str] | None) -> pl.DataFrame:
+def _only_wards(table: pl.DataFrame, wards: frozenset[str] | None) -> pl.DataFrame:
     if wards is None or "ward" not in table.columns:
         return table
     return table.filter(pl.any_horizontal(pl.col("^(bed_)?ward$").is_in(set(wards))))
@@ -40,7 +40,7 @@ def _cut(table: pl.DataFrame, wards: frozenset[str] | None) -> pl.DataFrame:
 
 def gathered_tables(results: Iterable[StageResult], wards: frozenset[str] | None) -> Tables:
     """Given `wards`, only their rows."""
-    return {name: _cut(table, wards) for result in results for name, table in result.tables.items()}
+    return {name: _only_wards(table, wards) for result in results for name, table in result.tables.items()}
 
 
 def gathered_findings(results: Iterable[StageResult], wards: frozenset[str] | None) -> tuple[Finding, ...]:

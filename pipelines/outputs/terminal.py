@@ -15,17 +15,24 @@ from rich.progress import track
 from rich.table import Table
 
 from data_contracts.errors import BedquotaError, first_few
-from data_contracts.findings import Caution, merged
+from data_contracts.findings import Caution, Merged, merged
 from pipelines.runtime.progress import current
 
 T = TypeVar("T")
 _MOST_WARNINGS = 15
 """Kinds, which is about a screen. The rest are in the tables."""
-_MOST_OF_A_KIND, _MOST_URGENT_OF_A_KIND, _MOST_NAMED = 2, 10, 4
+_MOST_OF_A_KIND = 2
+"""Messages that are given in full. They show what the kind is like, and the other wards are only named."""
+_MOST_URGENT_OF_A_KIND = 10
+"""More, since each urgent message may need a remedy of its own."""
+_MOST_NAMED = 4
+"""Wards that are named in one line."""
 _LEADS = {"urgent": ("Urgent", "red"), "check": ("To check", "yellow"), "note": ("To know", "bold")}
+"""By severity: the words that open a kind's heading, and its style."""
 _LINE_SECONDS = 30
 """Between lines of progress in a log, which cannot be overwritten as a terminal's can."""
 _WIDTH_IN_A_FILE = 120
+"""Columns, where the output is redirected. Rich's own 80 would fold the wider tables."""
 
 
 def _console(errors: bool = False) -> Console:
@@ -34,6 +41,10 @@ def _console(errors: bool = False) -> Console:
         stream.reconfigure(errors="replace")  # Redirected on Windows it is cp1252, which lacks letters of some wards.
     width = None if stream and stream.isatty() else _WIDTH_IN_A_FILE
     return Console(stderr=errors, markup=False, emoji=False, highlight=False, width=width)
+
+
+def _is_terminal() -> bool:
+    return bool(sys.stdout and sys.stdout.isatty())
 
 
 def _plain(text: object) -> str:
@@ -45,13 +56,15 @@ def say(line: str = "", style: str | None = None) -> None:
 
 
 def progress(steps: Sequence[T]) -> Iterable[T]:
-    return track(steps, description="", console=_console(), transient=True, disable=not sys.stdout.isatty())
+    return track(steps, description="", console=_console(), transient=True, disable=not _is_terminal())
 
 
 @contextmanager
 def at_work(stage: str) -> Iterator[None]:
     """While a long stage runs: how long it has taken, and how far it has got."""
-    began, is_over, is_live = time.monotonic(), threading.Event(), bool(sys.stdout and sys.stdout.isatty())
+    began = time.monotonic()
+    is_over = threading.Event()
+    is_live = _is_terminal()
 
     def show() -> None:
         with ExitStack() as spinning:
@@ -93,6 +106,20 @@ def show_table(header: Sequence[str], *sections: Iterable[Sequence[object]], lef
     _console().print(table)
 
 
+def _show_kind(group: Merged) -> None:
+    kind = group.kind
+    lead, style = _LEADS[kind.severity]
+    how_many = f" ({len(group.wards)} wards)" if len(group.wards) > 1 else ""
+    say(f"{lead}, for the {kind.addressed_to}: {kind.title}{how_many}.", style)
+    messages = group.messages
+    shown = _MOST_URGENT_OF_A_KIND if kind.severity == "urgent" else _MOST_OF_A_KIND
+    for wards, message in messages[:shown]:
+        say(f"Warning: {first_few(wards, _MOST_NAMED)}: {message}" if wards else f"Warning: {message}")
+    if rest := messages[shown:]:
+        others = list(dict.fromkeys(ward for wards, _ in rest for ward in wards))
+        say(f"Also {first_few(others, _MOST_NAMED)}." if others else f"And {len(rest)} more.")
+
+
 def show_warnings(warnings: Sequence[Caution], most: int = _MOST_WARNINGS) -> None:
     """The most important kinds first, each once. Of a kind that many wards have, a few are given in full.
 
@@ -102,17 +129,6 @@ def show_warnings(warnings: Sequence[Caution], most: int = _MOST_WARNINGS) -> No
     if kinds:
         say()
     for group in kinds[:most]:
-        kind, wards, messages = group.kind, group.wards, group.messages
-        lead, style = _LEADS[kind.severity]
-        say(
-            f"{lead}, for the {kind.addressed_to}: {kind.title}{f' ({len(wards)} wards)' if len(wards) > 1 else ''}.",
-            style,
-        )
-        shown = _MOST_URGENT_OF_A_KIND if kind.severity == "urgent" else _MOST_OF_A_KIND
-        for own, message in messages[:shown]:
-            say(f"Warning: {first_few(own, _MOST_NAMED)}: {message}" if own else f"Warning: {message}")
-        if rest := messages[shown:]:
-            others = list(dict.fromkeys(ward for own, _ in rest for ward in own))
-            say(f"Also {first_few(others, _MOST_NAMED)}." if others else f"And {len(rest)} more.")
+        _show_kind(group)
     if len(kinds) > most:
         say(f"{len(kinds) - most} lesser kinds are in warnings.csv.", "yellow")

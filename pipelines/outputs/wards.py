@@ -14,7 +14,7 @@ Row = dict[str, Any]
 _IN_USE_BEDS = 0.5
 """A ward that is mostly empty, and has no quota, is left to the tables."""
 _NOTABLE_FRACTION = 0.05
-"""Of a patient a cycle. Less does not show at one decimal."""
+"""How far from whole a type's volume must be to be mentioned. Less does not show at one decimal."""
 MIDNIGHT_COUNT = "A midnight count is too low if there are day cases, or if patients come before others go."
 _MEASURES = {
     "electives": ("Electives a cycle", ".1f"),
@@ -44,6 +44,11 @@ def in_words(day: date) -> str:
     return f"{day:%A} {day.day} {day:%B %Y}"
 
 
+def day_label(row: Row, cycle_days: int) -> str:
+    """As in Mon, or Mon 8 in a longer cycle."""
+    return str(row["weekday"]) if cycle_days == 7 else f"{row['weekday']} {row['cycle_day']}"
+
+
 def likely_range(capacity: Row) -> str:
     """The 90% interval of a row of `capacity`. Empty where it has none."""
     low, high = capacity.get("beds_needed_low"), capacity.get("beds_needed_high")
@@ -52,8 +57,15 @@ def likely_range(capacity: Row) -> str:
 
 def beds_needed(capacity: Row) -> str:
     """A row of `capacity` as a figure, with all that qualifies it."""
+    figure = f"at least {capacity['beds_needed']}" if capacity["at_least"] else str(capacity["beds_needed"])
     likely = likely_range(capacity)
-    return f"{'at least ' if capacity['at_least'] else ''}{capacity['beds_needed']}{likely and f' ({likely})'}"
+    return f"{figure} ({likely})" if likely else figure
+
+
+def _as_text(cell: Any) -> str:
+    if cell is None:
+        return ""
+    return f"{cell:.1f}" if isinstance(cell, float) else str(cell)
 
 
 @dataclass(frozen=True)
@@ -65,7 +77,9 @@ class WardView:
     now: Row
     """Its row of `capacity` under current admissions; empty for a ward that has left the records."""
     planned: Row
+    """Its row of `capacity` under the quota."""
     status: Row
+    """Its row of `ward_status`; empty for a ward with no electives to plan."""
     moves: list[Row]
     keeps_pattern: bool
     """No change is worth making."""
@@ -104,6 +118,7 @@ class WardView:
 
     @property
     def days(self) -> list[Row]:
+        """A row for each day of the cycle, with its `cycle_day` and `weekday`."""
         return self.load or next(iter(self.types.values()))
 
     def totals(self, column: str) -> list[Any]:
@@ -125,6 +140,7 @@ class WardView:
         return self.beds(f"{schedule}_peak_beds" if self.has_hours else f"{schedule}_beds")
 
     def swing(self, schedule: str) -> float | None:
+        """Its fullest day less its emptiest, in beds, under the schedule `current` or `quota`."""
         values = self.busiest(schedule)
         return max(values) - min(values) if values else None
 
@@ -178,9 +194,7 @@ class WardView:
         )
 
     def overview_text(self) -> list[str]:
-        return [
-            "" if cell is None else f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in self.overview()
-        ]
+        return list(map(_as_text, self.overview()))
 
     def grid(self) -> list[list[tuple[str, list[Any]]]]:
         """The week grid: labelled rows in up to three blocks, of types, of their totals, and of beds."""
@@ -201,6 +215,7 @@ class WardView:
 
 
 def rows_by_ward(tables: Mapping[str, pl.DataFrame], name: str) -> dict[str, list[Row]]:
+    """A ward without rows gets an empty list, and so does every ward if the table is absent."""
     grouped: dict[str, list[Row]] = defaultdict(list)
     for row in tables[name].iter_rows(named=True) if name in tables else ():
         grouped[row["ward"]].append(row)
@@ -211,20 +226,20 @@ def ward_views(tables: Mapping[str, pl.DataFrame]) -> list[WardView]:
     """By name: the wards that have a quota, or at least half a bed in use."""
     names = ("quota", "load", "capacity", "ward_status", "moves", "what_if", "warnings")
     quota, load, capacity, status, moves, what_if, warnings = (rows_by_ward(tables, name) for name in names)
-    views = []
     in_use = {
         ward
         for ward, rows in load.items()
         if max(row.get("quota_peak_beds") or row["quota_beds"] for row in rows) >= _IN_USE_BEDS
     }
+    views = []
     for ward in sorted({*quota, *in_use}):
         types = defaultdict(list)
         for row in quota[ward]:
             types[row["patient_type"]].append(row)
         now, planned = capacity[ward] or ({}, {})
-        keeps = not moves[ward] and any(row["warning"] == NO_GAIN for row in warnings[ward])
+        keeps_pattern = not moves[ward] and any(row["warning"] == NO_GAIN for row in warnings[ward])
         own_status = next(iter(status[ward]), {})
         views.append(
-            WardView(ward, dict(types), load[ward], now, planned, own_status, moves[ward], keeps, what_if[ward])
+            WardView(ward, dict(types), load[ward], now, planned, own_status, moves[ward], keeps_pattern, what_if[ward])
         )
     return views

@@ -39,9 +39,21 @@ _STYLES: dict[str, dict[str, Any]] = {
     "risk": {"num_format": "0%", "font_color": "#B42318", "bg_color": "#FDE8E6"},
 }
 _OVERVIEW_STYLES = ("whole", "tenths", "tenths", "whole", "whole", "whole", "right", "right", "indented")
-_A4, _LAST_COLUMN = 9, 8
-_LINE_LETTERS, _LINE_POINTS = 125, 15
-"""What fits across the grid, and one line's height. Merged cells do not size themselves."""
+"""Of the columns of `OVERVIEW` after the ward's name."""
+_A4 = 9
+"""Excel's number for that size of paper."""
+_HEAD_ROW = 3
+"""From 0: below a sheet's title, its note, and a line for an alert."""
+_LAST_COLUMN = 8
+"""From 0: the week's total, after the label and the seven days."""
+_LINE_LETTERS = 125
+"""What fits across the grid. Merged cells do not size themselves, so a row's height is worked out from this."""
+_LINE_POINTS = 15
+"""The height of one line of text."""
+_OTHER_ROWS = 8
+"""What a week's grid has beside its types: a heading, two totals, up to four rows of beds, and a gap."""
+_MOST_NAMED = 6
+"""Wards that are named in a warning's line."""
 _LANDSCAPE_ROWS = 45
 """With more, a ward prints larger on an upright page."""
 
@@ -65,7 +77,7 @@ def _new_sheet(book: Any, name: str, title: str, note: str, styles: dict[str, An
     sheet.set_paper(_A4)
     sheet.fit_to_pages(1, 0)
     sheet.set_column(0, 0, 34)
-    sheet.set_column(1, 8, 11)
+    sheet.set_column(1, _LAST_COLUMN, 11)
     sheet.write_string(0, 0, title, styles["title"])
     sheet.write_string(1, 0, note, styles["note"])
     return sheet
@@ -84,21 +96,28 @@ def _write_lines(sheet: Any, row: int, lines: Iterable[str], style: Any) -> int:
 def _warning_lines(warnings: Iterable[Caution]) -> Iterator[str]:
     for group in merged(warnings):
         if group.kind.severity != "note":
-            wards = f" ({first_few(group.wards, 6)})" if group.wards else ""
+            wards = f" ({first_few(group.wards, _MOST_NAMED)})" if group.wards else ""
             lead = "Urgent, for" if group.kind.severity == "urgent" else "For"
             yield f"{lead} the {group.kind.addressed_to}: {group.kind.title}{wards}."
 
 
+def _concerning(ward: str, warnings: Iterable[Caution]) -> Iterator[Caution]:
+    """Its own and the whole site's urgent ones, without the ward's name, which heads its sheet."""
+    for caution in warnings:
+        if caution.ward == ward or (not caution.ward and caution.warning in GRAVE):
+            yield replace(caution, ward=None)
+
+
 def _write_grid(sheet: Any, ward: WardView, warnings: list[Caution], styles: dict[str, Any]) -> None:
     sheet.fit_to_pages(1, 1)
-    if len(ward.days) // 7 * (len(ward.types) + 8) + len(ward.moves) > _LANDSCAPE_ROWS:
+    if len(ward.days) // 7 * (len(ward.types) + _OTHER_ROWS) + len(ward.moves) > _LANDSCAPE_ROWS:
         sheet.set_portrait()
     if ward.status.get("status") == "stale":
         sheet.write_string(2, 0, f"Stale: this is the quota of {ward.status['since_date']}.", styles["alert"])
     else:
         sheet.write_string(2, 0, ward.timing, styles["alert"])
     types, totals, beds = ward.grid()
-    row = 3
+    row = _HEAD_ROW
     for start in range(0, len(ward.days), 7):
         sheet.write_string(row, 0, f"Week {start // 7 + 1}" if len(ward.days) > 7 else "Patient type", styles["label"])
         sheet.write_row(row, 1, [*(day["weekday"] for day in ward.days[:7]), "Week"], styles["head"])
@@ -113,16 +132,29 @@ def _write_grid(sheet: Any, ward: WardView, warnings: list[Caution], styles: dic
                 row += 1
                 week = values[start : start + 7]
                 sheet.write_string(row, 0, label, styles[kind])
-                sheet.write_row(row, 1, [*week, *([] if block is beds else [sum(week)])], styles[kind])
+                sheet.write_row(row, 1, week, styles[kind])
+                if block is not beds:
+                    sheet.write_number(row, _LAST_COLUMN, sum(week), styles[kind])
         row += 2
     advice = ["Keep today's pattern."] if ward.keeps_pattern else ward.steps
     row = _write_lines(sheet, row, [*advice, ward.gain, ward.fractions], styles["wrapped"])
-    own = (replace(c, ward=None) for c in warnings if c.ward == ward.name or (not c.ward and c.warning in GRAVE))
-    _write_lines(sheet, row + 1, _warning_lines(own), styles["doubt"])
+    _write_lines(sheet, row + 1, _warning_lines(_concerning(ward.name, warnings)), styles["doubt"])
+
+
+def _write_overview_head(sheet: Any, styles: dict[str, Any]) -> None:
+    """The first and last columns hold text, and so are headed on the left."""
+    last = len(OVERVIEW) - 1
+    sheet.write_string(_HEAD_ROW, 0, OVERVIEW[0], styles["label"])
+    sheet.write_row(_HEAD_ROW, 1, OVERVIEW[1:last], styles["head"])
+    sheet.write_string(_HEAD_ROW, last, f"  {OVERVIEW[last]}", styles["label"])
+    sheet.set_row(_HEAD_ROW, 32)
+    sheet.set_column(last, last, 34)
+    sheet.freeze_panes(_HEAD_ROW + 1, 1)
 
 
 def write_workbook(tables: Tables, note: str, path: Path) -> None:
-    wards, office = ward_views(tables), office_wards(tables)
+    wards = ward_views(tables)
+    office = office_wards(tables)
     warnings = warnings_in(tables["warnings"])
     content = BytesIO()
     with xlsxwriter.Workbook(
@@ -134,13 +166,8 @@ def write_workbook(tables: Tables, note: str, path: Path) -> None:
         if office:
             sheet = _new_sheet(book, "Open slots", "Open slots in the next six weeks", note, styles)
             write_office(sheet, office, days_at_risk(tables), styles)
-        overview.write_string(3, 0, OVERVIEW[0], styles["label"])
-        overview.write_row(3, 1, OVERVIEW[1:], styles["head"])
-        overview.write_string(3, len(OVERVIEW) - 1, f"  {OVERVIEW[-1]}", styles["label"])
-        overview.set_row(3, 32)
-        overview.set_column(len(OVERVIEW) - 1, len(OVERVIEW) - 1, 34)
-        overview.freeze_panes(4, 1)
-        for row, ward in enumerate(wards, 4):
+        _write_overview_head(overview, styles)
+        for row, ward in enumerate(wards, _HEAD_ROW + 1):
             if ward.types:
                 name = _sheet_name(ward.name, taken)
                 _write_grid(_new_sheet(book, name, ward.name, note, styles), ward, warnings, styles)
@@ -148,5 +175,5 @@ def write_workbook(tables: Tables, note: str, path: Path) -> None:
             overview.write_string(row, 0, ward.name, styles["link" if ward.types else "whole"])
             for column, (figure, style) in enumerate(zip(ward.overview()[1:], _OVERVIEW_STYLES, strict=True), 1):
                 overview.write(row, column, figure, styles[style])
-        _write_lines(overview, len(wards) + 5, _warning_lines(warnings), styles["doubt"])
+        _write_lines(overview, _HEAD_ROW + len(wards) + 2, _warning_lines(warnings), styles["doubt"])
     path.write_bytes(content.getvalue())

@@ -68,7 +68,10 @@ def _insert(connection: "Connection", table: "Table", rows: pl.DataFrame) -> Non
 
 
 def _catch_up(connection: "Connection", table: "Table", rows: pl.DataFrame, keeps_all: bool) -> None:
-    """A history gains the runs that it lacks. Unless it `keeps_all`, it loses the rows that the folder has lost."""
+    """A history gains the runs that it lacks. Unless it `keeps_all`, it loses the rows that the folder has lost.
+
+    A run is outdated if the database and the folder have different numbers of its rows.
+    """
     from sqlalchemy import func, select
 
     loaded = set(map(tuple, connection.execute(select(table.c.run_id, func.count()).group_by(table.c.run_id))))
@@ -87,18 +90,19 @@ def loading(settings: PublishSettings, tables: Mapping[str, pl.DataFrame]) -> It
     from pipelines.storage.database_tables import DatabaseTables
 
     schema = settings.database_schema
-    with _in_another(variable) if names_another_database(variable) else _in_postgresql(variable, schema) as connection:
-        there = DatabaseTables(connection, schema, tables)
-        there.make_ready()  # Before any row changes, since MariaDB commits at every change to a table's form.
+    transaction = _in_another(variable) if names_another_database(variable) else _in_postgresql(variable, schema)
+    with transaction as connection:
+        database = DatabaseTables(connection, schema, tables)
+        database.make_ready()  # Before any row changes, since MariaDB commits at every change to a table's form.
         histories = {history.name for history in HISTORIES}
-        for name, table in reversed(there.tables.items()):
+        for name, table in reversed(database.tables.items()):  # Dimensions last, since the others refer to them.
             if name not in histories:
                 connection.execute(table.delete())
-        for name, table in there.tables.items():
+        for name, table in database.tables.items():
             if name in histories:
                 _catch_up(connection, table, tables[name], keeps_all=name == QUOTA_HISTORY.name)
             else:
                 _insert(connection, table, tables[name])
-        there.add_missing_keys()
+        database.add_missing_keys()
         yield
         connection.commit()

@@ -33,7 +33,8 @@ def _type(column: Column, is_key: bool) -> sa.types.TypeEngine:
         return _TYPES[column.type]
     if not (is_key or column.joins or column.values):
         return sa.UnicodeText()
-    letters = _KEY_LETTERS if not column.values else 2 * max(map(len, column.values))
+    # Twice the longest value leaves room for those of a later release.
+    letters = 2 * max(map(len, column.values)) if column.values else _KEY_LETTERS
     # MariaDB would otherwise take Cirugia and Cirugía for one ward.
     exact = mysql.VARCHAR(letters, collation="utf8mb4_bin")
     return sa.Unicode(letters).with_variant(exact, "mysql", "mariadb").with_variant(sa.Text(), "postgresql", "sqlite")
@@ -53,9 +54,11 @@ class DatabaseTables:
         self.of_sites = any("site" in rows.columns for rows in frames.values())
         self.tables: dict[str, sa.Table] = {}
         """By their published names, in the order in which they can be filled."""
-        for name in (name for name in _DECLARED if name in frames):
-            self.tables[name] = self._table(_DECLARED[name], frames[name].columns)
+        for name, declaration in _DECLARED.items():
+            if name in frames:
+                self.tables[name] = self._table(declaration, frames[name].columns)
         self.keyless: list[sa.Table] = []
+        """Those that `make_ready` found to need `add_missing_keys`."""
 
     def _table(self, declaration: Table, in_order: list[str]) -> sa.Table:
         table = as_published(declaration, self.of_sites)
@@ -64,8 +67,8 @@ class DatabaseTables:
         constraints: list[sa.Constraint] = [sa.PrimaryKeyConstraint(*key)] if key else []
         # A database's history can outlive the folder's, and so name a ward that `wards` has forgotten.
         # DuckDB cannot delete a row in the transaction that deleted those which referred to it.
-        is_free = declaration in declared.HISTORIES or self.connection.dialect.name == "duckdb"
-        for link in () if is_free else relationships(declaration):
+        lacks_foreign_keys = declaration in declared.HISTORIES or self.connection.dialect.name == "duckdb"
+        for link in () if lacks_foreign_keys else relationships(declaration):
             site = ["site"] if self.of_sites and is_by_site(_DECLARED[link.dimension]) else []
             referred = [self.tables[link.dimension].c[name] for name in (*site, link.key)]
             constraints.append(sa.ForeignKeyConstraint([*site, link.column], referred))
@@ -98,15 +101,16 @@ class DatabaseTables:
                 table.create(connection)
                 continue
             columns = set(connection.execute(sa.select(sa.text("*")).select_from(table).where(sa.false())).keys())
-            for column in (column for column in table.columns if column.name not in columns):
-                self._add(table, column)
+            for column in table.columns:
+                if column.name not in columns:
+                    self._add_column(table, column)
             is_keyless = (
                 connection.dialect.name == "postgresql" and not found.get_table_comment(table.name, self.schema)["text"]
             )
             if is_keyless and self._owns(table):
                 self.keyless.append(table)
 
-    def _add(self, table: sa.Table, column: sa.Column) -> None:
+    def _add_column(self, table: sa.Table, column: sa.Column) -> None:
         dialect = self.connection.dialect
         added = CreateColumn(sa.Column(column.name, column.type, comment=column.comment)).compile(dialect=dialect)
         statement = f"ALTER TABLE {dialect.identifier_preparer.format_table(table)} ADD {added}"
@@ -121,7 +125,10 @@ class DatabaseTables:
         return bool(self.connection.scalar(sa.text(owner), {"schema": self.schema, "name": table.name}))
 
     def add_missing_keys(self) -> None:
-        """Release 5d68623 made tables in PostgreSQL with no keys or comments. Tonight's rows must be in them."""
+        """To the PostgreSQL tables of release 5d68623, which have no keys or comments.
+
+        Call it once tonight's rows are in, since the old rows would not join.
+        """
         found = sa.inspect(self.connection)
         for table in self.keyless:
             keys: list[sa.Constraint] = list(table.foreign_key_constraints)

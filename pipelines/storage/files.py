@@ -7,6 +7,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from data_contracts.errors import InputError
 from pipelines.storage.folders import rename_when_free
 
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"  # noqa: RUF001
@@ -27,6 +28,15 @@ def write_parquet(table: pl.DataFrame, path: Path) -> None:
     arrow = table.to_arrow(compat_level=pl.CompatLevel.oldest())
     plain = pa.schema([(f.name, pa.string() if pa.types.is_large_string(f.type) else f.type) for f in arrow.schema])
     pq.write_table(arrow.cast(plain), path, compression="snappy", version="1.0", store_schema=False)
+
+
+def read_parquet(path: Path) -> pl.DataFrame:
+    try:
+        return pl.read_parquet(path.read_bytes())
+    except (OSError, pl.exceptions.PolarsError):
+        raise InputError(
+            f"{path} is missing or damaged. Restore it, or move its folder away to start afresh."
+        ) from None
 
 
 def write_tables(tables: Mapping[str, pl.DataFrame], folder: Path) -> None:

@@ -32,11 +32,17 @@ RETRY_SECONDS = (0.5, 1, 2, 4, 8, 15)
 _WAIT_FOR_RUN_SECONDS = 3600
 """Far longer than any run, so one that still holds the folder then is stuck."""
 _NEXT = ".latest-next"
+"""Where the coming `latest` is filled."""
 _PREVIOUS = ".latest-previous"
+"""Where the old `latest` waits, on a system that cannot swap two folders in one step."""
+_AT_FDCWD = -100
+"""Linux's number for the working directory."""
+_SWAP = 2
+"""The flag RENAME_EXCHANGE of Linux, and RENAME_SWAP of macOS."""
 
 
 def new_run_id() -> str:
-    """Ids sort by time."""
+    """As in 20251229T033000123Z-9f2c: the time to the millisecond, by which ids sort, and a random ending."""
     return f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}"[:-3] + f"Z-{secrets.token_hex(2)}"
 
 
@@ -44,9 +50,9 @@ def _exchange(one: Path, other: Path) -> bool:
     """Swap two folders in one step, where the system and the file system can."""
     paths = os.fsencode(one), os.fsencode(other)
     if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "renameat2"):
-        return bool(libc.renameat2(-100, paths[0], -100, paths[1], 2) == 0)  # AT_FDCWD, RENAME_EXCHANGE
+        return bool(libc.renameat2(_AT_FDCWD, paths[0], _AT_FDCWD, paths[1], _SWAP) == 0)
     if sys.platform == "darwin":
-        return bool(ctypes.CDLL(None).renamex_np(*paths, 2) == 0)  # RENAME_SWAP
+        return bool(ctypes.CDLL(None).renamex_np(*paths, _SWAP) == 0)
     return False
 
 
@@ -137,7 +143,9 @@ def _copy_run(run: Path, latest: Path, coming: Path) -> None:
     for path in run.iterdir():
         shutil.copyfile(path, coming / path.name)
     _flush(coming)
-    for path in coming.iterdir() if latest.exists() else ():
+    if not latest.exists():
+        return
+    for path in coming.iterdir():
         before = latest / path.name
         _carry_over_access(before if before.exists() else latest / "manifest.json", path)
         path.chmod(path.stat().st_mode | 0o600)
@@ -165,7 +173,8 @@ def making_latest(out: Path, run_id: str) -> Iterator[None]:
         try:
             yield
         except BaseException:
-            if before != coming or not _exchange(coming, latest):
+            is_swapped_back = before == coming and _exchange(coming, latest)
+            if not is_swapped_back:
                 rename_when_free(latest, coming)  # Tidying then puts back any that was set aside.
             raise
     finally:

@@ -66,17 +66,15 @@ def noted_store(out: Path) -> Path | None:
 
 def status_table(out: Path) -> pl.DataFrame:
     """From the last attempt as it was recorded, and the manifest of `latest`. Several sites have a row each."""
-    if sites := known_sites(out):
-        shared = _recorded(out)
-        rows = pl.concat(
-            _own_status(site_folder(out, site)).select(pl.lit(site).alias("site"), pl.all()) for site in sites
-        )
-        if (
-            shared and shared.state == "failed" and "failed" not in rows["state"]
-        ):  # Before any site could begin, or after.
-            return rows.with_columns(state=pl.lit("failed"), message=pl.lit(shared.message))
-        return rows
-    return _own_status(out)
+    sites = known_sites(out)
+    if not sites:
+        return _own_status(out)
+    rows = pl.concat(_own_status(site_folder(out, site)).select(pl.lit(site).alias("site"), pl.all()) for site in sites)
+    shared = _recorded(out)
+    if shared and shared.state == "failed" and "failed" not in rows["state"]:
+        # It failed before any site began, or after all had ended, so no site's own record shows it.
+        return rows.with_columns(state=pl.lit("failed"), message=pl.lit(shared.message))
+    return rows
 
 
 def _own_status(out: Path) -> pl.DataFrame:
@@ -116,13 +114,14 @@ def write_status(out: Path) -> None:
 @contextmanager
 def recording(out: Path, wanted: bool) -> Iterator[None]:
     """Note in the output folder that a run has begun, and if it fails. Publishing notes its success."""
-    note = record if wanted else lambda *_: None
-    note(out, "running", "")
+    if wanted:
+        record(out, "running")
     try:
         with without_values():
             yield
     except BedquotaError as error:
-        note(out, "failed", str(error))
+        if wanted:
+            record(out, "failed", str(error))
         raise
 
 
@@ -143,6 +142,7 @@ def keeping_breaches(out: Path) -> Iterator[None]:
 
 
 def last_attempt(out: Path) -> Attempt | None:
+    """A run holds the folder's lock while it lives, so one recorded as running has stopped if the lock is free."""
     attempt = _recorded(out)
     if attempt and attempt.state == "running":
         with suppress(Timeout, PermissionError), FileLock(out / LOCK, timeout=0):

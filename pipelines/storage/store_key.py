@@ -28,9 +28,13 @@ def store_key(path: Path) -> str:
 
 
 def key_check(key: str) -> str:
+    """Kept in the store, to tell a wrong key without giving the right one away."""
     return hashlib.sha256(f"check {key}".encode()).hexdigest()
 
 
 def hashed(column: str, text: str | None = None) -> str:
-    """SQL for the hash of a `stay_id` or `patient_id`, or of other `text` as one. The store must be open."""
+    """SQL for the hash of a `stay_id` or `patient_id`, or of other `text` as one. The store must be open.
+
+    24 hexadecimal digits are kept: 96 bits, which is short to store and too many for two ids to share by chance.
+    """
     return f"to_base64(unhex(left(sha256(getvariable('store_key') || '{column}' || {text or column}), 24)))"

@@ -1,0 +1,16 @@
+"""The Jinja templates under `assets`, each compiled once."""
+
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+
+@cache
+def templates(autoescape: bool = True) -> Environment:
+    return Environment(
+        loader=PackageLoader(__package__, "assets"),
+        autoescape=autoescape,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
