@@ -10,14 +10,23 @@ import pyarrow.parquet as pq
 from data_contracts.errors import InputError
 from pipelines.storage.folders import rename_when_free
 
-_FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"  # noqa: RUF001
+_OPENS_FORMULA = r"(\s*[=+\-@＝＋－＠]|[\t\r\n])"  # noqa: RUF001
+"""What makes a spreadsheet run a cell that begins with it."""
+_SEPARATOR = r"([;\t])"
+"""Where Excel splits on these, a name like "a;=1" would open a cell of its own."""
+_FORMULA_AFTER_SEPARATOR = r"(\s*[=+\-@])"
+
+
+def unescaped(text: pl.Expr) -> pl.Expr:
+    """Text from one of our CSV files, without the apostrophes that `write_csv` gave it."""
+    joined = text.str.replace_all(f"{_SEPARATOR}'{_FORMULA_AFTER_SEPARATOR}", "$1$2")
+    return joined.str.replace(f"^'{_OPENS_FORMULA}", "$1")
 
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = table.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$1"))
-    # Where Excel splits on semicolons, a name like "a;=1" would otherwise open a cell of its own.
-    safe = safe.with_columns(pl.col(pl.String).str.replace_all(r"([;\t])(\s*[=+\-@])", "$1'$2"))
+    safe = table.with_columns(pl.col(pl.String).str.replace(f"^{_OPENS_FORMULA}", "'$1"))
+    safe = safe.with_columns(pl.col(pl.String).str.replace_all(_SEPARATOR + _FORMULA_AFTER_SEPARATOR, "$1'$2"))
     with path.open("wb") as file:
         safe.write_csv(
             file, include_bom=True, line_terminator="\r\n", float_scientific=False, datetime_format="%Y-%m-%d %H:%M:%S"

@@ -11,7 +11,7 @@ import polars as pl
 from data_contracts.frames import frame
 from data_contracts.settings.values import name_key
 from data_contracts.tables import SITES
-from pipelines.storage.files import replace_file, write_csv
+from pipelines.storage.files import replace_file, unescaped, write_csv
 
 _LONGEST_NAME = 30
 """It is added to the names of a file and of a database schema."""
@@ -42,8 +42,12 @@ def site_folder(out: Path, site: str) -> Path:
 
 
 def known_sites(out: Path) -> list[str]:
+    """Those of the last run, each once."""
     path = out / f"{SITES.name}.csv"
-    return pl.read_csv(path, infer_schema=False)["site"].to_list() if path.exists() else []
+    if not path.exists():
+        return []
+    names = pl.read_csv(path, infer_schema=False).select(unescaped(pl.col("site")))["site"]
+    return names.unique(maintain_order=True).to_list()
 
 
 def write_outcomes(out: Path, outcomes: Iterable[SiteOutcome]) -> None:
