@@ -32,8 +32,11 @@ def still_in(route: NightlyRoute, weekday: int, day: Ints, present: Floats, hori
     """Beds by (origin, days ahead, ward) of those `present` by (origin, day of stay in `day`, ward)."""
     beds = []
     state = present.transpose(1, 0, 2)
-    for ahead in range(1, horizon + 1):
-        state = state @ route.step((weekday - day) % 7, day + ahead)
+    steps = route.step((weekday - day) % 7, day + np.arange(1, horizon + 1)[:, None])
+    if len(route.wards) == 1:
+        return (np.cumprod(steps[..., 0, 0], axis=0) @ state[..., 0]).T[..., None]
+    for step in steps:
+        state = state @ step
         beds.append(state.sum(axis=0))
     return np.stack(beds, axis=1)
 

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from analysis.arrays import Floats, Ints
 from analysis.demand import Demand, Schedules
@@ -150,36 +152,70 @@ def _visits(
             yield visits.ward, name, spans[:, (schedule_of[visits.patient] == number) & (visits.end > visits.start)]
 
 
-def size_wards(
+@dataclass(frozen=True)
+class WardsToSize:
+    """Wards that share patients, with the groups that feed them."""
+
+    wards: Mapping[str, WardToSize]
+    feeders: Sequence[tuple[Demand, Floats | None, Floats]]
+    """Each with its admissions now, if it has any, and under the quota."""
+    first: int
+    """The day from which refusals are counted."""
+    days_measured: Mapping[str, int]
+    seed: int
+
+
+def _linked(wards: Sequence[str], routes: Sequence[Sequence[str]]) -> dict[str, int]:
+    """A number for each ward, which is the same for those that the routes join."""
+    position = {ward: at for at, ward in enumerate(wards)}
+    links = np.array([(position[route[0]], position[ward]) for route in routes for ward in route], int).reshape(-1, 2)
+    graph = sparse.coo_array((np.ones(len(links)), tuple(links.T)), shape=(len(wards), len(wards)))
+    return dict(zip(wards, connected_components(graph, directed=False)[1].tolist(), strict=True))
+
+
+def wards_to_size(
     wards: Mapping[str, WardToSize], demands: Sequence[Demand], now: Schedules, quota: Schedules, seed: int
-) -> dict[str, dict[str, Sizing]]:
-    """By ward and schedule. Some demand must be recorded.
+) -> list[WardsToSize]:
+    """The parts of a site that can be sized apart. Some demand must be recorded."""
+    replay_days = next(len(demand.recorded.admissions) for demand in demands if demand.recorded)
+    cycle_days = len(demands[0].footprint.beds)
+    first = replay_days * math.ceil(max(_fill_days(demand, cycle_days) for demand in demands) / replay_days)
+    routes = [[ward for ward in demand.footprint.wards if ward in wards] for demand in demands]
+    part_of = _linked(list(wards), routes)
+    of_ward, of_part = defaultdict(list), defaultdict(list)
+    for demand, current, planned, route in zip(demands, now, quota, routes, strict=True):
+        for ward in route:
+            of_ward[ward].append(demand)
+        if route and planned is not None:
+            of_part[part_of[route[0]]].append((demand, current, planned))
+    parts = []
+    for part in dict.fromkeys(part_of.values()):
+        own = {name: ward for name, ward in wards.items() if part_of[name] == part}
+        measured = {name: _days_measured(ward, of_ward[name], replay_days) for name, ward in own.items()}
+        parts.append(WardsToSize(own, of_part[part], first, measured, seed))
+    return parts
+
+
+def size_wards(part: WardsToSize) -> dict[str, dict[str, Sizing]]:
+    """By ward and schedule.
 
     The schedules are `current`; `seasonless`, which is that without the seasons; `quota`; and `loose`, which has the
     quota's days and today's ups and downs. Each group has its own seed, so that one ward's figures do not move with
     another's settings.
     """
-    replay_days = next(len(demand.recorded.admissions) for demand in demands if demand.recorded)
-    cycle_days = len(demands[0].footprint.beds)
-    feeders: dict[str, list[Demand]] = defaultdict(list)
-    for demand in demands:
-        for ward in demand.footprint.wards:
-            feeders[ward].append(demand)
-    measured = {name: _days_measured(ward, feeders[name], replay_days) for name, ward in wards.items()}
-    first = replay_days * math.ceil(max(_fill_days(demand, cycle_days) for demand in demands) / replay_days)
+    first, measured = part.first, part.days_measured
     drawn: dict[str, list[dict[str, list[Floats]]]] = defaultdict(list)
-    for demand, current, planned in zip(demands, now, quota, strict=True):
-        if planned is None or not (length := max(measured.get(ward, 0) for ward in demand.footprint.wards)):
-            continue
-        rng = np.random.default_rng([seed, zlib.crc32(repr(tuple(demand.group)).encode())])
-        days = np.arange(first - _fill_days(demand, cycle_days), first + length)
+    for demand, current, planned in part.feeders:
+        length = max(measured.get(ward, 0) for ward in demand.footprint.wards)
+        rng = np.random.default_rng([part.seed, zlib.crc32(repr(tuple(demand.group)).encode())])
+        days = np.arange(first - _fill_days(demand, len(planned)), first + length)
         own: dict[str, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
         for ward, name, spans in _visits(rng, demand, _admissions(rng, demand, current, planned, days)):
             if ward in measured:
                 own[ward][name].append(spans[:, spans[0] < first + measured[ward]])
         for ward, by_schedule in own.items():
             drawn[ward].append(by_schedule)
-    return {name: _sizings(drawn.pop(name, []), first, ward.max_refused) for name, ward in wards.items()}
+    return {name: _sizings(drawn.pop(name, []), first, ward.max_refused) for name, ward in part.wards.items()}
 
 
 def _sizings(groups: Sequence[Mapping[str, list[Floats]]], measured_from: int, max_refused: float) -> dict[str, Sizing]:

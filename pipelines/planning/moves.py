@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from data_contracts.frames import Tables, frame
@@ -10,6 +10,7 @@ from data_contracts.settings.values import DAY_NAMES
 from data_contracts.tables import MOVES
 from pipelines.planning.plan import Plan
 from pipelines.planning.solving import SolvedProblem
+from pipelines.runtime.parallel import each_of
 from quota.moves import Move, moves_to
 from quota.peaks import Peaks
 from quota.problem import TOLERANCE
@@ -32,15 +33,13 @@ def _advice(move: Move, name: str, cycle_days: int) -> str:
     return f"Move {move.patients} {name} {'patient' if move.patients == 1 else 'patients'} from {source} to {goal}."
 
 
-def _stages(solved: SolvedProblem) -> Iterator[tuple[float, list[dict[str, Any]]]]:
-    """The rows up to each move at which one can stop, with what they add to the gain. A kept pattern has none."""
-    if solved.today is None or solved.choice.keeps_pattern:
-        return
+def _stages(solved: SolvedProblem, moves: Sequence[Move]) -> Iterator[tuple[float, list[dict[str, Any]]]]:
+    """The rows up to each move at which one can stop, with what they add to the gain."""
     problem = solved.solution.problem
     peaks, position = Peaks.of(problem), {ward.name: at for at, ward in enumerate(problem.wards)}
     before = 0.0
     rows: list[dict[str, Any]] = []
-    for move in moves_to(problem, solved.today, solved.solution.whole):
+    for move in moves:
         ward, name = problem.types[move.kind].key
         surgeon, other = (*move.surgeons, None, None)[:2]
         rows.append(
@@ -65,7 +64,10 @@ def _stages(solved: SolvedProblem) -> Iterator[tuple[float, list[dict[str, Any]]
 def moves_table(plan: Plan) -> Tables:
     """Moves that go together count their gain at the last of them."""
     best_gain = sum(solved.best_gain for solved in plan.solved)
-    stages = heapq.merge(*map(_stages, plan.solved), key=lambda stage: -stage[0] / len(stage[1]))
+    moving = [solved for solved in plan.solved if solved.today is not None and not solved.choice.keeps_pattern]
+    jobs = [(solved.solution.problem, solved.today, solved.solution.whole) for solved in moving]
+    moves = each_of(moves_to, jobs, plan.processes, "sets of moves put in order")
+    stages = heapq.merge(*map(_stages, moving, moves), key=lambda stage: -stage[0] / len(stage[1]))
     steps = [(added if row["can_stop"] else 0.0, row) for added, rows in stages for row in rows]
     in_all: dict[str, float] = defaultdict(float)
     for added, row in steps:

@@ -36,6 +36,8 @@ class Plan:
     failures: dict[str, str]
     """The wards that could not be planned, and why."""
     cautions: tuple[Caution, ...] = ()
+    processes: int = 1
+    """Those that a site of this size is worth."""
 
     def schedules(self, which: str) -> list[Floats | None]:
         """Each demand's admissions under the `current`, `fractional` or `whole` schedule."""
@@ -130,7 +132,8 @@ def make_plan(
         )
         for problem in possible
     ]
-    solved = each_of(solve, jobs, cores(settings) if len(jobs) >= _WORTH_PROCESSES else 1, "sets of wards planned")
+    processes = cores(settings) if len(jobs) >= _WORTH_PROCESSES else 1
+    solved = each_of(solve, jobs, processes, "sets of wards planned")
     pinned = {demand.key: demand.pinned for demand in demands if demand.pinned is not None}
     solved = [_with_pinned_means(each, pinned) for each in solved]
     # A fraction that the limits have no room for is not on the calendar.
@@ -138,4 +141,4 @@ def make_plan(
         t.key: mean.sum() for each in solved for t, mean in zip(each.solution.problem.types, each.mean, strict=True)
     }
     demands = [replace(d, mean_volume=placed[d.key]) if d.volume is not None and d.recorded else d for d in demands]
-    return Plan(demands, {ward.name: ward.target for ward in site.wards}, solved, failures, tuple(cautions))
+    return Plan(demands, {ward.name: ward.target for ward in site.wards}, solved, failures, tuple(cautions), processes)

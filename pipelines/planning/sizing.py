@@ -12,13 +12,13 @@ import polars as pl
 
 from analysis.demand import Demand, Recorded, ward_loads, ward_loads_by_hour
 from analysis.loss import refused_fraction
-from analysis.sizing import Sizing, WardToSize, size_wards
+from analysis.sizing import Sizing, WardToSize, size_wards, wards_to_size
 from data_contracts import tables
 from data_contracts.frames import Tables, frame
 from data_contracts.settings import Settings
 from pipelines.planning.plan import Plan
 from pipelines.planning.problem import busiest_loads, working_days
-from pipelines.runtime.progress import counting
+from pipelines.runtime.parallel import each_of
 from pipelines.values import PLAN_WEEKS, WardHistory
 
 _CLOCKS = {
@@ -97,14 +97,16 @@ def sized_wards(plan: Plan, settings: Settings, histories: Mapping[str, WardHist
     if not counted:
         return {}
     wanted = {ward: WardToSize(own.visits_a_day, settings.ward(ward).max_refused) for ward, own in counted.items()}
-    sizings = size_wards(wanted, plan.demands, plan.schedules("current"), quota, settings.simulation.seed)
+    parts = wards_to_size(wanted, plan.demands, plan.schedules("current"), quota, settings.simulation.seed)
+    by_part = each_of(size_wards, [(part,) for part in parts], plan.processes, "sets of wards sized")
+    sizings = {ward: own for part in by_part for ward, own in part.items()}
     today = [planned if now is None else now for now, planned in zip(plan.schedules("current"), quota, strict=True)]
     nightly = ward_loads(plan.targets, plan.demands, today, cycle_days)
     hourly = ward_loads_by_hour(
         [ward for ward in counted if histories[ward].has_hours], plan.demands, today, cycle_days
     )
     sized = {}
-    for ward, own in counting(counted.items(), len(counted), "wards sized"):
+    for ward, own in counted.items():
         load = busiest_loads(hourly[ward]) if ward in hourly else nightly[ward]
         working = working_days(ward, histories[ward], hourly.get(ward), settings)
         level, error = _level_and_error(ward, shares[ward], own.visits)
