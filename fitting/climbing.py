@@ -95,7 +95,9 @@ def _climb_alike(slopes: _Slopes, points: Floats, em_steps: int, settled: float)
         goes_on = ~has_converged & (iteration < _NEWTON_STEPS)
         if not goes_on.all():
             for at in np.flatnonzero(~goes_on):
-                ends[rows[at]] = LocalMaximum(points[at], float(value[at]), bool(has_converged[at]), em_steps + iteration)
+                ends[rows[at]] = LocalMaximum(
+                    points[at], float(value[at]), bool(has_converged[at]), em_steps + iteration
+                )
             if not goes_on.any():
                 break
             slopes = slopes.rows(goes_on)

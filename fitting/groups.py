@@ -19,7 +19,15 @@ from fitting.hyperexponential import HyperexponentialFit
 from fitting.kaplan_meier import StaySummary, summarise_stays
 from fitting.rhythm import Rhythm
 from fitting.rota import Rota, find_rota
-from fitting.stay_models import Candidates, StayChoice, best_model, describe, fit_mixtures, held_out_scores_of_each, with_mixtures
+from fitting.stay_models import (
+    Candidates,
+    StayChoice,
+    best_model,
+    describe,
+    fit_mixtures,
+    held_out_scores_of_each,
+    with_mixtures,
+)
 from fitting.times_of_day import RecordedTimes
 from fitting.transfers import Movements
 from fitting.usable_days import settling_days

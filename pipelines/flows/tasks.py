@@ -8,6 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 from prefect import Task, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
+from prefect.utilities.annotations import opaque
 
 from data_contracts.errors import PassingError
 from data_contracts.settings.operation import NightlySettings
@@ -59,9 +60,16 @@ def retrying(stage: Any, nightly: NightlySettings, retry: bool) -> Any:
     return stage.with_options(retries=nightly.retries, retry_delay_seconds=nightly.retry_seconds) if retry else stage
 
 
+def _unopened(stage: Callable[..., Result]) -> Callable[..., Result]:
+    """Prefect would search every argument, to any depth, for futures. On a large site that takes longer than a stage."""
+    return lambda *arguments, **options: stage(
+        *map(opaque, arguments), **{name: opaque(value) for name, value in options.items()}
+    )
+
+
 def run_as_tasks(out: Path, job: api.Job, retry: bool, say: publishing.Say) -> Publication:
     """Within a flow."""
     nightly = job.settings.nightly
     stages = api.Stages(ingest, clean, count, estimate, optimise, tabulate, book)
-    stages = stages.each(lambda _, stage: retrying(stage, nightly, retry))
-    return publishing.run_into(out, job, stages, retrying(publish, nightly, retry), say)
+    stages = stages.each(lambda _, stage: _unopened(retrying(stage, nightly, retry)))
+    return publishing.run_into(out, job, stages, _unopened(retrying(publish, nightly, retry)), say)
