@@ -47,9 +47,11 @@ def fold(presence: Floats, cycle_days: int) -> Floats:
     The first axis has length 1 where the day of admission makes no difference.
     """
     weekdays, nights, wards = presence.shape
-    padded = np.pad(presence, ((0, 0), (0, -nights % cycle_days), (0, 0)))
+    padded = np.concatenate([presence, np.zeros((weekdays, -nights % cycle_days, wards))], axis=1)
     by_lag = padded.reshape(weekdays, -1, cycle_days, wards).sum(axis=1)
-    return np.stack([np.roll(by_lag[day % weekdays], day, axis=0).T for day in range(cycle_days)])
+    day = np.arange(cycle_days)
+    admitted = day[:, None]
+    return np.ascontiguousarray(by_lag[admitted % weekdays, (day - admitted) % cycle_days].transpose(0, 2, 1))
 
 
 def overlap(presence: Floats) -> Floats:

@@ -54,7 +54,7 @@ def _write(query: str, path: Path) -> Path:
 
 
 def write_long_tailed_stays(path: Path, stays: int) -> Path:
-    """1,000 groups over three years, in no order. They come and go at all hours, and a tenth stay 20 days on average."""
+    """1,000 groups over three years, in no order. They come and go at all hours, and a tenth stay for weeks."""
     return _write(_LONG_TAILED_STAYS.format(stays=stays), path)
 
 

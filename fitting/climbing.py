@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analysis.arrays import Bools, Floats
+from analysis.arrays import Bools, Floats, Ints
 from fitting.exponential_likelihood import Likelihood, halves
 
 _NEWTON_STEPS = 200
@@ -86,7 +86,8 @@ def _climb_alike(slopes: _Slopes, points: Floats, em_steps: int, settled: float)
     points = slopes.inside(points)
     for _ in range(em_steps):
         points = slopes.em_step(points)
-    rows, reach = np.arange(len(points)), np.ones(len(points))
+    rows: Ints = np.arange(len(points))
+    reach: Floats = np.ones(len(points))
     value, gradient, hessian = slopes.likelihood.derivatives(points)
     ends = {}
     for iteration in range(_NEWTON_STEPS + 1):
@@ -101,8 +102,9 @@ def _climb_alike(slopes: _Slopes, points: Floats, em_steps: int, settled: float)
             if not goes_on.any():
                 break
             slopes = slopes.rows(goes_on)
-            rows, reach, ahead, points, value, gradient, hessian = (
-                each[goes_on] for each in (rows, reach, ahead, points, value, gradient, hessian)
+            rows = rows[goes_on]
+            reach, ahead, points, value, gradient, hessian = (
+                each[goes_on] for each in (reach, ahead, points, value, gradient, hessian)
             )
         there = slopes.tried(ahead, value)
         gains = there[1] > value
@@ -117,7 +119,7 @@ def climb(starts: Sequence[tuple[Slope, Floats]], em_steps: int, settled: float)
     alike = defaultdict(list)
     for at, (slope, point) in enumerate(starts):
         alike[len(point), slope.likelihood.instant is None].append(at)
-    ends = {}
+    ends: dict[int, LocalMaximum] = {}
     for positions in alike.values():
         own = [starts[at][0] for at in positions]
         slopes = _Slopes(

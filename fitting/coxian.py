@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import gammaincc
+from scipy.special import gammaincc, gammaln, xlogy
 
 from analysis.arrays import Bools, Floats, Ints
 from fitting.sample import Sample
@@ -38,10 +38,13 @@ def _staying(shapes: Floats, means: Floats, days: int) -> Floats:
     """P(nights > i) from i = -1, and its derivative in the log mean, by component."""
     times = np.arange(days + 1)
     scaled = (shapes / means)[:, None] * times
-    growth = means[:, None] * gammaincc(shapes[:, None] + 1, scaled)
+    longer = gammaincc(shapes[:, None], scaled)
+    # Q(k + 1, x) = Q(k, x) + xᵏ e⁻ˣ / k!
+    poisson = np.exp(xlogy(shapes[:, None], scaled) - scaled - gammaln(shapes + 1)[:, None])
+    growth = means[:, None] * (longer + poisson)
     both = np.zeros((2, len(shapes), days + 1))
     both[0, :, 0] = 1
-    excess = growth - times * gammaincc(shapes[:, None], scaled)
+    excess = growth - times * longer
     both[0, :, 1:] = excess[:, :-1] - excess[:, 1:]
     both[1, :, 1:] = growth[:, :-1] - growth[:, 1:]
     return both

@@ -16,7 +16,7 @@ from fitting.bootstrap import Estimate
 from fitting.borrowing import Stays
 from fitting.case_mix import CaseMix
 from fitting.hyperexponential import HyperexponentialFit
-from fitting.kaplan_meier import StaySummary, summarise_stays
+from fitting.kaplan_meier import StaySummary, summarise_each
 from fitting.rhythm import Rhythm
 from fitting.rota import Rota, find_rota
 from fitting.stay_models import (
@@ -149,16 +149,17 @@ class ToFit:
 
 def fit_batch(batch: Sequence[ToFit], min_stays: int, cycle_days: int) -> list[GroupModel]:
     """With fewer than `min_stays`, a group's c_a² is drawn toward 1."""
-    phases = fit_mixtures([each.evidence.stays.lengths for each in batch], None)
+    lengths = [each.evidence.stays.lengths for each in batch]
     candidates = [Candidates(each.evidence.stays.nights, each.evidence.patterns[-1]) for each in batch]
     wanting = [at for at, each in enumerate(batch) if each.model == "hyperexponential"]
     for at, fitted in zip(wanting, with_mixtures([candidates[at] for at in wanting], None), strict=True):
         candidates[at] = fitted
-    return [_fit_group(*parts, min_stays, cycle_days) for parts in zip(batch, candidates, phases, strict=True)]
+    fitted_together = zip(batch, candidates, fit_mixtures(lengths, None), summarise_each(lengths), strict=True)
+    return [_fit_group(*parts, min_stays, cycle_days) for parts in fitted_together]
 
 
 def _fit_group(
-    given: ToFit, candidates: Candidates, phases: HyperexponentialFit, min_stays: int, cycle_days: int
+    given: ToFit, candidates: Candidates, phases: HyperexponentialFit, summary: StaySummary, min_stays: int, cycle_days: int
 ) -> GroupModel:
     evidence = given.evidence
     choice = describe(candidates, given.model, given.scores)
@@ -174,7 +175,7 @@ def _fit_group(
         stays=evidence.stays,
         own_stays=evidence.own_stays,
         open_stays=evidence.open_stays,
-        summary=summarise_stays(evidence.stays.lengths),
+        summary=summary,
         phases=phases,
         choice=choice,
         route=route,

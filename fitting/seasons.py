@@ -10,6 +10,7 @@ drift of some weeks is not taken for a season.
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -159,9 +160,15 @@ def _within(years: Floats, start: Floats, length: Floats) -> Floats:
     return np.where(since - np.floor(since) < length, 1.0, 0.0) - length
 
 
-def _best_season(weeks: _Weeks, drift: Floats, dispersion: float) -> _Season:
+@lru_cache(maxsize=4)
+def _periods(years: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+    """Every period's start, its length, and its column for weeks at these times, which most wards share."""
     starts, lengths = (grid.ravel() / 52 for grid in np.meshgrid(np.arange(52), _PERIOD_WEEKS))
-    periods = _within(weeks.years[:, None], starts, lengths)
+    return starts, lengths, _within(np.array(years)[:, None], starts, lengths)
+
+
+def _best_season(weeks: _Weeks, drift: Floats, dispersion: float) -> _Season:
+    starts, lengths, periods = _periods(tuple(weeks.years.tolist()))
     seasons = [_Season(harmonics) for harmonics in range(_MOST_HARMONICS + 1)]
     for smooth in seasons[:2]:
         best = weeks.best_of(periods, drift, *smooth.columns(weeks.years))

@@ -119,23 +119,34 @@ def moves_to(problem: Problem, today: Floats, quota: Floats) -> list[Move]:
     bounds = np.maximum(problem.bounds, problem.usage @ start.ravel())
     least_cost = problem.cost(quota)
 
+    # Many orders pass through the same schedules.
+    judged: dict[bytes, tuple[float, bool, bool]] = {}
+
+    def judge(schedule: Floats) -> tuple[float, bool, bool]:
+        """Its cost above the quota's, whether it keeps the limits and the peaks, and whether it is the quota."""
+        key = schedule.tobytes()
+        if key not in judged:
+            keeps_limits = (problem.usage @ schedule.ravel() <= bounds + TOLERANCE).all()
+            is_safe = bool(keeps_limits and (peaks.under(schedule) <= caps + TOLERANCE).all())
+            judged[key] = round(problem.cost(schedule) - least_cost, 9), is_safe, np.array_equal(schedule, quota)
+        return judged[key]
+
     def continued(order: _Order, moves: list[Move]) -> Iterator[tuple[_Order, list[Move]]]:
         schedule = moves[-1].after if moves else start
         options = list(_list_moves(problem, today, schedule, quota))
         busy = {kind for move in options for surgeon in move.surgeons for kind in surgeons[surgeon]}
         for move in [*options, *_patient_moves(problem, schedule, quota, busy)]:
-            cost = round(problem.cost(move.after) - least_cost, 9)
-            keeps_limits = (problem.usage @ move.after.ravel() <= bounds + TOLERANCE).all()
-            is_safe = keeps_limits and (peaks.under(move.after) <= caps + TOLERANCE).all()
-            can_stop = bool(is_safe and 0 < cost < order.settled) or np.array_equal(move.after, quota)
+            cost, is_safe, is_quota = judge(move.after)
+            can_stop = (is_safe and 0 < cost < order.settled) or is_quota
             settled = cost if can_stop else order.settled
             waited = settled if can_stop else _WAITING * settled
-            yield _Order(order.costs + waited, cost, settled), [*moves, replace(move, can_stop=can_stop)]
+            yield _Order(order.costs + waited, cost, settled), [*moves, move if can_stop else replace(move, can_stop=False)]
 
     width = max(1, round(_SEARCH / max(patients_moved(start, quota), 1) ** 2))
     orders: list[tuple[_Order, list[Move]]] = [(_Order(0, 0, abs(problem.cost(today) - least_cost)), [])]
     finished = []
     while orders:
+        judged.clear()
         longer: dict[bytes, tuple[_Order, list[Move]]] = {}
         for order, moves in orders:
             if np.array_equal(moves[-1].after if moves else start, quota):

@@ -53,10 +53,13 @@ class Peaks:
         owner = np.repeat(np.arange(len(backgrounds)), list(map(len, backgrounds)))
         return cls(sparse.csr_array(sparse.vstack(effects)), np.concatenate(backgrounds), owner)
 
+    @cached_property
+    def _first_moments(self) -> Ints:
+        return np.flatnonzero(np.diff(self.ward, prepend=-1))
+
     def under(self, schedule: Floats) -> Floats:
         """By ward."""
-        starts = np.flatnonzero(np.diff(self.ward, prepend=-1))
-        return np.maximum.reduceat(self.effect @ schedule.ravel() + self.background, starts)
+        return np.maximum.reduceat(self.effect @ schedule.ravel() + self.background, self._first_moments)
 
     def room(self, caps: Floats) -> Floats:
         """The beds that planned patients may hold at each moment, given a cap for each ward."""

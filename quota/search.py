@@ -19,6 +19,8 @@ _KICK = 3
 """Random moves that upset a schedule: more than one descent would simply undo, and few enough to stay near."""
 _FIRST_BATCH = 8
 """Moves are checked against the limits in growing batches, since one of the first few is usually allowed."""
+_SMALL_TABLE = 100_000
+"""Moves times limits and cells. Up to this size, as on a ward, it is quicker to check all the moves at once."""
 
 
 def _partners(problem: Problem) -> list[tuple[int, int]]:
@@ -68,6 +70,12 @@ class Neighbourhood:
         self.most_use = 2 * np.abs(self.uses).max(axis=0)
         self.ceiling = np.append(np.floor(problem.ceiling + TOLERANCE), np.inf)
         self.first_take, self.second_take = self.moves[:, 0].copy(), self.moves[:, 2].copy()
+        self.room = problem.bounds[self.limited] + TOLERANCE
+        # By move, what it takes of each limit, adds to each cell, and takes from each cell.
+        self.needs: Floats | None = None
+        if count * (len(self.limited) + 2 * cells) <= _SMALL_TABLE:
+            steps = self.steps.toarray()
+            self.needs = np.hstack([steps @ self.uses[:-1], *(np.where(x > 0, x, -np.inf) for x in (steps, -steps))])
 
     def changes(self, cells: Floats) -> Floats:
         """What each move would add to the cost."""
@@ -78,10 +86,13 @@ class Neighbourhood:
         changes = np.abs(before + self.effects.data) - np.abs(before)
         return np.bincount(self.owner, changes, len(self.moves)).astype(float)
 
-    def take_first_allowed(self, cells: Floats, candidates: Ints) -> int | None:
+    def _first_allowed(self, cells: Floats, candidates: Ints) -> int | None:
+        if self.needs is not None:
+            room = np.concatenate([self.room - cells @ self.uses, (self.ceiling - cells)[:-1], cells[:-1]])
+            allowed = (self.needs[candidates] <= room).all(axis=1)
+            return int(candidates[allowed.argmax()]) if allowed.any() else None
         candidates = candidates[(cells[self.first_take[candidates]] > 0) & (cells[self.second_take[candidates]] > 0)]
-        room = self.problem.bounds - self.problem.usage @ cells[:-1] + TOLERANCE
-        room = room[self.limited]
+        room = self.room - (self.problem.usage @ cells[:-1])[self.limited]
         tight = np.flatnonzero(room < self.most_use)
         first, size = 0, _FIRST_BATCH
         while first < len(candidates):
@@ -90,10 +101,17 @@ class Neighbourhood:
             allowed = (uses[:, 1] + uses[:, 3] - uses[:, 0] - uses[:, 2] <= room[tight]).all(axis=1)
             allowed &= (cells[moves[:, [1, 3]]] < self.ceiling[moves[:, [1, 3]]]).all(axis=1)
             if allowed.any():
-                np.add.at(cells, moves[allowed.argmax()], [-1, 1, -1, 1])
                 return int(candidates[first + allowed.argmax()])
             first, size = first + size, 4 * size
         return None
+
+    def take_first_allowed(self, cells: Floats, candidates: Ints) -> int | None:
+        """Makes the first of these moves that keeps the limits, and returns it."""
+        move = self._first_allowed(cells, candidates)
+        if move is not None:
+            for cell, step in zip(self.moves[move].tolist(), (-1, 1, -1, 1), strict=True):
+                cells[cell] += step
+        return move
 
     def descend(self, cells: Floats) -> None:
         while True:

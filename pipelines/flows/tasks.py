@@ -61,7 +61,7 @@ def retrying(stage: Any, nightly: NightlySettings, retry: bool) -> Any:
 
 
 def _unopened(stage: Callable[..., Result]) -> Callable[..., Result]:
-    """Prefect would search every argument, to any depth, for futures. On a large site that takes longer than a stage."""
+    """Prefect would search every argument, to any depth, for futures. On a large site that takes many seconds."""
     return lambda *arguments, **options: stage(
         *map(opaque, arguments), **{name: opaque(value) for name, value in options.items()}
     )

@@ -29,7 +29,7 @@ def _split(table: str, written: dict[str, str], unusual: set[str]) -> str:
     names = [name for name in written if name in unusual]
     for added in (
         [f"{text} AS {name}_text" for name, text in written.items()],
-        [f"plain_iso({name}_text) AS {name}_iso" for name in written],
+        [f"{'plain_iso' if name in unusual else 'iso_or_blank'}({name}_text) AS {name}_iso" for name in written],
         [
             f"CASE WHEN {name}_iso IS NULL AND {name}_text NOT ILIKE '%infinity' "  # PostgreSQL's word for no end.
             f"THEN tidy({name}_text) END AS {name}_rest"

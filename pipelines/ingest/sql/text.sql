@@ -18,6 +18,8 @@ CREATE MACRO plain_iso(text) AS CASE
     WHEN regexp_full_match(text, '20[0-8]\d-\d\d-\d\d(?:[ T](?:[01]\d|2[0-3]):\d\d(?::\d\d)?)?')
     THEN try_cast(text AS TIMESTAMP)
 END;
+-- The same, and quicker, for a column that is known to hold nothing else.
+CREATE MACRO iso_or_blank(text) AS CASE WHEN starts_with(text, '20') THEN try_cast(text AS TIMESTAMP) END;
 CREATE MACRO day_part(text) AS regexp_extract(text, getvariable('day_pattern'));
 CREATE MACRO clock_part(text, day) AS
     regexp_replace(substr(text, length(day) + 1), '(^T?\d{6}|[:.]\d\d[:.]\d\d)[.,:]\d+', '\1');
