@@ -14,9 +14,11 @@ def main(home: Path) -> None:
     os.environ.update(BEDQUOTA_HOME=str(home / "private"), PREFECT_HOME=str(home / "prefect"), OPENBLAS_NUM_THREADS="1")
     prepare_prefect()
     import bookings
+    import large_sites
     import psutil
     import runs
     from em import em
+    from forecast_peers import forecast_peers
     from least_change import least_change
     from measure import measure
     from sizing import sizing
@@ -28,9 +30,13 @@ def main(home: Path) -> None:
             em,
             runs.startup,
             runs.bristol,
-            runs.national,
-            runs.delta,
+            runs.in_python,
+            large_sites.national,
+            large_sites.small_memory,
+            large_sites.ordinary_night,
+            large_sites.connected,
             runs.sites,
+            forecast_peers,
             stability,
             least_change,
             sizing,

@@ -1,4 +1,4 @@
-"""Large made-up extracts, with timestamps: two of 200 separate wards, and a hospital joined by transfers."""
+"""Large made-up extracts, with timestamps: two of separate wards, and a hospital joined by transfers."""
 
 from datetime import date, timedelta
 from pathlib import Path
@@ -7,7 +7,7 @@ import duckdb
 import numpy as np
 import polars as pl
 
-DAYS, WARDS = 1820, 200
+DAYS = 1820
 _STAYS = """
 WITH drawn AS (
     SELECT i, hash(i, 1) % {wards} AS ward, hash(i, 2) % 5 AS kind, kind < 3 AS elective,
@@ -58,15 +58,15 @@ def write_long_tailed_stays(path: Path, stays: int) -> Path:
     return _write(_LONG_TAILED_STAYS.format(stays=stays), path)
 
 
-def write_stays(path: Path, stays: int, *, wards: int = WARDS, sites: int = 0, next_night: bool = False) -> Path:
-    """With `next_night`, the admissions of the one day after the others."""
+def write_stays(path: Path, stays: int, *, wards: int, days: int = DAYS, first_day: int = 0, sites: int = 0) -> Path:
+    """With a `first_day`, they are of other patients than those of a file that begins on day 0."""
     query = _STAYS.format(
         stays=stays,
         wards=wards,
-        days=1 if next_night else DAYS,
-        first_day=DAYS * next_night,
-        first_id=10**8 * next_night,
-        patients=10**8 if next_night else stays,
+        days=days,
+        first_day=first_day,
+        first_id=10**8 if first_day else 0,
+        patients=10**8 if first_day else stays,
         site=f", 'Site ' || drawn.ward % {sites} AS site" if sites else "",
     )
     return _write(query, path)

@@ -4,22 +4,23 @@ import json
 import shutil
 import socket
 from pathlib import Path
+from statistics import median
 from time import perf_counter
 
 from measure import BEDQUOTA, measure, python, report
-from records import DAYS, write_stays
+from records import write_stays
 
-from data_contracts.settings import parse_settings
-from pipelines import api
+import bedquota
 from pipelines.flows.server import own_server
 
 BRISTOL = Path(__file__).parent.parent.parent / "shared" / "data" / "bristol"
 EMPTY_FLOW = python("from prefect import flow; flow(lambda: None)()")
-MILLION = 1_000_000
+IMPORTING_PREFECT = python("from prefect import flow")
 
 
-def timings(out: Path) -> dict[str, float]:
-    return json.loads((out / "latest" / "manifest.json").read_text())["timings_seconds"]
+def stage_times(out: Path) -> str:
+    timings = json.loads((out / "latest" / "manifest.json").read_text())["timings_seconds"]
+    return ", ".join(f"{name} {seconds:.1f} s" for name, seconds in timings.items())
 
 
 def run(folder: Path, extract: Path, settings: str = "", *flags: str):
@@ -29,7 +30,7 @@ def run(folder: Path, extract: Path, settings: str = "", *flags: str):
 
 
 def startup(_folder: Path) -> None:
-    ours, prefect = measure([*BEDQUOTA, "--help"], 7), measure(python("from prefect import flow"), 7)
+    ours, prefect = measure([*BEDQUOTA, "--help"], 7), measure(IMPORTING_PREFECT, 7)
     report("`--help`", ours, f"importing Prefect's `flow` {prefect}", f"{ours.seconds / prefect.seconds:.2f} of it")
 
 
@@ -49,51 +50,21 @@ def bristol(folder: Path) -> None:
     with own_server(port) as url:
         compare("running server", {"PREFECT_API_URL": url})
     imports = measure(python("import pipelines.api, great_expectations, lifelines"), 3)
-    stages = sum(timings(folder / "bristol").values())
-    report("Of that", f"stages {stages:.1f} s", f"importing the libraries {imports.seconds:.1f} s", "")
+    report("Of that", stage_times(folder / "bristol"), f"importing the libraries {imports.seconds:.1f} s", "")
 
 
-def national(folder: Path) -> None:
-    large, small = (write_stays(folder / f"{millions}.csv", millions * MILLION) for millions in (10, 1))
-    own_load = python(
-        f"import duckdb, pathlib; file = pathlib.Path({str(folder / 'load.duckdb')!r}); db = duckdb.connect(file); "
-        f"db.execute('CREATE TABLE stays AS FROM read_csv(?)', [{str(large)!r}]); db.close(); file.unlink()"
-    )
-    floor, ours = measure(own_load, 3), run(folder, large)
-    report("`run` on 10 million stays", ours, f"DuckDB's load {floor}", f"{ours.seconds / floor.seconds:.1f} times")
-    report("Its stages", ", ".join(f"{name} {time:.0f} s" for name, time in timings(folder / "out").items()), "", "")
-    tenth = run(folder, small)
-    report("10 million against 1 million", ours, tenth, f"{ours.seconds / tenth.seconds:.1f} times")
-    tight = run(folder, large, "[resources]\nmemory_gb = 2")
-    report("10 million with `memory_gb = 2`", tight, f"{tight.spilled_gb:.1f} GB spilled", "finishes")
-
-
-def delta(folder: Path) -> None:
-    def add(store: str, extract: Path) -> float:
-        settings = parse_settings({"store": {"path": folder / store}})
+def in_python(_folder: Path) -> None:
+    if not BRISTOL.is_dir():
+        return report("`bedquota.run` on Bristol", "skipped", "../shared/data is absent", "")
+    calls, imports = [], []
+    for _ in range(6):
         began = perf_counter()
-        api.ingest([extract], settings, add_to_store=True, listing=folder / "set-aside.csv").close()
-        return perf_counter() - began
-
-    rows = 10 * MILLION // DAYS
-    night, seconds = write_stays(folder / "night.csv", rows, next_night=True), {}
-    for millions in (1, 10):
-        first = add(f"{millions}.duckdb", write_stays(folder / "history.csv", millions * MILLION))
-        seconds[millions] = add(f"{millions}.duckdb", night)
-    larger = add("10.duckdb", write_stays(folder / "night.csv", 100 * rows, next_night=True))
-    outcome = f"{seconds[10] / seconds[1]:.1f} times"
-    report(
-        f"{rows:,} rows into a store of 10 million",
-        f"{seconds[10]:.2f} s",
-        f"into 1 million {seconds[1]:.2f} s",
-        outcome,
-    )
-    report(
-        "100 times those rows into it",
-        f"{larger:.1f} s",
-        f"its first load {first:.0f} s",
-        f"{larger / seconds[10]:.1f} times",
-    )
+        bedquota.run(BRISTOL / "hip_knee.csv", BRISTOL / "bedquota.toml", "2019-12-29")
+        calls.append(perf_counter() - began)
+        imports.append(measure(IMPORTING_PREFECT).seconds)
+    ours, prefect = median(calls[1:]), median(imports)
+    work = "`bedquota.run` on Bristol, after its first call"
+    report(work, f"{ours:.2f} s", f"importing Prefect {prefect:.2f} s", f"{ours / prefect:.2f} times")
 
 
 def sites(folder: Path) -> None:
