@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import cached_property
 from itertools import chain
 from pathlib import Path
@@ -45,7 +45,9 @@ class Verdict:
 def _ahead_of_admissions(new: list[Load], placed: list[Load]) -> list[Load]:
     """Files of discharges or transfers whose admissions may be on their way, since no file of those is as recent."""
     admitting = [load for load in placed if load.role in ("stay", "admission", "event") and not load.is_undone]
-    last = max(filter(None, (load.last_day for load in admitting)), default=date.max)
+    last = max(filter(None, (load.last_day for load in admitting)), default=None)
+    if last is None:
+        return []
     return [load for load in new if load.sure_day and load.sure_day > last + _QUIET_DAYS]
 
 

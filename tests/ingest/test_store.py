@@ -176,3 +176,14 @@ def test_a_newer_format_a_lost_key_and_a_reader_are_refused_clearly(tmp_path, mo
     path.write_text("not a database")
     with pytest.raises(InputError, match="not a bedquota store"):
         add(tmp_path, extract)
+
+
+def test_discharges_beside_admissions_with_no_rows_are_refused_in_plain_words(tmp_path):
+    stays = small_hospital(weeks=2).drop_nulls("discharged")
+    files = [
+        save(tmp_path, stays.drop("discharged").clear(), "admissions.csv"),
+        save(tmp_path, stays.select("stay_id", "discharged"), "discharges.csv"),
+    ]
+    settings = as_settings(save(tmp_path, "[store]\npath = 'stays.duckdb'", "bedquota.toml"))
+    with pytest.raises(InputError, match=r"(?s)discharges\.csv is refused.*discharge_without_admission"):
+        api.ingest(files, settings, add_to_store=True)
