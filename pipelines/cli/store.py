@@ -1,8 +1,8 @@
 """`bedquota store`: list, undo, reload, erase and prune."""
 
 from argparse import Namespace
-from collections.abc import Iterator
 from glob import escape
+from pathlib import Path
 
 from data_contracts.errors import InputError, first_few
 from data_contracts.findings import cautions
@@ -13,9 +13,12 @@ from pipelines.ingest.site_split import split_by_site
 from pipelines.interface import upkeep
 from pipelines.interface.site_settings import own_settings, site_configs
 from pipelines.outputs import terminal
+from pipelines.storage.sites import known_sites
 from pipelines.values import Load, Refusal
 
 _RUN_AGAIN = "The published tables change with the next run."
+_KEPT_BESIDE_A_STORE = (".key", ".json", ".wal", ".format-1")
+"""The endings of its key, its refusals, DuckDB's log, and the backup that a migration makes."""
 
 
 def _state(load: Load, found: upkeep.Listing) -> str:
@@ -90,7 +93,8 @@ def _erase(settings: Settings, arguments: Namespace) -> None:
 
 def _prune(settings: Settings, arguments: Namespace) -> None:
     stays = upkeep.prune(settings, arguments.before)
-    terminal.say(f"{stays:,} stays that ended before {arguments.before} are deleted from {settings.store.path}.")
+    noun, verb = ("stay", "is") if stays == 1 else ("stays", "are")
+    terminal.say(f"{stays:,} {noun} that ended before {arguments.before} {verb} deleted from {settings.store.path}.")
 
 
 _ACTIONS = {"list": _list, "undo": _undo, "reload": _reload, "erase": _erase, "prune": _prune}
@@ -106,41 +110,76 @@ def _reload_one_site(shared: Settings, own: Settings, arguments: Namespace) -> N
         _reload(own, Namespace(extracts=parts[0], force=arguments.force))
 
 
-def _every_store(settings: Settings) -> Iterator[Settings]:
-    """Sites that have no settings of their own are known only by their stores' names."""
-    own = [own_settings(path.stem, settings, path) for path in site_configs(settings.sites.configs).values()]
-    yield from (each for each in own if each.store.path and each.store.path.exists())
-    if path := settings.store.path:
-        for found in sorted(path.parent.glob(f"{escape(path.stem)}-*{escape(path.suffix)}")):
-            # Where a store's name has no suffix, the pattern also matches the files that are kept beside it.
-            is_store = not found.name.endswith((".key", ".json", ".wal", ".format-1")) and ".new-" not in found.name
-            if is_store and found not in [each.store.path for each in own]:
-                yield settings.model_copy(update={"store": settings.store.model_copy(update={"path": found})})
+def _stores_of_known_sites(settings: Settings) -> list[Settings]:
+    """The own settings of each site that has a store, and is named by a settings file or by the last nightly run."""
+    configs = site_configs(settings.sites.configs)
+    names = {key: path.stem for key, path in configs.items()}
+    if settings.sites.column and settings.nightly.out:
+        names |= {name_key(name): name for name in known_sites(settings.nightly.out)}
+    sites = [own_settings(name, settings, configs.get(key)) for key, name in names.items()]
+    return [own for own in sites if own.store.path and own.store.path.exists()]
 
 
-def _stores(settings: Settings, arguments: Namespace) -> list[Settings]:
-    """The settings of each store that the action is for. Only `list` and `prune` may be for several."""
-    if not settings.sites.are_split:
-        if arguments.site:
-            raise InputError("The settings have no [sites]. Leave out --site.")
-        return [settings]
-    if arguments.site:
-        config = site_configs(settings.sites.configs).get(name_key(arguments.site))
-        return [own_settings(arguments.site, settings, config)]
-    if arguments.action in ("undo", "reload", "erase"):
+def _look_alikes(settings: Settings, known: list[Settings]) -> list[Path]:
+    """Other files that are named as a site's store would be. Any may be a user's copy, such as stays-backup.duckdb."""
+    path = settings.store.path
+    if path is None:
+        return []
+    found = set(path.parent.glob(f"{escape(path.stem)}-*{escape(path.suffix)}"))
+    found -= {own.store.path for own in known}
+    # Where a store's name has no suffix, the pattern also matches its drafts and the files that are kept beside it.
+    return sorted(file for file in found if not file.name.endswith(_KEPT_BESIDE_A_STORE) and ".new-" not in file.name)
+
+
+def _list_look_alike(settings: Settings, path: Path, arguments: Namespace) -> None:
+    """One that cannot be read as a store does not stop the listing."""
+    terminal.say(f"\n{path}", "bold")
+    try:
+        _list(settings.model_copy(update={"store": settings.store.model_copy(update={"path": path})}), arguments)
+    except InputError as error:
+        terminal.say(str(error), "yellow")
+
+
+def _for_every_site(settings: Settings, arguments: Namespace) -> None:
+    """Only `list` and `prune` may be for several sites. A file that is not known to be a site's store is only read."""
+    if arguments.action not in ("list", "prune"):
         raise InputError("Each site has a store of its own, and ids of its own. Say which with --site.")
-    if not (stores := list(_every_store(settings))):
+    known = _stores_of_known_sites(settings)
+    look_alikes = _look_alikes(settings, known)
+    if not known and not look_alikes:
         raise InputError("No site has a store. Check [store] path, and that its disk is mounted.")
-    return stores
+    for own in known:
+        terminal.say(f"\n{own.store.path}", "bold")
+        _ACTIONS[arguments.action](own, arguments)
+    if arguments.action == "list":
+        for path in look_alikes:
+            _list_look_alike(settings, path, arguments)
+    elif look_alikes:
+        message = (
+            "These are not pruned, since neither [sites] configs nor the last run in [nightly] out names their site: "
+            f"{', '.join(path.name for path in look_alikes)}. To prune one, name its site with --site."
+        )
+        if not known:
+            raise InputError(message)
+        terminal.say(f"\nWarning: {message}", "yellow")
+
+
+def _for_one_site(settings: Settings, arguments: Namespace) -> None:
+    config = site_configs(settings.sites.configs).get(name_key(arguments.site))
+    own = own_settings(arguments.site, settings, config)
+    if arguments.action == "reload" and settings.sites.column:
+        _reload_one_site(settings, own, arguments)
+    else:
+        _ACTIONS[arguments.action](own, arguments)
 
 
 def main(arguments: Namespace) -> None:
     settings = read_settings(arguments.config)
-    stores = _stores(settings, arguments)
-    if arguments.action == "reload" and settings.sites.column:
-        _reload_one_site(settings, stores[0], arguments)
-        return
-    for own in stores:
-        if len(stores) > 1:
-            terminal.say(f"\n{own.store.path}", "bold")
-        _ACTIONS[arguments.action](own, arguments)
+    if not settings.sites.are_split:
+        if arguments.site:
+            raise InputError("The settings have no [sites]. Leave out --site.")
+        _ACTIONS[arguments.action](settings, arguments)
+    elif arguments.site:
+        _for_one_site(settings, arguments)
+    else:
+        _for_every_site(settings, arguments)

@@ -24,7 +24,8 @@ def set_aside_file(settings: Settings, *identity: str | Path) -> Path:
 
 
 def remove_set_aside_lists(settings: Settings) -> None:
-    for path in private_folder(settings).glob("set-aside-*.csv"):
+    """Only those that `set_aside_file` names, with eight hexadecimal digits."""
+    for path in private_folder(settings).glob(f"set-aside-{'[0-9a-f]' * 8}.csv"):
         path.unlink(missing_ok=True)
 
 

@@ -19,6 +19,8 @@ _IN_USE = re.compile(
     r"Could not set lock|Conflicting lock|used by another process|already open in|file handle conflict"
 )
 """What DuckDB says on POSIX, on Windows, and within one process."""
+_DRAFT_ENDING = re.compile(r"(\.format-1|\.refused\.json)?\.new-([0-9a-f]{8}|copy|list)(\.wal)?")
+"""What follows a store's name in that of a draft of it, of its backup or of its refusals, or of a draft's log."""
 
 
 @contextmanager
@@ -62,7 +64,8 @@ def attach(db: Connection, path: Path, name: str, writable: bool) -> int:
 def remove_drafts(path: Path) -> None:
     """Those of a process that was killed. Only one that has the store to itself may call this."""
     for draft in path.parent.glob(f"{escape(path.name)}*.new-*"):
-        draft.unlink(missing_ok=True)
+        if _DRAFT_ENDING.fullmatch(draft.name.removeprefix(path.name)):
+            draft.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The private folder, and the working DuckDB database in which one run's rows live."""
 
 import os
+import re
 import secrets
 import shutil
 import time
@@ -23,6 +24,8 @@ from pipelines.runtime.parallel import cores
 
 _DUCKDB_SHARE = 0.5
 """Of `memory_gb`. Python and its libraries take the rest."""
+_WORKING_FOLDER = re.compile(r"bedquota-work-([0-9a-f]{16}|[a-z0-9_]{8})")
+"""As they are named here, or as version 0.1 had `mkdtemp` name them. A user's folder of a like name is not one."""
 _IN_USE = "in-use.lock"
 _ABANDONED_SECONDS = 3600
 """A younger working folder is left alone, in case its run is on a network drive whose locks do not hold."""
@@ -96,6 +99,8 @@ def _make_working_folder(parent: Path, cleanup: ExitStack) -> Path:
 def remove_abandoned(parent: Path, older_than_seconds: float = 0) -> None:
     """Delete the working folders of runs that were killed. A run that lives holds the lock in its own."""
     for folder in parent.glob("bedquota-work-*"):
+        if not _WORKING_FOLDER.fullmatch(folder.name):
+            continue
         with suppress(OSError):  # It is in use, or its run has just deleted it.
             if time.time() - folder.stat().st_mtime >= older_than_seconds:
                 with FileLock(folder / _IN_USE, timeout=0):

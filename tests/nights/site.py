@@ -67,7 +67,7 @@ class Site:
     def load(self, *files):
         """Returns the warnings of loading."""
         with api.ingest(
-            files, self.settings, add_to_store=True, listing=self.folder / "private" / "set-aside-0.csv"
+            files, self.settings, add_to_store=True, listing=self.folder / "private" / "set-aside-00000000.csv"
         ) as records:
             return {found.warning: found.message for found in records.findings if hasattr(found, "warning")}
 

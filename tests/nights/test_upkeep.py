@@ -50,7 +50,7 @@ def test_erasing_leaves_nothing_of_the_patient(site, capsys):
         pl.col("patient_id") == pl.col("patient_id").filter(patient_type="MARKER").first()
     )
     hashes = {*theirs["stay_id"], *theirs["patient_id"]}
-    killed_run = site.folder / "private" / "bedquota-work-0"
+    killed_run = site.folder / "private" / "bedquota-work-0123456789abcdef"
     killed_run.mkdir()
     save(killed_run, stay)
     assert len(hashes) == 3 and site.files_holding("MARKER") and list(site.store.parent.glob("set-aside*"))
