@@ -75,8 +75,7 @@ _TO_CHECK = {
 }
 _NOTES = {
     "no_gain": (_PLANNER, "No change of days is worth making"),
-    "trend": (_PLANNER, "Demand is rising or falling"),
-    "new_level": (_PLANNER, "Demand has moved to a new level"),
+    "trend": (_PLANNER, "Demand has risen or fallen"),
     "no_season": (_PLANNER, "Winter is not allowed for"),
     "closed_nights": (_PLANNER, "The ward is taken to close on some nights"),
     "volume_set": (_PLANNER, "The plan has another number of patients than the records"),

@@ -27,7 +27,7 @@ def _of_course(course: Course, subject: str, counts: Counts, ward: str) -> Itera
     elif course.step_day is not None and (day := counts.past.first + timedelta(course.step_day)) > counts.window.first:
         change = course.level[-1] / course.level[0] - 1
         message = f"{subject} {'rose' if change > 0 else 'fell'} by {abs(change):.0%} around {day}."
-        yield Caution("new_level", f"{message} The beds needed are for the new level.", ward)
+        yield Caution("trend", f"{message} The beds needed are for the new level.", ward)
 
 
 def _of_pauses(rhythm: Rhythm, urgency: str, counts: Counts, ward: str) -> Iterator[Caution]:

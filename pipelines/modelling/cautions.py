@@ -1,11 +1,10 @@
-"""Warnings about the fits: who is missing from the records, what has shifted lately, and what fits poorly."""
+"""Warnings about the fits: who is missing from the records, and what fits poorly."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
 
 import numpy as np
-import polars as pl
 
 from analysis.arrays import Floats
 from data_contracts.findings import Caution
@@ -13,11 +12,9 @@ from data_contracts.frames import daily
 from data_contracts.settings import Settings
 from data_contracts.settings.values import DAY_NAMES
 from fitting.groups import GroupModel, days_to_fill
-from fitting.shifts import Tally, recent_admissions, recent_discharges
-from pipelines.modelling.calendar import usual_admissions
 from pipelines.modelling.forecast import missing_inpatients
-from pipelines.modelling.groups import by_group, nights_of
-from pipelines.values import LATELY_DAYS, Counts
+from pipelines.modelling.shift_cautions import stay_shift_cautions, volume_shift_cautions
+from pipelines.values import Counts
 
 _POOR_FIT = 0.05
 """A curve that is out by less than one patient in twenty moves no quota, however many stays prove it wrong."""
@@ -31,29 +28,6 @@ _PACE_KEPT = 0.6
 """Of the usual discharges, in the last week. Short stays alone keep up this much."""
 _MANY_DAY_CASES, _DAY_CASES_A_BED = 0.1, 5
 """A share of admissions, and a number a week: with fewer, day cases need less than a bed."""
-_REMEDY = "If this lasts, shorten [fit] window_weeks"
-
-
-def volume_shifts(counts: Counts, models: list[GroupModel], settings: Settings) -> dict[tuple[str, str], float]:
-    """By ward and urgency, where the last weeks' admissions are far from what the season and holidays would give."""
-    window = counts.window
-    if window.usable().sum() < 2 * LATELY_DAYS:
-        return {}
-    tallies: dict[tuple[str, str], Tally] = defaultdict(Tally)
-    for model, usual in zip(models, usual_admissions(window, models, settings), strict=True):
-        at_mean_level = (usual / model.rhythm.level)[: window.days]
-        tallies[model.group.ward, model.group.urgency] += recent_admissions(model, LATELY_DAYS, at_mean_level)
-    return {key: tally.change for key, tally in tallies.items() if tally.shifted}
-
-
-def _of_volumes(shifts: Mapping[tuple[str, str], float]) -> Iterator[Caution]:
-    for (ward, urgency), change in shifts.items():
-        message = (
-            f"In the last {LATELY_DAYS // 7} weeks {urgency} admissions were {abs(change):.0%} "
-            f"{'above' if change > 0 else 'below'} those of the weeks that the plan rests on. {_REMEDY}, or set "
-            "the volumes."
-        )
-        yield Caution("volume_shift", message, ward)
 
 
 def _day_cases(counts: Counts, models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
@@ -75,20 +49,6 @@ def _usual_census(counts: Counts, day: date) -> float:
     """The site's mean on that weekday. A five-day ward is empty every Sunday, however its rows were selected."""
     census = np.sum(list(counts.window_census().values()), axis=0)
     return float(census[(day - counts.window.first).days % 7 :: 7].mean())
-
-
-def _stay_shifts(counts: Counts, models: list[GroupModel]) -> Iterator[Caution]:
-    tallies: dict[str, Tally] = defaultdict(Tally)
-    for model, rows in zip(models, by_group(counts.nights.filter(pl.col("lately")), len(models)), strict=True):
-        tallies[model.group.ward] += recent_discharges(model, nights_of(rows), LATELY_DAYS)
-    for ward, tally in tallies.items():
-        if tally.shifted:
-            stays, chance = ("shorter", "higher") if tally.change > 0 else ("longer", "lower")
-            message = (
-                f"Stays of the last {LATELY_DAYS // 7} weeks are {stays} than before: the daily chance of "
-                f"discharge is {abs(tally.change):.0%} {chance}. {_REMEDY}."
-            )
-            yield Caution("stay_shift", message, ward)
 
 
 def _ends_abruptly(counts: Counts) -> bool:
@@ -172,10 +132,10 @@ def model_cautions(
             "days in which they fill are left out of the observed beds. If so, set [extract] selected_by = "
             '"admission".',
         )
-    yield from _of_volumes(shifts)
+    yield from volume_shift_cautions(shifts)
     # Recent stays that were selected by discharge are the short ones, shift or none.
-    if window.usable().sum() >= 2 * LATELY_DAYS and not by_discharge:
-        yield from _stay_shifts(counts, models)
+    if not by_discharge:
+        yield from stay_shift_cautions(counts, models)
     yield from _case_mixes([model for model in models if model.group.ward not in window.shut], settings)
     yield from _day_cases(counts, models, settings)
     yield from _weak_fits([model for model in models if model.group.ward not in window.shut], settings.fit.min_stays)

@@ -17,13 +17,14 @@ from pipelines.modelling.agreement import compare_with_census
 from pipelines.modelling.booking_feed import none_given
 from pipelines.modelling.bookings import BookedGroups, booked_groups
 from pipelines.modelling.calendar_cautions import calendar_cautions
-from pipelines.modelling.cautions import model_cautions, volume_shifts
+from pipelines.modelling.cautions import model_cautions
 from pipelines.modelling.days_ahead import ByDay, days_ahead
 from pipelines.modelling.demands import learnt_demands
 from pipelines.modelling.forecast import Forecaster
 from pipelines.modelling.groups import fit_groups
 from pipelines.modelling.history import ward_histories
 from pipelines.modelling.scenario import scenario_demands, typed_demands, typed_tables
+from pipelines.modelling.shift_cautions import volume_shifts
 from pipelines.modelling.stay_changes import with_stays_changed
 from pipelines.modelling.tables import footprint_table, forecast_table, model_tables
 from pipelines.modelling.weeks_ahead import weeks_ahead
@@ -59,9 +60,9 @@ def model_counts(counts: Counts, settings: Settings, bookings: pl.DataFrame | No
     """A type that the settings give a route replaces what was learnt of it. `history` has past nights' bookings."""
     fitted = fit_groups(counts, settings)
     shifts = volume_shifts(counts, fitted, settings)
-    # A shift that no trend or step explains may last or not, so half of it is the error of the level now.
-    explained = {(m.group.ward, m.group.urgency) for m in fitted if np.ptp(m.rhythm.level)}
-    doubts = {key: abs(change) / 2 for key, change in shifts.items() if key not in explained}
+    # A shift may last or not, so half of it is the error of the level now. A trend or a step has an error of its own.
+    has_trend = {(m.group.ward, m.group.urgency) for m in fitted if np.ptp(m.rhythm.level)}
+    doubts = {key: abs(change) / 2 for key, change in shifts.items() if key not in has_trend}
     demands = learnt_demands(counts, fitted, settings, doubts)
     histories = ward_histories(counts, fitted, settings)
     gaps, disagreements = compare_with_census(fitted, demands, histories, settings.plan.cycle_days)

@@ -52,7 +52,7 @@ def test_morning_arrivals_with_drift_stay_poisson_and_agree_with_the_midnight_ce
     assert (fit["mean_stay_days"], fit["mean_nights"]) == pytest.approx((1.5 + 4 / 24, 1.5), rel=0.03)
     assert tables["load"]["current_beds"].to_numpy() == pytest.approx(tables["load"]["observed_beds"], abs=0.3)
     assert tables["capacity"]["z_random"][0] == pytest.approx(1 + (fit["ca2"] - 1) * (1 - fit["gini"]))
-    assert "volume_shift" in warned(tables)
+    assert warned(tables) & {"trend", "volume_shift"} == {"trend"}
 
 
 def test_without_a_weekday_effect_auto_does_as_well_as_the_true_model(tmp_path):

@@ -5,8 +5,11 @@ import polars as pl
 import pytest
 
 import bedquota
+from data_contracts.findings import cautions
+from data_contracts.settings import parse_settings
 from fitting.pauses import pauses
 from fitting.seasons import find_episode, fit_course
+from pipelines import api
 from tests.ordinary_wards import AS_OF, as_extract, beds_needed, date_of, days_before, lists, spells
 from tests.support import capacity, warned, warned_of
 
@@ -39,6 +42,21 @@ def test_a_season_and_a_trend_are_told_apart():
     course = fit_course(counts, np.full(len(days), 10.0), 0)
     assert course.season == pytest.approx(winter(days), abs=0.1)
     assert course.yearly_change == pytest.approx(0.16, abs=0.04)
+
+
+def test_a_change_in_demand_is_a_trend_or_a_shift_and_both_only_if_there_are_two():
+    rng, days = np.random.default_rng(0), days_before(WEEKS)
+    rates = {
+        "step": np.where(days < -182, 4, 7),
+        "both": np.where(days < -182, 4, 8) * np.where(days < -35, 1, 1.6),
+    }
+    rows = pl.concat(as_extract(spells(rng, days, rng.poisson(own), 2), ward, WEEKS) for ward, own in rates.items())
+    settings = parse_settings({"fit": {"stay_model": "coxian"}})
+    with api.ingest(rows, settings) as records:
+        counts = api.count(api.clean(records, settings, AS_OF), settings)
+    told = {(found.ward, found.warning) for found in cautions(api.estimate(counts, settings).findings)}
+    assert ("step", "trend") in told and ("step", "volume_shift") not in told
+    assert {("both", "trend"), ("both", "volume_shift")} <= told
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +103,7 @@ def test_a_closure_that_is_over_is_no_new_level(tables):
     assert capacity(tables, "reopened")["beds_needed"] == pytest.approx(
         capacity(tables, "steady")["beds_needed"], abs=1
     )
-    assert set(warned_of(tables, "reopened")) & {"paused", "new_level", "trend"} == {"paused"}
+    assert set(warned_of(tables, "reopened")) & {"paused", "trend"} == {"paused"}
     assert second_week("to close") < 1
 
 
@@ -94,7 +112,7 @@ def test_christmas_is_expected_again_and_is_no_fault(tables):
     expected = weeks(tables, "christmas")
     assert expected[date(2024, 12, 30)] < expected[date(2024, 12, 2)] / 2
     assert expected[date(2025, 2, 3)] == pytest.approx(weeks(tables, "steady")[date(2025, 2, 3)], rel=0.06)
-    assert not set(warned_of(tables, "christmas")) & {"paused", "new_level", "silent_ward"}
+    assert not set(warned_of(tables, "christmas")) & {"paused", "trend", "silent_ward"}
 
 
 @pytest.mark.slow
