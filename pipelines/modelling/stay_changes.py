@@ -39,4 +39,4 @@ def with_stays_changed(
         if given.stay_change_days and ward not in said:
             raise InputError(f"wards.{ward}.stay_change_days: it admits no inpatients. Set it on their types instead.")
     message = "The quota and the beds, but not the forecast, take its average nights to change: {}."
-    return changed, [Caution("stays_changed", message.format(first_few(own, 5)), ward) for ward, own in said.items()]
+    return changed, [Caution("plan_differs", message.format(first_few(own, 5)), ward) for ward, own in said.items()]

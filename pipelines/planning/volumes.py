@@ -186,7 +186,7 @@ def volumes_set_apart(demands: Sequence[Demand], settings: Settings) -> Iterator
                 f"{demand.key[1]} is planned at {demand.volume} {span}, and the records have {_recent(demand):.1f}. "
                 'The beds "now" are for today\'s weekdays at the planned number, so that only the days differ.'
             )
-            yield Caution("volume_set", message, demand.group.ward)
+            yield Caution("plan_differs", message, demand.group.ward)
 
 
 def rare_types(demands: Sequence[Demand]) -> Iterator[Caution]:

@@ -38,7 +38,7 @@ def test_changed_stays_change_the_beds_by_littles_law(table, name, days):
     tables, change = changes({table: {name: {"stay_change_days": days}}})
     groups = tables["arrivals"] if table == "wards" else tables["arrivals"].filter(patient_type=name)
     assert change["mean_beds"] == pytest.approx(days * groups["rate"].sum() / 7, rel=0.08)
-    assert change["beds_needed"] * days > 0 and "stays_changed" in support.warned(tables)
+    assert change["beds_needed"] * days > 0 and "plan_differs" in support.warned(tables)
 
 
 def test_closing_beds_refuses_more_of_the_same_demand():

@@ -74,7 +74,7 @@ def test_now_and_the_quota_are_at_one_volume_which_keeps_its_fraction():
     for ward in "AB":
         now, planned = capacity(tables, ward), capacity(tables, ward, "quota")
         assert now["offered_load"] == pytest.approx(planned["offered_load"], rel=0.03)
-    assert "volume_set" in warned_of(tables, "B")
+    assert "plan_differs" in warned_of(tables, "B")
 
 
 @pytest.mark.slow
