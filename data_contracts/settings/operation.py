@@ -47,8 +47,6 @@ class PublishSettings(Section):
     """How many folders under `runs` are kept. The quota history is never cut."""
     calendar_weeks: int = Field(8, ge=1, le=104)
     """How far ahead `calendar` goes."""
-    forecast_days: int | None = Field(None, ge=14, le=42)
-    """How far ahead `forecast` goes. Unset: 42 with bookings, and 14 without."""
     notice_days: int = Field(14, ge=0, le=365)
     """A changed quota reaches `calendar` on the first Monday after so many days. With 0, it does so at once."""
     approval: bool = False

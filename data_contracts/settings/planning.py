@@ -154,17 +154,18 @@ class WardSettings(Section):
     stay_change_days: float = Field(0, ge=-365, le=365)
     """For a what-if: added to the mean recorded stay of each type that it admits, day cases apart."""
     standby: bool | None = None
-    """Whether it holds places for patients who can come at short notice. Unset: if either of the next two is set."""
+    """Whether it holds places for patients who can come at short notice. Unset, it holds none."""
     standby_share: float = Field(0.2, gt=0, le=0.5)
-    """The share of its places that it holds."""
+    """With `standby`: the share of its places that it holds."""
     standby_days: int = Field(2, ge=0, le=6)
-    """The notice that they get. At a week or more, tonight's census would tell almost nothing."""
+    """With `standby`: the days of notice. At a week or more, tonight's census would tell almost nothing."""
 
-    @property
-    def keeps_standby(self) -> bool:
-        if self.standby is None:
-            return bool(self.model_fields_set & {"standby_share", "standby_days"})
-        return self.standby
+    @model_validator(mode="after")
+    def _standby_is_stated(self) -> Self:
+        given = self.model_fields_set & {"standby_share", "standby_days"}
+        if given and "standby" not in self.model_fields_set:
+            raise ValueError(f"{min(given)} needs standby = true, or standby = false to try it in a backtest alone")
+        return self
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:

@@ -50,7 +50,7 @@ def _looking_ahead(
         forecaster = replace(forecaster, booked=booked.groups)
     tonight = forecaster.tonight()
     added = by_day.added(fitted, tonight, as_of.weekday())
-    horizon = settings.publish.forecast_days or (HORIZON if bookings is None else SLOT_DAYS)
+    horizon = HORIZON if bookings is None else SLOT_DAYS
     tables = forecast_table(forecaster.outlooks(horizon), as_of, added, settings) | booked.tables
     ahead = days_ahead(fitted, tonight, by_day, booked, as_of.weekday(), complete, not forecaster.missing)
     return ahead, tables, booked.cautions

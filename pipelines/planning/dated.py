@@ -60,9 +60,7 @@ class Books:
 
 def standby_wards(wards: Collection[str], settings: Settings) -> dict[str, Standby]:
     own = {ward: settings.ward(ward) for ward in wards}
-    return {
-        ward: Standby(given.standby_share, given.standby_days) for ward, given in own.items() if given.keeps_standby
-    }
+    return {ward: Standby(given.standby_share, given.standby_days) for ward, given in own.items() if given.standby}
 
 
 def standing_calls(previous: Previous, as_of: date, settings: Settings) -> pl.DataFrame:

@@ -55,7 +55,7 @@ def free_bed_cautions(made: Tables, histories: Mapping[str, WardHistory], settin
     planned = made["capacity"].filter(pl.col("ward").is_in(set(made["quota"]["ward"])), schedule="quota")
     for ward, z_random in planned.select("ward", "z_random").drop_nulls().rows():
         if ward in histories and (found := steadier_than_quota(histories[ward].census, z_random)):
-            remedy = "" if settings.ward(ward).keeps_standby else ", keep places on standby"
+            remedy = "" if settings.ward(ward).standby else ", keep places on standby"
             message = (
                 f"It seems to admit by free beds already, and a rigid quota would be worse: from week to week its "
                 f"census varies by {found[0]:.1f} beds, and would by {found[1]:.1f}. Take the quota as a guide to the "

@@ -76,7 +76,7 @@ def test_what_the_limits_have_no_room_for_is_reported():
 
 @pytest.mark.slow
 def test_night_after_night_calls_stand_a_thin_week_is_owed_and_later_records_change_nothing(tmp_path):
-    settings = {"wards": {"A": {"standby_share": 0.3, "beds": 40}}}
+    settings = {"wards": {"A": {"standby": True, "standby_share": 0.3, "beds": 40}}}
     thin = ~((pl.col("urgency") == "elective") & pl.col("admitted").is_between(on(NIGHT + 1), on(NIGHT + 2)))
     nights = []
     for night in (NIGHT, NIGHT + 1, NIGHT + 2, NIGHT + 2):
@@ -188,7 +188,7 @@ def test_a_ward_that_fills_its_free_beds_is_told_that_a_rigid_quota_is_worse():
 
 @pytest.mark.slow
 def test_a_call_is_met_by_bookings_or_ended_by_a_closure_and_a_lost_or_frozen_feed_is_noticed(tmp_path):
-    settings = {"wards": {"A": {"standby_share": 0.5}}}
+    settings = {"wards": {"A": {"standby": True, "standby_share": 0.5}}}
     bookings = OFFICE.bookings(NIGHT).filter(pl.col("planned_date") > on(NIGHT + 3))
     first = results(settings, bookings).publish(tmp_path).tables
     called = first["call_ins"].filter(pl.col("call_in") > 0).row(0, named=True)

@@ -1,0 +1,31 @@
+"""Settings that depend on each other, or that switch something off."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from data_contracts.errors import InputError
+from data_contracts.settings import parse_settings
+from pipelines import api
+from tests.support import day, stays
+
+
+@pytest.mark.parametrize("given", [{"standby_share": 0.2}, {"standby_days": 4}])
+def test_standby_is_switched_on_by_its_own_key_alone(given):
+    with pytest.raises(InputError, match=r"wards.A: standby_\w+ needs standby = true"):
+        parse_settings({"wards": {"A": given}})
+    for standby in (True, False):
+        settings = parse_settings({"wards": {"A": given | {"standby": standby}, "B": {"beds": 9}}})
+        for exclude_defaults in (True, False):
+            assert parse_settings(settings.dumped(exclude_defaults)).wards == settings.wards
+
+
+@pytest.mark.parametrize("pooled", [True, False])
+def test_rare_codes_keep_their_names_where_pooling_is_off(pooled):
+    admitted = np.arange(0.0, 140, 28)
+    rows = pl.concat(stays(admitted + code, np.full(5, 2), "A", f"C{code}", "elective", True) for code in range(20))
+    settings = parse_settings({"fit": {"pool_rare_types": pooled}})
+    with api.ingest(rows, settings) as records:
+        counts = api.count(api.clean(records, settings, day(139)), settings)
+    names = {group.patient_type for group in counts.groups}
+    assert names == ({"Other, 1-2 nights"} if pooled else set(rows["patient_type"]))
