@@ -16,19 +16,20 @@ from pipelines.planning.timeline import Timeline
 from pipelines.values import Previous
 from quota.problem import TypeKey
 
-_BESIDE_THE_POINT = (
+_NO_BEARING_ON_QUOTA = (
     "closures",
     "beds",
     "max_refused",
     "safety",
     "band_beds",
+    "prove",
     "change_margin_beds",
     "volume_margin",
     "standby",
     "standby_share",
     "standby_days",
 )
-"""Keys that do not change which quota is best."""
+"""Keys that do not change which quota is best, so that a change to one is no reason to replace a quota."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def _key(given: Mapping[str, Any], ward: str, names: Collection[tuple[str, str |
         "theatres": {name: own for name, own in given.get("theatres", {}).items() if name in specialties},
         "surgeons": {name: own for name, own in given.get("surgeons", {}).items() if name_key(name) in surgeons},
     }
-    parts = (_pruned(own, left_out) for left_out in ((*_BESIDE_THE_POINT, "volume"), _BESIDE_THE_POINT))
+    parts = (_pruned(own, left_out) for left_out in ((*_NO_BEARING_ON_QUOTA, "volume"), _NO_BEARING_ON_QUOTA))
     return "-".join(hashlib.sha256(json.dumps(part, sort_keys=True).encode()).hexdigest()[:8] for part in parts)
 
 

@@ -29,3 +29,12 @@ def test_rare_codes_keep_their_names_where_pooling_is_off(pooled):
         counts = api.count(api.clean(records, settings, day(139)), settings)
     names = {group.patient_type for group in counts.groups}
     assert names == ({"Other, 1-2 nights"} if pooled else set(rows["patient_type"]))
+
+
+def test_asking_for_a_proof_is_no_edit_of_the_quotas_settings():
+    quota = pl.DataFrame({"ward": ["A"], "patient_type": ["hip"], "surgeon": [None]})
+
+    def key(plan):
+        return with_settings_keys(quota, no_previous(), parse_settings({"plan": plan}))["settings_key"].item()
+
+    assert key({"prove": True}) == key({"prove": False}) == key({}) != key({"objective": "absolute"})
