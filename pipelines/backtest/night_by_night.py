@@ -21,9 +21,6 @@ from pipelines.backtest.origins import Origin
 from pipelines.backtest.patients import Patients, World
 from pipelines.modelling.forecast import Forecaster
 from pipelines.planning.dated import Books, dated_problem, hospital_of
-from pipelines.planning.in_force import QuotaInForce
-from pipelines.planning.plan import make_plan
-from pipelines.planning.problem import WardError
 from quota.dated import Hospital, still_owed
 from quota.night import Standby, decide
 from quota.practice import due_by_cycle, whole_volumes
@@ -83,19 +80,17 @@ def _at_volumes(demands: Sequence[Demand], a_cycle: Mapping[Group, float]) -> li
 def plan_block(origin: Origin, patients: Mapping[Group, Patients], start: int, days: int) -> Block:
     """`origin` is the eve of the block."""
     settings = origin.settings
-    demands, histories = origin.demands
+    demands, _ = origin.demands
     models = origin.models(settings.fit.stay_model)
     window = origin.counts.window
     cycle_days = settings.plan.cycle_days
-    first_day = (window.as_of - settings.plan.cycle_start).days + 1
+    first_day = origin.tomorrow_in_cycles
     volumes: dict[Group, int] = defaultdict(int)
     for group, own in patients.items():
         volumes[group] = int(own.began_within(start, days).sum())
     a_cycle = {demand.group: volumes[demand.group] * cycle_days / days for demand in demands}
-    try:
-        solved = make_plan(_at_volumes(demands, a_cycle), settings, histories, QuotaInForce()).solved
-    except WardError:  # The limits allow no quota at these volumes, and the block is left as it was.
-        solved = []
+    plan = origin.plan(_at_volumes(demands, a_cycle), "night by night")
+    solved = plan.solved if plan else []
     reaches = {m.group[:2]: Reach.of_route(m.route) for m in models if m.group.urgency == "elective"}
     keys = [[planned.key for planned in each.solution.problem.types] for each in solved]
     cycles, cycle_day = np.divmod(first_day + np.arange(days + LOAD_DAYS), cycle_days)

@@ -10,10 +10,14 @@ from data_contracts.settings.planning import Period
 from fitting.groups import GroupModel
 from pipelines.counting.counts import count_spells
 from pipelines.ingest.spells import spells_known_on
+from pipelines.modelling.calendar import first_cycle_day
 from pipelines.modelling.demands import learnt_demands
 from pipelines.modelling.groups import fit_groups
 from pipelines.modelling.history import ward_histories
+from pipelines.outputs import terminal
 from pipelines.planning.in_force import QuotaInForce
+from pipelines.planning.plan import Plan, make_plan
+from pipelines.planning.problem import WardError
 from pipelines.planning.volumes import with_volumes
 from pipelines.values import Counts, Labels, Pooling, Records, WardHistory
 
@@ -60,3 +64,24 @@ class Origin:
         learnt = learnt_demands(self.counts, models, settings)
         demands = with_volumes(learnt, settings, QuotaInForce(), self.counts.window.shut)
         return demands, ward_histories(self.counts, models, settings)
+
+    @property
+    def tomorrow_in_cycles(self) -> int:
+        """The days from `[plan] cycle_start` to the day after the origin."""
+        return first_cycle_day(self.counts.window.as_of + timedelta(1), self.settings)
+
+    def plan(self, demands: list[Demand], replay: str) -> Plan | None:
+        """Without the wards whose limits allow no quota, of which the user is told. None if that leaves no ward."""
+        plan = None
+        try:
+            plan = make_plan(demands, self.settings, self.demands[1], QuotaInForce())
+            failures = plan.failures
+        except WardError as error:
+            failures = dict.fromkeys(sorted(error.wards), str(error))
+        for ward, reason in failures.items():
+            terminal.say(
+                f"{ward} has no quota on {self.counts.window.as_of}, so the replay {replay} leaves its next 12 weeks "
+                f"as they were. {reason}",
+                "yellow",
+            )
+        return plan

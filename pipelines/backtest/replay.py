@@ -15,7 +15,6 @@ from analysis.arrays import Floats
 from data_contracts.frames import daily
 from pipelines.backtest.origins import Origin
 from pipelines.backtest.scores import ALL_WARDS, Truth
-from pipelines.planning.plan import make_plan
 from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import script, set_variables
 from quota.practice import whole_volumes
@@ -28,7 +27,7 @@ _SCENARIOS = ("quota_same_nights", "quota_weekday_stays")
 @dataclass(frozen=True)
 class PlannedStays:
     quota: Floats
-    """By day of the cycle."""
+    """For one cycle from the day after the origin, which may be in the middle of the calendar's cycle."""
     hazard: Floats
     """The chance of leaving, by weekday of admission and nights so far."""
 
@@ -38,11 +37,13 @@ Planned = dict[tuple[str, str], PlannedStays]
 
 
 def plan_at(origin: Origin) -> Planned:
-    demands, histories = origin.demands
+    demands, _ = origin.demands
+    plan = origin.plan(demands, "within each cycle")
+    if plan is None:
+        return {}
     models = origin.models(origin.settings.fit.stay_model)
-    plan = make_plan(demands, origin.settings, histories)
     return {
-        demand.key: PlannedStays(quota, model.route.hazard)
+        demand.key: PlannedStays(np.roll(quota, -origin.tomorrow_in_cycles), model.route.hazard)
         for demand, quota, model in zip(plan.demands, plan.schedules("whole"), models, strict=True)
         if demand.volume and quota is not None
     }
