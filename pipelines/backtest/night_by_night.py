@@ -20,7 +20,8 @@ from data_contracts.settings import Settings
 from pipelines.backtest.origins import Origin
 from pipelines.backtest.patients import Patients, World
 from pipelines.modelling.forecast import Forecaster
-from pipelines.planning.dated import Books, dated_problem, hospital_of
+from pipelines.planning.books import Books
+from pipelines.planning.dated import dated_problem, hospital_of
 from quota.dated import Hospital, still_owed
 from quota.night import Standby, decide
 from quota.practice import due_by_cycle, whole_volumes

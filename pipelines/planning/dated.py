@@ -1,126 +1,31 @@
-"""Poses each set of wards' dated problem, from the calendar, the bookings and last night's slots."""
+"""Poses each set of wards' dated problem, from its weekly plan, its books and the load to come."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from datetime import date, timedelta
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
-import polars as pl
 
-from analysis.arrays import Bools, Floats
+from analysis.arrays import Floats
 from analysis.reach import LOAD_DAYS, SLOT_DAYS, Reach
 from data_contracts.settings import Settings
-from pipelines.planning.calendar import quota_between
+from pipelines.planning.books import Books
 from pipelines.planning.solving import SolvedProblem
-from pipelines.planning.timeline import Timeline
-from pipelines.values import Counts, DaysAhead, Previous
-from quota.dated import DatedProblem, DatedWard, Hospital, still_owed
+from pipelines.values import DaysAhead
+from quota.dated import DatedProblem, DatedWard, Hospital
 from quota.night import Standby
 from quota.problem import TypeKey
 from quota.standby import held_places
 
-_KEY = ["ward", "patient_type"]
 NOTICE_DAYS = 7
 """An ordinary patient needs a week's notice, so no place is added sooner, and a nearer slot is seldom filled."""
-_STAND_DOWN = "The date has since been closed. Stand down anyone who was called."
 _UNSEEN_DAYS = 14
 """Without bookings, the places of so many days are taken to be booked already."""
-
-
-def by_type_and_day(rows: pl.DataFrame, column: str, keys: Sequence[TypeKey], first: date, days: int) -> Floats:
-    """NaN where there is no row."""
-    known = pl.DataFrame(keys, dict.fromkeys(_KEY, pl.String), orient="row").with_row_index("kind")
-    cells = rows.join(known, on=_KEY).select("kind", (pl.col("date") - first).dt.total_days(), column)
-    cells = cells.filter(pl.col("date").is_between(0, days - 1))
-    values = np.full((len(keys), days), np.nan)
-    values[cells["kind"].to_numpy(), cells["date"].to_numpy()] = cells[column].cast(pl.Float64).to_numpy()
-    return values
-
-
-@dataclass(frozen=True)
-class Books:
-    """Each type on the calendar, as `DatedProblem` takes it."""
-
-    keys: list[TypeKey]
-    due: Floats
-    is_closed: Bools
-    offered: Floats
-    booked: Floats
-    owed: Floats
-    has_bookings: Bools
-    already_called: Floats
-
-    def only(self, rows: list[int]) -> "Books":
-        return Books([self.keys[at] for at in rows], *(getattr(self, field.name)[rows] for field in fields(self)[1:]))
-
-    @property
-    def calendar(self) -> Floats:
-        return np.where(self.is_closed, 0, self.due)[:, :SLOT_DAYS]
 
 
 def standby_wards(wards: Collection[str], settings: Settings) -> dict[str, Standby]:
     own = {ward: settings.ward(ward) for ward in wards}
     return {ward: Standby(given.standby_share, given.standby_days) for ward, given in own.items() if given.standby}
-
-
-def standing_calls(previous: Previous, as_of: date, settings: Settings) -> pl.DataFrame:
-    """Earlier nights' calls for dates still to come, up to the one that is decided tonight. A closure ends one."""
-    calls = previous.call_ins.filter(pl.col("date") > as_of, pl.col("decided_on") < as_of)
-    tonight = [as_of + timedelta(1 + settings.ward(ward).standby_days) for ward in calls["ward"]]
-    calls = calls.filter(pl.col("date") < pl.Series(tonight, dtype=pl.Date))
-    closed = [settings.in_closure(ward, [day])[0] for ward, day in calls.select("ward", "date").rows()]
-    is_closed = pl.lit(pl.Series(closed, dtype=pl.Boolean))
-    return calls.with_columns(
-        pl.when(is_closed).then(0).otherwise(pl.col("held", "call_in")).name.keep(),
-        reason=pl.when(is_closed).then(pl.lit(_STAND_DOWN)).otherwise("reason"),
-    )
-
-
-def _owed(dated: pl.DataFrame, keys: list[TypeKey], weekly: Floats, counts: Counts, complete: Bools) -> Floats:
-    """Over the days of the window on which a quota was in force."""
-    first, days = counts.window.first, counts.window.days
-    due = by_type_and_day(dated, "due", keys, first, days)
-    admitted = by_type_and_day(counts.admissions.filter(urgency="elective"), "admissions", keys, first, days)
-    counted = ~np.isnan(due) & complete
-    return still_owed(np.where(counted, due, 0), np.where(counted, np.nan_to_num(admitted), 0), weekly)
-
-
-def open_books(
-    timeline: Timeline, ahead: DaysAhead, counts: Counts, previous: Previous, settings: Settings
-) -> tuple[Books, pl.DataFrame]:
-    """The `timeline` ends with tonight's quota. Also returns the calendar's rows for the coming days."""
-    as_of = counts.window.as_of
-    tomorrow = as_of + timedelta(1)
-    dated = quota_between(timeline, settings, counts.window.first, as_of + timedelta(LOAD_DAYS))
-    coming = dated.filter(pl.col("date") > as_of).with_columns(is_closed=pl.col("closed_for").is_not_null())
-    keys = coming.filter(pl.col("date") <= as_of + timedelta(SLOT_DAYS)).select(_KEY).unique().sort(_KEY).rows()
-
-    def laid_out(rows: pl.DataFrame, column: str, days: int = SLOT_DAYS) -> Floats:
-        return by_type_and_day(rows, column, keys, tomorrow, days)
-
-    def called(calls: pl.DataFrame) -> Floats:
-        return np.nan_to_num(laid_out(calls, "call_in") - laid_out(calls, "held"))
-
-    due, is_closed = (np.nan_to_num(laid_out(coming, column, LOAD_DAYS)) for column in ("due", "is_closed"))
-    calendar = np.nan_to_num(laid_out(coming, "quota"))
-    still_called = called(standing_calls(previous, as_of, settings))
-    # Last night's changes to the calendar stand, though the calendar itself may have changed.
-    changes = laid_out(previous.slots, "quota") - laid_out(previous.slots, "calendar_quota")
-    booked_wards = set(ahead.booked["ward"])
-    books = Books(
-        keys,
-        due,
-        is_closed > 0,
-        offered=(calendar + changes - called(previous.call_ins) + still_called).clip(0),
-        booked=np.nan_to_num(laid_out(ahead.booked, "booked")),
-        owed=_owed(dated, keys, 7 * due.mean(axis=1), counts, ahead.complete_days),
-        has_bookings=np.array(
-            [ahead.electives[key].has_bookings if key in ahead.electives else key[0] in booked_wards for key in keys],
-            bool,
-        ),
-        already_called=still_called.sum(axis=1),
-    )
-    return books, coming
 
 
 def hospital_of(

@@ -14,7 +14,8 @@ from data_contracts.findings import Finding
 from data_contracts.frames import Tables, conformed, daily, empty, frame
 from data_contracts.settings import Settings
 from data_contracts.tables import AT_RISK_CHANCE, CALL_INS, SLOT_VOLUMES, SLOTS
-from pipelines.planning.dated import NOTICE_DAYS, Books, open_books, standby_wards, standing_calls, tonights_problem
+from pipelines.planning.books import Books, open_books, standing_calls
+from pipelines.planning.dated import NOTICE_DAYS, standby_wards, tonights_problem
 from pipelines.planning.plan import Plan
 from pipelines.planning.slot_cautions import booking_findings, free_bed_cautions, volume_cautions
 from pipelines.planning.timeline import Timeline
