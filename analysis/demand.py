@@ -102,14 +102,18 @@ def ward_loads(
     return loads
 
 
+def by_days_since_admission(footprint: Footprint) -> Floats:
+    """Its beds by (day of admission, ward, days since then)."""
+    return np.array([np.roll(beds, -day, axis=1) for day, beds in enumerate(footprint.beds)])
+
+
 def load_with_same_nights(footprint: Footprint, now: Floats | None, then: Floats) -> Floats:
     """By (ward, day), if those who move from the days of `now` to those of `then` keep the nights that they have."""
     if now is None or not now.any():
         return footprint.load(then)
     now = now * then.sum() / now.sum()
     leaving, coming = (now - then).clip(0), (then - now).clip(0)
-    by_lag = np.array([np.roll(beds, -day, axis=1) for day, beds in enumerate(footprint.beds)])
-    moved = np.tensordot(leaving, by_lag, 1) / max(leaving.sum(), 1e-12)
+    moved = np.tensordot(leaving, by_days_since_admission(footprint), 1) / max(leaving.sum(), 1e-12)
     arrived = sum(patients * np.roll(moved, day, axis=1) for day, patients in enumerate(coming))
     return footprint.load(np.minimum(now, then)) + arrived
 
@@ -117,7 +121,7 @@ def load_with_same_nights(footprint: Footprint, now: Floats | None, then: Floats
 def ward_loads_by_hour(
     wards: Iterable[str], demands: Sequence[Demand], schedules: Schedules, cycle_days: int
 ) -> dict[str, Floats]:
-    """The same by (day, hour from 0 to 24), for these wards only."""
+    """`ward_loads` by (day, hour from 0 to 24), for these wards only."""
     loads: dict[str, Floats] = {ward: np.zeros((cycle_days, len(HOURS))) for ward in wards}
     for demand, admissions in zip(demands, schedules, strict=True):
         if not loads.keys().isdisjoint(demand.footprint.wards):

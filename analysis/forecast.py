@@ -10,6 +10,8 @@ from analysis.arrays import Floats, Ints
 from analysis.nightly import NightlyRoute
 from analysis.spread import NORMAL_80
 
+HORIZON = 14
+"""The days ahead that are forecast without bookings. Further on, tonight's patients add nothing to the calendar."""
 _FEWEST_ORIGINS = 6
 """With fewer past forecasts than this, their errors are mostly chance, and nothing is corrected."""
 _NEARBY_DAYS = 5
@@ -61,9 +63,10 @@ def correction(expected: Floats, observed: Floats, usual: Floats | float = 0.0) 
     known = ~np.isnan(observed)
     errors = np.nan_to_num(observed - expected)
     seen = known.sum(axis=0)
-    if seen[:14].min() < _FEWEST_ORIGINS:
+    if seen[:HORIZON].min() < _FEWEST_ORIGINS:
         return np.zeros(expected.shape[1])
-    if (enough := int(np.cumprod(seen >= _FEWEST_ORIGINS).sum())) < len(seen):  # Short records, and six weeks ahead.
+    enough = int(np.cumprod(seen >= _FEWEST_ORIGINS).sum())
+    if enough < len(seen):  # Short records have too few past forecasts of the furthest days, which stay uncorrected.
         nearer = (np.broadcast_to(values, expected.shape)[:, :enough] for values in (expected, observed, usual))
         return np.pad(correction(*nearer), (0, len(seen) - enough))
     unusual = expected - usual
@@ -76,7 +79,7 @@ def correction(expected: Floats, observed: Floats, usual: Floats | float = 0.0) 
     pull = nearby(unusual * errors) / (nearby(np.where(known, unusual**2, 0)) + _PULL_PRECISION * noise + 1e-9)
     weights = np.where(known, 0.5 ** (np.arange(len(expected))[:, None] / _BIAS_HALF_LIFE_WEEKS), 0)
     bias = (weights * (errors - pull * unusual)).sum(axis=0) / (weights.sum(axis=0) + _BIAS_HALF_LIFE_WEEKS)
-    # Errors were those of a ward in its usual state. One that the calendar half empties has half as much to be out by.
+    # The past errors were those of a ward as full as usual, so the correction shrinks where the calendar empties it.
     by_calendar = np.broadcast_to(usual, expected.shape) + 1e-9
     in_use = (by_calendar[0] / by_calendar.mean(axis=0)).clip(max=1)
     return in_use * (pull.clip(-1, 1) * unusual[0] + bias)

@@ -13,11 +13,8 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from analysis.arrays import Floats, Ints
-from analysis.forecast import correction, interval_80, still_in, to_come
+from analysis.forecast import HORIZON, correction, interval_80, still_in, to_come
 from analysis.nightly import AWAY, NightlyRoute
-
-HORIZON = 14
-"""The days ahead that are forecast without bookings. Further on, tonight's patients add nothing to the calendar."""
 
 
 @dataclass(frozen=True)

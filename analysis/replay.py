@@ -65,7 +65,10 @@ def to_quota(rng: np.random.Generator, demand: Demand, quota: Floats, days: Ints
 
 
 def on_quota_days(rng: np.random.Generator, counts: Ints, quota: Floats, ca2: float) -> Ints:
-    """Each cycle's total of `counts`, shared among the days as the quota is, but no more evenly than now."""
+    """Each cycle's total of `counts`, shared among the days as the quota is.
+
+    A share `ca2` of the patients take their day at random and the rest in turn, so that the days vary as they do now.
+    """
     cycle_days = len(quota)
     totals = counts.reshape(-1, cycle_days).sum(axis=1)
     if not quota.any():

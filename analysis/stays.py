@@ -50,7 +50,8 @@ class PhaseType:
         """E (S - t)⁺ at t = 0, step, 2 step and so on."""
         states, leap = self.initial[None, :], expm(self.generator * step)
         while len(states) < points:
-            states, leap = np.vstack([states, states[: points - len(states)] @ leap]), leap @ leap
+            states = np.vstack([states, states[: points - len(states)] @ leap])  # Each round doubles the points.
+            leap = leap @ leap
         return states @ self._time_left
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:

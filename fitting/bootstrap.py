@@ -21,7 +21,8 @@ class Estimate:
 
     @classmethod
     def of(cls, value: float, resampled: Floats) -> "Estimate":
-        ordered, cut = np.sort(resampled), round(0.025 * (len(resampled) + 1)) - 1
+        ordered = np.sort(resampled)
+        cut = round(0.025 * (len(resampled) + 1)) - 1
         return cls(value, min(value, float(ordered[cut])), max(value, float(ordered[-1 - cut])))
 
 

@@ -19,9 +19,10 @@ from fitting.nights import FOLDS, Nights
 from fitting.weekday_hazard import Term, backfit, log_odds_of
 
 _DAYS = 21
-"""Of a stay. Most have ended by then, and three whole weeks give every day of admission the same weekends."""
+"""The days of a stay that are modelled. Most end by then, and three whole weeks give each the same weekends."""
 _ADMITTED, _DAY = np.indices((7, _DAYS))
 _TODAY = (_ADMITTED + _DAY) % 7
+"""Each is by (admission weekday, day of stay): that weekday, that day, and the weekday on which it falls."""
 _EFFECT_SD = 0.7
 """The prior of every weekday term, in log odds. It is the same for both explanations, so that neither is favoured."""
 _CLEAR = 5.0

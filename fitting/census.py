@@ -12,6 +12,9 @@ _NOTABLE_RATIO = 1.3
 _ALL_BUT_ALWAYS = 0.95
 """Of the weeks. A ward that closes still keeps the odd patient whom nobody could move."""
 _FEWEST_WEEKS = 8
+"""Every weekday must be seen this often before a night is taken to be closed."""
+_MOST_LIKENESS = 0.98
+"""A cap on the squared correlation of neighbouring days. At 1 the days would be worth nothing."""
 _BUSY_BEDS = 2
 """A ward that holds this many on its fullest weekday is not empty for eight weeks running on another by chance."""
 _BEYOND_CHANCE = 3.0
@@ -49,7 +52,7 @@ def census_variation(census: Floats, closed: Bools | None = None) -> CensusVaria
     mean = max(float(np.nanmean(census)), 1e-9)
     squares = float(residuals @ residuals)
     variance = float(np.nanvar(census, ddof=1))
-    likeness = min(0.98, (residuals[1:] @ residuals[:-1] / max(squares, 1e-9)) ** 2)
+    likeness = min(_MOST_LIKENESS, (residuals[1:] @ residuals[:-1] / max(squares, 1e-9)) ** 2)
     days = int(known.sum())
     worth = days * (1 - likeness) / (1 + likeness)
     return CensusVariation(

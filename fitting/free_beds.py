@@ -7,9 +7,14 @@ import numpy as np
 from analysis.arrays import Floats
 
 _CLEARLY_LESS = 0.7
-"""Of the variance. The formula that it is set against is itself out by up to a fifth on regular lists."""
+"""The recorded variance must be under this share of the quota's.
+
+The latter's formula is out by up to a fifth on regular lists.
+"""
 _STANDARD_ERRORS = 3
+"""It must also be this far below, so that chance does not explain it."""
 _FEWEST_DAYS, _FEWEST_BEDS = 84, 2
+"""A ward with fewer known nights, or a lower mean census, is not judged."""
 
 
 def steadier_than_quota(census: Floats, z_random: float) -> tuple[float, float] | None:
@@ -21,7 +26,8 @@ def steadier_than_quota(census: Floats, z_random: float) -> tuple[float, float] 
     if known.sum() < _FEWEST_DAYS or (mean := float(np.nanmean(census))) < _FEWEST_BEDS:
         return None
     away = np.where(known, census - np.nansum(census, axis=0) / known.sum(axis=0).clip(1), 0)
-    observed, rigid = float((away**2).sum() / (known.sum() - 7)), z_random * mean
+    observed = float((away**2).sum() / (known.sum() - 7))
+    rigid = z_random * mean
     if not observed < _CLEARLY_LESS * rigid:
         return None
     # Neighbouring nights share their patients, so they count as fewer (Bartlett's formula, for a first-order series).

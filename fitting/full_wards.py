@@ -25,6 +25,7 @@ _HELD_BACK = 4.0
 _ROOMY_SHARE = 0.25
 """Of the days, those that began emptiest. Fewer would be emptier still, and too few to give a rate."""
 _FEWEST_DAYS = 84
+"""With fewer usable days, a ward is not tested for taking fewer patients after fuller nights."""
 
 
 def _times_reached(census: Floats, beds: int) -> int:

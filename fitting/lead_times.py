@@ -28,7 +28,7 @@ _THIN_NIGHT = 0.5
 """Of the bookings on the nights either side. A night with fewer had a broken export, and is not learnt from."""
 
 _APART = 2.5
-"""Standard errors between a type's bookings and what its ward's lead times would give it."""
+"""A type gets its own fit if its bookings are this many standard errors from what its ward's fit would give."""
 
 _HALFWAY_DAYS = (2, 3, 5, 7, 10, 14, 17, 21, 24, 28, 35, 42, 60)
 _STEEPNESS = (1.5, 3, 6, 100)
@@ -36,7 +36,9 @@ _STEEPNESS = (1.5, 3, 6, 100)
 _LEVELS = {1.0: 0.9, 0.3: 0.005, 0.45: 0.005, 0.6: 0.01, 0.75: 0.02, 0.9: 0.03, 1.15: 0.03}
 """Each curve's height, and its chance beforehand. Most offices have booked nearly everyone by the day before."""
 _ALL_BOOKED_CHANCE = 0.3
-"""That even the sixth week is booked in full."""
+"""The chance beforehand that even the sixth week is booked in full."""
+_STRAY_SHARE = 0.02
+"""Added to every curve, so that the odd early booking refutes none."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Snapshots:
     def of_types(self, types: list[int]) -> "Snapshots":
         return Snapshots(self.nights, self.booked[:, types], self.usual[:, types], self.admitted[:, types])
 
-    def sound(self) -> "Snapshots":
+    def without_thin_nights(self) -> "Snapshots":
         totals = self.booked.sum(axis=(1, 2))
         is_thin = np.zeros(len(totals), bool)
         is_thin[1:-1] = totals[1:-1] < _THIN_NIGHT * np.minimum(totals[:-2], totals[2:])
@@ -90,8 +92,8 @@ def _first_guess(booked: Floats, usual: Floats, dispersion: float) -> Floats:
     chances = [(1 - _ALL_BOOKED_CHANCE) / len(shapes)] * len(shapes) + [_ALL_BOOKED_CHANCE]
     curves = np.array([level * shape for level, shape in product(_LEVELS, [*shapes, np.ones(len(leads))])])
     prior = np.outer(list(_LEVELS.values()), chances).ravel()
-    # A date that is usually empty says nothing of lead times, and the odd early booking refutes no curve.
-    expected = (curves + 0.02) * usual
+    expected = (curves + _STRAY_SHARE) * usual
+    # A date that is usually empty says nothing of lead times.
     likelihood = (xlogy(booked, expected + 1e-12) - expected)[:, usual > 0].sum(axis=1)
     return softmax(np.log(prior) + likelihood / dispersion) @ curves
 
@@ -115,8 +117,8 @@ def _kept(seen: Snapshots) -> Floats:
 def fit_lead_times(
     seen: Snapshots, dispersion: float = 1.0, cancelled: Floats | None = None, late: Floats | None = None
 ) -> LeadTimes:
-    """Shares that are given stand. `dispersion` is the variance over the mean of the ward's weekly electives."""
-    seen = seen.sound()
+    """A share that is given is not fitted. `dispersion` is the variance over the mean of the ward's weekly electives."""
+    seen = seen.without_thin_nights()
     known = ~np.isnan(seen.admitted)
     booked, usual, admitted = (np.where(known, values, 0) for values in (seen.booked, seen.usual, seen.admitted))
     evidence = admitted.sum(axis=(0, 1))

@@ -64,9 +64,8 @@ class Nights:
     def split(self, fold: int) -> tuple["Nights", "Nights"]:
         """The other folds, and this one."""
         held_out = np.arange(FOLDS) == fold
-        return Nights(self.ended[~held_out], self.still_in[~held_out]), Nights(
-            self.ended[held_out], self.still_in[held_out]
-        )
+        others = Nights(self.ended[~held_out], self.still_in[~held_out])
+        return others, Nights(self.ended[held_out], self.still_in[held_out])
 
     def merged(self, other: "Nights", weight: float) -> "Nights":
         """These stays with `other` added at `weight` times its counts."""

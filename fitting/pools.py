@@ -11,11 +11,11 @@ POOLS = ("Other, day case", "Other, 1-2 nights", "Other, 3-6 nights", "Other, 7+
 _LONGEST_MEAN = np.array([0.5, 2.5, 6.5])
 """Nights, for each pool but the last. They part the stays that end within the week from those that span a weekend."""
 _RARE = 1.0
-"""A week: too few for a quota of whole patients."""
+"""Admissions a week. Fewer are too few for a quota of whole patients."""
 _MANY_CODES = 10
 """Fewer rare codes than this are a hospital's own types, and keep their names."""
 _OWN_TYPE, _LEAVES_POOL = 2.0, 3.0
-"""A week. A code's own quota needs the first; a pooled one must reach the second, so that none comes and goes."""
+"""Admissions a week. A code needs the first for its own quota, and once pooled the second, so none comes and goes."""
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,8 @@ def _without_pauses(years: Years, pattern: Floats) -> tuple[Floats, Bools]:
 
 def fit_rhythm(years: Years, usable: Bools) -> Rhythm:
     """`usable` marks the days of the window, which ends the years, that would give the rates but for pauses."""
-    days, ahead = len(years.admissions), len(years.day_of_year) - len(years.admissions)
+    days = len(years.admissions)
+    ahead = len(years.day_of_year) - days
     first = days - len(usable)
     exposure = np.where(years.known, 1.0, 0.0)
     pattern = np.resize(Arrivals(years.admissions, exposure, 0).rates, days)
@@ -73,7 +74,8 @@ def fit_rhythm(years: Years, usable: Bools) -> Rhythm:
         paused[first:] = False
     used = years.known & ~paused
     expected = np.where(used, pattern * lulls[:days], 0)
-    left_out, slowed = paused.copy(), np.ones(days + ahead)
+    left_out = paused.copy()
+    slowed = np.ones(days + ahead)
     episode = find_episode(years.admissions, expected)
     if episode and not episode.may_be_season:
         expected[episode.days] = 0

@@ -8,6 +8,7 @@ from scipy.special import fdtrc
 from analysis.arrays import Floats, Ints
 
 _PERIODS = (14, 21, 28)
+"""The lengths of rota that are tried, in days."""
 _FEWEST_TURNS = 4
 """A rota must have come round this often to be told from a few odd weeks."""
 _CHANCE = 1e-5
@@ -55,9 +56,8 @@ def find_rota(counts: Floats, exposure: Floats, days: Ints) -> Rota:
         within = float((counts - fitted)[fitted > 0] ** 2 @ (1 / fitted[fitted > 0]))
         if not terms or spare < 1 or np.abs(rates - simpler).max() < _NOTABLE_PATIENTS:
             continue
-        if fdtrc(terms, spare, between / terms / max(within / spare, 1e-9)) < (
-            _CHANCE if best is weekly else _CHANCE_OF_LONGER
-        ):
+        p_value = fdtrc(terms, spare, between / terms / max(within / spare, 1e-9))
+        if p_value < (_CHANCE if best is weekly else _CHANCE_OF_LONGER):
             best = rates
     usual = np.tile(best.reshape(-1, 7).mean(axis=0), len(best) // 7)
     return NO_ROTA if best is weekly else Rota(np.divide(best, usual, out=np.ones(len(best)), where=usual > 0))

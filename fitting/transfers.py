@@ -15,6 +15,7 @@ from analysis.nightly import BAND_STARTS, NightlyRoute, band_of
 from fitting.nights import by_weekday_and_band
 
 HOME, STILL_IN = -1, -2
+"""What follows a stint, in place of the position of a next ward. They index the last two places of an axis."""
 _PRIOR_EVENTS = 15
 """Added to the moves seen and expected, so that a weekday's factor starts at 1 ± a quarter."""
 _STAGE = np.minimum(BAND_STARTS, 2)

@@ -36,7 +36,7 @@ def feed_gaps(electives: Floats, emergencies: Floats, usable: Bools) -> Bools:
         expected = _expected(emergencies, usable & ~gaps)
         thin = (emergencies < expected / 3) & (pdtr(emergencies, expected) < np.exp(-_TOO_MANY_MISSING))
         gaps |= usable & (thin | (runs > 0) & (missing[runs] >= _TOO_MANY_MISSING))
-    # A site without emergencies that is often empty for days on end works to a longer cycle.
+    # Gaps that come more often than every six weeks, on a site without emergencies, are those of a longer cycle.
     is_habit = not emergencies.any() and label(gaps)[1] > max(3, usable.sum() / 42)
     return np.zeros_like(gaps) if is_habit else gaps
 

@@ -12,6 +12,7 @@ from analysis.footprint import HOURS
 from quota.fractional import Programme
 from quota.problem import Problem
 
+_NOON = 12
 _MORNING_RISE = 0.02
 """Over the last midnight. A morning that rises less is only the end of that night."""
 _MISSED_BEDS = 0.1
@@ -21,9 +22,14 @@ _MOST_ROUNDS = 4
 
 
 def hours_that_count(load: Floats) -> Bools:
-    """Of the load by (day, hour). Where beds empty before any are filled, the day runs from noon to its midnight."""
+    """The hours that may be a day's busiest, from the load by (day, hour).
+
+    Where beds empty before any are filled, the morning is the end of the night before, and the day begins at noon.
+    """
     typical = load.mean(axis=0)
-    return (1 if typical[:13].max() > (1 + _MORNING_RISE) * typical[0] else 12) <= HOURS
+    fills_by_noon = typical[: _NOON + 1].max() > (1 + _MORNING_RISE) * typical[0]
+    first_hour = 1 if fills_by_noon else _NOON
+    return first_hour <= HOURS
 
 
 def at_busiest_hours(problem: Problem, schedule: Floats) -> Problem:

@@ -17,7 +17,7 @@ _REMOVALS_TRIED = 3
 """The cheapest dates to take a place from, when looking for one to move."""
 
 
-class Whole:
+class WholeSchedule:
     """A schedule in whole patients, and what one more or one fewer of a type would cost on each day."""
 
     def __init__(self, problem: DatedProblem, schedule: Floats) -> None:
@@ -160,14 +160,16 @@ def _rounded(problem: DatedProblem, schedule: Floats) -> Floats:
     return whole
 
 
-def best_schedule(problem: DatedProblem) -> Whole:
+def best_schedule(problem: DatedProblem) -> WholeSchedule:
     """On most nights no single change helps, and the places stand without the programme being posed."""
     kinds = range(len(problem.start))
-    whole = Whole(problem, problem.start)
+    whole = WholeSchedule(problem, problem.start)
     if not len(whole.broken) and not any(map(whole.improve, kinds)):
         return whole
-    whole = Whole(problem, _rounded(problem, fractional(problem)))
+    whole = WholeSchedule(problem, _rounded(problem, fractional(problem)))
     whole.mend()
-    while sum(map(whole.improve, kinds)):
-        pass
+    is_improving = True
+    while is_improving:
+        improved = [whole.improve(kind) for kind in kinds]
+        is_improving = any(improved)
     return whole

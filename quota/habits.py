@@ -65,7 +65,7 @@ def surgeon_limits(problem: Problem, pattern: Floats) -> Iterator[Limit]:
 
 
 def with_habits(problem: Problem, pattern: Floats) -> Problem:
-    """With `habit_limits`. And a day that is only assumed to be closed keeps the patients who come on it regularly."""
+    """Adds `habit_limits`, and lets a day that is only assumed to be closed keep those who come on it regularly."""
     regular = np.where(days_done(problem, pattern), np.floor(pattern + 0.5), 0)
     row_of = {planned.key: at for at, planned in enumerate(problem.types)}
     limits = []
@@ -78,8 +78,8 @@ def with_habits(problem: Problem, pattern: Floats) -> Problem:
     return replace(problem, limits=(*limits, *habit_limits(problem, pattern)))
 
 
-def within_reason(problem: Problem) -> Problem:
-    """Less the habits that clash with the other limits, which must be possible by themselves."""
+def without_clashing_habits(problem: Problem) -> Problem:
+    """Drops habits until a schedule exists. The other limits must be possible by themselves."""
     while whole_schedule(problem) is None:
         clashing = find_clash(problem).limits
         # The fewest give way: those of one type, and only the ones in the clash.

@@ -20,7 +20,10 @@ def _may_wobble(limit: Limit) -> bool:
 
 
 def with_room_for(problem: Problem, schedule: Floats) -> Problem:
-    """Assumed limits wobble with the window, so they make room for a published schedule. A closed night does not."""
+    """Raises assumed limits to fit a published schedule, since they vary with the window.
+
+    A day on which a closed night allows nobody stays so.
+    """
     used = problem.usage @ schedule.ravel()
     limits = [
         replace(limit, bound=float(use)) if _may_wobble(limit) and use > limit.bound else limit

@@ -11,7 +11,7 @@ import numpy as np
 
 from analysis.arrays import Floats
 from quota.fractional import Programme, SolverError
-from quota.habits import at_volumes, todays_pattern, types_by_surgeon, with_habits, within_reason
+from quota.habits import at_volumes, todays_pattern, types_by_surgeon, with_habits, without_clashing_habits
 from quota.holding import with_room_for
 from quota.lists import patterns_by_lists
 from quota.nearest import nearest_harmless, nearest_reaching, patients_moved
@@ -69,7 +69,7 @@ class Choices:
 
     @cached_property
     def nearest(self) -> Floats:
-        """Whatever its gain."""
+        """The schedule nearest to the anchor, whatever its gain."""
         return self.reaching(np.inf)
 
     def reaching(self, cost: float) -> Floats:
@@ -100,11 +100,12 @@ class LeastChange:
         Estimates wobble from night to night. So assumed limits make room for the cells of `room`, and the caps for the
         earlier quota's peaks, by up to `margin_beds`.
         """
-        pattern, mine = self.today.copy(), self.choices
+        pattern = self.today.copy()
+        mine = self.choices
         for rows in types_by_surgeon(problem).values():  # Lists stay where that quota has put them.
             placed = [row for row in rows if quota[row].any()]
             pattern[placed] = at_volumes(problem, quota)[placed]
-        allowed = within_reason(with_room_for(with_habits(problem, pattern), room))
+        allowed = without_clashing_habits(with_room_for(with_habits(problem, pattern), room))
         unavoidable = np.maximum(mine.wanted_caps, mine.peaks.under(mine.start))
         caps = mine.peaks.under(quota).clip(unavoidable, unavoidable + margin_beds)
         return Choices(allowed, quota, mine.peaks, caps, mine.prove, only_rounds=True)
@@ -119,15 +120,16 @@ def _is_noise(problem: Problem, today: Floats, best: Floats) -> bool:
 
 
 def _within_habits(problem: Problem, pattern: Floats) -> tuple[Problem, int]:
-    """And how many of them had to give way."""
+    """The problem with the habits that it can keep, and how many had to give way."""
     strict = with_habits(problem, pattern)
-    possible = within_reason(strict)
+    possible = without_clashing_habits(strict)
     return possible, len(strict.limits) - len(possible.limits)
 
 
 def least_change(problem: Problem, fractional: Floats, gain_share: float, prove: bool = True) -> LeastChange:
     """The problem must be possible. A type with no current schedule starts from the `fractional` optimum."""
-    today, peaks = todays_pattern(problem, fractional), Peaks.of(problem)
+    today = todays_pattern(problem, fractional)
+    peaks = Peaks.of(problem)
     # A target above today's peak is one that the settings ask for.
     caps = np.maximum(peaks.under(today), [ward.target.max() for ward in problem.wards])
     starts = [(p, *_within_habits(problem, p)) for p in patterns_by_lists(problem, today, peaks, caps)]

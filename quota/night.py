@@ -8,7 +8,7 @@ import numpy as np
 from analysis.arrays import Floats
 from analysis.reach import LOAD_DAYS, SLOT_DAYS
 from quota.dated import DatedProblem
-from quota.dated_search import Whole, best_schedule
+from quota.dated_search import WholeSchedule, best_schedule
 from quota.standby import call_in, held_places, slack
 
 
@@ -16,7 +16,7 @@ from quota.standby import call_in, held_places, slack
 class Standby:
     share: float
     days: int
-    """Of notice. Tonight's call is for the day so long after tomorrow, on which the office makes it."""
+    """Of notice. The office makes tonight's call tomorrow, for the date this many days after that."""
     heeds_census: bool = True
     """False where tonight's is not known. The places held are then just filled."""
 
@@ -49,7 +49,7 @@ class Decisions:
 
 
 def _call(
-    whole: Whole, ward: str, kinds: list[int], standby: Standby, held: Floats, behind: Floats, slacks: Floats
+    whole: WholeSchedule, ward: str, kinds: list[int], standby: Standby, held: Floats, behind: Floats, slacks: Floats
 ) -> Call:
     problem, day = whole.problem, standby.days
     row = [each.name for each in problem.hospital.wards].index(ward) * LOAD_DAYS + day
@@ -63,7 +63,7 @@ def _call(
 def decide(
     problem: DatedProblem, standby: Mapping[str, Standby], already_called: Floats, replan: bool = True
 ) -> Decisions:
-    """`already_called` is by type: for the coming dates, those called in less the places held. `offered` has them.
+    """`already_called` is by type: earlier calls for coming dates, less the places held. `problem.offered` counts them.
 
     Without `replan`, the places stand and only the calls are made.
     """
@@ -80,16 +80,18 @@ def decide(
         may_add=problem.may_add & is_open,
         may_withdraw=problem.may_withdraw & is_open,
     )
-    whole = best_schedule(problem) if replan else Whole(problem, problem.start)
+    whole = best_schedule(problem) if replan else WholeSchedule(problem, problem.start)
     not_placed = (problem.wanted - whole.schedule.sum(axis=1)).clip(0)
     places = problem.places(whole.schedule)
     held = np.zeros_like(places)
     calls = []
     for ward in (ward for ward in dict.fromkeys(wards) if ward in standby):
-        kinds, day = [at for at, own in enumerate(wards) if own == ward], standby[ward].days
+        kinds = [at for at, own in enumerate(wards) if own == ward]
+        day = standby[ward].days
         free = (places - problem.booked)[kinds].clip(0)
         held[kinds] = np.minimum(held_places(places[kinds], standby[ward].share, problem.first_day), free)
-        calls.append(call := _call(whole, ward, kinds, standby[ward], held, left_to_calls, slacks))
+        call = _call(whole, ward, kinds, standby[ward], held, left_to_calls, slacks)
+        calls.append(call)
         places[kinds, day] += call.called - call.held
         held[kinds, : day + 1] = 0
     return Decisions(places, held, calls, not_placed)

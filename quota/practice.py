@@ -31,7 +31,7 @@ def open_weekdays(electives: Floats) -> Bools:
 
 
 def usual_days(admissions: Floats) -> Bools:
-    """The same for the days of a cycle of any length."""
+    """The days of a cycle of any length that take as large a share of its admissions as an open weekday does."""
     return (admissions > 0) & (admissions >= _CLOSED_SHARE * 7 / len(admissions) * admissions.sum() - 1e-12)
 
 

@@ -45,7 +45,8 @@ class Relaxation:
     """Variables are the admissions x, then r, then a lower bound t on each rᵢ² or |rᵢ|."""
 
     def __init__(self, problem: Problem, fractional: Floats, incumbent: Floats) -> None:
-        self.problem, centre = problem, fractional.ravel()
+        self.problem = problem
+        centre = fractional.ravel()
         self.ceiling = np.floor(problem.ceiling + TOLERANCE)
         effect = problem.effect.toarray()
         if problem.objective == "squared":
@@ -55,6 +56,7 @@ class Relaxation:
             self.slope = 2 * effect.T @ problem.deviation(centre)
             self.constant = problem.cost(centre) - self.slope @ centre
             reach = np.sqrt(max(problem.cost(incumbent) - problem.cost(centre), 1e-9))
+            # The first tangents span the values that each rᵢ can take in a schedule better than the incumbent.
             points = reach * np.array([-1, -0.75, -0.55, -0.35, -0.15, 0.15, 0.35, 0.55, 0.75, 1])
             self.cuts = [self._tangent(np.full(len(self.axes), point)) for point in points]
             self.tighten(incumbent)
@@ -81,7 +83,9 @@ class Relaxation:
         self, at_most: float, nodes: int, chords: Chords, minimise_distance: bool, within: float = np.inf
     ) -> Outcome:
         """The distance that the `chords` give must be `within` this."""
-        problem, cells, terms = self.problem, self.ceiling.size, len(self.axes)
+        problem = self.problem
+        cells = self.ceiling.size
+        terms = len(self.axes)
         extra = cells if chords else 0
         each = sparse.eye_array(terms)
 
@@ -115,7 +119,7 @@ class Relaxation:
         return minimise(cost, rules, lower, np.concatenate([self.ceiling, free]), whole=cells, nodes=nodes)
 
     def schedule(self, point: Floats) -> Floats:
-        return np.round(point[: self.ceiling.size]).reshape(self.problem.shape) + 0.0
+        return np.round(point[: self.ceiling.size]).reshape(self.problem.shape) + 0.0  # Turns -0.0 into 0.0.
 
     def best(self, incumbent: Floats, nodes: int) -> tuple[Floats, bool]:
         """The best schedule found within `nodes` branchings, and whether it is proven best."""

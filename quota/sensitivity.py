@@ -60,14 +60,15 @@ class Trials:
     """
 
     def __init__(self, solution: Solution, programme: Programme) -> None:
-        self._solution, self._whole = solution, programme
+        self._solution = solution
+        self._entire = programme
         self._local: dict[frozenset[TypeKey], tuple[Programme, float]] = {}
 
     def _programme(self, keys: Collection[TypeKey]) -> tuple[Programme, float]:
         """With its cost before the change."""
         problem, fractional = self._solution.problem, self._solution.fractional
         if len(problem.types) <= _MOST_TYPES_TOGETHER:
-            return self._whole, problem.cost(fractional)
+            return self._entire, problem.cost(fractional)
         wards = {ward for ward, _ in keys}
         free = frozenset(planned.key for planned in problem.types if planned.key[0] in wards)
         if free not in self._local:
@@ -77,7 +78,7 @@ class Trials:
 
     def _gain(self, limit: Limit) -> float:
         programme, cost = self._programme(limit.use)
-        local = self._solution.problem if programme is self._whole else programme.problem
+        local = self._solution.problem if programme is self._entire else programme.problem
         same = [
             (x.kind, x.subject, x.day, x.use) == (limit.kind, limit.subject, limit.day, limit.use) for x in local.limits
         ]

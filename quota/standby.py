@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.arrays import Floats
-from quota.dated_search import Whole
+from quota.dated_search import WholeSchedule
 from quota.problem import TOLERANCE
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -31,7 +31,9 @@ def slack(weekly: Floats, share: Floats) -> Floats:
     return np.where(share > 0, np.maximum(_SLACK_WEEKS * share * weekly, 1), 0)
 
 
-def call_in(whole: Whole, kinds: Sequence[int], day: int, held: Floats, behind: Floats, slacks: Floats) -> Floats:
+def call_in(
+    whole: WholeSchedule, kinds: Sequence[int], day: int, held: Floats, behind: Floats, slacks: Floats
+) -> Floats:
     """How many of each of one ward's `kinds` to call in for the `day`. It changes `whole` to suit.
 
     The other arrays are by those kinds too. `behind` is the volume owed if all the held places were filled.

@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.arrays import Floats
 from analysis.demand import Demand, ward_loads, ward_loads_by_hour
+from analysis.footprint import HOURS
 from data_contracts.findings import Caution
 from data_contracts.settings.values import WEEKDAYS
 from fitting.census import census_variation
@@ -57,7 +58,7 @@ def compare_with_census(
     by_hour = ward_loads_by_hour(timed, demands, admitted, cycle_days)
     gaps, cautions = {}, []
     for ward, history in histories.items():
-        hours = by_hour[ward].reshape(-1, 7, 25).mean(axis=0)[:, :24] if ward in by_hour else None
+        hours = by_hour[ward].reshape(-1, 7, len(HOURS)).mean(axis=0)[:, :24] if ward in by_hour else None
         gaps[ward], said = _disagreement(loads[ward].reshape(-1, 7).mean(axis=0), hours, history)
         if said:
             message = f"The model gives it {said}. Its other figures may be out by as much."

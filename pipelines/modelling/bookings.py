@@ -117,6 +117,22 @@ def _left_out(ward: str, names: Sequence[str], is_all: bool) -> Caution:
     return Caution("no_bookings", message, ward)
 
 
+def _lead_time_rows(ward: str, seen: Snapshots, fits: Sequence[LeadTimes], is_set: bool) -> list[dict[str, Any]]:
+    """The shares of a ward's types, weighted by their volumes. `is_set`: the settings give both shares."""
+    volumes = seen.usual[-1].sum(axis=1) + 1e-9
+    if is_set:
+        basis = "set"
+    elif fits[int(volumes.argmax())].is_learnt:
+        basis = "learnt"
+    else:
+        basis = "guessed"
+    shares = np.average([(fit.kept, fit.late) for fit in fits], axis=0, weights=volumes).clip(0, 1)
+    return [
+        {"ward": ward, "days_ahead": days, "cancelled_share": 1 - kept, "late_share": late, "basis": basis}
+        for days, (kept, late) in enumerate(shares.T, 1)
+    ]
+
+
 def booked_groups(
     bookings: pl.DataFrame,
     history: pl.DataFrame,
@@ -132,41 +148,36 @@ def booked_groups(
     window = counts.window
     tomorrow = window.as_of + timedelta(1)
     electives: dict[str, list[int]] = defaultdict(list)
-    for g, model in enumerate(models):
+    for index, model in enumerate(models):
         if model.group.urgency == "elective":
-            electives[model.group.ward].append(g)
-    coming = {models[g].group[:2]: usual[g][window.days :] for own in electives.values() for g in own}
+            electives[model.group.ward].append(index)
+    coming = {models[index].group[:2]: usual[index][window.days :] for own in electives.values() for index in own}
     rows = _labelled(bookings, counts.labels, coming, tomorrow)
     by_type = rows.partition_by("ward", "patient_type", as_dict=True)
     past = history.filter(pl.col("as_of_date") < window.as_of).partition_by("ward", as_dict=True)
-    cancelled, late = _by_days_ahead(settings.bookings.cancelled_share), _by_days_ahead(settings.bookings.late_share)
+    cancelled = _by_days_ahead(settings.bookings.cancelled_share)
+    late = _by_days_ahead(settings.bookings.late_share)
     groups: dict[int, Booked] = {}
     cautions = list(unchanged_for_days(rows, history, window.as_of))
     table: list[dict[str, Any]] = []
     for ward, own in electives.items():
         tonight, earlier = rows.filter(ward=ward), past.get((ward,), history.clear())
         cautions += fewer_than_last_night(ward, tonight, earlier, window.as_of)
-        unbooked = [g for g in own if models[g].group[:2] not in by_type]
-        absent = [g for g in unbooked if unbooked == own or coming[models[g].group[:2]][:14].sum() > _SURELY_BOOKED]
-        if sum(coming[models[g].group[:2]][:14].sum() for g in absent) > _SURELY_BOOKED:
-            cautions.append(_left_out(ward, [models[g].group.patient_type for g in absent], absent == own))
-        if not (covered := [g for g in own if g not in absent]):
+        unbooked = [index for index in own if models[index].group[:2] not in by_type]
+        in_a_fortnight = {index: coming[models[index].group[:2]][:14].sum() for index in unbooked}
+        absent = [index for index in unbooked if unbooked == own or in_a_fortnight[index] > _SURELY_BOOKED]
+        if sum(in_a_fortnight[index] for index in absent) > _SURELY_BOOKED:
+            cautions.append(_left_out(ward, [models[index].group.patient_type for index in absent], absent == own))
+        if not (covered := [index for index in own if index not in absent]):
             continue
-        own_models, own_usual = [models[g] for g in covered], [usual[g] for g in covered]
+        own_models, own_usual = [models[index] for index in covered], [usual[index] for index in covered]
         every_night = pl.concat([earlier, tonight.with_columns(as_of_date=window.as_of)[earlier.columns]])
         seen = _snapshots(every_night, own_models, own_usual, window, complete)
         fits = lead_times_by_type(seen, _dispersion(own_models, own_usual, complete), cancelled, late)
-        for g, lead_times in zip(covered, fits, strict=True):
-            patients = daily(by_type.get(models[g].group[:2], rows.clear()), "booked", tomorrow, SLOT_DAYS)
-            groups[g] = Booked(patients, lead_times)
-        is_set = cancelled is not None and late is not None
-        volumes = seen.usual[-1].sum(axis=1) + 1e-9
-        basis = "set" if is_set else "learnt" if fits[int(volumes.argmax())].is_learnt else "guessed"
-        shares = np.average([(fit.kept, fit.late) for fit in fits], axis=0, weights=volumes).clip(0, 1)
-        table += [
-            {"ward": ward, "days_ahead": days, "cancelled_share": 1 - kept, "late_share": share, "basis": basis}
-            for days, (kept, share) in enumerate(shares.T, 1)
-        ]
+        for index, lead_times in zip(covered, fits, strict=True):
+            patients = daily(by_type.get(models[index].group[:2], rows.clear()), "booked", tomorrow, SLOT_DAYS)
+            groups[index] = Booked(patients, lead_times)
+        table += _lead_time_rows(ward, seen, fits, is_set=cancelled is not None and late is not None)
     if guessed := sorted({row["ward"] for row in table if row["basis"] == "guessed"}):
         message = (
             f"For {first_few(guessed, 4)}, the shares of bookings that are cancelled or made late are still a first "

@@ -17,6 +17,7 @@ AHEAD_DAYS = 7 * (PLAN_WEEKS + 1)
 
 
 def first_cycle_day(first: date, settings: Settings) -> int:
+    """The days from `[plan] cycle_start` to `first`."""
     return (first - settings.plan.cycle_start).days
 
 
@@ -52,7 +53,10 @@ def fit_rhythms(counts: Counts, settings: Settings, processes: int) -> dict[tupl
 
 
 def usual_admissions(window: Window, models: list[GroupModel], settings: Settings, pauses: bool = True) -> list[Floats]:
-    """Each group's by day, from the window's first to `AHEAD_DAYS` past its last. `pauses` are the undeclared ones."""
+    """Each group's by day, from the window's first to `AHEAD_DAYS` past its last.
+
+    A closure in the settings has none. With `pauses`, nor has a pause that only the records show.
+    """
     dates = window.dates(AHEAD_DAYS)
     day_numbers = first_cycle_day(window.first, settings) + np.arange(len(dates))
     is_holiday = np.array(settings.fit.are_holidays(dates))

@@ -136,6 +136,7 @@ def model_cautions(
     # Recent stays that were selected by discharge are the short ones, shift or none.
     if not by_discharge:
         yield from stay_shift_cautions(counts, models)
-    yield from _case_mixes([model for model in models if model.group.ward not in window.shut], settings)
+    of_open_wards = [model for model in models if model.group.ward not in window.shut]
+    yield from _case_mixes(of_open_wards, settings)
     yield from _day_cases(counts, models, settings)
-    yield from _weak_fits([model for model in models if model.group.ward not in window.shut], settings.fit.min_stays)
+    yield from _weak_fits(of_open_wards, settings.fit.min_stays)

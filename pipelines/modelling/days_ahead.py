@@ -29,7 +29,7 @@ def _busiest_hours(demands: Sequence[Demand], histories: Mapping[str, WardHistor
 
 
 @dataclass(frozen=True)
-class ByDay:
+class BusiestHours:
     """What the busiest hour adds to midnight, on the wards whose hours are known."""
 
     reaches: list[Reach]
@@ -37,7 +37,7 @@ class ByDay:
     wards: frozenset[str]
 
     @classmethod
-    def of(cls, demands: Sequence[Demand], histories: Mapping[str, WardHistory]) -> "ByDay":
+    def of(cls, demands: Sequence[Demand], histories: Mapping[str, WardHistory]) -> "BusiestHours":
         busiest = _busiest_hours(demands, histories)
         return cls([Reach.above_midnight(demand.footprint, busiest) for demand in demands], frozenset(busiest))
 
@@ -55,18 +55,18 @@ class ByDay:
 def days_ahead(
     models: Sequence[GroupModel],
     starts: Sequence[GroupStart],
-    by_day: ByDay,
+    busiest_hours: BusiestHours,
     booked: BookedGroups,
     weekday: int,
     complete: Bools,
     sees_inpatients: bool,
 ) -> DaysAhead:
     """The `starts` are tonight's alone. Past errors correct nothing here: they come of the old way of admitting."""
-    added = by_day.added(models, starts, weekday)
+    added = busiest_hours.added(models, starts, weekday)
     load = {ward: beds[0] + added.get(ward, 0) for ward, beds in expected_beds(starts, weekday).items()}
     electives = {
-        model.group[:2]: ElectivesAhead(Reach.of_route(model.route) + extra, start.admissions[0], g in booked.groups)
-        for g, (model, start, extra) in enumerate(zip(models, starts, by_day.reaches, strict=True))
+        model.group[:2]: ElectivesAhead(Reach.of_route(model.route) + extra, start.admissions[0], at in booked.groups)
+        for at, (model, start, extra) in enumerate(zip(models, starts, busiest_hours.reaches, strict=True))
         if model.group.urgency == "elective"
     }
     return DaysAhead(load, electives, booked.rows, complete, sees_inpatients)

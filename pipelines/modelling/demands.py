@@ -16,7 +16,9 @@ from pipelines.modelling.calendar import first_cycle_day
 from pipelines.values import Counts
 
 _TURNED_AWAY_ERROR = {"emergency": 0.15, "elective": 0.35}
-"""As a share of the number, the method's on simulated wards. It takes lists for Poisson, and so errs high on them."""
+"""The error in the number turned away, as a share of it, on simulated wards. Electives have more, since the
+estimate takes their lists for Poisson arrivals.
+"""
 _CUT_OFF = 1.03
 """Demand over admissions. Below it, the odd refusal leaves the ups and downs of the records much as they were."""
 _WHOLLY_RECORDED = 0.9
@@ -62,7 +64,7 @@ def _recorded(counts: Counts, model: GroupModel, settings: Settings, more: float
 def learnt_demands(
     counts: Counts, models: list[GroupModel], settings: Settings, doubts: dict[tuple[str, str], float] | None = None
 ) -> list[Demand]:
-    """With no volumes yet. `doubts` are by ward and urgency."""
+    """With no volumes yet. `doubts` are standard errors of the level now, by ward and urgency."""
     doubt = defaultdict(float, doubts or {})
     cycle_days = settings.plan.cycle_days
     lists = {

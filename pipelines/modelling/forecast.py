@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -66,17 +66,18 @@ def _with_displaced(models: list[GroupModel], usual: list[Floats], unpaused: lis
     """While a ward pauses, the others take as large a share of its patients as their admissions show."""
     result = list(usual)
     for urgency in {model.group.urgency for model in models}:
-        alike = [g for g, model in enumerate(models) if model.group.urgency == urgency]
-        going_on = np.sum([usual[g] for g in alike], axis=0)
-        displaced = np.sum([unpaused[g] for g in alike], axis=0) - going_on
+        alike = [at for at, model in enumerate(models) if model.group.urgency == urgency]
+        going_on = np.sum([usual[at] for at in alike], axis=0)
+        displaced = np.sum([unpaused[at] for at in alike], axis=0) - going_on
         days = np.flatnonzero(displaced[: len(models[0].arrivals.counts)] > 0)
-        excess = sum(
-            np.sum((arrivals.counts[days] - usual[g][days] * arrivals.exposure[days])[arrivals.exposure[days] > 0])
-            for g, arrivals in ((g, models[g].arrivals) for g in alike)
-        )
+        excess = 0.0
+        for at in alike:
+            arrivals = models[at].arrivals
+            above_usual = arrivals.counts[days] - usual[at][days] * arrivals.exposure[days]
+            excess += above_usual[arrivals.exposure[days] > 0].sum()
         share = np.clip(excess / max(displaced[days].sum(), 1e-9), 0, 1)
-        for g in alike:
-            result[g] = usual[g] * (1 + share * displaced / going_on.clip(1e-9))
+        for at in alike:
+            result[at] = usual[at] * (1 + share * displaced / going_on.clip(1e-9))
     return result
 
 
@@ -90,6 +91,7 @@ class Forecaster:
 
     @cached_property
     def missing(self) -> float:
+        """The share of those now in a bed whom the records lack."""
         by_discharge = self.settings.extract.selected_by == "discharge"
         return missing_inpatients(self.counts, self.models) if by_discharge else 0.0
 
@@ -110,50 +112,56 @@ class Forecaster:
         unsettled = days_to_fill(self.models) if self.missing else 0
         return window.recorded() & (np.arange(window.days) < window.days - unsettled)
 
-    def _unbooked(self, origins: int, horizon: int) -> Iterator[GroupStart]:
-        window = self.counts.window
-        days, targets = origin_days(window.days, origins), target_days(window.days, origins, horizon)
+    def _unbooked(self, at: int, origins: int, horizon: int) -> Floats:
+        """The admissions expected of the group `at` that position, by (origin, days ahead), if none were booked."""
+        days, by_calendar = self.counts.window.days, self.usual[at]
+        levels = self.models[at].arrivals.levels(by_calendar)
+        return levels[origin_days(days, origins), None] * by_calendar[target_days(days, origins, horizon)]
+
+    def _with_bookings(self, at: int, unbooked: Floats) -> Floats:
+        if at not in self.booked:
+            return unbooked
+        booked = self.booked[at]
+        origins, horizon = unbooked.shape
+        usual = np.pad(unbooked, ((0, 0), (0, max(SLOT_DAYS - horizon, 0))))
+        admitted = np.where(self.complete_days, self.models[at].arrivals.counts, np.nan)
+        followed = np.append(admitted, [np.nan] * SLOT_DAYS)[target_days(self.counts.window.days, origins, SLOT_DAYS)]
+        admissions = usual.copy()
+        admissions[:, :SLOT_DAYS] = as_if_booked(usual[:, :SLOT_DAYS], followed, booked.lead_times.foreseen)
+        admissions[0, :SLOT_DAYS] = booked.lead_times.expected(booked.patients, usual[0, :SLOT_DAYS])
+        return admissions[:, :horizon]
+
+    def _starts(self, origins: int, horizon: int) -> Iterator[GroupStart]:
         present = by_group(self.counts.present.filter(pl.col("origin") < origins), len(self.models))
-        for model, by_calendar, rows in zip(self.models, self.usual, present, strict=True):
+        for at, (model, rows) in enumerate(zip(self.models, present, strict=True)):
             now_in = _present(rows, model.route.wards, origins)
             if self.missing:
-                weekday = window.as_of.weekday()
+                weekday = self.counts.window.as_of.weekday()
                 now_in = with_usual_patients(now_in, model.route, model.arrivals.rates, weekday, self.missing)
-            yield GroupStart(model.route, now_in, model.arrivals.levels(by_calendar)[days, None] * by_calendar[targets])
+            yield GroupStart(model.route, now_in, self._with_bookings(at, self._unbooked(at, origins, horizon)))
 
-    def _with_bookings(self, g: int, start: GroupStart) -> GroupStart:
-        if g not in self.booked:
-            return start
-        booked, (origins, horizon) = self.booked[g], start.admissions.shape
-        usual = np.pad(start.admissions, ((0, 0), (0, max(SLOT_DAYS - horizon, 0))))
-        admitted = np.append(np.where(self.complete_days, self.models[g].arrivals.counts, np.nan), [np.nan] * SLOT_DAYS)
-        then = admitted[target_days(self.counts.window.days, origins, SLOT_DAYS)]
-        admissions = usual.copy()
-        admissions[:, :SLOT_DAYS] = as_if_booked(usual[:, :SLOT_DAYS], then, booked.lead_times.foreseen)
-        admissions[0, :SLOT_DAYS] = booked.lead_times.expected(booked.patients, usual[0, :SLOT_DAYS])
-        return replace(start, admissions=admissions[:, :horizon])
+    def _added_by_bookings(self, origins: int, horizon: int) -> Iterator[GroupStart]:
+        """For each group that has bookings, only the admissions that they add to the usual ones, or take away."""
+        for at in sorted(self.booked):
+            route = self.models[at].route
+            unbooked = self._unbooked(at, origins, horizon)
+            nobody_in = np.zeros((origins, 1, len(route.wards)))
+            yield GroupStart(route, nobody_in, self._with_bookings(at, unbooked) - unbooked)
 
     def tonight(self) -> list[GroupStart]:
         """Each group from the as-of date alone, as far ahead as the dated optimiser looks."""
-        return [self._with_bookings(g, start) for g, start in enumerate(self._unbooked(1, LOAD_DAYS))]
+        return list(self._starts(1, LOAD_DAYS))
 
     def outlooks(self, horizon: int = HORIZON) -> dict[str, Outlook]:
         window, origins = self.counts.window, self.counts.origins
-        weekday, census, settle = window.as_of.weekday(), self.counts.window_census(), days_to_fill(self.models)
-        # The patients of a ward that pauses unannounced may go to another, so the level to return to stays as it was.
+        weekday = window.as_of.weekday()
+        census = self.counts.window_census()
+        settle = days_to_fill(self.models)
+        expected = expected_beds(self._starts(origins, horizon), weekday)
+        # `corrected` pulls each forecast toward a usual level. That level ignores an unannounced pause, whose patients
+        # may go to another ward, and includes the bookings, so that a date booked fuller than usual stays so.
         by_calendar = calendar_loads(window, self.models, self._unpaused)
-        of_bookings: list[GroupStart] = []
-
-        def starts() -> Iterator[GroupStart]:
-            for g, unbooked in enumerate(self._unbooked(origins, horizon)):
-                yield (start := self._with_bookings(g, unbooked))
-                if g in self.booked:
-                    of_bookings.append(
-                        GroupStart(start.route, 0 * start.present[:, :1], start.admissions - unbooked.admissions)
-                    )
-
-        expected = expected_beds(starts(), weekday)
-        foreseen = expected_beds(of_bookings, weekday)  # A date that is booked fuller than usual is not pulled back.
+        foreseen = expected_beds(self._added_by_bookings(origins, horizon), weekday)
         wards = {}
         for ward, beds in expected.items():
             is_whole = whole_census_days(window, settle, self.missing > 0, ward) & (ward not in window.shut)

@@ -16,11 +16,16 @@ _AFTER_A_GAP_DAYS = 7
 
 
 def _and_after(days: Bools) -> Bools:
+    """These days, and the `_AFTER_A_GAP_DAYS` that follow each."""
     return binary_dilation(days, np.arange(2 * _AFTER_A_GAP_DAYS + 1) >= _AFTER_A_GAP_DAYS)
 
 
 def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str | None = None) -> Bools:
-    """The days on which the recorded census lacks nobody. Settling at both ends takes at most half of them."""
+    """The days on which the recorded census lacks nobody.
+
+    It lacks some for `settle` days after the records or the ward begin, and before the end if rows were selected by
+    discharge. Each of those spans is cut to a quarter of the recorded days.
+    """
     recorded = window.recorded(ward)
     day = np.arange(window.days)
     settle = min(settle, int(recorded.sum()) // 4)
@@ -70,7 +75,9 @@ def ward_histories(counts: Counts, models: list[GroupModel], settings: Settings)
     lowered = _after_pauses(models, window, settings)
     active = {ward for model in models for ward in model.route.wards} | {w for w in census if census[w].any()}
     histories = {}
-    for ward in filter(active.__contains__, census):
+    for ward in census:
+        if ward not in active:
+            continue
         is_shut = ward in window.shut
         usual = (
             whole_census_days(window, settle, by_discharge, ward) & ~window.holidays & ~lowered[ward] & (not is_shut)

@@ -18,7 +18,7 @@ from pipelines.modelling.booking_feed import none_given
 from pipelines.modelling.bookings import BookedGroups, booked_groups
 from pipelines.modelling.calendar_cautions import calendar_cautions
 from pipelines.modelling.cautions import model_cautions
-from pipelines.modelling.days_ahead import ByDay, days_ahead
+from pipelines.modelling.days_ahead import BusiestHours, days_ahead
 from pipelines.modelling.demands import learnt_demands
 from pipelines.modelling.forecast import Forecaster
 from pipelines.modelling.groups import fit_groups
@@ -40,7 +40,7 @@ def _described(fitted: list[GroupModel], learnt: list[Demand], typed: list[Deman
 
 
 def _looking_ahead(
-    forecaster: Forecaster, by_day: ByDay, bookings: pl.DataFrame | None, history: pl.DataFrame
+    forecaster: Forecaster, busiest_hours: BusiestHours, bookings: pl.DataFrame | None, history: pl.DataFrame
 ) -> tuple[DaysAhead, Tables, tuple[Caution, ...]]:
     counts, fitted, settings = forecaster.counts, forecaster.models, forecaster.settings
     complete, as_of = forecaster.complete_days, counts.window.as_of
@@ -49,10 +49,10 @@ def _looking_ahead(
         booked = booked_groups(bookings, history, counts, fitted, forecaster.usual, complete, settings)
         forecaster = replace(forecaster, booked=booked.groups)
     tonight = forecaster.tonight()
-    added = by_day.added(fitted, tonight, as_of.weekday())
+    added = busiest_hours.added(fitted, tonight, as_of.weekday())
     horizon = HORIZON if bookings is None else SLOT_DAYS
     tables = forecast_table(forecaster.outlooks(horizon), as_of, added, settings) | booked.tables
-    ahead = days_ahead(fitted, tonight, by_day, booked, as_of.weekday(), complete, not forecaster.missing)
+    ahead = days_ahead(fitted, tonight, busiest_hours, booked, as_of.weekday(), complete, not forecaster.missing)
     return ahead, tables, booked.cautions
 
 
@@ -68,8 +68,10 @@ def model_counts(counts: Counts, settings: Settings, bookings: pl.DataFrame | No
     gaps, disagreements = compare_with_census(fitted, demands, histories, settings.plan.cycle_days)
     coming = weeks_ahead(counts, fitted, settings)
     histories = {ward: replace(own, census_gap=gaps[ward], coming=coming.get(ward)) for ward, own in histories.items()}
-    by_day = ByDay.of(demands, histories)
-    ahead, dated, about_bookings = _looking_ahead(Forecaster(counts, fitted, settings), by_day, bookings, history)
+    busiest_hours = BusiestHours.of(demands, histories)
+    ahead, dated, about_bookings = _looking_ahead(
+        Forecaster(counts, fitted, settings), busiest_hours, bookings, history
+    )
     changed, about_changes = with_stays_changed(fitted, counts.labels, settings)
     if about_changes:
         demands = learnt_demands(counts, changed, settings, doubts)

@@ -16,7 +16,10 @@ _BY_DAY_SHARE = 1e-3
 
 
 def weeks_ahead(counts: Counts, models: list[GroupModel], settings: Settings) -> dict[str, Floats]:
-    """`WardHistory.coming`. Tonight's excess over the calendar fades as the patients now in go home."""
+    """By ward, each coming week's load over the window's.
+
+    If more are in a bed tonight than the calendar gives, that excess fades as they go home.
+    """
     window = counts.window
     usual = usual_admissions(window, models, settings)
     # Longer stays fill beds as more admissions would.

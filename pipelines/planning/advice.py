@@ -19,7 +19,7 @@ from pipelines.planning.quota_cautions import quota_cautions
 from pipelines.planning.slots import slot_tables
 from pipelines.planning.tables import plan_tables
 from pipelines.planning.timeline import Timeline
-from pipelines.planning.volumes import check_schedules, rare_types, volumes_set_apart, with_schedule, with_volumes
+from pipelines.planning.volumes import check_schedules, rare_types, volumes_unlike_records, with_schedule, with_volumes
 from pipelines.values import Advice, Counts, Models, Previous
 
 
@@ -57,7 +57,7 @@ def advise(
     tables |= slots | forecast_outcomes(previous.forecasts, counts)
     findings = (
         *rare_types(everyone),
-        *volumes_set_apart(learnt, settings),
+        *volumes_unlike_records(learnt, settings),
         *plan.cautions,
         *quota_cautions(plan, tables["load"], settings),
         *(proposals(tables["quota"]) if as_of and not wards else ()),

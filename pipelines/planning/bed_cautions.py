@@ -10,6 +10,9 @@ from data_contracts.findings import Caution
 from data_contracts.settings.values import WEEKDAYS
 from pipelines.values import OFTEN_FULL, Fullness, WardHistory
 
+_LEAST_SHOWN_SHARE = 0.005
+"""A smaller share would be printed as 0%."""
+
 
 def _when_full(now: dict[str, Any], fullness: Fullness) -> Caution:
     said = []
@@ -19,7 +22,7 @@ def _when_full(now: dict[str, Any], fullness: Fullness) -> Caution:
         said.append(f"It {state} {fullness.share:.0%} of the {of}.")
     if fullness.holds_back:
         said.append("It takes fewer patients after fuller nights, as a ward does that is short of beds.")
-    if now["turned_away_fraction"] >= 0.005:
+    if now["turned_away_fraction"] >= _LEAST_SHOWN_SHARE:
         said.append(
             f"About {now['turned_away_fraction']:.0%} of its demand was turned away. The beds needed "
             "and the quota allow for those patients."

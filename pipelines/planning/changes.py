@@ -75,7 +75,10 @@ def _differences(quota: pl.DataFrame, previous: Previous) -> pl.DataFrame:
 
 
 def _for_cycle(quota: pl.DataFrame, days: int) -> pl.DataFrame:
-    """A quota of another cycle: repeated to fill a longer one, and cut to a shorter one for wards where it repeats."""
+    """The quota for a cycle of so many `days`. It is repeated to fill a longer one.
+
+    It is cut to a shorter one for the wards whose quota repeats that often, and the others are left out.
+    """
     repeated = [quota.with_columns(pl.col("cycle_day") + start) for start in range(0, days, _cycle_of(quota, days))]
     repeats = pl.col("quota").n_unique().over("ward", "patient_type", (pl.col("cycle_day") - 1) % days) == 1
     uneven = quota.filter(~repeats)

@@ -8,7 +8,7 @@ from analysis.arrays import Floats
 from data_contracts.settings.planning import PlanSettings
 from pipelines.planning.in_force import QuotaInForce
 from quota.fractional import Programme
-from quota.habits import case_mix_limits, surgeon_limits, todays_pattern, with_limits, within_reason
+from quota.habits import case_mix_limits, surgeon_limits, todays_pattern, with_limits, without_clashing_habits
 from quota.holding import gain_beds, standing
 from quota.least_change import LeastChange, least_change
 from quota.nearest import patients_moved
@@ -69,14 +69,14 @@ def _kept_or_best(best: Solution, in_force: QuotaInForce, margin: float) -> Choi
 def _optimum(programme: Programme, in_force: QuotaInForce, margin: float, prove: bool) -> Choice:
     problem = programme.problem
     today = todays_pattern(problem, problem.current)
-    if held := [*case_mix_limits(problem, today), *surgeon_limits(problem, today)]:
-        best = optimise(within_reason(with_limits(problem, held)), prove=False)
+    if habits := [*case_mix_limits(problem, today), *surgeon_limits(problem, today)]:
+        best = optimise(without_clashing_habits(with_limits(problem, habits)), prove=False)
     else:
         best = optimise(problem, prove=False, programme=programme)
     choice = _kept_or_best(best, in_force, margin)
     if prove and not choice.kept:  # A proof takes most of the time, and a quota that is kept has no use for one.
         choice = _kept_or_best(proved(best), in_force, margin)
-    return replace(choice, solution=replace(choice.solution, fractional=programme.optimum())) if held else choice
+    return replace(choice, solution=replace(choice.solution, fractional=programme.optimum())) if habits else choice
 
 
 def _from_last(problem: Problem, fresh: LeastChange, in_force: QuotaInForce, margin: float) -> tuple[Solution, str]:
@@ -85,11 +85,15 @@ def _from_last(problem: Problem, fresh: LeastChange, in_force: QuotaInForce, mar
     rules_stand = np.array([planned.key[0] not in in_force.rules_edited for planned in problem.types])
     choices = fresh.from_quota(problem, last, np.where(rules_stand[:, None], last, 0), margin)
     nearest, ideal = (Solution(choices.uncapped, last, each, False) for each in (choices.nearest, fresh.schedule))
-    gain, cause = gain_beds(ideal, nearest), _cause(problem, in_force)
+    gain = gain_beds(ideal, nearest)
+    cause = _cause(problem, in_force)
     if gain <= margin:
-        return nearest, (cause or _BREAKS) if patients_moved(nearest.whole, last) else _KEPT.format(gain, margin)
+        if patients_moved(nearest.whole, last):
+            return nearest, cause or _BREAKS
+        return nearest, _KEPT.format(gain, margin)
     better = replace(nearest, whole=choices.reaching(fresh.enough))
-    if gain_beds(ideal, better) > margin and better.cost > fresh.enough + TOLERANCE:  # It takes a move of lists.
+    if gain_beds(ideal, better) > margin and better.cost > fresh.enough + TOLERANCE:
+        # The gain is out of reach with the surgeons' lists where the last quota has them, so the fresh quota is taken.
         better = replace(ideal, problem=fresh.choices.uncapped)
     if not patients_moved(better.whole, last):
         return better, "The last quota still has its share of the gain."

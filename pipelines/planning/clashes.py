@@ -23,6 +23,7 @@ _ASSUMED = {
 }
 """For limits that come from practice, and that a schedule in the settings overrides."""
 _REGULARS = "{subject} has about {bound:g} on {days}, when its ward does little else"
+"""For a day that is assumed closed but for the few patients who come on it regularly."""
 
 
 def _headline(clash: Clash, cycle_days: int) -> str:

@@ -21,6 +21,7 @@ from quota.busiest import hours_that_count
 from quota.nearest import ROUNDING_BEDS
 
 UNIT = 1e-4
+"""In beds."""
 
 
 def _hours(load_by_hour: Floats | None) -> Ints:
@@ -30,7 +31,8 @@ def _hours(load_by_hour: Floats | None) -> Ints:
 
 def _effects(demand: Demand, hours: Mapping[str, Ints]) -> list[dict[str, Any]]:
     """On each ward that it reaches, by (day of admission, moment)."""
-    hourly, position = demand.footprint.by_hour(), {ward: at for at, ward in enumerate(hours)}
+    hourly = demand.footprint.by_hour()
+    position = {ward: at for at, ward in enumerate(hours)}
     effects = []
     for at, ward in enumerate(demand.footprint.wards):
         beds = np.rint(hourly[:, at][..., hours[ward]].transpose(0, 2, 1) / UNIT).astype(int)

@@ -70,7 +70,7 @@ def _recorded_type(name: str, surgeon: str | None) -> str:
 
 
 def _key(given: Mapping[str, Any], ward: str, names: Collection[tuple[str, str | None]]) -> str:
-    """Of dumped settings, hashes of those that bear on one ward's quota: without the volumes, and with them."""
+    """Two hashes of the `given` settings that bear on one ward's quota: without the volumes, then with them."""
     types = {name: kind for name, _ in names if (kind := given.get("types", {}).get(name))}
     surgeons = {name_key(surgeon) for _, surgeon in names if surgeon}
     specialties = {kind.get("specialty") for kind in types.values()}
@@ -87,7 +87,8 @@ def _key(given: Mapping[str, Any], ward: str, names: Collection[tuple[str, str |
 
 
 def with_settings_keys(quota: pl.DataFrame, previous: Previous, settings: Settings) -> pl.DataFrame:
-    given, names = settings.dumped(exclude_defaults=True), _names_by_ward(previous.history, quota)
+    given = settings.dumped(exclude_defaults=True)
+    names = _names_by_ward(previous.history, quota)
     keys = {ward: _key(given, ward, names[ward]) for ward in quota["ward"].unique()}
     return quota.with_columns(settings_key=pl.col("ward").replace_strict(keys).cast(pl.String))
 
@@ -115,7 +116,8 @@ def _starting_points(previous: Previous, keys: pl.DataFrame) -> tuple[pl.DataFra
 def quota_in_force(previous: Previous, settings: Settings) -> QuotaInForce:
     if previous.quota.is_empty():
         return QuotaInForce()
-    now, before = settings.dumped(exclude_defaults=True), previous.manifest["settings_given"]
+    now = settings.dumped(exclude_defaults=True)
+    before = previous.manifest["settings_given"]
     names = _names_by_ward(previous.history)
     keys = {ward: _key(now, ward, names[ward]) for ward in previous.quota["ward"].unique()}
     rows, restored = _starting_points(previous, pl.DataFrame({"ward": list(keys), "settings_key": list(keys.values())}))
@@ -134,7 +136,7 @@ def quota_in_force(previous: Previous, settings: Settings) -> QuotaInForce:
         and _volume_is_set(before, ward, name, surgeon)
         and not _volume_is_set(now, ward, name, surgeon)
     )
-    # A release without the setting made the paper's optimum, which stands until a share is asked for.
+    # A manifest without `gain_share` has a quota that is the paper's optimum. It stands until a share is asked for.
     unless_asked = 1.0 if "gain_share" in settings.plan.model_fields_set else settings.plan.gain_share
     share = previous.manifest["settings"]["plan"].get("gain_share", unless_asked)
     return QuotaInForce(

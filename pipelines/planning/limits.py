@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from analysis.demand import Demand
+from analysis.demand import Demand, by_days_since_admission
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days, name_key, on_days
 from pipelines.values import WardHistory
@@ -49,8 +49,10 @@ def _open_days(demand: Demand, settings: Settings, history: WardHistory | None) 
 
 
 def _pins(demand: Demand) -> Iterator[Limit]:
-    """They add up to its volume, so it takes exactly these."""
-    for day, most in enumerate(whole_volumes(demand.pinned).tolist() if demand.pinned is not None else ()):
+    """The schedule that the settings give it, as daily maxima. They add up to its volume, so each is met exactly."""
+    if demand.pinned is None:
+        return
+    for day, most in enumerate(whole_volumes(demand.pinned).tolist()):
         yield Limit("schedule", f"{demand.key[1]} on {demand.key[0]}", day, {demand.key: 1.0}, most)
 
 
@@ -111,8 +113,7 @@ def _closed_night_limits(
     if not closed.any():
         return
     now = demand.admissions if demand.recorded and demand.admissions is not None else np.zeros(cycle_days)
-    by_lag = np.array([np.roll(beds, -day, axis=1) for day, beds in enumerate(demand.footprint.beds)])
-    usual_stay = np.average(by_lag, axis=0, weights=now + 1e-9)
+    usual_stay = np.average(by_days_since_admission(demand.footprint), axis=0, weights=now + 1e-9)
     routine = np.where(open_weekdays(now), now, 0)
     for day in np.flatnonzero(is_open).tolist():
         if np.roll(usual_stay, day, axis=1)[closed].max() > _FEW_LEFT_IN:

@@ -36,7 +36,8 @@ def _advice(move: Move, name: str, cycle_days: int) -> str:
 def _stages(solved: SolvedProblem, moves: Sequence[Move]) -> Iterator[tuple[float, list[dict[str, Any]]]]:
     """The rows up to each move at which one can stop, with what they add to the gain."""
     problem = solved.solution.problem
-    peaks, position = Peaks.of(problem), {ward.name: at for at, ward in enumerate(problem.wards)}
+    peaks = Peaks.of(problem)
+    position = {ward.name: at for at, ward in enumerate(problem.wards)}
     before = 0.0
     rows: list[dict[str, Any]] = []
     for move in moves:
@@ -56,7 +57,8 @@ def _stages(solved: SolvedProblem, moves: Sequence[Move]) -> Iterator[tuple[floa
             }
         )
         if move.can_stop:
-            gain, beds = solved.gain_at(move.after) if solved.best_gain else 0.0, peaks.under(move.after).clip(0)
+            gain = solved.gain_at(move.after) if solved.best_gain else 0.0
+            beds = peaks.under(move.after).clip(0)
             yield gain - before, [row | {"peak_beds": beds[position[row["ward"]]]} for row in rows]
             before, rows = gain, []
 

@@ -19,8 +19,7 @@ from quota.targets import working_target
 
 _WORKING_SHARE = 0.2
 """Of the beds filled on its busiest day. A day that fills fewer sees only the odd patient."""
-_NOTABLE_BEDS = 0.5
-_NOTABLE_SHARE = 0.05
+_NOTABLE_BEDS, _NOTABLE_SHARE = 0.5, 0.05
 """A typed-in target that is this near the mean load, by either measure, has just been rounded."""
 
 
@@ -70,10 +69,9 @@ def _mismatch(ward: str, target: Floats, mean_load: float) -> Iterator[Caution]:
 
 def as_now(demand: Demand, volume: float) -> Floats:
     """So many admissions, spread as they are now, or else evenly."""
-    has_pattern = demand.admissions is not None and demand.admissions.any()
-    pattern = (
-        demand.admissions if demand.admissions is not None and has_pattern else np.ones(len(demand.footprint.beds))
-    )
+    pattern = demand.admissions
+    if pattern is None or not pattern.any():
+        pattern = np.ones(len(demand.footprint.beds))
     return volume * pattern / pattern.sum()
 
 

@@ -69,7 +69,7 @@ class SizedWard:
 
 
 def _level_and_error(ward: str, shares: list[tuple[Demand, Recorded, float]], visits: int) -> tuple[float, float]:
-    """Of the ward's load, from each recorded group's share of it."""
+    """The ward's load now over the window's, and the relative standard error. `shares` has each group's mean beds."""
     total = sum(beds for _, _, beds in shares)
     if not total:
         return 1.0, 0.0
@@ -110,7 +110,8 @@ def sized_wards(plan: Plan, settings: Settings, histories: Mapping[str, WardHist
         load = busiest_loads(hourly[ward]) if ward in hourly else nightly[ward]
         working = working_days(ward, histories[ward], hourly.get(ward), settings)
         level, error = _level_and_error(ward, shares[ward], own.visits)
-        busy, gap = float(load[working].mean()), abs(histories[ward].census_gap or 0)
+        busy = float(load[working].mean())
+        gap = abs(histories[ward].census_gap or 0)
         error = math.hypot(error, gap / max(busy + gap, 1))
         sized[ward] = SizedWard(sizings[ward], level * busy, level, error, histories[ward])
     return sized

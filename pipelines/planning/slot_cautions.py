@@ -55,10 +55,11 @@ def free_bed_cautions(made: Tables, histories: Mapping[str, WardHistory], settin
     planned = made["capacity"].filter(pl.col("ward").is_in(set(made["quota"]["ward"])), schedule="quota")
     for ward, z_random in planned.select("ward", "z_random").drop_nulls().rows():
         if ward in histories and (found := steadier_than_quota(histories[ward].census, z_random)):
+            as_it_is, under_quota = found
             remedy = "" if settings.ward(ward).standby else ", keep places on standby"
             message = (
                 f"It seems to admit by free beds already, and a rigid quota would be worse: from week to week its "
-                f"census varies by {found[0]:.1f} beds, and would by {found[1]:.1f}. Take the quota as a guide to the "
+                f"census varies by {as_it_is:.1f} beds, and would by {under_quota:.1f}. Take the quota as a guide to the "
                 f"weekdays{remedy}, and ask the analyst for a replay (`bedquota backtest`)."
             )
             yield Caution("admits_by_free_beds", message, ward)

@@ -27,6 +27,7 @@ _KEY = ["ward", "patient_type", "date"]
 _LIKELY_THERE = 0.3
 """A patient who is on a ward on some day with at least this chance shares that day's risk."""
 _NOTABLE_BEDS = 0.5
+"""A ward must be this far from its usual load for that to be given as the reason for a call."""
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,10 @@ def _reason(call: Call, ahead: DaysAhead) -> str:
     beds = f"{call.expected_beds:.0f} beds are expected in use, against a usual {call.usual_beds:.0f}."
     if called == held:
         return f"In all, as many as the ward holds. {beds}"
-    sign, more, fuller, behind = (
-        (1, "more", "emptier", "behind") if called > held else (-1, "fewer", "fuller", "ahead of")
-    )
+    if called > held:
+        sign, more, fuller, behind = 1, "more", "emptier", "behind"
+    else:
+        sign, more, fuller, behind = -1, "fewer", "fuller", "ahead of"
     causes = []
     if sign * (call.usual_beds - call.expected_beds) >= _NOTABLE_BEDS:
         causes.append(f"the ward will be {fuller} than usual")
@@ -79,7 +81,8 @@ def _call_rows(call: Call, books: Books, ahead: DaysAhead, as_of: date) -> Itera
 
 def _risk(problem: DatedProblem, chances: Mapping[tuple, pl.DataFrame], as_of: date) -> Floats:
     """By (type, day), the highest chance of being over the beds that such a stay is likely to meet."""
-    first, nothing = as_of + timedelta(1), np.zeros(LOAD_DAYS)
+    first = as_of + timedelta(1)
+    nothing = np.zeros(LOAD_DAYS)
     own = (chances.get((ward.name,)) for ward in problem.hospital.wards)
     chance = np.concatenate(
         [nothing if rows is None else daily(rows, "chance_over_beds", first, LOAD_DAYS) for rows in own]
@@ -93,7 +96,14 @@ def _decided(plan: Plan, books: Books, models: Models, settings: Settings) -> _O
     assert ahead and as_of
     places = books.calendar.copy()
     lost = books.due[:, :SLOT_DAYS].sum(axis=1) - np.maximum(places, books.booked).sum(axis=1)
-    outcome = _Outcome(places, 0 * places, lost.clip(0), 0 * places, np.zeros(places.shape, bool), [])
+    outcome = _Outcome(
+        places=places,
+        held=np.zeros_like(places),
+        not_placed=lost.clip(0),
+        risk=np.zeros_like(places),
+        is_shut=np.zeros(places.shape, bool),
+        calls=[],
+    )
     position = {key: at for at, key in enumerate(books.keys)}
     chances = models.tables["forecast"].drop_nulls("chance_over_beds").partition_by("ward", as_dict=True)
     for solved in plan.solved:

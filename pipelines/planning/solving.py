@@ -65,7 +65,9 @@ class SolvedProblem:
 
 def _weekend_trials(problem: Problem, trials: Trials, settings: Settings) -> Iterator[WeekendTrial]:
     weekend = np.array(among_days(settings.plan.weekend, settings.plan.cycle_days))
-    for index, ward in enumerate(problem.wards if weekend.any() else ()):
+    if not weekend.any():
+        return
+    for index, ward in enumerate(problem.wards):
         if ward.target.any() and not ward.target.all():  # It already closes on some days.
             continue
         mean = float(ward.target.mean())
@@ -91,8 +93,8 @@ def solve(
         [in_force.means.get(t.key, nothing) - in_force.schedules.get(t.key, nothing) for t in problem.types]
     )
     mean = with_remainders(solution.problem, solution.whole, remainders, last)
-    for at, planned in enumerate(problem.types if choice.kept else ()):
-        if np.isclose(in_force.means[planned.key].sum(), problem.volumes[at] + remainders[at]):
+    for at, planned in enumerate(problem.types):
+        if choice.kept and np.isclose(in_force.means[planned.key].sum(), problem.volumes[at] + remainders[at]):
             mean[at] = in_force.means[planned.key]
     today = todays_pattern(problem, solution.whole) if any(planned.habit for planned in problem.types) else None
     return SolvedProblem(choice, trials.binding_limits(), weekends, mean, today)

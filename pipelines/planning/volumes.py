@@ -24,6 +24,8 @@ _TOTAL_ROUNDING, _TYPE_ROUNDING, _ROUNDING_BEDS = 0.03, 0.1, 0.5
 
 Within those, the same quota every cycle is worth more than the exact volume.
 """
+_MOST_REMAINDER = 0.99
+"""Mean volumes are in hundredths, and differ from the whole volume by less than a patient."""
 _NOTABLE_RARE_SHARE = 0.25
 """Of a ward's planned electives. With this many more unplanned, its quota levels only part of its load."""
 
@@ -62,7 +64,7 @@ def _volumes_in_force(groups: list[Group], in_force: QuotaInForce) -> Floats:
 
 
 def _brought_to(standing: Floats, wanted: Floats) -> Ints:
-    """With the total that is wanted, by as few changes as that takes."""
+    """The `standing` volumes, changed by as few patients as it takes to reach the total of those `wanted`."""
     whole = standing.astype(np.int64)
     while (short := round(wanted.sum() - whole.sum())) != 0:
         whole[np.argmax(np.sign(short) * (wanted - whole))] += np.sign(short)
@@ -90,15 +92,16 @@ def _mean_volumes(
 ) -> dict[Group, float]:
     """One ward's planned types. Where rounding would change a volume notably, the calendar keeps its fraction."""
     recent = {demand.group: _recent(demand) for demand in demands}
-    total_is_out = abs(sum(recent.values()) - sum(map(volumes.__getitem__, recent))) > _TOTAL_ROUNDING * sum(
-        recent.values()
-    )
+    total = sum(recent.values())
+    total_is_out = abs(total - sum(volumes[group] for group in recent)) > _TOTAL_ROUNDING * total
     means = {}
     for demand in demands:
         wanted, whole = recent[demand.group], volumes[demand.group]
         beds = abs(wanted - whole) * demand.footprint.beds.sum(axis=1).mean()
         is_out = total_is_out or abs(wanted - whole) > _TYPE_ROUNDING * wanted or beds > _ROUNDING_BEDS
-        means[demand.group] = round(float(np.clip(wanted, whole - 0.99, whole + 0.99)), 2) if is_out else whole
+        means[demand.group] = (
+            round(float(np.clip(wanted, whole - _MOST_REMAINDER, whole + _MOST_REMAINDER)), 2) if is_out else whole
+        )
         if demand.key not in in_force.volumes_unset and np.sum(in_force.schedules.get(demand.key, -1)) == whole:
             standing = round(float(in_force.means[demand.key].sum()), 2)
             if abs(wanted - standing) <= 2 * settings.plan.volume_margin * standing:
@@ -176,7 +179,7 @@ def check_schedules(demands: Sequence[Demand], settings: Settings, planned_befor
                 )
 
 
-def volumes_set_apart(demands: Sequence[Demand], settings: Settings) -> Iterator[Caution]:
+def volumes_unlike_records(demands: Sequence[Demand], settings: Settings) -> Iterator[Caution]:
     span = "a week" if settings.plan.cycle_days == 7 else f"every {settings.plan.cycle_days} days"
     for demand in demands:
         is_given = demand.pinned is not None or settings.patient_type(demand.recorded_type).volume is not None

@@ -12,6 +12,7 @@ from data_contracts.tables import WHAT_IF
 from pipelines.values import Advice
 
 _OF_THE_RECORDS = ("often_full", "variance_disagrees")
+"""Warnings about what a ward's records show, which no what-if can change."""
 _AS_IT_IS = "Without the what-if:"
 
 
@@ -27,16 +28,17 @@ def _figures(tables: Mapping[str, pl.DataFrame], name: str) -> pl.DataFrame:
     return figures.unpivot(index="ward", variable_name="measure", value_name=name)
 
 
-def _unplanned(advice: Advice) -> dict[str | None, str]:
-    return {c.ward: c.message for c in cautions(advice.findings) if c.warning in ("stale_quota", "not_planned")}
+def _unplanned(advice: Advice) -> set[str]:
+    return {c.ward for c in cautions(advice.findings) if c.ward and c.warning in ("stale_quota", "not_planned")}
 
 
 def compared(tried: Advice, own: Advice) -> Advice:
     """A ward that the what-if makes impossible would keep its quota, which is no answer, so that is an error."""
-    for ward in _unplanned(tried).keys() - _unplanned(own).keys():
+    if impossible := _unplanned(tried) - _unplanned(own):
+        ward = min(impossible)
         reason = tried.tables["ward_status"].filter(ward=ward)["reason"].item()
         raise InputError(f"Under the what-if, {ward} cannot be planned. {reason}")
-    # What the records show of the wards was so under the site's own beds, volumes and stays.
+    # The records were made under the site's own settings, so the warnings about them come from its own advice.
     findings = [found for found in tried.findings if getattr(found, "warning", None) not in _OF_THE_RECORDS]
     findings += [
         replace(c, message=f"{_AS_IT_IS} {c.message}") for c in cautions(own.findings) if c.warning in _OF_THE_RECORDS
