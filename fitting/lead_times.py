@@ -117,7 +117,7 @@ def _kept(seen: Snapshots) -> Floats:
 def fit_lead_times(
     seen: Snapshots, dispersion: float = 1.0, cancelled: Floats | None = None, late: Floats | None = None
 ) -> LeadTimes:
-    """A share that is given is not fitted. `dispersion` is the variance over the mean of the ward's weekly electives."""
+    """A share that is given is not fitted. `dispersion` is the variance over the mean of weekly electives."""
     seen = seen.without_thin_nights()
     known = ~np.isnan(seen.admitted)
     booked, usual, admitted = (np.where(known, values, 0) for values in (seen.booked, seen.usual, seen.admitted))

@@ -11,7 +11,8 @@ import numpy as np
 import polars as pl
 
 from analysis.arrays import Floats
-from analysis.outlook import HORIZON, Outlook
+from analysis.forecast import HORIZON
+from analysis.outlook import Outlook
 from analysis.reach import SLOT_DAYS
 from data_contracts import tables
 from data_contracts.frames import Tables, daily, frame

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from analysis.arrays import Bools, Floats
+from analysis.forecast import HORIZON
 from analysis.outlook import (
-    HORIZON,
     GroupStart,
     Outlook,
     as_if_booked,

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from analysis.demand import Demand
-from analysis.outlook import HORIZON
+from analysis.forecast import HORIZON
 from analysis.reach import SLOT_DAYS
 from data_contracts.findings import Caution
 from data_contracts.frames import Tables, empty

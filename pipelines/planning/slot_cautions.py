@@ -59,7 +59,7 @@ def free_bed_cautions(made: Tables, histories: Mapping[str, WardHistory], settin
             remedy = "" if settings.ward(ward).standby else ", keep places on standby"
             message = (
                 f"It seems to admit by free beds already, and a rigid quota would be worse: from week to week its "
-                f"census varies by {as_it_is:.1f} beds, and would by {under_quota:.1f}. Take the quota as a guide to the "
-                f"weekdays{remedy}, and ask the analyst for a replay (`bedquota backtest`)."
+                f"census varies by {as_it_is:.1f} beds, and would by {under_quota:.1f}. Take the quota as a guide "
+                f"to the weekdays{remedy}, and ask the analyst for a replay (`bedquota backtest`)."
             )
             yield Caution("admits_by_free_beds", message, ward)
