@@ -159,7 +159,12 @@ def fit_batch(batch: Sequence[ToFit], min_stays: int, cycle_days: int) -> list[G
 
 
 def _fit_group(
-    given: ToFit, candidates: Candidates, phases: HyperexponentialFit, summary: StaySummary, min_stays: int, cycle_days: int
+    given: ToFit,
+    candidates: Candidates,
+    phases: HyperexponentialFit,
+    summary: StaySummary,
+    min_stays: int,
+    cycle_days: int,
 ) -> GroupModel:
     evidence = given.evidence
     choice = describe(candidates, given.model, given.scores)

@@ -140,7 +140,10 @@ def moves_to(problem: Problem, today: Floats, quota: Floats) -> list[Move]:
             can_stop = (is_safe and 0 < cost < order.settled) or is_quota
             settled = cost if can_stop else order.settled
             waited = settled if can_stop else _WAITING * settled
-            yield _Order(order.costs + waited, cost, settled), [*moves, move if can_stop else replace(move, can_stop=False)]
+            yield (
+                _Order(order.costs + waited, cost, settled),
+                [*moves, move if can_stop else replace(move, can_stop=False)],
+            )
 
     width = max(1, round(_SEARCH / max(patients_moved(start, quota), 1) ** 2))
     orders: list[tuple[_Order, list[Move]]] = [(_Order(0, 0, abs(problem.cost(today) - least_cost)), [])]
