@@ -141,7 +141,9 @@ def _faults(db: Connection, rows: dict[str, int], settings: Settings) -> Iterato
         how_many = "1 booking is" if rows[rule] == 1 else f"{rows[rule]:,} bookings are"
         quoted = _quoted(db, rule, settings)
         message = f"{how_many} not counted: {first_few(places, 3)}. {RULES[rule].meaning[:-1]}{quoted}."
-        yield Caution(rule, f"{message} {RULES[rule].remedy}")
+        yield Caution(
+            "booking_in_past" if rule == "booking_in_past" else "bad_bookings", f"{message} {RULES[rule].remedy}"
+        )
     lost = sum(rows.get(rule, 0) for rule in ("unreadable_booking", "booking_unknown_ward", "booking_unknown_type"))
     if lost > max(_QUOTED_FROM_ROWS, _MANY_FAULTS * rows["rows_used"]):
         message = (

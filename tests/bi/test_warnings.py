@@ -7,7 +7,6 @@ import pytest
 
 import bedquota
 from data_contracts.findings import Caution
-from data_contracts.rules import RULES
 from data_contracts.warning_kinds import KINDS
 from pipelines.outputs import terminal
 from pipelines.outputs.run_on_terminal import show_run
@@ -30,8 +29,7 @@ def test_every_warning_in_the_source_is_described():
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Caution" and node.args
     )
     named = {part.value for kind in kinds for part in ast.walk(kind) if isinstance(part, ast.Constant)}
-    of_bookings = {name for name, rule in RULES.items() if "booking" in name and rule.remedy}
-    assert len(named) > 70 and named | of_bookings <= set(KINDS)
+    assert len(named) > 70 and named <= set(KINDS)
 
 
 def test_they_are_ranked_merged_and_addressed(capsys):

@@ -30,7 +30,10 @@ def book(bookings, settings=None, records=None, as_of=None, add_to_store=False):
         spells = api.clean(read, settings, as_of)
         found = api.book(bookings, read, spells, settings)
     rows = {row.check: row.rows for row in row_counts(found.findings)}
-    return found, rows, {each.warning: each.message for each in cautions(found.findings)}
+    warned = {}
+    for each in cautions(found.findings):
+        warned[each.warning] = warned.get(each.warning, "") + f"{each.message}\n"
+    return found, rows, warned
 
 
 def counted(bookings):
@@ -118,16 +121,18 @@ def test_each_bad_row_is_counted_and_named_and_nobody_counts_twice(tmp_path, sto
         "booking_without_date": 1,
         "ignored_ward": 1,
     }
-    assert 'lines 6, 12 of list.csv. The records have no such ward ("Easst")' in warned["booking_unknown_ward"]
-    assert "Doe" not in warned["booking_unknown_type"] and "line 9 of" in warned["booking_in_past"]
+    assert 'lines 6, 12 of list.csv. The records have no such ward ("Easst")' in warned["bad_bookings"]
+    assert "lines 7, 8 of list.csv. The ward has never admitted this type" in warned["bad_bookings"]
+    assert "lines 10, 13 of list.csv. The row has the wrong number of fields" in warned["bad_bookings"]
+    assert "Doe" not in warned["bad_bookings"] and "line 9 of" in warned["booking_in_past"]
     assert "9434765919" not in str(warned) and "B2" not in str(warned)
 
 
 def test_a_column_of_names_or_of_patient_ids_is_warned_of_and_not_quoted():
     named = BOOKINGS.with_columns(patient_type=pl.format("Mrs {}", "stay_id"))
     warned = book(named)[2]
-    assert "Mrs" not in str(warned) and {"booking_unknown_type", "many_bad_bookings"} <= set(warned)
-    assert '("T&O")' in book(BOOKINGS.with_columns(pl.col("ward").replace("East", "T&O")))[2]["booking_unknown_ward"]
+    assert "Mrs" not in str(warned) and {"bad_bookings", "many_bad_bookings"} <= set(warned)
+    assert '("T&O")' in book(BOOKINGS.with_columns(pl.col("ward").replace("East", "T&O")))[2]["bad_bookings"]
     reused = BOOKINGS.with_columns(stay_id=OFFICE.records(NIGHT)["stay_id"][: BOOKINGS.height])
     assert "[bookings] stay_id" in book(reused)[2]["bookings_already_admitted"]
 
@@ -209,4 +214,5 @@ def test_a_site_takes_its_own_bookings_and_names_those_of_no_site():
     settings = own_settings("East", parse_settings({"sites": {"column": "site"}}), None, ["West"])
     found, _, warned = book(shared, settings.model_dump(exclude_unset=True), OFFICE.records(NIGHT).filter(ward="East"))
     assert as_counted(found) == counted(BOOKINGS.filter(ward="East"))
-    assert f"1 booking is not counted: line {shared.height} " in warned["booking_unknown_site"]
+    assert f"1 booking is not counted: line {shared.height} " in warned["bad_bookings"]
+    assert "Its site is blank or unknown" in warned["bad_bookings"]
