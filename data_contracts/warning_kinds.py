@@ -85,7 +85,6 @@ _NOTES = {
     "paused": (_ANALYST, "Admissions stopped for a time"),
     "unusual_weeks": (_ANALYST, "Some weeks were unusual"),
     "feed_gap": (_ANALYST, "The records have a gap"),
-    "lost_nights": (_ANALYST, "Some nights' records are lost"),
     "inpatients_missing": (_ANALYST, "The forecast does not know who is in a bed now"),
     "selected_by_admission": (_ANALYST, "The records begin with empty wards"),
     "lead_times_guessed": (_ANALYST, "Cancellations and late bookings are still guessed"),

@@ -100,7 +100,7 @@ def _cautions(nights: list[date], ward: str | None, as_of: date, settings: Setti
         )
         yield Caution("missing_nights", message, ward)
     elif nights:
-        yield Caution("lost_nights", f"The records of {date_spans(nights)} are lost. {meanwhile}", ward)
+        yield Caution("feed_gap", f"The records of {date_spans(nights)} are lost. {meanwhile}", ward)
 
 
 def mend_missing_nights(db: Connection, as_of: date, settings: Settings) -> tuple[tuple[date, ...], list[Finding]]:

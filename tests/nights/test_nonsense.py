@@ -28,7 +28,7 @@ def test_a_lost_week_is_named_and_inflates_nothing(site, tmp_path):
     assert f"{date_of(1)} to {date_of(7)}" in said(lost)["missing_nights"] and site.status() == 1
     assert date_of(3) not in lost["adherence"]["date"]
     site.configure(f"[fit]\nexclude = [{{ first = {date_of(1)}, last = {date_of(7)} }}]")
-    assert "lost_nights" in warned(site.run()) and site.status() == 0
+    assert f"{date_of(1)} to {date_of(7)} are lost" in said(site.run())["feed_gap"] and site.status() == 0
     site.configure("")
     whole = site.run(*(site.file(night, changes(night)) for night in range(1, 8)))
     assert "missing_nights" not in warned(whole)
