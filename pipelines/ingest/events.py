@@ -25,7 +25,11 @@ _HL7 = {
     "12": Event("transfer", cancels=True),
     "13": Event("discharge", cancels=True),
 }
-_OTHER = r"census|update|leave|transfer.?out|pre.?adm|pending|planned|expected|regist|outpatient|merge"
+_OTHER = (
+    r"census|update|leave|transfer.?out|pre.?adm|pending|regist|outpatient|emergency.?(dep|room)"
+    r"|(?<!un)(planned|expected)|merge(?!n)"
+)
+"""Events that move no inpatient. "Unplanned" is not "planned", and the "merge" in "emergency" merges nothing."""
 _WORDS = {
     "transfer": r"transfer|^xfer|^move|ward change|verleg|traslado|overplaats|^trf$",
     "discharge": r"discharg|^disch?$|^dc$|^death$|^died$|entlass|^alta$|ontslag|^sortie$",

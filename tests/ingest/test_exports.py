@@ -15,6 +15,7 @@ import xlwt
 
 from data_contracts.errors import InputError
 from pipelines import api
+from pipelines.ingest.events import Event, usual_event
 from pipelines.ingest.export import spells_frame
 from pipelines.proposal.draft import propose_settings
 from pipelines.runtime.failures import without_values
@@ -90,6 +91,21 @@ def test_a_log_that_comes_night_by_night_adds_up_though_cancellations_come_a_fil
     for number, (first, last) in enumerate(pairwise(cuts)):
         site.load(site.file(f"{number}.csv", table(exports.HL7_HEADER, rows[max(0, first - number % 2 * 5) : last])))
     assert read([], site.settings)[0] == true_census(stays, None)
+
+
+@pytest.mark.parametrize(
+    ("words", "role"),
+    [
+        ("Emergency admission", "admission"),
+        ("Unplanned transfer", "transfer"),
+        ("Unexpected discharge", "discharge"),
+        ("Planned discharge", None),
+        ("Patient merged", None),
+        ("Emergency department discharge", None),
+    ],
+)
+def test_an_event_that_was_an_emergency_or_unplanned_still_moves_its_patient(words, role):
+    assert usual_event(words) == Event(role)
 
 
 def mutants(content, rng, count):
