@@ -26,6 +26,8 @@ _CANCELLED_WORD = r"^\s*((patient|hospital|pt) )?cancel"
 """As in "Cancelled by patient", and not "Not cancelled"."""
 _RECENT_DATE = r"^\s*(20[1-9]\d[-/.]?\d\d|\d\d?[-/. ]\w+[-/. ](20)?[1-9]\d\b)"
 """Placeholders such as 1900-01-01 mean no date."""
+_EDITION = re.compile(r"(\d{4}[-_.]?\d\d[-_.]?\d\d|\d\d[-_.]\d\d[-_.]\d{4})([-_.: T]?\d)*Z?( ?\(\d+\))?")
+"""The date in a file's name, with any time or number that follows it. Words after it may name a ward."""
 _FIELDS = ("ward", "patient_type", "stay_id", "cancelled", "surgeon")
 
 
@@ -33,13 +35,11 @@ def newest_editions(found: Sequence[Path | Frame], asked_for: date | None) -> li
     """Of files whose names differ only by a date, the last; in a run for an earlier day, the last by its morning."""
     editions: dict[object, list[tuple[date, Path | Frame]]] = {}
     for at, file in enumerate(found):
-        day = day_in_name(file.name, None) if isinstance(file, Path) else None
-        series = (
-            (file.parent, re.sub(r"\d{4}[-_.]?\d\d[-_.]?\d\d.*|\d\d[-_.]\d\d[-_.]\d{4}.*", "", file.name))
-            if day and isinstance(file, Path)
-            else at
-        )
-        editions.setdefault(series, []).append((day or date.min, file))
+        if isinstance(file, Path) and (day := day_in_name(file.name, None)):
+            series = file.parent, _EDITION.sub("", file.name)
+            editions.setdefault(series, []).append((day, file))
+        else:
+            editions[at] = [(date.min, file)]
     chosen = []
     for own in editions.values():
         in_time = [pair for pair in own if len(own) == 1 or not asked_for or pair[0] <= asked_for + timedelta(1)]

@@ -156,6 +156,13 @@ def test_of_nightly_editions_the_last_is_read_and_none_is_taken_for_an_extract(t
     assert [mark.file for mark in book(None, settings, tmp_path)[0].inputs] == [f"tci_{on(NIGHT + 8):%Y%m%d}.csv"]
 
 
+def test_files_whose_names_go_on_from_the_date_to_a_ward_are_each_read(tmp_path):
+    for night, made_at in ((NIGHT - 7, "0300"), (NIGHT, "0302")):
+        for ward in ("East", "West"):
+            save(tmp_path, OFFICE.bookings(night).filter(ward=ward), f"tci_{on(night + 1)}_{made_at}_{ward}.csv")
+    assert as_counted(book(None, {"bookings": {"files": tmp_path / "tci_*.csv"}})[0]) == counted(BOOKINGS)
+
+
 def test_a_file_that_is_missing_old_or_ambiguous_is_said_to_be(tmp_path):
     with pytest.raises(PassingError, match="The bookings cannot be read"):
         book(tmp_path / "none.csv")
