@@ -4,6 +4,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from analysis.reach import SLOT_DAYS
 from data_contracts.settings import Settings
 from pipelines.ingest.feed import kept_loads, nights_with_empty_files, nights_with_rows
 from pipelines.runtime.duck import Connection
@@ -35,13 +36,15 @@ def holds_bookings(db: Connection, settings: Settings, as_of: date | None = None
     own = settings.bookings
     if own.in_extract is not None or own.files or own.query:
         return bool(own.in_extract)
-    day, clear = (as_of, 7) if as_of else (date.today(), 1)
+    day = as_of or date.today()
+    from_days_ahead = 7 if as_of else 1
     ahead, ended = one_row(
         db,
-        "SELECT count(*) FILTER (admitted::DATE BETWEEN $1 + $2 AND $1 + 42), count(*) FILTER (discharged::DATE "
-        "BETWEEN $1 + 2 AND $1 + 42) FROM records WHERE problem IS NULL AND role <> 'transfer'",
+        "SELECT count(*) FILTER (admitted::DATE BETWEEN $1 + $2 AND $1 + $3), count(*) FILTER (discharged::DATE "
+        "BETWEEN $1 + 2 AND $1 + $3) FROM records WHERE problem IS NULL AND role <> 'transfer'",
         day,
-        clear,
+        from_days_ahead,
+        SLOT_DAYS,
     )
     return bool(ahead >= _FEWEST_BOOKINGS and not ended)
 

@@ -119,7 +119,9 @@ def read_bookings(
     db: Connection, delivery: Delivery, settings: Settings, implied: dict[str, str | None], date_orders: set[str]
 ) -> None:
     """`implied` has the ward and the type that a file need not give, and `date_orders` those of the extracts."""
-    grid, own, table = delivery.open(), settings.bookings, f"bookings_{delivery.number}"
+    own = settings.bookings
+    grid = delivery.open()
+    table = f"bookings_{delivery.number}"
     header = Header(grid.name, grid.header, settings.extract)
     at = _positions(header, settings, implied)
     kept, dropped = header.marks(own.keep, "[bookings] keep"), header.marks(own.drop, "[bookings] drop")

@@ -36,13 +36,18 @@ _CLOSE = 0.8
 """By difflib's ratio: a slip of one letter in five."""
 _MANY_FAULTS = 0.2
 """Of the bookings used. So many slots that are wrongly open mislead an office every day."""
+_FEW_FAULTS = 5
+"""Bookings. So few are slips, whatever share of a short list they are."""
 _MOST_VERSIONS = 5
 """A patient may be rebooked a few times. An id on more live rows than this is a stand-in for none."""
 _MOST_LISTED = 8
+"""Lines or names in one message: enough to show a pattern, and few enough to read."""
 _ALL_BUT_SLIPS = 0.95
 """Of an extract's future rows. The rest may be mistyped dates."""
-_FEW_EARLY, _MANY_EARLY = 5, 0.1
-"""A few patients are admitted before their date. More than this many, and this share, have ids that are not unique."""
+_FEW_EARLY = 5
+"""Bookings whose stay has begun. A few patients are admitted before their date."""
+_MANY_EARLY = 0.1
+"""Of the bookings used. Where more seem to have been admitted early, their ids are not unique to a stay."""
 
 
 def _implied(spells: Spells, settings: Settings) -> dict[str, str | None]:
@@ -51,7 +56,8 @@ def _implied(spells: Spells, settings: Settings) -> dict[str, str | None]:
         pairs = db.execute("SELECT DISTINCT ward, patient_type FROM stays WHERE urgency = 'elective'").fetchall()
     implied = {}
     for at, field in enumerate(("ward", "patient_type")):
-        names, default = {pair[at] for pair in pairs}, getattr(settings.extract.defaults, field)
+        names = {pair[at] for pair in pairs}
+        default = getattr(settings.extract.defaults, field)
         by_default = next((name for name in names if name_key(name) == name_key(default or "")), None)
         implied[field] = names.pop() if len(names) == 1 else by_default
     return implied
@@ -145,7 +151,7 @@ def _faults(db: Connection, rows: dict[str, int], settings: Settings) -> Iterato
             "booking_in_past" if rule == "booking_in_past" else "bad_bookings", f"{message} {RULES[rule].remedy}"
         )
     lost = sum(rows.get(rule, 0) for rule in ("unreadable_booking", "booking_unknown_ward", "booking_unknown_type"))
-    if lost > max(_QUOTED_FROM_ROWS, _MANY_FAULTS * rows["rows_used"]):
+    if lost > max(_FEW_FAULTS, _MANY_FAULTS * rows["rows_used"]):
         message = (
             f"{lost:,} bookings are not understood, against {rows['rows_used']:,} that are, so many slots that show as "
             "open are taken. Mend them, or leave out those of other wards with [bookings] drop."
@@ -170,10 +176,12 @@ def _accounted_for(db: Connection, settings: Settings) -> tuple[pl.DataFrame, li
     ).pl()
     aside = dict(db.execute("SELECT reason, count(*) FROM judged WHERE reason IS NOT NULL GROUP BY ALL").fetchall())
     (read,) = one_row(db, "SELECT count(*) FROM booking_rows")
-    rows = {"rows_read": read, "rows_used": int(booked["booked"].sum())} | {r: aside[r] for r in RULES if r in aside}
-    if 2 * read != sum(rows.values()):
+    used = int(booked["booked"].sum())
+    aside = {rule: aside[rule] for rule in RULES if rule in aside}
+    rows = {"rows_read": read, "rows_used": used} | aside
+    if read != used + sum(aside.values()):
         raise ContractError("The bookings read are not those used and set aside. This is a fault in bedquota.")
-    return booked, [*counted("bookings", rows), *_faults(db, rows, settings), *_matched_in_bulk(db, rows["rows_used"])]
+    return booked, [*counted("bookings", rows), *_faults(db, rows, settings), *_matched_in_bulk(db, used)]
 
 
 def count_bookings(given: Sequence[Extract], records: Records, spells: Spells, settings: Settings) -> Bookings:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta
+from typing import NamedTuple
 
 from data_contracts.errors import InputError
 from data_contracts.rules import RULES
@@ -53,23 +54,29 @@ def clean(
     return Spells(schema, as_of, {rule: rows[rule] for rule in RULES if rule in rows}, codes)
 
 
-def unclear_versions(db: Connection, settings: Settings) -> tuple[list[int], InputError] | None:
+class Unclear(NamedTuple):
+    sources: list[int]
+    error: InputError
+
+
+def unclear_versions(db: Connection, settings: Settings) -> Unclear | None:
     """Where later files may either correct stays or continue them: those files, and what to say."""
     if settings.extract.later_rows is not None:
         return None
     moved_on, continued, versions, sources = one_row(db, script(__package__, "continued"))
     if not (moved_on or (continued >= _FEW_CONTINUED and continued > _OVERLAP_SHARE * versions)):
         return None
-    return sources, InputError(
+    error = InputError(
         f"For {continued} stays, a later file begins where an earlier file's row ends. If such rows are further "
         'ward spells, set [extract] later_rows = "add"; if they correct the stay, set it to "replace".'
     )
+    return Unclear(sources, error)
 
 
 def refuse_unclear_files(db: Connection, settings: Settings) -> None:
     """Stop where files could be read in two ways that give different stays."""
     if unclear := unclear_versions(db, settings):
-        raise unclear[1]
+        raise unclear.error
     unmatched = "SELECT count(stay_id) = 0 AND min(source) < max(source) FROM records"
     if settings.extract.later_rows == "snapshot" and one_row(db, unmatched)[0]:
         raise InputError("Snapshots are matched by stay id. Map [extract.columns] stay_id, or give only the last.")

@@ -29,6 +29,7 @@ _PLAUSIBLE_SERIALS = range(25_569, 73_050)
 _FIRST_YEAR_OF_1900S = 69
 """Of two-digit years, as POSIX reads them."""
 _NEVER = {date(1970, 1, 1), date(2099, 12, 31), date(2999, 12, 31), date(4712, 12, 31)}
+"""What systems write for no date: the Unix epoch, two far-off year ends, and Oracle's end of time."""
 _ENDS_OF_RANGES = {date(1677, 9, 21), date(2262, 4, 11), date(1582, 10, 15)}
 """Those of pandas, and the first day of the Gregorian calendar, which old NHS data gives for an invalid date."""
 _OTHER_CALENDARS = {
@@ -40,6 +41,11 @@ _OTHER_CALENDARS = {
 """Their years for about 1990 to 2050."""
 _FEW_DAYS = 3
 """Fewer such days are typing errors."""
+_NEARLY_ALL = 0.8
+"""Of a file's distinct days. The rest may be placeholders, or mistyped."""
+_DAY_SECONDS = 86_400
+_LARGEST_OFFSET_HOURS = 14
+"""No time zone is further from UTC."""
 _CLOCK = re.compile(
     r"(?:[t ,:_@-]|at )*(?:(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d))?)?"
     r"|(?P<packed>\d{3,4}|\d{6}))? ?(?:(?P<half>[ap])\.?m\.?)? ?"
@@ -50,7 +56,9 @@ _CLOCK = re.compile(
 def _day(year: str, month: int | str, day: str) -> date | None:
     if len(year) not in (2, 4):
         return None
-    number = int(year) + (0 if len(year) == 4 else 2000 if int(year) < _FIRST_YEAR_OF_1900S else 1900)
+    number = int(year)
+    if len(year) == 2:
+        number += 2000 if number < _FIRST_YEAR_OF_1900S else 1900
     if number == 0:
         return PLACEHOLDER
     try:
@@ -105,7 +113,7 @@ def other_calendar(days: Collection[str]) -> str | None:
     """The one whose years nearly all of a file's distinct `days` have."""
     for calendar, year in _OTHER_CALENDARS.items():
         pattern = re.compile(rf"(?:^|\D){year}(?:\D|$)|^{year}(?:0\d|1[0-2])[0-3]\d$")
-        if sum(1 for day in days if pattern.search(day)) >= max(_FEW_DAYS, 0.8 * len(days)):
+        if sum(1 for day in days if pattern.search(day)) >= max(_FEW_DAYS, _NEARLY_ALL * len(days)):
             return calendar
     return None
 
@@ -128,7 +136,9 @@ def possible_orders(file: str, days: Iterable[dict[str, date | None]]) -> list[s
             "cannot be read. Export it again in one order. If the others are typing errors, set [extract] "
             'date_order = "dmy" or "mdy".'
         )
-    return ["dmy"] if day_first else ["mdy"] if month_first else ["dmy", "mdy"]
+    if day_first:
+        return ["dmy"]
+    return ["mdy"] if month_first else ["dmy", "mdy"]
 
 
 @dataclass(frozen=True)
@@ -140,7 +150,7 @@ class Clock:
 def read_clock(text: str) -> Clock | None:
     """What follows the day: nothing, a time of day with or without an offset, or Excel's fraction of a day."""
     if re.fullmatch(r" ?0?[.,]\d+", text) and (not text.startswith(" ") or len(text) != 5):
-        return Clock(min(86_399, round(86_400 * float(text.replace(",", ".")))))
+        return Clock(min(_DAY_SECONDS - 1, round(_DAY_SECONDS * float(text.replace(",", ".")))))
     found = _CLOCK.fullmatch(text.lower())
     if not found:
         return None
@@ -157,10 +167,10 @@ def read_clock(text: str) -> Clock | None:
         if found["half"] == "p":
             hour += 12
     seconds = 3600 * hour + 60 * minute + second
-    if minute > 59 or second > 59 or seconds > 86_400 or int(found["hours"] or 0) > 14:
+    if minute > 59 or second > 59 or seconds > _DAY_SECONDS or int(found["hours"] or 0) > _LARGEST_OFFSET_HOURS:
         return None
-    offset = (
-        int(f"{found['sign']}1") * (60 * int(found["hours"]) + int(found["minutes"] or 0)) if found["sign"] else None
-    )
-    # 24:00 is still that date's midnight census.
-    return Clock(min(seconds, 86_399), 0 if offset is None and found["utc"] else offset)
+    seconds = min(seconds, _DAY_SECONDS - 1)  # 24:00 is still that date's midnight census.
+    if not found["sign"]:
+        return Clock(seconds, 0 if found["utc"] else None)
+    offset = 60 * int(found["hours"]) + int(found["minutes"] or 0)
+    return Clock(seconds, -offset if found["sign"] == "-" else offset)

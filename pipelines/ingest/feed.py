@@ -25,8 +25,10 @@ def _advancing(loads: Sequence[Load]) -> list[Load]:
 def nights_with_rows(loads: Sequence[Load]) -> set[date]:
     """An export that is made at 03:00 has a few rows of a day that it does not stand for."""
     advancing = _advancing(loads)
-    run_over = 3 * sum(load.last_day != load.sure_day for load in advancing) >= len(advancing)
-    days = [load.sure_day for load in advancing] + ([] if run_over else [load.last_day for load in advancing])
+    days = [load.sure_day for load in advancing]
+    running_over = sum(load.last_day != load.sure_day for load in advancing)
+    if 3 * running_over < len(advancing):  # So few are not the export's habit: their last days were merely quiet.
+        days += [load.last_day for load in advancing]
     return set(filter(None, days))
 
 

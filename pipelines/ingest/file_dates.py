@@ -18,6 +18,8 @@ _STRAY_DAYS = 14
 """A row or two this far from all the others in a file are typing errors, or corrections of old stays."""
 _STRAY_SHARE = 0.01
 """Of the file's rows. More are a ward that reopened."""
+_NAMED_AHEAD = timedelta(31)
+"""A file may be named for the end of its month. A number that gives a later date than that is no date."""
 _THIN_DAY = 0.2
 """Of a busy day's admissions and discharges. A last day with fewer may be a mistyped date."""
 
@@ -44,7 +46,7 @@ def _valid(year: str, month: str, day: str) -> list[date]:
 
 def day_in_name(name: str, last_day: date | None) -> date | None:
     """The last, if it has two. Of 03-04-2025's two readings, the first that is not before the file's records."""
-    latest_possible = max(date.today(), last_day or date.min) + timedelta(31)
+    latest_possible = max(date.today(), last_day or date.min) + _NAMED_AHEAD
     days = [day for year, _, month, number in _YEAR_FIRST.findall(name) for day in _valid(year, month, number)]
     for one, _, other, year in [] if days else _YEAR_LAST.findall(name):
         readings = sorted(_valid(year, one, other) + _valid(year, other, one))
@@ -95,7 +97,8 @@ def _is_whole_day(db: Connection, load: Load, last: Day, selected_by: str | None
 
 def _with_span(load: Load, days: list[Day], selected_by: str | None) -> Load:
     """A snapshot's first dates. Whether it was selected by admission or by presence, it holds all within both."""
-    admitting, discharging = ([day for day in days if day[at]] for at in (1, 2))
+    admitting = [day for day in days if day.admissions]
+    discharging = [day for day in days if day.discharges]
     first_admitted = first_discharged = None
     if admitting and not (load.role == "stay" and selected_by in ("presence", "discharge") and discharging):
         first_admitted = _first_of_bulk(admitting, [day.admissions for day in admitting]).first_admitted

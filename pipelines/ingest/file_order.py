@@ -14,9 +14,8 @@ def _ends_before(one: Load, other: Load) -> bool:
     """A file of corrections holds old dates though it is new, so only a night's file can be shown to be older."""
     if not (one.is_whole_day and one.sure_day and one.last_day and other.sure_day and other.last_day):
         return False
-    runs_over = (
-        one.last_day == other.sure_day and one.sure_day < other.sure_day < other.last_day
-    )  # Into the small hours.
+    # Each night's export may run over into the small hours of the next day.
+    runs_over = one.last_day == other.sure_day and one.sure_day < other.sure_day < other.last_day
     return one.last_day < other.sure_day or runs_over
 
 

@@ -27,6 +27,8 @@ from pipelines.values import Load, Spells
 
 _FEW_FAULTS = 5
 """A night's file is short, so this many faulty rows among sound ones never refuse it."""
+_FEW_FAULTS_ALONE = 2
+"""A quiet night's file may hold only a row or two, so this many never refuse it even with no sound row beside them."""
 _QUIET_DAYS = timedelta(2)
 """A ward may discharge patients for a weekend after its last admission."""
 _ORPHANS = ("discharge_without_admission", "transfer_without_admission")
@@ -69,7 +71,8 @@ class Judge:
         return [code for (code,) in self.db.execute(listed).fetchall()]
 
     def _unlike_the_store(self, loads: list[Load], names: suspicions.Names) -> dict[int, BedquotaError]:
-        db, known = self.db, {load.source for load in self.stored.loads}
+        db = self.db
+        known = {load.source for load in self.stored.loads}
         new = [load for load in loads if load.source not in known]  # One that is read again may rightly change names.
         found = dict(
             chain(
@@ -104,7 +107,9 @@ class Judge:
         own = replace(cleaned, rows={"rows_read": load.n, "rows_used": sound, **aside})
         faulty = sum(own.faults.values())
         is_mostly_ids = 2 * aside["id_as_name"] > load.n
-        if (is_alone and (faulty or not load.n)) or is_mostly_ids or faulty > _FEW_FAULTS or (faulty > 2 and not sound):
+        is_more_than_slips = faulty > (_FEW_FAULTS if sound else _FEW_FAULTS_ALONE)
+        is_flawed_first_load = is_alone and (faulty or not load.n)
+        if is_flawed_first_load or is_mostly_ids or is_more_than_slips:
             try:
                 stop_if_faulty(self.db, own, self.settings.extract.max_set_aside, self.listing, load.source)
             except InputError as error:
@@ -165,13 +170,14 @@ class Judge:
             return faults
         if not self.is_forced and (sweeping := dict(suspicions.sweeping_snapshots(db, loads))):
             return {source: DoubtError(reason) for source, reason in sweeping.items()}
-        if (unclear := unclear_versions(db, self.settings)) and (sources := set(unclear[0]) & set(own)):
-            return dict.fromkeys(sources, unclear[1])
+        if (unclear := unclear_versions(db, self.settings)) and (sources := set(unclear.sources) & set(own)):
+            return dict.fromkeys(sources, unclear.error)
         if faults := self._against_site_suites(loads):
             return faults
         total = sum(aside.values(), Counter[str]())
         read = sum(load.n for load in loads)
-        rows = {"rows_read": read, "rows_used": read - total.total()} | {r: total[r] for r in RULES if total[r]}
+        rows = {"rows_read": read, "rows_used": read - total.total()}
+        rows |= {rule: total[rule] for rule in RULES if total[rule]}
         spoilt = {"faulty_corrections": cleaned.rows.get("faulty_corrections", 0)}
         return Verdict([load for load in placed if load.source in own], placed, rows | spoilt)
 

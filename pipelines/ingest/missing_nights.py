@@ -19,12 +19,20 @@ from pipelines.runtime.duck import Connection
 from pipelines.storage.workspace import one_row, script
 from pipelines.values import Load
 
-_WITH_NO_FILE, _WITH_AN_EMPTY_FILE, _WITH_A_FILE = 1.5, 3, 12
-"""Discharges that must be missed. The lack of a file is evidence too. Of twelve, none comes once in 160,000 times."""
+_WITH_A_FILE = 12
+"""Discharges that must be missed, for nights to be missing. Of twelve expected, none comes once in 160,000 times."""
+_WITH_AN_EMPTY_FILE = 3
+"""The same where the night's file has no rows, which is evidence too. Of three, none comes once in twenty times."""
+_WITH_NO_FILE = 1.5
+"""The same where the usual file never came, which is nearly evidence enough."""
 _ADMISSIONS_WITH_NO_FILE = 5
 """No stay is left open to bear out a lost file of admissions, so it takes more."""
-_HARDLY_ANY, _NEXT_TO_NONE = 0.25, 0.1
-"""Of the usual. Other files may bring a few of a missing night's discharges. A night with a file must have fewer."""
+_HARDLY_ANY = 0.25
+"""Of the usual discharges. Other files may bring a few of a missing night's."""
+_NEXT_TO_NONE = 0.1
+"""Of the usual discharges. A night that has a file must have fewer still, since it may only have been quiet."""
+_FEW_STRANDED = 2
+"""Stays left open on one ward. So few may simply be long, and do not show that its discharges are missing."""
 _FEAST_DAYS = ((12, 24), (12, 25), (12, 26), (1, 1))
 """Hardly anyone may leave on these, whether or not the settings have holidays."""
 
@@ -43,10 +51,12 @@ class _Feed:
     @classmethod
     def of(cls, loads: Sequence[Load], start: date, as_of: date, settings: Settings) -> "_Feed | None":
         first = min(filter(None, (load.sure_day for load in loads if load.is_whole_day)), default=None)
-        with_rows, empty = nights_with_rows(loads), nights_with_empty_files(loads)
         if len(loads) < 2 or not first:
             return None
-        start, last = max(start, first - timedelta(364)), min(as_of, max(with_rows))  # Later, the feed is stale.
+        with_rows = nights_with_rows(loads)
+        empty = nights_with_empty_files(loads)
+        start = max(start, first - timedelta(weeks=52))
+        last = min(as_of, max(with_rows))  # Later, the feed is stale.
         days = [start + timedelta(day) for day in range((last - start).days + 1)]
         is_fed = np.array([day > first for day in days], bool)
         has_file, has_empty_file = (np.array([day in some for day in days], bool) for some in (with_rows, empty))
@@ -115,8 +125,8 @@ def mend_missing_nights(db: Connection, as_of: date, settings: Settings) -> tupl
     feed = _Feed.of(loads, start, as_of, settings)
     if not feed:
         return (), []
-    of_site, still_in = _moves(db, "stays", feed.days[0]), open_stays(db)
-    runs = list(feed.without_discharges(of_site))
+    still_in = open_stays(db)
+    runs = list(feed.without_discharges(_moves(db, "stays", feed.days[0])))
     if settings.extract.selected_by == "discharge":  # Nothing is left open, so only some days together tell.
         nights = [night for run in runs if len(run) > 2 for night in run]
     else:
@@ -126,7 +136,8 @@ def mend_missing_nights(db: Connection, as_of: date, settings: Settings) -> tupl
         for run in feed.without_discharges(own, is_one_ward=True):
             further = [night for night in run if night not in nights]
             is_own = 2 * len(further) > len(run)
-            if is_own and sum(bool(s.ward_now == ward and s.may_have_ended(further)) for s in still_in) > 2:
+            stranded = [stay for stay in still_in if stay.ward_now == ward and stay.may_have_ended(further)]
+            if is_own and len(stranded) > _FEW_STRANDED:
                 by_ward[ward] = [*by_ward.get(ward, []), *further]
     ends = {stay: stay.may_have_ended([*nights, *by_ward.get(stay.ward_now, [])]) for stay in still_in}
     closed = close_stays(db, {stay: days for stay, days in ends.items() if days}, as_of)

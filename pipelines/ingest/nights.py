@@ -35,9 +35,8 @@ def night_balance(db: Connection) -> pl.DataFrame:
         ("on_wards", on_wards, "used", "Those spent on a ward. They are the sum of the census."),
         *((rule, counted[rule], "set_aside", RULES[rule].meaning) for rule in RULES if rule in counted),
     ]
-    return frame(NIGHTS, (dict(zip(("outcome", "nights", "action", "detail"), row, strict=True)) for row in rows))[
-        NIGHTS.name
-    ]
+    columns = ("outcome", "nights", "action", "detail")
+    return frame(NIGHTS, (dict(zip(columns, row, strict=True)) for row in rows))[NIGHTS.name]
 
 
 def night_cautions(db: Connection, balance: pl.DataFrame, faults_are_known: bool) -> Iterator[Caution]:

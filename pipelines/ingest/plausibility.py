@@ -14,10 +14,14 @@ _ENOUGH_STAYS = 30
 """With fewer, anything may be chance."""
 _AT_NIGHT_SHARE = 0.4
 """Electives come, and patients leave, by day. A few in a hundred do so at night, where deaths are counted too."""
-_CROWD, _FEWEST_IN_CROWD = 1.5, 8
+_CROWD = 1.5
 """Times the busiest of the eight weeks' days before. All who are in, and that day's leavers, come to far more."""
-_FEWEST_OVERDUE, _OVERDUE_SHARE = 5, 0.1
-"""Of those in. A few patients do wait months for a place elsewhere."""
+_FEWEST_IN_CROWD = 8
+"""Patients. On a small ward, fewer may leave together by chance."""
+_FEWEST_OVERDUE = 5
+"""Open stays. A few patients do wait months for a place elsewhere."""
+_OVERDUE_SHARE = 0.1
+"""Of those in, since a large site has more such patients."""
 _EXPECTED = ("replaced_by_later_file", "repeated_row", "withdrawn", "cancelled", "cancellation", "other_event")
 """A whole file may rightly come to nothing for these reasons."""
 
@@ -28,7 +32,7 @@ def extract_date(db: Connection) -> date | None:
     if still_in or last is None:
         return None
     by_day = "SELECT discharged::DATE AS day, count(*) FROM stays WHERE day > ? GROUP BY day"
-    leaving = dict(db.execute(by_day, [last - timedelta(56)]).fetchall())
+    leaving = dict(db.execute(by_day, [last - timedelta(weeks=8)]).fetchall())
     crowd = leaving.pop(last)
     if len(leaving) < 7 or crowd < max(_FEWEST_IN_CROWD, _CROWD * max(leaving.values())):
         return None

@@ -70,8 +70,10 @@ def refusal_error(refused: Sequence[Delivery], faults: Faults, others_kept: int)
     lines = [f"{each.mark.file} is refused. {_reason(faults[each.number])}" for each in refused[:_MOST_NAMED]]
     if len(refused) > _MOST_NAMED:
         lines.append(f"So are {len(refused) - _MOST_NAMED:,} more files, which `bedquota store list` shows.")
-    rest = f"The store has taken the {others_kept:,} other" if others_kept else "The store is as it was"
-    rest += " files." if others_kept > 1 else " file." if others_kept else "."
+    if others_kept:
+        rest = f"The store has taken the {others_kept:,} other {'file' if others_kept == 1 else 'files'}."
+    else:
+        rest = "The store is as it was."
     lines.append(f"{rest} Nothing is published, and the next run goes on without what was refused.")
     kind = PassingError if all(isinstance(error, PassingError) for error in errors) else InputError
     return kind("\n".join(lines), private="\n".join(dict.fromkeys(error.private for error in errors if error.private)))

@@ -16,7 +16,9 @@ def as_iso(cell: str, formats: list[str]) -> str:
     options = []
     for form in formats:
         has_time = any(code in form for code in ("%H", "%I", "%-H", "%-I", "%c", "%X", "%T"))
-        iso = "%Y-%m-%d %H:%M:%S+00:00" if "%z" in form else "%Y-%m-%d %H:%M:%S" if has_time else "%Y-%m-%d"
+        iso = "%Y-%m-%d %H:%M:%S" if has_time else "%Y-%m-%d"
+        if "%z" in form:
+            iso = "%Y-%m-%d %H:%M:%S+00:00"
         options.append(f"strftime(try_strptime(tidy_code({cell}), {literal(form)}), '{iso}')")
     return f"coalesce({', '.join([*options, cell])})" if options else cell
 

@@ -79,8 +79,7 @@ def pooling_cautions(pooling: Pooling, fewest: int | None) -> Iterator[Caution]:
     if types := pooling.types["patient_type"].n_unique():
         said.append(
             f'{types:,} {"type is" if types == 1 else "types are"} counted, where rare, under "{OTHER_TYPES}" or '
-            "else the "
-            "ward's largest type."
+            "else the ward's largest type."
         )
     if said:
         yield Caution(

@@ -9,10 +9,14 @@ from pipelines.values import Source
 
 _LONG_ID = 5
 """Characters. A shorter id may equal a ward's or a specialty's number by chance."""
-_FEWEST_ODD, _ODD_SHARE = 10, 0.05
+_FEWEST_ODD = 10
 """Rows that end before they begin, or last for months. Fewer are slips of typing."""
+_ODD_SHARE = 0.05
+"""Of a file's finished rows, since a long file has more slips, and some long stays."""
 _MENDED = 0.8
-"""Of those. If swapping day and month puts so many right, that is what happened to them."""
+"""Of the odd rows. If swapping day and month puts so many right, that is what happened to them."""
+_USUAL_TIME_SHARE = 0.05
+"""Of a file's other discharges. Times that are really recorded do not fall so often on one second of the day."""
 _FEWEST_STAMPED = 5
 """Patients. So many do not leave in the file's very last second, unless a whole ward is discharged at once."""
 
@@ -73,7 +77,7 @@ def reopen_stamped_stays(db: Connection, source: Source) -> int:
         f"count(*) FILTER (discharged < $1 AND discharged::TIME = $1::TIME) FROM loaded WHERE {own}",
         last,
     )
-    is_a_usual_time = at_that_time > _ODD_SHARE * others  # As where every discharge is recorded at noon.
+    is_a_usual_time = at_that_time > _USUAL_TIME_SHARE * others  # As where every discharge is recorded at noon.
     if stamped < _FEWEST_STAMPED or others < 2 * stamped or is_a_usual_time:
         return 0
     return int(one_row(db, f"UPDATE loaded SET discharged = NULL WHERE {own} AND discharged = ?", last)[0])

@@ -18,15 +18,12 @@ from pipelines.ingest.judging import Judge, Verdict
 from pipelines.ingest.readings import Readings
 from pipelines.ingest.records import Reading, read_records
 from pipelines.ingest.standing import find_touched, settle
-from pipelines.ingest.suspicions import withdrawn_by
+from pipelines.ingest.suspicions import FEW_WITHDRAWN, withdrawn_by
 from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage import store
 from pipelines.storage.refusals import read_refusals, write_refusals
 from pipelines.storage.workspace import one_row
 from pipelines.values import Load, Refusal
-
-_FEW_WITHDRAWN = 5
-"""Stays. A few are entered by mistake and deleted in any week."""
 
 
 @dataclass(frozen=True)
@@ -49,11 +46,12 @@ def unreached_loads(db: Connection, loads: Sequence[Load], settings: Settings) -
     last = max(filter(None, (load.last_day for load in loads if not load.is_undone)), default=None)
     if not others or not last:
         return []
-    in_use = db.execute(
+    found = db.execute(
         "SELECT DISTINCT source FROM records WHERE coalesce(discharged >= ?, true)",
         [last - timedelta(7 * settings.fit.window_weeks)],
     ).fetchall()
-    return [load for load in others if (load.source,) in set(in_use)]
+    in_use = {source for (source,) in found}
+    return [load for load in others if load.source in in_use]
 
 
 def _without_erased(db: Connection, reading: Reading) -> Reading:
@@ -101,7 +99,7 @@ def _overruled(db: Connection, verdict: Verdict, stored: store.StoreContents) ->
 def _withdrawals(db: Connection, verdict: Verdict) -> Iterator[Caution]:
     withdrawn = withdrawn_by(db)
     for load in verdict.kept:
-        if (stays := withdrawn.get(load.source, 0)) > _FEW_WITHDRAWN:
+        if (stays := withdrawn.get(load.source, 0)) > FEW_WITHDRAWN:
             message = f"{load.file} lacks {stays:,} stays, and so withdraws them. If it is incomplete, undo it."
             yield Caution("stays_withdrawn", message)
 

@@ -14,7 +14,8 @@ from pipelines.storage.workspace import script
 
 _FEWEST_ALIKE = 100
 """Finished stays from which to tell how long others last. With fewer, the ward's are taken, then the site's."""
-_YEAR = timedelta(364)
+_YEAR = timedelta(weeks=52)
+"""How far back those finished stays go, so that every season is among them."""
 
 
 class OpenStay(NamedTuple):
@@ -58,7 +59,8 @@ def close_stays(db: Connection, possible_ends: Mapping[OpenStay, list[date]], as
     finished = _stays_by_nights(db, min(days[0] for days in possible_ends.values()) - _YEAR)
     stays, ends = [], []
     for turn, (stay, days) in enumerate(possible_ends.items()):
-        alike = next(finished[key] for key in (stay[1:4], stay[1:2], ()) if key in finished)
+        narrowest_first = ((stay.ward, stay.patient_type, stay.urgency), (stay.ward,), ())
+        alike = next(finished[key] for key in narrowest_first if key in finished)
         lasted = likely_nights(alike, [(day - stay.began).days for day in days], (as_of - stay.began).days, turn)
         if lasted is not None:
             stays.append(stay.stay)

@@ -27,11 +27,16 @@ _CORRECTED_SHARE = 0.1
 """Of a file's known stays. Merged patients and mistyped months are far rarer."""
 _MOVED_DAYS = 25
 """Swapping day and month moves a date by 27 days or more."""
-_BULK_ROWS, _BULK_SHARE = 5, 2 / 3
+_BULK_ROWS = 5
+"""Fewer rows on unknown wards may be misspelt."""
+_BULK_SHARE = 2 / 3
 """A ward that opens brings at most about half of a night's rows, even on a site that had one ward."""
 _MANY_NEW_NAMES = 200
 """No hospital adds so many wards or types in one file."""
 _BY_CHANCE = 1e-6
+"""Files come every night, and a refusal stops the run, so chance must hardly ever cause one."""
+FEW_WITHDRAWN = 5
+"""Stays that a snapshot lacks. A few are entered by mistake and deleted in any week."""
 
 
 def stored_names(db: Connection) -> Names:
@@ -173,7 +178,8 @@ def sweeping_snapshots(db: Connection, loads: Sequence[Load]) -> Suspicions:
     withdrawn = withdrawn_by(db)
     for load in loads:
         stays = withdrawn.get(load.source, 0)
-        if stays > max(2 * _BULK_ROWS, _CORRECTED_SHARE * load.n) or (stays > _BULK_ROWS and _cut_off(db, load)):
+        is_sweeping = stays > max(2 * FEW_WITHDRAWN, _CORRECTED_SHARE * load.n)
+        if is_sweeping or (stays > FEW_WITHDRAWN and _cut_off(db, load)):
             yield (
                 load.source,
                 f"As a snapshot of {load.n:,} rows it would withdraw {stays:,} stays, so it may be cut short, or hold "

@@ -18,6 +18,7 @@ CREATE TABLE unstored (row_id BIGINT, reason VARCHAR);
 -- The records that another file replaces or withdraws, and that file where it is a snapshot.
 CREATE TABLE outranked (row_id BIGINT, stay_id VARCHAR, reason VARCHAR, snapshot INTEGER);
 
+-- One number for a row, so that `row_id >> 36` is its source. A line takes 30 bits, and its several rows 6 more.
 CREATE MACRO row_id(source, line) AS (source::BIGINT << 36) + line;
 -- A stay's admission, its discharge and its transfers may come in different files, and are replaced apart.
 CREATE MACRO part_of(role) AS CASE WHEN role IN ('admission', 'event') THEN 'stay' ELSE role END;

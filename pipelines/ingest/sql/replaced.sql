@@ -1,5 +1,6 @@
 -- Of the `candidates`, those that a later file replaces. Each has the `place` of the last file that held it, and
 -- `replaces_to`, that of the last such file that does not merely add. Whole stays outrank admissions alone.
+-- Their `precedence` is above any place.
 DELETE FROM outranked;
 INSERT INTO outranked
 WITH contested AS (
