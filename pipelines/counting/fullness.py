@@ -27,7 +27,7 @@ def _share(some: pl.Series, entries: pl.DataFrame) -> float:
     return float(some.sum()) / float(entries["entries"].sum())
 
 
-def _emergencies(entries: pl.DataFrame) -> float:
+def _emergency_share(entries: pl.DataFrame) -> float:
     return _share(entries.filter(urgency="emergency")["entries"], entries)
 
 
@@ -43,7 +43,7 @@ def _demand_by_hour(db: Connection, ceilings: Mapping[str, int], window: Window)
     demand = {}
     for (ward,), own in db.sql(script(__package__, "full")).pl().partition_by("ward", as_dict=True).items():
         amounts = {
-            what: np.bincount(part["hour_of_week"].to_numpy(), part["amount"].to_numpy(), 168)
+            what: np.bincount(part["hour_of_week"].to_numpy(), part["amount"].to_numpy(), 7 * 24)
             .reshape(7, 24)
             .astype(float)
             for (what,), part in own.partition_by("what", as_dict=True).items()
@@ -77,7 +77,9 @@ def find_fullness(
     by_hour = _demand_by_hour(db, timed, window) if timed else {}
     found = {}
     for ward, ceiling in ceilings.items():
-        beds, own, usable = settings.ward(ward).beds, entries[ward], window.usable(ward)
+        beds = settings.ward(ward).beds
+        own = entries[ward]
+        usable = window.usable(ward)
         roomy = demand_on_roomy_days(daily(own, "entries", window.first, window.days), nightly[ward], usable)
         fullness = Fullness(float(np.mean(series[ward] >= (ceiling or beds or np.inf))), ceiling)
         if ceiling:
@@ -85,15 +87,16 @@ def find_fullness(
             if ward not in hourly:
                 nights = _demand_by_night(nightly[ward], ceiling, own, usable, window)
                 demand = {"elective": nights, "emergency": nights}
-            only_lists = _emergencies(own) < _SOME_EMERGENCIES and not roomy
+            only_lists = _emergency_share(own) < _SOME_EMERGENCIES and not roomy
             by_transfer = _share(own["admissions"], own) < 1 - _MANY_TRANSFERS
             hides_more = ceiling != beds or ward not in hourly or by_transfer or only_lists
             fullness = replace(fullness, demand={} if only_lists and ceiling != beds else demand, hides_more=hides_more)
         if roomy:
             is_near = bool(beds and series[ward].max() >= _NEAR_ITS_BEDS * beds)
             # Lists that share out a weekly total also take fewer after fuller nights, and lack no beds.
-            lacks_beds = bool(ceiling) or is_near or _emergencies(own) > 1 - _SOME_EMERGENCIES
-            fullness = _with_roomy_days(fullness, roomy, own, lacks_beds) if lacks_beds or not beds else fullness
+            lacks_beds = bool(ceiling) or is_near or _emergency_share(own) > 1 - _SOME_EMERGENCIES
+            if lacks_beds or not beds:
+                fullness = _with_roomy_days(fullness, roomy, own, add=lacks_beds)
         if beds or ceiling or roomy:
             found[ward] = fullness
     return found

@@ -25,11 +25,9 @@ def find_boarders(db: Connection, settings: Settings) -> pl.DataFrame:
     for ward, given in settings.wards.items():
         for name in given.own_types:
             owners[name_key(name)].append(ward)
-    found = (
-        db.execute("SELECT ward, patient_type, count(*) FROM spells GROUP BY ALL ORDER BY ALL").fetchall()
-        if owners
-        else []
-    )
+    if not owners:
+        return pl.DataFrame(schema=_BOARDERS)
+    found = db.execute("SELECT ward, patient_type, count(*) FROM spells GROUP BY ALL ORDER BY ALL").fetchall()
     spells = {(ward, name): rows for ward, name, rows in found}
     rows = [
         (ward, name, max(own, key=lambda owner: spells.get((owner, name), 0)))
@@ -97,9 +95,9 @@ def label_cautions(labels: Labels, boarding: pl.DataFrame, window: Window) -> It
         )
         yield Caution("boarding", message, ward)
     for (ward,), own in labels.pools.partition_by("ward", as_dict=True).items():
+        pools = " and ".join(f'"{name}"' for name in own["patient_type"].unique().sort())
         message = (
-            f"{own['code'].n_unique():,} rare codes are pooled by length of stay, as "
-            f"{' and '.join(f'{name!r}' for name in own['patient_type'].unique().sort())}. The table type_pools "
+            f"{own['code'].n_unique():,} rare codes are pooled by length of stay, as {pools}. The table type_pools "
             "says which code goes in which."
         )
-        yield Caution("types_pooled", message.replace("'", '"'), ward)
+        yield Caution("types_pooled", message, ward)

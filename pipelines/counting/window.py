@@ -50,9 +50,8 @@ def records_start(db: Connection, as_of: date, selected_by: str | None) -> tuple
 
 def _gap_cautions(window: Window, missing_nights: Collection[date]) -> Iterator[Caution]:
     """Nights whose files never came have a warning of their own."""
-    if days := [
-        day for day, is_gap in zip(window.dates(), window.gaps, strict=True) if is_gap and day not in missing_nights
-    ]:
+    gaps = [day for day, is_gap in zip(window.dates(), window.gaps, strict=True) if is_gap]
+    if days := [day for day in gaps if day not in missing_nights]:
         yield Caution(
             "feed_gap",
             f"Admissions are missing, or nearly so, on {len(days)} days ({date_spans(days)}). They are left out of the "

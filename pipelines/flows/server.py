@@ -17,6 +17,8 @@ _START_SECONDS = 180
 """Its first start makes its database, which can take minutes on a busy machine."""
 _FREE_PORT_SECONDS = 10
 """The server of a `serve` that has just been killed is gone within these."""
+_PROBE_SECONDS = 0.3
+"""Between looks at the port: too short to notice, and long enough to cost nothing."""
 _NEW_PROCESS_GROUP = 0x200
 """Windows's CREATE_NEW_PROCESS_GROUP, which `subprocess` has on Windows alone."""
 
@@ -33,7 +35,7 @@ def _wait_for_port(port: int) -> None:
             raise InputError(
                 f"Port {port} is in use. Set [nightly] port, or set PREFECT_API_URL if that is a Prefect server."
             )
-        time.sleep(0.3)
+        time.sleep(_PROBE_SECONDS)
 
 
 def _start(port: int, url: str) -> subprocess.Popen[bytes]:
@@ -65,5 +67,5 @@ def own_server(port: int) -> Iterator[str]:
         while not _is_listening(port):
             if server.poll() is not None or time.monotonic() > deadline:
                 raise BedquotaError("The Prefect server did not start. `prefect server start` will say why.")
-            time.sleep(0.3)
+            time.sleep(_PROBE_SECONDS)
         yield url

@@ -41,11 +41,10 @@ def _checked(stage: str, table: Table, batch: Batch, own: list[SiteSuite]) -> It
     for site in own:
         failed = list(breaches_of(batch, site.suite, site.file))
         for breach, is_critical in failed:
-            yield (
-                breach
-                if is_critical
-                else Caution("site_expectation", f"A check of {table.name} failed. {in_words(breach)}")
-            )
+            if is_critical:
+                yield breach
+            else:
+                yield Caution("site_expectation", f"A check of {table.name} failed. {in_words(breach)}")
         tried += len(site.suite.expectations)
         met += len(site.suite.expectations) - len(failed)
     if own:

@@ -54,10 +54,9 @@ class Layout:
     @property
     def used(self) -> list[int]:
         pairs = [column for pair in self.transfers for column in pair]
-        marked = [column for column, _, _ in self.filters] + [
-            column for column, _ in self.still_in + self.transfer_rows
-        ]
-        return sorted({*self.fields.values(), *pairs, *marked})
+        filtered = [column for column, _, _ in self.filters]
+        marked = [column for column, _ in self.still_in + self.transfer_rows]
+        return sorted({*self.fields.values(), *pairs, *filtered, *marked})
 
 
 @dataclass(frozen=True)
@@ -84,6 +83,7 @@ class Load:
     role: str
     date_order: str | None
     n: int
+    """Its rows. The store's format fixes the name."""
     later_rows: str = "replace"
     place: int = 0
     """Its rank among the loads. Of two versions of a stay, that from the higher place stands."""

@@ -95,6 +95,8 @@ class Previous:
 
     def without(self, hidden: Collection[str]) -> "Previous":
         """As if these wards and types had never been published, so that no table carries them on."""
+        if not hidden:
+            return self
         is_hidden = pl.any_horizontal(pl.col("^(ward|patient_type)$").is_in(list(hidden)))
         named = (
             "quota",
@@ -107,7 +109,7 @@ class Previous:
             "forecasts",
             "capacities",
         )
-        return replace(self, **{name: getattr(self, name).filter(~is_hidden) for name in named}) if hidden else self
+        return replace(self, **{name: getattr(self, name).filter(~is_hidden) for name in named})
 
     @property
     def histories(self) -> dict[str, pl.DataFrame]:

@@ -1,4 +1,5 @@
 -- Elapsed days, rounded more coarsely as they grow. Odd steps keep clear of the rhythm of ward rounds.
+-- The step is a quarter of an hour up to 6 hours, an hour up to 3 days, 5 hours up to 14 days, and then 23 hours.
 WITH elapsed AS (
     SELECT g, ended, weight, datediff('minute', admitted, coalesce(discharged, getvariable('as_of') + 1)) AS minutes
     FROM cohort
