@@ -18,6 +18,7 @@ from pipelines.ingest.cleaning import clean, unclear_versions
 from pipelines.ingest.faults import DoubtError, Faults, UnsettledError
 from pipelines.ingest.file_order import in_order
 from pipelines.ingest.names import ids_as_names
+from pipelines.ingest.snapshots import sweeping_snapshots
 from pipelines.ingest.standing import find_touched, outrank_records
 from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage.store import StoreContents, write_sources
@@ -168,7 +169,7 @@ class Judge:
             if self.listing and not listed:
                 write_set_aside(db, self.listing)
             return faults
-        if not self.is_forced and (sweeping := dict(suspicions.sweeping_snapshots(db, loads))):
+        if not self.is_forced and (sweeping := dict(sweeping_snapshots(db, loads))):
             return {source: DoubtError(reason) for source, reason in sweeping.items()}
         if (unclear := unclear_versions(db, self.settings)) and (sources := set(unclear.sources) & set(own)):
             return dict.fromkeys(sources, unclear.error)

@@ -17,8 +17,8 @@ from pipelines.ingest.forgetting import leave_out_pruned, prune, pruning_due
 from pipelines.ingest.judging import Judge, Verdict
 from pipelines.ingest.readings import Readings
 from pipelines.ingest.records import Reading, read_records
+from pipelines.ingest.snapshots import FEW_WITHDRAWN, withdrawn_by
 from pipelines.ingest.standing import find_touched, settle
-from pipelines.ingest.suspicions import FEW_WITHDRAWN, withdrawn_by
 from pipelines.runtime.duck import Connection, Schema
 from pipelines.storage import store
 from pipelines.storage.refusals import read_refusals, write_refusals

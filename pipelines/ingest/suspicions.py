@@ -3,14 +3,14 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, datetime
+from datetime import date
 
 from scipy.special import pdtrc
 
 from data_contracts.settings import Settings
 from pipelines.ingest.codes import ward_key
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import one_row, script
+from pipelines.storage.workspace import script
 from pipelines.values import Load
 
 Suspicions = Iterator[tuple[int, str]]
@@ -35,8 +35,6 @@ _MANY_NEW_NAMES = 200
 """No hospital adds so many wards or types in one file."""
 _BY_CHANCE = 1e-6
 """Files come every night, and a refusal stops the run, so chance must hardly ever cause one."""
-FEW_WITHDRAWN = 5
-"""Stays that a snapshot lacks. A few are entered by mistake and deleted in any week."""
 
 
 def stored_names(db: Connection) -> Names:
@@ -154,34 +152,3 @@ def changed_stays(db: Connection, loads: Sequence[Load], newest: date | None, ad
             continue
         yield load.source, reason
         return
-
-
-def withdrawn_by(db: Connection) -> dict[int, int]:
-    """Stays, by the snapshot that lacks them. `outranked` must have been filled."""
-    return dict(db.execute("SELECT snapshot, count(DISTINCT stay_id) FROM outranked GROUP BY snapshot").fetchall())
-
-
-def _cut_off(db: Connection, load: Load) -> bool:
-    """Whether it lacks most of the stays that began on the last day known before it, as one that is cut short does."""
-    known, lacking = one_row(
-        db,
-        "WITH known AS (FROM in_force WHERE part_of(role) = 'stay' AND problem IS NULL AND admitted <= $2 "
-        "QUALIFY admitted::DATE = max(admitted::DATE) OVER ()) SELECT count(DISTINCT stay_id), "
-        "count(DISTINCT stay_id) FILTER (stay_id IN (SELECT stay_id FROM outranked WHERE snapshot = $1)) FROM known",
-        load.source,
-        datetime.now(),
-    )
-    return bool(2 * lacking > known)
-
-
-def sweeping_snapshots(db: Connection, loads: Sequence[Load]) -> Suspicions:
-    withdrawn = withdrawn_by(db)
-    for load in loads:
-        stays = withdrawn.get(load.source, 0)
-        is_sweeping = stays > max(2 * FEW_WITHDRAWN, _CORRECTED_SHARE * load.n)
-        if is_sweeping or (stays > FEW_WITHDRAWN and _cut_off(db, load)):
-            yield (
-                load.source,
-                f"As a snapshot of {load.n:,} rows it would withdraw {stays:,} stays, so it may be cut short, or hold "
-                'only changes. For those, [extract] later_rows must not be "snapshot".',
-            )
