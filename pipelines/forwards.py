@@ -63,7 +63,7 @@ FORWARDS: dict[str, tuple[str, ...]] = {
     "pipelines.terminal": ("pipelines.outputs.terminal",),
     "pipelines.validation.contracts": ("pipelines.released.stages",),
     "pipelines.wards": ("pipelines.outputs.wards",),
-    "pipelines.workspace": ("pipelines.storage.workspace",),
+    "pipelines.workspace": ("pipelines.storage.workspace", "pipelines.storage.private", "pipelines.runtime.sql"),
 }
 """Where each module's contents are now, in the order in which they are searched. A package has none."""
 

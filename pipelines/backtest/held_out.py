@@ -23,7 +23,8 @@ from pipelines.counting.labels import relabel
 from pipelines.modelling.groups import nights_of
 from pipelines.modelling.history import whole_census_days
 from pipelines.outputs import terminal
-from pipelines.storage.workspace import new_schema, script, set_variables, working_in
+from pipelines.runtime.sql import script, set_variables
+from pipelines.storage.workspace import new_schema, working_in
 from pipelines.values import Counts, Labels, Records, Spells
 
 _FEWEST_WEEKS = 8

@@ -16,7 +16,7 @@ from data_contracts.frames import daily
 from pipelines.backtest.origins import Origin
 from pipelines.backtest.scores import ALL_WARDS, Truth
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import script, set_variables
+from pipelines.runtime.sql import script, set_variables
 from quota.practice import whole_volumes
 
 REPLAN_DAYS = 84

@@ -18,9 +18,10 @@ from pipelines.ingest.export import write_spells
 from pipelines.ingest.names import check_names
 from pipelines.outputs import terminal
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import one_row
 from pipelines.sources.layouts import known_layouts
 from pipelines.sources.paths import find_files
-from pipelines.storage.workspace import one_row, without_store
+from pipelines.storage.private import without_store
 from pipelines.values import Bookings, Source, Spells
 
 _MOST_LISTED = 40

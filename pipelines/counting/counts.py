@@ -21,7 +21,8 @@ from pipelines.counting.surgeons import find_lists
 from pipelines.counting.ward_life import ward_lives
 from pipelines.counting.window import find_past, find_window, past_start, window_findings
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import new_schema, one_row, script, set_variables, working_in
+from pipelines.runtime.sql import one_row, script, set_variables
+from pipelines.storage.workspace import new_schema, working_in
 from pipelines.values import LATELY_DAYS, Counts, Labels, Previous, Spells, Window, census_by_ward
 
 _MOST_ORIGINS = 52

@@ -12,7 +12,7 @@ from data_contracts.frames import daily
 from data_contracts.settings import Settings
 from fitting.full_wards import demand_by_hour, demand_by_night, demand_on_roomy_days, find_ceiling, is_kept_within
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import script
+from pipelines.runtime.sql import script
 from pipelines.values import Fullness, Past, Window
 
 _SOME_EMERGENCIES = 0.1

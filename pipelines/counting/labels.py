@@ -13,7 +13,7 @@ from data_contracts.settings.values import name_key
 from data_contracts.tables import BOARDING, TYPE_POOLS
 from fitting.pools import Code, pool_codes
 from pipelines.runtime.duck import Connection, Schema
-from pipelines.storage.workspace import script
+from pipelines.runtime.sql import script
 from pipelines.values import Labels, Previous, Window
 
 _BOARDERS = dict.fromkeys(("ward", "patient_type", "own_ward"), pl.String)

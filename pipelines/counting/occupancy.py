@@ -12,7 +12,7 @@ from data_contracts.settings import Settings
 from data_contracts.settings.values import WEEKDAYS
 from fitting.census import closed_nights
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import script
+from pipelines.runtime.sql import script
 from pipelines.values import Fullness, Past, WardCounts, Window
 
 Clocks = dict[str, Literal["recorded", "usual", "midnight"]]

@@ -13,7 +13,7 @@ from data_contracts.frames import daily
 from data_contracts.settings import Settings
 from fitting.usable_days import feed_gaps, is_lead_in
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import one_row
+from pipelines.runtime.sql import one_row
 from pipelines.values import Past, Spells, Window
 
 _SHORT_WEEKS = 8

@@ -5,7 +5,11 @@ import logging
 from data_contracts.errors import BedquotaError
 
 _LOGGERS = ("prefect.task_runs", "prefect.flow_runs", "prefect.engine", "prefect.flow_engine")
-_OURS = ("BedquotaError", "InputError", "PassingError", "ContractError")
+
+
+def _names_of(kind: type) -> set[str]:
+    """Its own, and those of every class derived from it."""
+    return {kind.__name__}.union(*map(_names_of, kind.__subclasses__()))
 
 
 def _is_worth_logging(record: logging.LogRecord) -> bool:
@@ -14,7 +18,7 @@ def _is_worth_logging(record: logging.LogRecord) -> bool:
         return False
     message = record.getMessage()
     is_a_task_ending = record.name == "prefect.task_runs" and message.startswith("Finished in state Failed")
-    return not (is_a_task_ending and any(name in message for name in _OURS))
+    return not (is_a_task_ending and any(name in message for name in _names_of(BedquotaError)))
 
 
 def log_failures_once() -> None:

@@ -7,8 +7,9 @@ from data_contracts.errors import ContractError, InputError
 from data_contracts.rules import RULES
 from data_contracts.settings import Settings
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import literal, one_row
 from pipelines.sources.grid import LINES
-from pipelines.storage.workspace import create_private, literal, one_row, private_folder
+from pipelines.storage.private import create_private, private_folder
 from pipelines.values import Spells
 
 _LIST_HEADER = b"file,line,reason"

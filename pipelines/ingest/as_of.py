@@ -8,7 +8,7 @@ from analysis.reach import SLOT_DAYS
 from data_contracts.settings import Settings
 from pipelines.ingest.feed import kept_loads, nights_with_empty_files, nights_with_rows
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import one_row
+from pipelines.runtime.sql import one_row
 
 ANY_DAY = date(2999, 1, 1)
 """For records without one readable date, whose rows must still be counted under their faults."""

@@ -1,7 +1,8 @@
 """Reads bookings into the table `booking_rows`: from files, frames and a query, or from the extract's future rows."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -16,8 +17,8 @@ from pipelines.ingest.file_dates import day_in_name
 from pipelines.ingest.header import Header
 from pipelines.ingest.row_sql import as_iso, is_one_of
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import literal
 from pipelines.sources.headers import COLUMN_NAMES
-from pipelines.storage.workspace import literal
 from pipelines.values import Frame
 
 _DATE_NAMES = "planned_date planned_admission_date planned_admission tci_date tci_datetime tci date_to_come_in"
@@ -27,24 +28,34 @@ _CANCELLED_WORD = r"^\s*((patient|hospital|pt) )?cancel"
 _RECENT_DATE = r"^\s*(20[1-9]\d[-/.]?\d\d|\d\d?[-/. ]\w+[-/. ](20)?[1-9]\d\b)"
 """Placeholders such as 1900-01-01 mean no date."""
 _EDITION = re.compile(r"(\d{4}[-_.]?\d\d[-_.]?\d\d|\d\d[-_.]\d\d[-_.]\d{4})([-_.: T]?\d)*Z?( ?\(\d+\))?")
-"""The date in a file's name, with any time or number that follows it. Words after it may name a ward."""
+"""The date in a file's name, with any time or number that follows it."""
 _FIELDS = ("ward", "patient_type", "stay_id", "cancelled", "surgeon")
+
+
+def _series(dated: Collection[Path]) -> dict[Path, Path]:
+    """A name for each file's series: what is left without the date.
+
+    Words after the date name a ward or the like. But where a file has none, as the usual export, those of the others
+    are remarks, such as "corrected" or "Copy".
+    """
+    plain = {file: file.with_name(_EDITION.sub("#", file.name)) for file in dated}
+    without_words = {file: name.with_name(re.sub(r"#[^.]*", "#", name.name)) for file, name in plain.items()}
+    return {file: name if name in plain.values() else plain[file] for file, name in without_words.items()}
 
 
 def newest_editions(found: Sequence[Path | Frame], asked_for: date | None) -> list[Path | Frame]:
     """Of files whose names differ only by a date, the last; in a run for an earlier day, the last by its morning."""
-    editions: dict[object, list[tuple[date, Path | Frame]]] = {}
-    for at, file in enumerate(found):
-        if isinstance(file, Path) and (day := day_in_name(file.name, None)):
-            series = file.parent, _EDITION.sub("", file.name)
-            editions.setdefault(series, []).append((day, file))
-        else:
-            editions[at] = [(date.min, file)]
-    chosen = []
+    days = {file: day for file in found if isinstance(file, Path) and (day := day_in_name(file.name, None))}
+    editions = defaultdict(list)
+    for file, series in _series(days).items():
+        editions[series].append(file)
+    chosen = set()
     for own in editions.values():
-        in_time = [pair for pair in own if len(own) == 1 or not asked_for or pair[0] <= asked_for + timedelta(1)]
-        chosen += [file for _, file in sorted(in_time, key=lambda pair: pair[0])[-1:]]
-    return chosen
+        in_time = [file for file in own if len(own) == 1 or not asked_for or days[file] <= asked_for + timedelta(1)]
+        if in_time:
+            # By the stem, so that a file with a remark comes after the one that it remarks on.
+            chosen.add(max(in_time, key=lambda file: (days[file], file.stem)))
+    return [file for file in found if not isinstance(file, Path) or file in chosen or file not in days]
 
 
 def stale_files(files: Sequence[Path | Frame], as_of: date, settings: Settings) -> Iterator[Caution]:

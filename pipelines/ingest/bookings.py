@@ -22,10 +22,11 @@ from pipelines.ingest.codes import type_names, ward_names
 from pipelines.ingest.records import define_text_macros
 from pipelines.ingest.small_counts import OTHER_WARDS
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import one_row, script, set_variables
 from pipelines.sources.grid import LINES
 from pipelines.sources.paths import find_bookings
 from pipelines.storage.store_key import hashed, store_key
-from pipelines.storage.workspace import new_schema, one_row, script, set_variables, working_in
+from pipelines.storage.workspace import new_schema, working_in
 from pipelines.values import Bookings, Extract, Frame, Records, Spells
 
 _ID_LIKE = re.compile(r"\d{5}|.{41}|@")

@@ -7,7 +7,7 @@ from data_contracts.findings import Caution, Finding, counted
 from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.operation import NightlySettings
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import script
+from pipelines.runtime.sql import script
 from pipelines.values import Records, Spells
 
 _LISTED_FROM_ROWS = 5

@@ -9,7 +9,7 @@ from data_contracts.rules import RULES
 from data_contracts.settings import Settings
 from pipelines.ingest.codes import map_codes
 from pipelines.runtime.duck import Connection, Schema
-from pipelines.storage.workspace import one_row, script, set_variables
+from pipelines.runtime.sql import one_row, script, set_variables
 from pipelines.values import Spells
 
 _SCRIPTS = ("rows", "events", "versions", "pieces", "spells", "months", "stays")

@@ -12,8 +12,8 @@ from data_contracts.settings.extract import ExtractSettings
 from data_contracts.settings.values import name_key
 from pipelines.ingest.vocabulary import HL7_CODES, usual_urgency
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import script, set_variables
 from pipelines.sources.layouts import known_layouts
-from pipelines.storage.workspace import script, set_variables
 from pipelines.values import Codes
 
 UNKNOWN = "Unknown"

@@ -15,7 +15,7 @@ from data_contracts.errors import InputError
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.ingest.date_text import ORDERS, Clock, other_calendar, possible_orders, read_clock, readings
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import literal, one_row
+from pipelines.runtime.sql import literal, one_row
 
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 

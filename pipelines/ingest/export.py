@@ -4,7 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
-from pipelines.storage.workspace import create_private, literal
+from pipelines.runtime.sql import literal
+from pipelines.storage.private import create_private
 from pipelines.values import Spells
 
 _STANDARD = (

@@ -9,7 +9,7 @@ from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import one_row, script
+from pipelines.runtime.sql import one_row, script
 from pipelines.values import Load
 
 _YEAR_FIRST = re.compile(r"(?<!\d)((?:19|20|21)\d\d)([-_.]?)(\d\d)\2(\d\d)(?:(?!\d)|(?=\d{4}))")

@@ -5,10 +5,10 @@ from datetime import date, timedelta
 from pathlib import Path
 
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import literal, one_row, script, set_variables
 from pipelines.storage.store import StoreContents, backup_of, utc_now
 from pipelines.storage.store_file import attach, rewrite
 from pipelines.storage.store_key import hashed
-from pipelines.storage.workspace import literal, one_row, script, set_variables
 
 _PRUNE_EVERY_DAYS = 7
 """Pruning writes the whole store anew, which is too slow for every night on a large site."""

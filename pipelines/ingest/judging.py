@@ -17,7 +17,7 @@ from pipelines.ingest.as_of import ANY_DAY, last_complete_day
 from pipelines.ingest.cleaning import clean, unclear_versions
 from pipelines.ingest.faults import DoubtError, Faults, UnsettledError
 from pipelines.ingest.file_order import in_order
-from pipelines.ingest.names import ids_as_names
+from pipelines.ingest.ids_as_names import ids_as_names
 from pipelines.ingest.snapshots import sweeping_snapshots
 from pipelines.ingest.standing import find_touched, outrank_records
 from pipelines.runtime.duck import Connection, Schema

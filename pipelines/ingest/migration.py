@@ -10,9 +10,10 @@ from data_contracts.settings import Settings
 from pipelines.ingest.file_dates import dated
 from pipelines.ingest.standing import find_touched, settle
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import one_row
 from pipelines.storage import store
+from pipelines.storage.private import create_private
 from pipelines.storage.store_file import attach, drafting, replace_attached
-from pipelines.storage.workspace import create_private, one_row
 from pipelines.values import Load
 
 

@@ -16,7 +16,7 @@ from fitting.lost_nights import expected_leavers, silences, usual_by_weekday
 from pipelines.ingest.feed import kept_loads, nights_with_empty_files, nights_with_rows
 from pipelines.ingest.stranded import close_stays, open_stays
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import one_row, script
+from pipelines.runtime.sql import one_row, script
 from pipelines.values import Load
 
 _WITH_A_FILE = 12

@@ -10,7 +10,7 @@ from data_contracts.frames import frame
 from data_contracts.rules import RULES
 from data_contracts.tables import NIGHTS
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import one_row
+from pipelines.runtime.sql import one_row
 
 _NOTABLE = 0.02
 """Of the nights. On a ward of 25 beds it is half a bed."""

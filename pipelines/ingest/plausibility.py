@@ -7,7 +7,7 @@ from data_contracts.findings import Caution
 from data_contracts.rules import RULES
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import one_row, script
+from pipelines.runtime.sql import one_row, script
 from pipelines.values import Records
 
 _ENOUGH_STAYS = 30

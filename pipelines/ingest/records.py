@@ -26,8 +26,8 @@ from pipelines.ingest.spoilt_files import (
 )
 from pipelines.ingest.vocabulary import BLANKS
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import one_row, script, set_variables
 from pipelines.storage.store import utc_now
-from pipelines.storage.workspace import one_row, script, set_variables
 from pipelines.values import Load, Source
 
 _MOST_EVENT_CODES = 500

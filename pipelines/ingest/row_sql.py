@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.ingest.events import Event
-from pipelines.storage.workspace import literal
+from pipelines.runtime.sql import literal
 from pipelines.values import Layout, Marks
 
 _NO_PATIENT = "0{4,}|9{7,}|-1|(?i:unknown)"

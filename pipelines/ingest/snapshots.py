@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import one_row
+from pipelines.runtime.sql import one_row
 from pipelines.values import Load
 
 FEW_WITHDRAWN = 5

@@ -11,13 +11,14 @@ from pipelines.ingest.accounting import check_balance, stop_if_faulty, write_set
 from pipelines.ingest.as_of import ANY_DAY, discharges_end, last_day_known
 from pipelines.ingest.cautions import row_findings, small_files
 from pipelines.ingest.cleaning import clean, refuse_unclear_files
+from pipelines.ingest.ids_as_names import ids_as_names
 from pipelines.ingest.missing_nights import mend_missing_nights
-from pipelines.ingest.names import ids_as_names
 from pipelines.ingest.nights import night_balance, night_cautions
 from pipelines.ingest.plausibility import extract_date, implausible
 from pipelines.ingest.small_counts import pool_small_counts, pool_types, pool_wards, pooling_cautions
 from pipelines.runtime.duck import Connection, Schema
-from pipelines.storage.workspace import new_schema, one_row, working_in
+from pipelines.runtime.sql import one_row
+from pipelines.storage.workspace import new_schema, working_in
 from pipelines.values import Pooling, Records, Spells
 
 SPELL_RELATIONS = ("spells", "stays", "set_aside", "surgeons")

@@ -4,7 +4,7 @@ from datetime import time
 
 from data_contracts.errors import InputError
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import one_row, script
+from pipelines.runtime.sql import one_row, script
 from pipelines.values import Source
 
 _LONG_ID = 5

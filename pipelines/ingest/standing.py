@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import one_row, script, set_variables
+from pipelines.runtime.sql import one_row, script, set_variables
 from pipelines.values import Load
 
 

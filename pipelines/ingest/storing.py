@@ -20,9 +20,9 @@ from pipelines.ingest.records import Reading, read_records
 from pipelines.ingest.snapshots import FEW_WITHDRAWN, withdrawn_by
 from pipelines.ingest.standing import find_touched, settle
 from pipelines.runtime.duck import Connection, Schema
+from pipelines.runtime.sql import one_row
 from pipelines.storage import store
 from pipelines.storage.refusals import read_refusals, write_refusals
-from pipelines.storage.workspace import one_row
 from pipelines.values import Load, Refusal
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from analysis.arrays import Floats
 from fitting.lost_discharges import likely_nights
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import script
+from pipelines.runtime.sql import script
 
 _FEWEST_ALIKE = 100
 """Finished stays from which to tell how long others last. With fewer, the ward's are taken, then the site's."""

@@ -10,7 +10,7 @@ from scipy.special import pdtrc
 from data_contracts.settings import Settings
 from pipelines.ingest.codes import ward_key
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import script
+from pipelines.runtime.sql import script
 from pipelines.values import Load
 
 Suspicions = Iterator[tuple[int, str]]

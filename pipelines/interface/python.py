@@ -26,7 +26,7 @@ from pipelines.outputs import overview
 from pipelines.sources.given import as_extracts
 from pipelines.storage.folders import refuse_run_folder
 from pipelines.storage.previous import no_previous, read_previous
-from pipelines.storage.workspace import without_store
+from pipelines.storage.private import without_store
 from pipelines.values import Previous, Publication
 
 GivenSettings = str | os.PathLike[str] | Mapping[str, Any] | Settings | None

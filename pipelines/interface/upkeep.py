@@ -17,10 +17,12 @@ from pipelines.ingest.records import create_record_tables, define_text_macros
 from pipelines.ingest.standing import find_touched, settle
 from pipelines.ingest.storing import Purpose
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import one_row
 from pipelines.storage import store
+from pipelines.storage.private import private_folder
 from pipelines.storage.refusals import read_refusals, write_refusals
 from pipelines.storage.store_file import rewrite
-from pipelines.storage.workspace import one_row, open_workspace, private_folder, remove_abandoned
+from pipelines.storage.workspace import open_workspace, remove_abandoned
 from pipelines.values import Extract, Load, Records, Refusal
 
 

@@ -18,10 +18,11 @@ from pipelines.ingest.spells import make_spells
 from pipelines.proposal.mapping import propose_mapping
 from pipelines.proposal.text import Draft, quoted
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import one_row
 from pipelines.sources.grid import Grid
 from pipelines.sources.headers import header_key
 from pipelines.sources.paths import find_files
-from pipelines.storage.workspace import one_row, open_workspace
+from pipelines.storage.workspace import open_workspace
 from pipelines.values import Records, Spells
 
 _NOT_A_BED = re.compile(r"emergency dep|^(ed|a&e|seh)$|discharge lounge|waiting room", re.IGNORECASE)

@@ -12,9 +12,9 @@ from pipelines.ingest.events import usual_event
 from pipelines.ingest.sensitive import sensitive_name, sensitive_values
 from pipelines.ingest.vocabulary import usual_urgency
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import one_row
 from pipelines.sources.grid import Grid
 from pipelines.sources.headers import header_key, header_words
-from pipelines.storage.workspace import one_row
 
 _COMMONEST = 200
 """The values of a column that are read one by one, which are enough to tell its kind."""

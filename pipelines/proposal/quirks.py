@@ -6,7 +6,7 @@ from collections import defaultdict
 from pipelines.ingest.events import Event, usual_event
 from pipelines.proposal.choice import Choice
 from pipelines.proposal.profiles import NEARLY_ALL, Profile, Table
-from pipelines.storage.workspace import literal, one_row
+from pipelines.runtime.sql import literal, one_row
 
 _A_HOSPITAL = (
     r"facility|hospital|site|campus|provider|procode|trust|cnes|^ik$|standort|einrichtung|organi[sz]ation|entity"

@@ -11,11 +11,11 @@ import duckdb
 from data_contracts.errors import InputError
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.runtime.duck import Connection
+from pipelines.runtime.sql import literal, one_row
 from pipelines.sources import limits
 from pipelines.sources.decoding import PlainText
 from pipelines.sources.grid import Grid, Row, find_header, header_score, is_footer, load_rows
 from pipelines.sources.headers import expected_names
-from pipelines.storage.workspace import literal, one_row
 
 _DELIMITERS = ",;\t|"
 BULK_LINES = 20_000

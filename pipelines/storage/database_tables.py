@@ -125,7 +125,7 @@ class DatabaseTables:
         return bool(self.connection.scalar(sa.text(owner), {"schema": self.schema, "name": table.name}))
 
     def add_missing_keys(self) -> None:
-        """To the PostgreSQL tables of release 5d68623, which have no keys or comments.
+        """To the PostgreSQL tables of version 0.1, which have no keys or comments.
 
         Call it once tonight's rows are in, since the old rows would not join.
         """

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from data_contracts.errors import InputError
-from pipelines.storage.workspace import create_private
+from pipelines.storage.private import create_private
 from pipelines.values import Refusal
 
 

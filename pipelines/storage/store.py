@@ -10,9 +10,9 @@ import pyarrow as pa
 from data_contracts.errors import InputError
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.home import make_private_folder
+from pipelines.runtime.sql import one_row, script, set_variables
 from pipelines.storage.store_file import attach, drafting, owner_only, remove_drafts
 from pipelines.storage.store_key import KEY_VARIABLE, hashed, key_check, store_key
-from pipelines.storage.workspace import one_row, script, set_variables
 from pipelines.values import Load
 
 FORMAT = 2

@@ -13,7 +13,7 @@ import duckdb
 
 from data_contracts.errors import InputError, PassingError
 from pipelines.runtime.duck import Connection
-from pipelines.storage.workspace import literal, one_row
+from pipelines.runtime.sql import literal, one_row
 
 _IN_USE = re.compile(
     r"Could not set lock|Conflicting lock|used by another process|already open in|file handle conflict"

@@ -6,7 +6,7 @@ import secrets
 from pathlib import Path
 
 from data_contracts.errors import InputError
-from pipelines.storage.workspace import create_private
+from pipelines.storage.private import create_private
 
 KEY_VARIABLE = "BEDQUOTA_STORE_KEY"
 

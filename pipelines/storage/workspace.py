@@ -1,4 +1,4 @@
-"""The private folder, and the working DuckDB database in which one run's rows live."""
+"""The working DuckDB database in which one run's rows live."""
 
 import os
 import re
@@ -8,7 +8,6 @@ import time
 import weakref
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from importlib.resources import files
 from itertools import count
 from pathlib import Path
 
@@ -17,10 +16,10 @@ from filelock import FileLock
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
-from data_contracts.settings.extract import StoreSettings
 from pipelines.runtime.duck import Connection, Schema, Workspace
-from pipelines.runtime.home import make_private_folder, own_home
+from pipelines.runtime.home import make_private_folder
 from pipelines.runtime.parallel import cores
+from pipelines.storage.private import private_folder
 
 _DUCKDB_SHARE = 0.5
 """Of `memory_gb`. Python and its libraries take the rest."""
@@ -30,46 +29,6 @@ _IN_USE = "in-use.lock"
 _ABANDONED_SECONDS = 3600
 """A younger working folder is left alone, in case its run is on a network drive whose locks do not hold."""
 _schema_numbers = count(1)
-
-
-def private_folder(settings: Settings) -> Path:
-    if settings.extract.private_folder:
-        return settings.extract.private_folder
-    if settings.store.path:
-        return settings.store.path.parent
-    return own_home()
-
-
-def without_store(settings: Settings) -> Settings:
-    """For looking at extracts by themselves, under their own ids. The private folder stays where it is."""
-    extract = settings.extract.model_copy(update={"private_folder": private_folder(settings)})
-    return settings.model_copy(update={"store": StoreSettings(), "extract": extract})
-
-
-def create_private(path: Path) -> None:
-    """Make or empty a file that its owner alone can read."""
-    make_private_folder(path.parent)
-    os.close(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600))
-    path.chmod(0o600)
-
-
-def literal(text: object) -> str:
-    """Text as an SQL string, for the places where DuckDB takes no parameter."""
-    return "'" + str(text).replace("'", "''") + "'"
-
-
-def script(package: str, name: str) -> str:
-    """The text of a package's `sql/<name>.sql`."""
-    return files(package).joinpath("sql", f"{name}.sql").read_text(encoding="utf-8")
-
-
-def set_variables(db: Connection, **values: object) -> None:
-    for name, value in values.items():
-        db.execute(f"SET VARIABLE {name} = ?", [value])
-
-
-def one_row(db: Connection, query: str, *parameters: object) -> tuple:
-    return db.execute(query, parameters).fetchall()[0]
 
 
 def _remove_if_empty(folder: Path) -> None:

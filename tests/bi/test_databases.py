@@ -84,7 +84,7 @@ def test_it_gets_every_value_with_keys_and_a_reader_never_finds_a_table_empty(da
     assert [db.scalar(sa.select(sa.func.count(column))) for column in histories] == [2, 1]
 
 
-def test_a_database_that_release_5d68623_loaded_keeps_its_views_and_history(tmp_path, postgres, monkeypatch):
+def test_a_database_that_version_0_1_loaded_keeps_its_views_and_history(tmp_path, postgres, monkeypatch):
     with tarfile.open(ROOT / "tests" / "released" / "format_1.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)

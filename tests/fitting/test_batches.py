@@ -18,7 +18,9 @@ def unlike_samples(count):
         seen_for = rng.exponential(40, size) if at % 4 else np.full(size, np.inf)
         seen_for[0] = np.inf
         days = np.minimum(lengths, seen_for)
-        yield Sample.checked(np.round(days) if whole_nights else days, lengths <= seen_for, None, whole_nights).tallied()
+        yield Sample.checked(
+            np.round(days) if whole_nights else days, lengths <= seen_for, None, whole_nights
+        ).tallied()
 
 
 def test_mixtures_fitted_together_are_those_fitted_alone():

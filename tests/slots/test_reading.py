@@ -4,6 +4,7 @@ import os
 import sqlite3
 import time
 from datetime import date, timedelta
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -13,6 +14,7 @@ from data_contracts.findings import cautions, row_counts
 from data_contracts.settings import parse_settings
 from pipelines import api
 from pipelines.cli import main
+from pipelines.ingest.booking_files import newest_editions
 from pipelines.interface.site_settings import own_settings
 from tests.booking_office import Office, on
 from tests.support import save
@@ -161,6 +163,19 @@ def test_files_whose_names_go_on_from_the_date_to_a_ward_are_each_read(tmp_path)
         for ward in ("East", "West"):
             save(tmp_path, OFFICE.bookings(night).filter(ward=ward), f"tci_{on(night + 1)}_{made_at}_{ward}.csv")
     assert as_counted(book(None, {"bookings": {"files": tmp_path / "tci_*.csv"}})[0]) == counted(BOOKINGS)
+
+
+@pytest.mark.parametrize(
+    ("names", "read"),
+    [
+        (["tci_20251227", "tci_20251228", "tci_20251228-corrected"], ["tci_20251228-corrected"]),
+        (["tci_20251101 - Copy", "tci_20251227", "tci_20251228"], ["tci_20251228"]),
+        (["tci_20251227_East", "tci_20251227_West", "tci_20251228_East"], ["tci_20251227_West", "tci_20251228_East"]),
+        (["East_20251228", "West_20251228", "extra"], ["East_20251228", "West_20251228", "extra"]),
+    ],
+)
+def test_a_remark_after_the_date_does_not_make_a_list_count_twice(names, read):
+    assert [file.stem for file in newest_editions([Path(f"{name}.csv") for name in names], None)] == read
 
 
 def test_a_file_that_is_missing_old_or_ambiguous_is_said_to_be(tmp_path):
