@@ -37,6 +37,7 @@ _TO_CHECK = {
     "bookings_already_admitted": (_ANALYST, "Bookings may be mistaken for patients who have come"),
     "too_little": (_ANALYST, "There are too few records to plan from"),
     "model_differs": (_ANALYST, "The model does not match the ward's records, so its figures may be out"),
+    "doubtful_electives": (_ANALYST, "Emergencies may be counted as electives, and given a quota"),
     "midnight_count": (_ANALYST, "Day cases are left out, so more beds may be needed"),
     "selected_by_discharge": (_ANALYST, "Patients who are still in seem to be missing"),
     "many_faults": (_ANALYST, "Some records are faulty, so the beds may be too low"),

@@ -36,7 +36,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        hint = "Text needs quotes, and Windows paths need 'single' ones."
+        hint = (
+            "Text needs quotes, and Windows paths need 'single' ones. A name with a space or an accent needs them too, "
+            'as in [wards."Ward 7"].'
+        )
         raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
 
 

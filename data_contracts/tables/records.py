@@ -31,7 +31,16 @@ CENSUS = Table(
     "census",
     "How many patients were in a bed on each past night.",
     (WARD, DATE),
-    (count("beds", "Patients in a bed."),),
+    (
+        count("beds", "Patients in a bed."),
+        Column(
+            "incomplete",
+            "boolean",
+            "True where the records lack some who were in: as they begin, after a gap in the window, and at the end "
+            "of an extract that was selected by discharge. Leave such dates off a chart.",
+            nullable=True,
+        ),
+    ),
     never_empty=True,
 )
 

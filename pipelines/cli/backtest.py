@@ -36,6 +36,11 @@ _REPLAYED = (
     ("Days moved", "mean_days_moved", ".1f"),
 )
 """The heading, the column of `replay` and the format of each figure that is shown."""
+_LEGEND = (
+    "Lower errors are better. `auto` is the model that a run uses, and should beat the baselines beneath it. In the "
+    "replay, set each row beside `actual`: the `quota_` rows move patients within their week, `kept_quota` admits the "
+    "same number every week, and `standby` also calls patients in. A lower SD is a steadier census."
+)
 
 
 def _show(tables: Tables) -> None:
@@ -78,6 +83,7 @@ def backtest(
     run_id = new_run_id()
     write_tables({name: stamped(table, run_id, spells.as_of) for name, table in tables.items()}, folder)
     _show(tables)
+    terminal.say(f"\n{_LEGEND}")
     terminal.show_warnings([*cautions(findings), *worse_when_rigid(tables["replay"])])
     terminal.say(f"\nEvery ward and forecast is in {folder}")
 

@@ -118,6 +118,7 @@ def count_spells(
         (stays,) = one_row(db, "SELECT count(*) FROM stays")
         disclosed = list(small_counts(db, admissions, settings))
     boarding = boarding_table(census, demand_census) if labels.boarders.height else empty(BOARDING)
+    unjudged = census.with_columns(incomplete=pl.lit(None, pl.Boolean))  # That takes the models of the stays.
     findings = (
         *life_cautions,
         *disclosed,
@@ -136,6 +137,6 @@ def count_spells(
         wards=ward_counts(window, past, clocks, nightly, hourly, fullness, settings),
         labels=labels,
         findings=findings,
-        tables={"census": census, "boarding": boarding, "type_pools": labels.pools},
+        tables={"census": unjudged, "boarding": boarding, "type_pools": labels.pools},
         **by_script,  # type: ignore[arg-type]
     )

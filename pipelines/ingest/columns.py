@@ -172,7 +172,9 @@ def lacking(file: str, names: Sequence[str], settings: ExtractSettings, field: s
         return header.misnamed(named, f"extract.columns.{field}")
     remedy = f'Name it in the settings as [extract.columns] {field} = "..."'
     default = ", or set [extract.defaults] urgency" if field == "urgency" else ""
-    return header.missing(f'"{field}" column', field, f"{remedy}{default}; `bedquota init` proposes settings.")
+    return header.missing(
+        f'"{field}" column', field, f"{remedy}{default}; `bedquota init` proposes settings for --config."
+    )
 
 
 def settle_roles(layouts: Sequence[Layout]) -> list[Layout]:

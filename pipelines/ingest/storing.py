@@ -92,7 +92,8 @@ def _overruled(db: Connection, verdict: Verdict, stored: store.StoreContents) ->
                 yield Caution(
                     "late_file",
                     f"By its records or its name, {load.file} is older than files that came before it, so theirs "
-                    f"stand for {stays:,} of its stays. To correct those, send them with the latest night's rows.",
+                    f"stand for {stays:,} of its stays. That is right for a night that came late. If it holds "
+                    "corrections, send them with the latest night's rows.",
                 )
 
 

@@ -23,14 +23,14 @@ BLANKS = (
 """Cells that mean no value, in lower case."""
 
 _ELECTIVE = (
-    "elective|electief|programada|planned|booked|waiting list|scheduled|routine|el"
+    "elective|electief|programada|planned|booked|waiting list|wl|scheduled|routine|el"
     "|11|12|13|elective admission: waiting list|elective admission: booked|elective admission: planned"
     "|surgical same day admission"
 )
 _EMERGENCY = (
     "emergency|non-elective|non elective|nonelective|unplanned|unscheduled|urgent|acute|spoed|urgencia|nel|em"
     "|21|22|23|24|25|28|2a|2b|2c|2d|31|32|81|82|83"
-    "|accident and emergency|accident and emergency department|general practitioner|bed bureau"
+    "|a&e|accident and emergency|accident and emergency department|general practitioner|bed bureau"
     "|consultant clinic|other means|other emergency admission|admitted ante-partum|admitted post-partum"
     "|birth-this provider|birth-outside provider(not intended home)|transfer from other provider(non-emergency)"
     "|admitted ante partum|admitted post partum|admission via mental health crisis resolution team"

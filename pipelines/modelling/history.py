@@ -1,12 +1,17 @@
 """What the records show of each ward directly, on the days when they show all of it."""
 
 from collections import defaultdict
+from datetime import timedelta
+from itertools import compress
 
 import numpy as np
+import polars as pl
 from scipy.ndimage import binary_dilation
 
 from analysis.arrays import Bools, Floats
+from data_contracts.frames import Tables, conformed
 from data_contracts.settings import Settings
+from data_contracts.tables import CENSUS
 from fitting.groups import GroupModel, days_to_fill
 from pipelines.modelling.calendar import open_days
 from pipelines.values import Counts, WardHistory, Window
@@ -37,6 +42,18 @@ def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str
     if by_discharge:
         whole &= day < window.days - settle
     return whole
+
+
+def census_table(counts: Counts, models: list[GroupModel], settings: Settings) -> Tables:
+    """The census of all the records, with the dates on which it lacks some patients."""
+    window, day = counts.window, pl.col("date")
+    settle = timedelta(min(days_to_fill(models), (window.as_of - window.records_start).days // 4))
+    incomplete = day < window.records_start + (settle if window.begins_empty else timedelta())
+    if window.gaps.any():
+        incomplete |= day.is_in(list(compress(window.dates(), _and_after(window.gaps))))
+    if settings.extract.selected_by == "discharge":
+        incomplete |= day > window.as_of - settle
+    return conformed(CENSUS, counts.census.with_columns(incomplete=incomplete))
 
 
 def _after_pauses(models: list[GroupModel], window: Window, settings: Settings) -> dict[str, Bools]:

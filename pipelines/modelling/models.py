@@ -22,7 +22,7 @@ from pipelines.modelling.days_ahead import BusiestHours, days_ahead
 from pipelines.modelling.demands import learnt_demands
 from pipelines.modelling.forecast import Forecaster
 from pipelines.modelling.groups import fit_groups
-from pipelines.modelling.history import ward_histories
+from pipelines.modelling.history import census_table, ward_histories
 from pipelines.modelling.scenario import scenario_demands, typed_demands, typed_tables
 from pipelines.modelling.shift_cautions import volume_shifts
 from pipelines.modelling.stay_changes import with_stays_changed
@@ -90,7 +90,7 @@ def model_counts(counts: Counts, settings: Settings, bookings: pl.DataFrame | No
     )
     in_use = [model for model in fitted if model.group not in typed_groups]
     learnt = [demand for demand in demands if demand.group not in typed_groups]
-    tables = _described(in_use, learnt, typed, settings) | dated
+    tables = _described(in_use, learnt, typed, settings) | census_table(counts, fitted, settings) | dated
     return Models(tuple(learnt), tuple(typed), histories, counts.window.as_of, ahead, findings=findings, tables=tables)
 
 

@@ -32,6 +32,8 @@ def booking_findings(slots: pl.DataFrame) -> Iterator[Finding]:
                 f"{first_few(names, 4)}, on {first_few(dates, 5)}. No booking is moved, "
                 "and the other slots allow for them."
             )
+            if rule == "booked_over_quota" and (own["booked"] <= own["calendar_quota"]).any():
+                message += " Some of those dates had been given fewer places than the weekly quota."
             yield Caution(rule, message, ward)
 
 

@@ -152,5 +152,5 @@ def propose_settings(extracts: Sequence[str]) -> tuple[str, list[str]]:
             outcome = _outcome(extracts, draft)
         except InputError as error:
             draft.ask("extract", f"{error}\n{error.private}".strip())
-    beds = "# Give a ward its beds to see how many patients it refuses.\n# [wards.NAME]\n# beds = 28\n"
+    beds = '# Give a ward its beds to see how many patients it refuses.\n# [wards."Its name"]\n# beds = 28\n'
     return f"# Settings proposed by `bedquota init`.\n# {outcome}\n\n{draft.text()}\n{beds}", draft.questions

@@ -27,6 +27,8 @@ _OF_A_TRANSFER = {
     "discharged_time": "left_time",
 }
 _UNSET = ExtractSettings()
+_MOST_URGENCIES = 8
+"""Codes. Sites that have more use a national list, which is recognised."""
 _MOST_OTHER_TYPES = 6
 """Columns that are named as other candidates for the patient type: about a line of them."""
 
@@ -139,6 +141,19 @@ def _by_contents(db: Connection, grids: Sequence[Grid], draft: Draft) -> tuple[T
     return main, chosen
 
 
+def _ask_for_urgency(spare: Sequence[Profile], draft: Draft) -> None:
+    """A column of the site's own codes looks like any other, so each that has only a few is shown."""
+    question = (
+        "No column is known to give the urgency. Name one as [extract.columns] urgency. Only if every stay is "
+        "elective, or none is, set [extract.defaults] urgency instead."
+    )
+    few_codes = [profile for profile in spare if is_category(profile) and profile.distinct <= _MOST_URGENCIES]
+    for profile in few_codes[:_MOST_OTHER_TYPES]:
+        codes = ", ".join(map(quoted, profile.common))
+        draft.add("extract.columns", f"If {codes} are urgencies, add here: urgency = {quoted(profile.name)}")
+    draft.ask("extract.defaults", question, 'urgency = "elective"')
+
+
 def _ask_for_the_rest(main: Table, chosen: dict[str, Choice], draft: Draft) -> None:
     spare = [profile for profile in main.profiles if profile not in [choice.profile for choice in chosen.values()]]
     if others := [f"{quoted(p.name)} ({p.distinct} values)" for p in spare if is_category(p) and p.filled == p.rows]:
@@ -154,11 +169,7 @@ def _ask_for_the_rest(main: Table, chosen: dict[str, Choice], draft: Draft) -> N
     elif "ward" not in chosen:
         draft.add("extract.defaults", "No column names the ward, so every stay is on this one.", 'ward = "Hospital"')
     if "urgency" not in chosen:
-        question = (
-            'No column gives the urgency. Set [extract.defaults] urgency to "elective" or "emergency", or name '
-            "its column."
-        )
-        draft.ask("extract.defaults", question, 'urgency = "elective"')
+        _ask_for_urgency(spare, draft)
 
 
 def propose_mapping(db: Connection, grids: Sequence[Grid], draft: Draft) -> None:

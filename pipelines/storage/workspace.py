@@ -21,8 +21,8 @@ from pipelines.runtime.home import make_private_folder
 from pipelines.runtime.parallel import cores
 from pipelines.storage.private import private_folder
 
-_DUCKDB_SHARE = 0.5
-"""Of `memory_gb`. Python and its libraries take the rest."""
+_DUCKDB_SHARE = 0.45
+"""Of `memory_gb`. Python, its libraries and Prefect's server take the rest."""
 _WORKING_FOLDER = re.compile(r"bedquota-work-([0-9a-f]{16}|[a-z0-9_]{8})")
 """As they are named here, or as version 0.1 had `mkdtemp` name them. A user's folder of a like name is not one."""
 _IN_USE = "in-use.lock"

@@ -183,3 +183,15 @@ def test_ids_that_restart_at_each_hospital_are_found_where_the_discharges_are_in
     ]
     text, _ = propose_settings(list(map(str, files)))
     assert tomllib.loads(text)["extract"]["columns"]["facility"] == "hospital"
+
+
+@pytest.mark.parametrize(("codes", "is_asked"), [(("WL", "A&E", "WL"), False), (("P", "N", "T"), True)])
+def test_an_urgency_under_an_odd_name_is_found_or_offered(tmp_path, codes, is_asked):
+    rows = "".join(
+        f"{n},Cedar,{'ab'[n % 2]},{codes[n % 3]},2024-01-{n % 20 + 1:02},2024-01-{n % 20 + 3:02}\n" for n in range(90)
+    )
+    text, questions = propose_settings(
+        [str(save(tmp_path, "stay_id,ward,procedure,Source,admitted,discharged\n" + rows))]
+    )
+    assert ('here: urgency = "Source"' if is_asked else '\nurgency = "Source"') in text and bool(questions) == is_asked
+    assert not is_asked or all(f'"{code}"' in text for code in codes)

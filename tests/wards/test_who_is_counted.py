@@ -1,0 +1,59 @@
+"""The tables say where the records lack patients, or may have them under the wrong urgency."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from data_contracts.settings import parse_settings
+from pipelines import api
+from tests.support import arrivals, day, stays
+
+DAYS = 280
+
+
+def modelled(records, settings=None):
+    settings = parse_settings(settings or {})
+    with api.ingest(records, settings) as read:
+        counts = api.count(api.clean(read, settings, day(DAYS - 1)), settings)
+    return api.estimate(counts, settings)
+
+
+def patients(name, rates, at_hour=None, dates_only=False):
+    rng = np.random.default_rng(len(name))
+    times = arrivals(rng, rates, DAYS)
+    if at_hour:
+        times = np.floor(times) + at_hour / 24
+    return stays(times, rng.gamma(2, 2, len(times)), "A", name, "elective", dates_only, DAYS)
+
+
+def doubts(models):
+    return [found.message for found in models.findings if getattr(found, "warning", "") == "doubtful_electives"]
+
+
+def test_electives_who_come_by_night_on_every_day_are_doubted_and_a_seven_day_list_is_not():
+    kinds = patients("colic", [1] * 7), patients("seven-day", [1] * 7, 8), patients("hip", [2] * 5 + [0, 0], 8)
+    (message,) = doubts(modelled(pl.concat(kinds)))
+    assert "emergencies do: colic." in message
+
+
+def test_with_dates_alone_only_a_default_urgency_is_doubted():
+    records = patients("colic", [1] * 7, dates_only=True)
+    assert not doubts(modelled(records))
+    assert doubts(modelled(records.drop("urgency"), {"extract": {"defaults": {"urgency": "elective"}}}))
+
+
+@pytest.mark.parametrize("selected_by", ["admission", "discharge", "presence"])
+def test_the_census_is_marked_wherever_it_is_notably_too_low(selected_by):
+    everyone = patients("hip", [8] * 5 + [0, 0], dates_only=True)
+    began, ended = pl.col("admitted"), pl.col("discharged")
+    kept = {
+        "admission": began >= day(70),
+        "discharge": ended >= day(70),
+        "presence": (ended >= day(70)) | ended.is_null(),
+    }
+    models = modelled(everyone.filter(kept[selected_by]), {"extract": {"selected_by": selected_by}})
+    census = models.tables["census"]
+    true = [everyone.filter(began <= night, ended.is_null() | (ended > night)).height for night in census["date"]]
+    census = census.with_columns(lacking=pl.Series(true) - pl.col("beds"))
+    assert census["lacking"].max() > 5 and census.filter(incomplete=False)["lacking"].max() <= 1
+    assert census["incomplete"].mean() < 0.2
