@@ -5,8 +5,12 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from data_contracts.frames import Tables
+import polars as pl
+
+from data_contracts.frames import Tables, schema_of
+from data_contracts.schema import Table
 from data_contracts.settings import Settings
+from data_contracts.suites import STAGES
 from pipelines.counting.counts import count_spells
 from pipelines.ingest.accounting import set_aside_file
 from pipelines.ingest.loading import RECORD_RELATIONS, load_extracts
@@ -19,6 +23,19 @@ from pipelines.released.findings import Findings
 from pipelines.runtime.duck import Connection, Schema, Workspace
 from pipelines.validation.checkpoint import checkpoint
 from pipelines.values import Codes, Counts, Records, Spells, WardHistory
+
+_ALWAYS_CHECKED = {
+    "counts",
+    "census",
+    "fits",
+    "phases",
+    "arrivals",
+    "footprint",
+    "quota",
+    "load",
+    "capacity",
+    "forecast",
+}
 
 
 @dataclass(frozen=True)
@@ -76,5 +93,16 @@ def capacity_tables(
     return tables
 
 
+def _with_blank_columns(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    absent = [column.name for column in table.columns if column.nullable and column.name not in rows.columns]
+    return rows.with_columns(pl.lit(None, schema_of(table)[name]).alias(name) for name in absent)
+
+
 def check_stage(stage: str, tables: Tables | Connection, findings: Findings) -> None:
-    findings.add(checkpoint(stage, tables if isinstance(tables, Mapping) else _main_schema(tables), Settings()))
+    """A caller need not give the tables, or the columns that may be blank, which version 0.1 did not check."""
+    if not isinstance(tables, Mapping):
+        findings.add(checkpoint(stage, _main_schema(tables), Settings()))
+        return
+    declared = {table.name: table for table in STAGES[stage]}
+    given = {name: _with_blank_columns(declared[name], rows) for name, rows in tables.items() if name in declared}
+    findings.add(checkpoint(stage, given, Settings(), optional=set(declared) - _ALWAYS_CHECKED))

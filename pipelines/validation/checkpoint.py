@@ -1,6 +1,6 @@
 """Checks a stage's tables against their suites and the site's own, and stops the run if one fails."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby
 from typing import Any
@@ -85,13 +85,20 @@ def broken_by_spells(schema: Schema, rules: Sequence[SiteSuite]) -> list[str]:
     return list(map(in_words, breaches))
 
 
-def checkpoint(stage: str, tables: Mapping[str, pl.DataFrame] | Schema, settings: Settings) -> tuple[Finding, ...]:
-    """Frames are checked in memory, and a schema's relations in place. Raises `ContractError`."""
+def checkpoint(
+    stage: str, tables: Mapping[str, pl.DataFrame] | Schema, settings: Settings, optional: Collection[str] = ()
+) -> tuple[Finding, ...]:
+    """Frames are checked in memory, and a schema's relations in place. Raises `ContractError`.
+
+    Only the `optional` tables may be absent.
+    """
     batches = Batches()
     added = site_suites(settings)
     outcomes: list[Breach | Finding] = []
     for table in suites.STAGES[stage]:
         rows = tables if isinstance(tables, Schema) else tables.get(table.name)
+        if rows is None and table.name in optional:
+            continue
         batch = None if rows is None else Batch(table.name, rows, batches)
         if lacking := _lacking(table, batch):
             outcomes += lacking

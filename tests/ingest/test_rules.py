@@ -259,7 +259,8 @@ def test_messy_files_keep_the_row_balance_and_a_census_equal_to_brute_force(tmp_
     assert cleaned.tables["nights"].filter(outcome="on_wards")["nights"].item() == in_bed.total()
 
 
-def test_check_says_what_it_understood_and_its_spells_read_back_alike(tmp_path, capsys):
+def test_check_says_what_it_understood_and_its_spells_read_back_alike(tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("BEDQUOTA_HOME", str(tmp_path / "private"))
     source = save(
         tmp_path,
         lines("a p A 1 1", "a p B 1 4", "b q A 3 -").replace("ward", "Ward Name").replace("elective", "11"),

@@ -150,7 +150,7 @@ def test_a_failed_contract_publishes_nothing_and_leaves_its_result_in_a_runs_fol
 
     def miscount(*arguments):
         counts = counted(*arguments)
-        return replace(counts, tables={"census": counts.census.with_columns(beds=-1)})
+        return replace(counts, tables={"census": counts.tables["census"].with_columns(beds=-1)})
 
     with monkeypatch.context() as patch:
         patch.setattr(api, "count_spells", miscount)

@@ -45,6 +45,7 @@ def test_a_run_is_filled_in_and_its_runner_carries_out_each_stage(tmp_path):
     assert run.findings.warnings == published["warnings"].select("warning", "ward", "message").rows(named=True)
     assert run.note in (run.folder / "report.html").read_text() and run.note.startswith("North. From records")
     check_stage("quota", run.tables, Findings())
+    check_stage("quota", {name: run.tables[name] for name in ("quota", "load", "capacity", "forecast")}, Findings())
     with pytest.raises(ContractError, match="is missing"):
         check_stage("quota", {}, Findings())
 
@@ -66,5 +67,7 @@ def test_single_stages_share_a_connection_and_a_list_of_findings(tmp_path):
         cleaned = ingest(space, [], settings, None, findings).cleaned
         assert space.db.sql("FROM spells").pl().height == cleaned.rows["rows_used"] == RECORDS.height
         check_stage("spells", space.db, findings)
-        assert count(space.db, settings, cleaned.as_of, findings).census["date"].max() == day(83)
+        counts = count(space.db, settings, cleaned.as_of, findings)
+        check_stage("counts", {"counts": counts.admissions, "census": counts.census}, findings)
+        assert counts.census["date"].max() == day(83)
     assert [row["stage"] for row in findings.quality if row["check"] == "rows_read"] == ["load", "ingest"]
