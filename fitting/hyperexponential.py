@@ -89,7 +89,9 @@ def _starts_with_another_phase(slope: Slope, fit: LocalMaximum, worth: float) ->
     if rises.max() < worth:
         return []
     gains = np.zeros((len(grid), len(_NEW_WEIGHTS)))
-    gains[rises > 0] = np.log(1 + _NEW_WEIGHTS[:, None] * (ratios[rises > 0, None] - 1)) @ weights
+    excess = ratios[rises > 0] - 1
+    for at, share in enumerate(_NEW_WEIGHTS):  # One by one, so that the arrays stay in the processor's cache.
+        gains[rises > 0, at] = np.log(1 + share * excess) @ weights
     best = gains.max(axis=1) + 1e-9 * np.tanh(rises)
     beside = np.concatenate([[-np.inf], best, [-np.inf]])
     peaks = np.flatnonzero((best > beside[:-2]) & (best >= beside[2:]) & (rises > 0))
