@@ -49,7 +49,9 @@ def forecast_peers(folder: Path) -> None:
         measure(
             [*BEDQUOTA, "backtest", extract, "--config", config, "--from", first, "--as-of", last, "--out", out, *flags]
         )
-        ours = pl.read_parquet(next(out.rglob("backtest_forecasts.parquet"))).filter(ward="All wards", model="auto")
+        ours = pl.read_parquet(next(out.rglob("backtest_forecasts.parquet"))).filter(model="auto")
+        if ours["ward"].n_unique() > 1:
+            ours = ours.filter(ward="All wards")
         by_ward = (
             bedquota.run(extract, config, last).tables["census"].filter(pl.col("date") >= date.fromisoformat(first))
         )
