@@ -64,7 +64,7 @@ $(RUNNABLE): pyproject.toml constraints.txt | $(BIN)/python
 
 $(READY): pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing the pinned libraries and the tools for testing; this takes a few minutes the first time."
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) -c constraints.txt -e ".[dev]"
 	touch $@ $(RUNNABLE)
 
 # Needs uv. Pins that still fit pyproject.toml are kept.
