@@ -85,29 +85,35 @@ _BALANCED_WITHIN = 1e-3
 """Above the solver's error, and far below one patient."""
 
 
+def rules(table: Table) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each expectation's class and arguments."""
+    if len(table.key) > 1:
+        yield "ExpectCompoundColumnsToBeUnique", {"column_list": [column.name for column in table.key]}
+    elif table.key:
+        yield "ExpectColumnValuesToBeUnique", {"column": table.key[0].name}
+    for column in table.columns:
+        own = {"column": column.name}
+        if not column.nullable:  # Range checks alone would pass a column of nulls.
+            yield "ExpectColumnValuesToNotBeNull", own
+        if column.least is not None:
+            yield "ExpectColumnValuesToBeBetween", own | {"min_value": column.least, "max_value": column.most}
+        if column.values:
+            yield "ExpectColumnValuesToBeInSet", own | {"value_set": list(column.values)}
+        if column.not_below:
+            yield "ExpectColumnPairValuesAToBeGreaterThanB", not_below(column.name, column.not_below)
+    if table.name in BALANCES:
+        within = {"min_value": -_BALANCED_WITHIN, "max_value": _BALANCED_WITHIN}
+        yield "ExpectColumnValuesToBeBetween", {"column": BALANCE, **within}
+
+
+def not_below(high: str, low: str) -> dict[str, Any]:
+    return {"column_A": high, "column_B": low, "or_equal": True, "ignore_row_if": "either_value_is_missing"}
+
+
 def expectations(table: Table) -> Iterator[Any]:
     import great_expectations.expectations as gxe
 
-    if len(table.key) > 1:
-        yield gxe.ExpectCompoundColumnsToBeUnique(column_list=[column.name for column in table.key])
-    elif table.key:
-        yield gxe.ExpectColumnValuesToBeUnique(column=table.key[0].name)
-    for column in table.columns:
-        if not column.nullable:  # Range checks alone would pass a column of nulls.
-            yield gxe.ExpectColumnValuesToNotBeNull(column=column.name)
-        if column.least is not None:
-            yield gxe.ExpectColumnValuesToBeBetween(column=column.name, min_value=column.least, max_value=column.most)
-        if column.values:
-            yield gxe.ExpectColumnValuesToBeInSet(column=column.name, value_set=list(column.values))
-        if column.not_below:
-            yield gxe.ExpectColumnPairValuesAToBeGreaterThanB(
-                column_A=column.name,
-                column_B=column.not_below,
-                or_equal=True,
-                ignore_row_if="either_value_is_missing",
-            )
-    if table.name in BALANCES:
-        yield gxe.ExpectColumnValuesToBeBetween(column=BALANCE, min_value=-_BALANCED_WITHIN, max_value=_BALANCED_WITHIN)
+    return (getattr(gxe, name)(**arguments) for name, arguments in rules(table))
 
 
 def suite_of(name: str, members: Iterable[Any]) -> Any:

@@ -48,18 +48,23 @@ class Batch:
         """Of a relation."""
         return set(self._select(f"SELECT ward FROM {self.table} GROUP BY ALL HAVING count(*) >= {fewest_rows}")["ward"])
 
-    def opened(self, for_site: bool) -> Any:
-        """Great Expectations' own batch. A frame is seen as it is published, with its balance for our own suites."""
-        if isinstance(self.rows, Schema):
-            return batch_in_place(self.batches.context, self.rows, self.table)
+    def frame(self, for_site: bool) -> pl.DataFrame:
+        """As it is published, with its balance for our own suites."""
+        assert isinstance(self.rows, pl.DataFrame)
         # pandas reads NaN as missing, which a nullable column would pass.
         frame = rounded(self.rows).with_columns(pl.col(pl.Float64).fill_nan(float("inf")))
-        if not for_site and self.table in suites.BALANCES:
-            with duckdb.connect() as db:
-                added = f"*, {suites.BALANCES[self.table].sql} AS {suites.BALANCE}"
-                frame = db.from_arrow(frame.to_arrow()).project(added).pl()
+        if for_site or self.table not in suites.BALANCES:
+            return frame
+        with duckdb.connect() as db:
+            added = f"*, {suites.BALANCES[self.table].sql} AS {suites.BALANCE}"
+            return db.from_arrow(frame.to_arrow()).project(added).pl()
+
+    def opened(self, for_site: bool) -> Any:
+        """Great Expectations' own batch."""
+        if isinstance(self.rows, Schema):
+            return batch_in_place(self.batches.context, self.rows, self.table)
         # The library reads a bound such as 2024-01-01 as a date, which it cannot compare with pandas' own.
-        return self.batches.frames.get_batch({"dataframe": frame.to_pandas(date_as_object=for_site)})
+        return self.batches.frames.get_batch({"dataframe": self.frame(for_site).to_pandas(date_as_object=for_site)})
 
 
 class Batches:
