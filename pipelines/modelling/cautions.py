@@ -55,21 +55,21 @@ def _day_cases(counts: Counts, models: list[GroupModel], settings: Settings) -> 
             yield Caution("midnight_count", message, ward)
 
 
-def _come_unplanned(model: GroupModel, settings: Settings) -> bool:
+def _come_unplanned(model: GroupModel, counts: Counts, settings: Settings) -> bool:
     """On every day of the week, and in the small hours. Dates alone are no proof against a column of urgencies."""
     rates = model.arrivals.rates
     if model.own_stays < _ENOUGH_TO_TELL or rates.min() < _QUIETEST_DAY * rates.mean():
         return False
     times = model.times.get(model.group.ward)
-    if times is None or settings.fit.usual_hours or settings.ward(model.group.ward).usual_hours:
+    if times is None or counts.wards[model.group.ward].clock != "recorded":
         return settings.extract.defaults.urgency == "elective"
     return bool(times.coming[_SMALL_HOURS].sum() >= _IN_THE_SMALL_HOURS)
 
 
-def _doubtful_electives(models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
+def _doubtful_electives(counts: Counts, models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
     names = defaultdict(list)
     for model in models:
-        if model.group.urgency == "elective" and _come_unplanned(model, settings):
+        if model.group.urgency == "elective" and _come_unplanned(model, counts, settings):
             names[model.group.ward].append(model.group.patient_type)
     for ward, own in names.items():
         message = (
@@ -172,7 +172,7 @@ def model_cautions(
     if not by_discharge:
         yield from stay_shift_cautions(counts, models)
     of_open_wards = [model for model in models if model.group.ward not in window.shut]
-    yield from _doubtful_electives(of_open_wards, settings)
+    yield from _doubtful_electives(counts, of_open_wards, settings)
     yield from _case_mixes(of_open_wards, settings)
     yield from _day_cases(counts, models, settings)
     yield from _weak_fits(of_open_wards, settings.fit.min_stays)

@@ -36,6 +36,13 @@ def test_electives_who_come_by_night_on_every_day_are_doubted_and_a_seven_day_li
     assert "emergencies do: colic." in message
 
 
+def test_usual_hours_stand_in_for_no_recorded_time_of_arrival():
+    usual = {"fit": {"usual_hours": {"admitted": 3, "discharged": 11}}}
+    assert not doubts(modelled(patients("colic", [1] * 7, dates_only=True), usual))
+    assert not doubts(modelled(patients("seven-day", [1] * 7, 8), usual))
+    assert doubts(modelled(patients("colic", [1] * 7), usual))
+
+
 def test_with_dates_alone_only_a_default_urgency_is_doubted():
     records = patients("colic", [1] * 7, dates_only=True)
     assert not doubts(modelled(records))
