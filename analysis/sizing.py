@@ -13,11 +13,10 @@ from dataclasses import dataclass
 from heapq import heappop, heappush
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from analysis.arrays import Floats, Ints
 from analysis.demand import Demand, Schedules
+from analysis.linked import part_numbers
 from analysis.replay import as_recorded, on_quota_days, to_quota
 from analysis.simulation import arrival_times
 
@@ -165,14 +164,6 @@ class WardsToSize:
     seed: int
 
 
-def _linked(wards: Sequence[str], routes: Sequence[Sequence[str]]) -> dict[str, int]:
-    """A number for each ward, which is the same for those that the routes join."""
-    position = {ward: at for at, ward in enumerate(wards)}
-    links = np.array([(position[route[0]], position[ward]) for route in routes for ward in route], int).reshape(-1, 2)
-    graph = sparse.coo_array((np.ones(len(links)), tuple(links.T)), shape=(len(wards), len(wards)))
-    return dict(zip(wards, connected_components(graph, directed=False)[1].tolist(), strict=True))
-
-
 def wards_to_size(
     wards: Mapping[str, WardToSize], demands: Sequence[Demand], now: Schedules, quota: Schedules, seed: int
 ) -> list[WardsToSize]:
@@ -181,7 +172,7 @@ def wards_to_size(
     cycle_days = len(demands[0].footprint.beds)
     first = replay_days * math.ceil(max(_fill_days(demand, cycle_days) for demand in demands) / replay_days)
     routes = [[ward for ward in demand.footprint.wards if ward in wards] for demand in demands]
-    part_of = _linked(list(wards), routes)
+    part_of = part_numbers(list(wards), [(route[0], ward) for route in routes for ward in route])
     of_ward, of_part = defaultdict(list), defaultdict(list)
     for demand, current, planned, route in zip(demands, now, quota, routes, strict=True):
         for ward in route:

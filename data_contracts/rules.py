@@ -9,6 +9,8 @@ class Rule:
     meaning: str
     remedy: str = ""
     """Given for faults, which are the rows that count toward `max_set_aside`."""
+    gives_way: bool = False
+    """Another row stands in its place, so it cannot be why no row is usable."""
 
 
 def _fault(meaning: str, remedy: str) -> Rule:
@@ -17,6 +19,10 @@ def _fault(meaning: str, remedy: str) -> Rule:
 
 def _left_out(meaning: str) -> Rule:
     return Rule("set_aside", meaning)
+
+
+def _giving_way(meaning: str) -> Rule:
+    return Rule("set_aside", meaning, gives_way=True)
 
 
 _DATES = "Check [extract.columns] and [extract] date_order, or export dates as 2024-03-25 14:30."
@@ -84,9 +90,11 @@ RULES = {
     "ignored_ward": _left_out("Its ward is one to ignore."),
     "ignored_urgency": _left_out("Its urgency code is one to ignore."),
     "cancelled": _left_out("The stay, or the event, was cancelled."),
-    "repeated_row": _left_out("Another row has the same stay id and start. A finished row wins, then the last."),
-    "replaced_by_later_file": _left_out("A later file has a newer version of the stay."),
-    "conflicting_ends": _left_out("Another row of its file gives the stay the same start and a later end, which wins."),
+    "repeated_row": _giving_way("Another row has the same stay id and start. A finished row wins, then the last."),
+    "replaced_by_later_file": _giving_way("A later file has a newer version of the stay."),
+    "conflicting_ends": _giving_way(
+        "Another row of its file gives the stay the same start and a later end, which wins."
+    ),
     "cancellation": _left_out("The row cancels an event."),
     "other_event": _left_out("The event moves no patient, as an update or a census does not."),
     "admitted_before_log": _left_out("The event is of a stay that began before the log does."),

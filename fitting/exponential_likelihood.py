@@ -43,7 +43,7 @@ def _log_ended_within(u: Floats) -> Floats:
     return np.array([np.log(ended), slope, slope * (1 - u - slope)])
 
 
-def _log_shares(log_weights: Floats) -> Floats:
+def log_shares(log_weights: Floats) -> Floats:
     return log_weights - np.logaddexp.reduce(log_weights, axis=-1, keepdims=True)
 
 
@@ -144,7 +144,7 @@ class Likelihood:
         """`_coefficients`, with each phase's log share added to its a."""
         log_weights, log_rates = halves(point)
         terms = self._coefficients(log_rates)
-        terms[0, ..., :_TIME] += _log_shares(log_weights)[..., None]
+        terms[0, ..., :_TIME] += log_shares(log_weights)[..., None]
         return terms
 
     def _posterior(self, mixed: Floats) -> tuple[Floats, Floats]:
@@ -186,7 +186,7 @@ class Likelihood:
             by_piece = [piece._sums(mixed) for piece in self._pieces()]
             value, moments, squared_score, outer = (np.sum(sums, axis=0) for sums in zip(*by_piece, strict=True))
         members = moments[..., :_TIME].sum(axis=-1)
-        probabilities = np.exp(_log_shares(halves(point)[0]))
+        probabilities = np.exp(log_shares(halves(point)[0]))
         expected = members.sum(axis=-1, keepdims=True) * probabilities
         by_weight, by_rate = members - expected, np.vecdot(moments, mixed[1])
         phases = members.shape[-1]

@@ -151,10 +151,14 @@ def fit_batch(batch: Sequence[ToFit], min_stays: int, cycle_days: int) -> list[G
     """With fewer than `min_stays`, a group's c_a² is drawn toward 1."""
     lengths = [each.evidence.stays.lengths for each in batch]
     candidates = [Candidates(each.evidence.stays.nights, each.evidence.patterns[-1]) for each in batch]
-    wanting = [at for at, each in enumerate(batch) if each.model == "hyperexponential"]
+    mixtures = fit_mixtures(lengths, None)
+    for own, sample, mixture in zip(candidates, lengths, mixtures, strict=True):
+        if sample.whole_nights:
+            own.mixtures[None] = mixture
+    wanting = [at for at, each in enumerate(batch) if each.model == "hyperexponential" and not lengths[at].whole_nights]
     for at, fitted in zip(wanting, with_mixtures([candidates[at] for at in wanting], None), strict=True):
         candidates[at] = fitted
-    fitted_together = zip(batch, candidates, fit_mixtures(lengths, None), summarise_each(lengths), strict=True)
+    fitted_together = zip(batch, candidates, mixtures, summarise_each(lengths), strict=True)
     return [_fit_group(*parts, min_stays, cycle_days) for parts in fitted_together]
 
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from analysis.arrays import Floats
 from fitting.climbing import LocalMaximum, Slope, climb
-from fitting.exponential_likelihood import Likelihood, halves
+from fitting.exponential_likelihood import Likelihood, halves, log_shares
 from fitting.sample import Sample
 
 MOST_PHASES = 4
@@ -80,7 +80,7 @@ def _starts_with_another_phase(slope: Slope, fit: LocalMaximum, worth: float) ->
     """None at all where no mixture can gain `worth`."""
     weights, slowest, fastest = slope.likelihood.weights, slope.slowest, slope.fastest
     log_weights, log_rates = halves(fit.point)
-    log_weights = log_weights - np.logaddexp.reduce(log_weights)
+    log_weights = log_shares(log_weights)
     grid = np.linspace(slowest, fastest, 3 + int(2.5 * (fastest - slowest)))
     grid = np.sort(np.concatenate([grid, log_rates - 0.1, log_rates + 0.1]).clip(slowest, fastest))
     ratios = slope.likelihood.ratios(fit.point, grid)
@@ -130,7 +130,7 @@ def _with_another_phase(
 
 def _as_fit(found: LocalMaximum, phases: int | None, price: float) -> HyperexponentialFit:
     log_weights, log_rates = halves(found.point)
-    probabilities = np.exp(log_weights - np.logaddexp.reduce(log_weights))
+    probabilities = np.exp(log_shares(log_weights))
     # Where further phases add nothing, those asked for share the largest one.
     copies = np.ones(len(log_rates), int)
     copies[probabilities.argmax()] += (phases or len(copies)) - len(copies)

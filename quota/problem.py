@@ -1,6 +1,6 @@
 """The planning problem of equations 8 to 14, and its matrix form."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from analysis.arrays import Floats
 from analysis.footprint import Footprint
+from analysis.linked import part_numbers
 
 TypeKey = tuple[str, str]
 """The admitting ward and the patient type."""
@@ -204,26 +204,19 @@ class Problem:
 
     def parts(self) -> list["Problem"]:
         """The problems into which this one falls: they share no ward, no limit and no surgeon."""
-        node = {planned.key: index for index, planned in enumerate(self.types)}
-        ward_node = {ward.name: len(node) + index for index, ward in enumerate(self.wards)}
-        links = [(node[t.key], ward_node[ward]) for t in self.types for ward in t.footprint.wards]
-        links += [(node[next(iter(limit.use))], node[key]) for limit in self.limits for key in limit.use]
-        first_of: dict[str, int] = {}
+        links: list[tuple[Hashable, Hashable]] = [(t.key, ward) for t in self.types for ward in t.footprint.wards]
+        links += [(next(iter(limit.use)), key) for limit in self.limits for key in limit.use]
+        first_of: dict[str, Hashable] = {}
         for planned in self.types:
             if planned.habit and planned.habit.surgeon is not None:
-                links.append((first_of.setdefault(planned.habit.surgeon, node[planned.key]), node[planned.key]))
-        if not links:
-            return []
-        size = len(node) + len(ward_node)
-        graph = sparse.coo_array((np.ones(len(links)), tuple(zip(*links, strict=True))), shape=(size, size))
-        part_of = connected_components(graph, directed=False)[1].tolist()
-        limit_parts = [part_of[node[next(iter(limit.use))]] for limit in self.limits]
+                links.append((first_of.setdefault(planned.habit.surgeon, planned.key), planned.key))
+        part_of = part_numbers([*(t.key for t in self.types), *(ward.name for ward in self.wards)], links)
         return [
             replace(
                 self,
-                types=tuple(t for t in self.types if part_of[node[t.key]] == part),
-                wards=tuple(w for w in self.wards if part_of[ward_node[w.name]] == part),
-                limits=tuple(x for x, at in zip(self.limits, limit_parts, strict=True) if at == part),
+                types=tuple(t for t in self.types if part_of[t.key] == part),
+                wards=tuple(w for w in self.wards if part_of[w.name] == part),
+                limits=tuple(limit for limit in self.limits if part_of[next(iter(limit.use))] == part),
             )
-            for part in sorted(set(part_of[: len(node)]))
+            for part in sorted({part_of[t.key] for t in self.types})
         ]

@@ -2,11 +2,10 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from data_contracts.errors import InputError, PassingError
+from data_contracts.errors import InputError
 from data_contracts.findings import Caution, Finding, cautions, row_counts
 from data_contracts.settings import Settings
 from data_contracts.settings.file import read_settings
@@ -20,7 +19,7 @@ from pipelines.outputs import terminal
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import one_row
 from pipelines.sources.layouts import known_layouts
-from pipelines.sources.paths import find_files
+from pipelines.sources.paths import files_at_hand
 from pipelines.storage.private import without_store
 from pipelines.values import Bookings, Source, Spells
 
@@ -99,13 +98,9 @@ def _counting_findings(spells: Spells, settings: Settings) -> tuple[Finding, ...
 
 
 def _refuse_to_overwrite(target: Path | None, inputs: Sequence[str | Path | None]) -> None:
-    """`inputs` are files, folders or globs. One that is missing is reported when it is read."""
-    if target is None or not target.exists():
-        return
-    for given in filter(None, inputs):
-        with suppress(PassingError):
-            if any(target.samefile(file) for file in find_files([given])):
-                raise InputError(f"--spells would overwrite {target}, which is one of the inputs. Give another name.")
+    """`inputs` are files, folders or globs."""
+    if target and target.exists() and any(map(target.samefile, files_at_hand(filter(None, inputs)))):
+        raise InputError(f"--spells would overwrite {target}, which is one of the inputs. Give another name.")
 
 
 def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spells: Path | None) -> None:

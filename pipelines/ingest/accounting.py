@@ -93,7 +93,7 @@ def stop_if_faulty(
     else:
         lines = ["There are no usable rows."]
         for rule, rows in spells.rows.items():
-            if RULES[rule].action == "set_aside" and rule not in faults and rule != "repeated_row":
+            if RULES[rule].action == "set_aside" and rule not in faults and not RULES[rule].gives_way:
                 remedy = "Give a later --as-of." if rule == "after_as_of" else "Check the settings."
                 lines.append(f"  {rows:,} {rule}. {RULES[rule].meaning} {remedy}")
     lines += _describe_faults(db, faults, source)

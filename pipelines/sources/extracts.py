@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,7 @@ from data_contracts.settings.extract import ExtractSettings
 from pipelines.sources import archive, limits
 from pipelines.sources.frame import frame_fingerprint, open_frame
 from pipelines.sources.grid import Grid
-from pipelines.sources.paths import find_files
+from pipelines.sources.paths import files_at_hand, find_files
 from pipelines.sources.registry import reader_of
 from pipelines.values import Extract, Fingerprint, Frame
 
@@ -27,11 +26,8 @@ def find_extracts(extracts: Sequence[Extract]) -> list[Path | Frame]:
 
 
 def without_bookings(found: Sequence[Path | Frame], bookings: Sequence[Path]) -> list[Path | Frame]:
-    """The bookings may be exported to the extracts' folder. One that is missing is reported when they are read."""
-    booking_files = set()
-    for pattern in bookings:
-        with suppress(PassingError):
-            booking_files |= {path.resolve() for path in find_files([pattern])}
+    """The bookings may be exported to the extracts' folder."""
+    booking_files = {path.resolve() for path in files_at_hand(bookings)}
     return [file for file in found if isinstance(file, Frame) or file.resolve() not in booking_files]
 
 

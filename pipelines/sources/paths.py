@@ -4,7 +4,8 @@ import glob
 import os
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from data_contracts.errors import PassingError
@@ -41,6 +42,15 @@ def find_files(extracts: Sequence[str | Path]) -> list[Path]:
         if not found:
             raise PassingError(f"{absent} Check the path.")
         files += sorted(found, key=natural_order)
+    return files
+
+
+def files_at_hand(extracts: Iterable[str | Path]) -> list[Path]:
+    """Those of `find_files` that exist. One that is missing is reported when it is read."""
+    files = []
+    for extract in extracts:
+        with suppress(PassingError):
+            files += find_files([extract])
     return files
 
 

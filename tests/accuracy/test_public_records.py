@@ -52,7 +52,8 @@ def test_neuro_plans_its_units_together_and_keeps_sunday_open(tmp_path):
     assert patients_moved(tables) <= 11 and rises["quota_beds"].max() <= 0.4
     direct = direct_census(NEURO[0], "FECHA_INGRESO", "FECHAALTA", "%d-%m-%Y")
     assert all(beds == direct.get(day, 0) for day, beds in tables["census"].group_by("date").agg(pl.sum("beds")).rows())
-    shifted = tables["warnings"].filter(pl.col("warning").is_in(["volume_shift", "trend"]))
+    shifted = tables["warnings"].filter(warning="volume_shift")
+    assert shifted["ward"].to_list() == ["PENSIONADO ADULTO"]
     load = (
         tables["load"]
         .join(shifted, on="ward", how="anti")
