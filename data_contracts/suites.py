@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import polars as pl
+
 from data_contracts import tables
 from data_contracts.schema import Table
 
@@ -51,29 +53,29 @@ STAGES = {
 class Balance:
     """A sum over several rows that must come to 0."""
 
-    sql: str
+    amount: pl.Expr
     column: str
     rule: str
 
 
 BALANCES = {
     "nights": Balance(
-        "sum(CASE WHEN action = 'read' THEN nights ELSE -nights END) OVER ()",
+        pl.when(action="read").then("nights").otherwise(-pl.col("nights")).sum(),
         "nights",
         "those read must equal those used and set aside",
     ),
     "phases": Balance(
-        "sum(probability) OVER (PARTITION BY ward, patient_type, urgency) - 1",
+        pl.sum("probability").over("ward", "patient_type", "urgency") - 1,
         "probability",
         "must sum to 1 over a group's phases",
     ),
     "slots": Balance(
-        "booked + standby + open_slots - overbooked - quota",
+        pl.sum_horizontal("booked", "standby", "open_slots") - pl.sum_horizontal("overbooked", "quota"),
         "open_slots",
         "with booked and standby, must add up to quota and overbooked",
     ),
     "quota": Balance(
-        "sum(quota - optimal_admissions) OVER (PARTITION BY ward, patient_type)",
+        (pl.col("quota") - pl.col("optimal_admissions")).sum().over("ward", "patient_type"),
         "quota",
         "must sum to the type's volume, as optimal_admissions does",
     ),

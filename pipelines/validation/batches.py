@@ -55,9 +55,7 @@ class Batch:
         frame = rounded(self.rows).with_columns(pl.col(pl.Float64).fill_nan(float("inf")))
         if for_site or self.table not in suites.BALANCES:
             return frame
-        with duckdb.connect() as db:
-            added = f"*, {suites.BALANCES[self.table].sql} AS {suites.BALANCE}"
-            return db.from_arrow(frame.to_arrow()).project(added).pl()
+        return frame.with_columns(suites.BALANCES[self.table].amount.alias(suites.BALANCE))
 
     def opened(self, for_site: bool) -> Any:
         """Great Expectations' own batch."""
