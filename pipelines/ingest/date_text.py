@@ -10,10 +10,12 @@ from data_contracts.errors import InputError
 ORDERS = ("dmy", "mdy", "ymd")
 PLACEHOLDER = date.max
 """What 9999-12-31, 1900-01-01 and their like are read as."""
+_LETTER = r"[A-Za-z\x{c0}-\x{1fff}\x{3040}-\x{d7ff}]"
+"""Of nearly any script. DuckDB takes longer to compile Unicode's own class than to read a night's file."""
 DAY_PATTERN = (
-    r"^(?:\pL{2,9}\.?,? +)?(?:\d{1,4}[-/. ]\d{1,2}[-/. ]\d{1,4}|\d{1,4}(?:st|nd|rd|th)?[-/. ]*\pL{3,}[-/., ]*\d{1,4}"
+    r"^(?:\pL{2,}\.?,? +)?(?:\d{1,4}[-/. ]\d{1,2}[-/. ]\d{1,4}|\d{1,4}(?:st|nd|rd|th)?[-/. ]*\pL{3,}[-/., ]*\d{1,4}"
     r"|\pL{3,}\.?[-/ ]*\d{1,2}(?:st|nd|rd|th)?[-/, ]+\d{2,4})|^(?:\d{5,8}|[012]$)"
-)
+).replace(r"\pL", _LETTER)
 """For DuckDB: the part of a value that gives the day. The rest gives the time."""
 
 _MONTH_NAMES = (

@@ -143,6 +143,9 @@ FORMS = {
             "%Y-%m-%d %H:%M:%S CEST",
             "%A, %B %d, %Y %I:%M %p",
             "%a %d %B %Y %H:%M",
+            "Donnerstag, %d.%m.%Y %H:%M",
+            "Miércoles %d/%m/%Y %H:%M",
+            "Пт, %d.%m.%Y %H:%M",
         )
     },
     "serials": text(serial),
