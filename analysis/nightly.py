@@ -57,11 +57,13 @@ class NightlyRoute:
         leaving, moves = self.leaving[weekdays, bands].clip(1e-6, 1 - 1e-6), self.moves[weekdays, bands]
         shares, staying = np.zeros((2, 7, days, len(self.wards)))
         share = np.eye(len(self.wards))[[0] * 7]
+        wanted = self.hazard[..., None].clip(0, 1 - 1e-9)
+        both_leave, both_stay = leaving * wanted, (1 - leaving) * (1 - wanted)
         for day in range(days):
-            own, wanted = leaving[:, day], self.hazard[:, day, None].clip(0, 1 - 1e-9)
-            mean = (share * own).sum(axis=1, keepdims=True)
-            staying[:, day] = np.where(wanted < mean, 1 - own * wanted / mean, (1 - own) * (1 - wanted) / (1 - mean))
-            share = ((share * staying[:, day])[:, None] @ moves[:, day])[:, 0]
+            mean = np.vecdot(share, leaving[:, day])[:, None]
+            stays = np.where(wanted[:, day] < mean, 1 - both_leave[:, day] / mean, both_stay[:, day] / (1 - mean))
+            staying[:, day] = stays
+            share = ((share * stays)[:, None] @ moves[:, day])[:, 0]
             shares[:, day] = share = share / share.sum(axis=1, keepdims=True)
         return survival * shares, staying
 
