@@ -7,9 +7,9 @@ from statistics import median
 from time import perf_counter
 
 import duckdb
-from measure import BEDQUOTA, Cost, measure, report
+from measure import Cost, report
 from records import LONG_TAILED_AS_OF, connected_hospital, write_long_tailed_stays, write_stays
-from runs import run, stage_times
+from runs import run, run_again, stage_times
 
 from data_contracts.settings import parse_settings
 from pipelines import api
@@ -72,12 +72,8 @@ def connected(_folder: Path) -> None:
 def _second_night(folder: Path, history: Path, night: Path) -> Cost:
     """The first loads the `history` into a new store, and makes the quota."""
     folder.mkdir()
-    config = folder / "settings.toml"
-    config.write_text('[store]\npath = "private/stays.duckdb"')
-    first, second = (
-        measure([*BEDQUOTA, "run", extract, "--config", config, "--out", folder / "out"])
-        for extract in (history, night)
-    )
+    first = run(folder, history, '[store]\npath = "private/stays.duckdb"')
+    second = run_again(folder, night)
     report(f"The first night, {folder.name}", first, "", "")
     report(f"The second's stages, {folder.name}", stage_times(folder / "out"), "", "")
     shutil.rmtree(folder)

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 from time import perf_counter
 
-from measure import BEDQUOTA, measure, python, report
+from measure import BEDQUOTA, Cost, measure, python, report
 from records import write_stays
 
 import bedquota
@@ -23,10 +23,15 @@ def stage_times(out: Path) -> str:
     return ", ".join(f"{name} {seconds:.1f} s" for name, seconds in timings.items())
 
 
-def run(folder: Path, extract: Path, settings: str = "", *flags: str):
+def run_again(folder: Path, extract: Path, *flags: str) -> Cost:
+    """With the settings and the output that the folder holds."""
+    return measure([*BEDQUOTA, "run", extract, "--config", folder / "settings.toml", "--out", folder / "out", *flags])
+
+
+def run(folder: Path, extract: Path, settings: str = "", *flags: str) -> Cost:
     (folder / "settings.toml").write_text(settings)
     shutil.rmtree(folder / "out", ignore_errors=True)
-    return measure([*BEDQUOTA, "run", extract, "--config", folder / "settings.toml", "--out", folder / "out", *flags])
+    return run_again(folder, extract, *flags)
 
 
 def startup(_folder: Path) -> None:

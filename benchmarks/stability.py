@@ -3,7 +3,6 @@
 import tomllib
 from datetime import date, timedelta
 from pathlib import Path
-from unittest.mock import patch
 
 from measure import report
 from runs import BRISTOL
@@ -20,9 +19,7 @@ def stability(folder: Path) -> None:
     quotas, volumes = [], []
     for night in range(365):
         job = folder_job([BRISTOL / "hip_knee.csv"], settings, folder, date(2019, 1, 1) + timedelta(night))
-        # The contracts take a third of the time, and decide nothing.
-        with patch("pipelines.api.checkpoint", return_value=()):
-            run = run_into(folder, job, api.Stages())
+        run = run_into(folder, job, api.Stages())
         quotas.append(run.tables["quota"].select("patient_type", "cycle_day", "quota").rows())
         volumes.append(run.tables["quota"]["quota"].sum())
     changes = sum(quotas[night] != quotas[night - 1] for night in range(1, len(quotas)))
