@@ -9,7 +9,8 @@ import pytest
 
 from data_contracts.errors import InputError, PassingError
 from pipelines import api
-from tests.support import ROOT, as_settings, clean, day, figures, run, save, small_hospital
+from tests.processes import is_killed
+from tests.support import as_settings, clean, day, figures, run, save, small_hospital
 
 RECORDS = small_hospital(weeks=20)
 
@@ -145,10 +146,7 @@ add(sys.argv[1], sys.argv[2], more="".join(sys.argv[4:]))
 def test_a_load_killed_midway_leaves_the_store_as_it_was(tmp_path, before_statement):
     add(tmp_path, save(tmp_path, known_on(RECORDS, 100)))
     before, night = stored(tmp_path), save(tmp_path, known_on(RECORDS, 120))
-    killed = subprocess.run(
-        [sys.executable, "-c", KILLED_LOAD, tmp_path, night, before_statement], cwd=ROOT, check=False
-    )
-    assert killed.returncode == -9 and stored(tmp_path).equals(before)
+    assert is_killed(KILLED_LOAD, tmp_path, night, before_statement) and stored(tmp_path).equals(before)
     add(tmp_path, night)
     assert stored(tmp_path).height == known_on(RECORDS, 120).height
 

@@ -1,7 +1,5 @@
 """One hospital's history, dealt into files of every kind that come late, twice, or spoilt."""
 
-import subprocess
-import sys
 from datetime import timedelta
 
 import numpy as np
@@ -14,7 +12,8 @@ from pipelines.counting.counts import count_spells
 from pipelines.ingest.spells import make_spells
 from tests.ingest.test_store import KILLED_LOAD
 from tests.nights.site import Site, date_of, described, direct_census, dump
-from tests.support import ROOT, small_hospital
+from tests.processes import is_killed
+from tests.support import small_hospital
 
 NIGHTS = 16
 NAMES = (
@@ -104,9 +103,7 @@ def check_a_history(folder, seed):
         if night == killed:
             statement = rng.choice(["INSERT INTO store.sightings", "COMMIT", "CHECKPOINT"])
             arguments = [site.folder, files[night], statement, site.config.read_text().split("[nightly]")[0]]
-            assert (
-                subprocess.run([sys.executable, "-c", KILLED_LOAD, *arguments], cwd=ROOT, check=False).returncode == -9
-            )
+            assert is_killed(KILLED_LOAD, *arguments)
         site.load(files[night])
         come.add(night)
         site.configure("")

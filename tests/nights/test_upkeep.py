@@ -1,8 +1,6 @@
 """`bedquota store`, retention, and the migration from format 1."""
 
 import shutil
-import subprocess
-import sys
 import tarfile
 from pathlib import Path
 
@@ -14,8 +12,9 @@ from data_contracts.errors import InputError
 from pipelines.storage.store import backup_of
 from tests.ingest.test_store import delta, known_on
 from tests.nights.site import STILL_IN, Site, changes, date_of, described, dump
+from tests.processes import is_killed
 from tests.released import make_site
-from tests.support import ROOT, save
+from tests.support import save
 
 pytestmark = pytest.mark.slow
 
@@ -160,8 +159,7 @@ Site(sys.argv[1]).load()
 
 @pytest.mark.parametrize("after", ["copyfileobj", "settle", "commit", "replace_attached"])
 def test_a_migration_survives_a_kill(released, after):
-    killed = subprocess.run([sys.executable, "-c", KILLED_MIGRATION, released.folder, after], cwd=ROOT, check=False)
-    assert killed.returncode == -9
+    assert is_killed(KILLED_MIGRATION, released.folder, after)
     released.load(released.file("102.csv", delta(make_site.RECORDS, 102)))
     assert released.stays() == as_stays(known_on(make_site.RECORDS, 102))
     left = sorted(path.name for path in released.store.parent.glob("stays*"))

@@ -2,8 +2,6 @@ import errno
 import hashlib
 import json
 import os
-import subprocess
-import sys
 import threading
 from pathlib import Path
 
@@ -18,7 +16,8 @@ from data_contracts.tables import PUBLISHED
 from pipelines.cli import main
 from pipelines.outputs import publishing
 from pipelines.storage import files, folders
-from tests.support import HOSTILE, ROOT, day, hostile_hospital, read_folder, run, save, small_hospital
+from tests.processes import exit_status, start
+from tests.support import HOSTILE, day, hostile_hospital, read_folder, run, save, small_hospital
 
 pytestmark = pytest.mark.slow
 RECORDS = small_hospital(weeks=12)
@@ -51,13 +50,12 @@ def dying(*arguments, **options):
     return calls[-1]
 
 setattr(module, name, dying)
-importlib.import_module("pipelines.api").checkpoint = lambda *_: ()  # Importing the checks would take half the time.
 run(sys.argv[1], Path(sys.argv[1], "extract.csv"), as_of=day(80))
 """
 
 
 def start_run(folder, function="api.load_extracts", call=0):
-    return subprocess.Popen([sys.executable, "-c", KILLED_RUN, folder, function, str(call)], cwd=ROOT)
+    return start(KILLED_RUN, folder, function, call)
 
 
 def test_killing_a_run_at_each_stage_leaves_latest_whole(tmp_path):
@@ -66,10 +64,10 @@ def test_killing_a_run_at_each_stage_leaves_latest_whole(tmp_path):
     first = whole_run(out)
     stages = [(f"api.{name}", 1) for name in ("load_extracts", "make_spells", "count_spells", "model_counts", "advise")]
     for function, call in [*stages, ("storage.files.write_csv", 5), ("storage.folders._flush", 2)]:
-        assert start_run(tmp_path, function, call).wait() == -9
+        assert exit_status(start_run(tmp_path, function, call)) == -9
         assert whole_run(out) == first
     assert main(["status", "--out", str(out)]) == 1
-    assert start_run(tmp_path, "storage.folders._exchange", 1).wait() == -9
+    assert exit_status(start_run(tmp_path, "storage.folders._exchange", 1)) == -9
     second = whole_run(out)
     run(tmp_path, RECORDS, as_of=day(80))
     history = read_folder(out / "history")["quota_history"]
@@ -80,10 +78,10 @@ def test_killing_a_run_at_each_stage_leaves_latest_whole(tmp_path):
 def test_two_runs_at_once_take_turns_and_a_reader_always_finds_a_run(tmp_path):
     run(tmp_path, RECORDS, as_of=day(80))
     runs, seen = [start_run(tmp_path), start_run(tmp_path)], set()
-    while any(process.poll() is None for process in runs):
+    while any(process.is_alive() for process in runs):
         seen.add(json.loads((tmp_path / "out" / "latest" / "manifest.json").read_text())["run_id"])
         threading.Event().wait(0.002)
-    assert [process.returncode for process in runs] == [0, 0]
+    assert list(map(exit_status, runs)) == [0, 0]
     assert len(seen | {whole_run(tmp_path / "out")}) == 3
     assert read_folder(tmp_path / "out" / "history")["quota_history"]["run_id"].n_unique() == 3
 
