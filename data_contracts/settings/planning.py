@@ -123,6 +123,9 @@ class PlanSettings(Section):
             raise ValueError(f"{day} is not a Monday")
         return day
 
+    def days_from_cycle_start(self, day: date) -> int:
+        return (day - self.cycle_start).days
+
 
 class WardSettings(Section):
     beds: int | None = Field(None, ge=1)

@@ -10,7 +10,6 @@ from data_contracts.settings.planning import Period
 from fitting.groups import GroupModel
 from pipelines.counting.counts import count_spells
 from pipelines.ingest.spells import spells_known_on
-from pipelines.modelling.calendar import first_cycle_day
 from pipelines.modelling.demands import learnt_demands
 from pipelines.modelling.groups import fit_groups
 from pipelines.modelling.history import ward_histories
@@ -68,7 +67,7 @@ class Origin:
     @property
     def tomorrow_in_cycles(self) -> int:
         """The days from `[plan] cycle_start` to the day after the origin."""
-        return first_cycle_day(self.counts.window.as_of + timedelta(1), self.settings)
+        return self.settings.plan.days_from_cycle_start(self.counts.window.as_of + timedelta(1))
 
     def plan(self, demands: list[Demand], replay: str) -> Plan | None:
         """Without the wards whose limits allow no quota, of which the user is told. None if that leaves no ward."""

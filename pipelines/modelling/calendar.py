@@ -16,11 +16,6 @@ AHEAD_DAYS = 7 * (PLAN_WEEKS + 1)
 """To the end of the last week of `bed_plan`, whichever weekday the as-of date is."""
 
 
-def first_cycle_day(first: date, settings: Settings) -> int:
-    """The days from `[plan] cycle_start` to `first`."""
-    return (first - settings.plan.cycle_start).days
-
-
 def declared_closed(settings: Settings, ward: str, urgency: str, dates: list[date]) -> Bools:
     return np.array(settings.in_closure(ward, dates)) & (urgency == "elective")
 
@@ -38,7 +33,7 @@ def fit_rhythms(counts: Counts, settings: Settings, processes: int) -> dict[tupl
     days = len(past.known)
     dates = [past.first + timedelta(day) for day in range(days + AHEAD_DAYS)]
     day_of_year = np.array([(day.replace(year=2000) - date(2000, 1, 1)).days for day in dates])
-    day_numbers = first_cycle_day(past.first, settings) + np.arange(days)
+    day_numbers = settings.plan.days_from_cycle_start(past.first) + np.arange(days)
     entries = past.entries.partition_by("ward", "urgency", as_dict=True)
     jobs = {}
     for ward, urgency in dict.fromkeys((group.ward, group.urgency) for group in counts.groups):
@@ -58,7 +53,7 @@ def usual_admissions(window: Window, models: list[GroupModel], settings: Setting
     A closure in the settings has none. With `pauses`, nor has a pause that only the records show.
     """
     dates = window.dates(AHEAD_DAYS)
-    day_numbers = first_cycle_day(window.first, settings) + np.arange(len(dates))
+    day_numbers = settings.plan.days_from_cycle_start(window.first) + np.arange(len(dates))
     is_holiday = np.array(settings.fit.are_holidays(dates))
     on_holidays = holiday_factors(models, window.holidays)
     usual: list[Floats] = []

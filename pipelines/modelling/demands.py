@@ -12,7 +12,6 @@ from data_contracts.names import Group
 from data_contracts.settings import Settings
 from fitting.groups import GroupModel
 from fitting.usable_days import settling_days
-from pipelines.modelling.calendar import first_cycle_day
 from pipelines.values import Counts
 
 _TURNED_AWAY_ERROR = {"emergency": 0.15, "elective": 0.35}
@@ -38,7 +37,7 @@ def _recorded(counts: Counts, model: GroupModel, settings: Settings, more: float
     cycles = max(days // cycle_days, 1)
     # The last whole cycles' worth of days, turned round so as to begin where a cycle does.
     order = np.arange(days - cycles * cycle_days, days) % days
-    order = np.roll(order, (first_cycle_day(counts.window.first, settings) + order[0]) % cycle_days)
+    order = np.roll(order, (settings.plan.days_from_cycle_start(counts.window.first) + order[0]) % cycle_days)
     rhythm, arrivals = model.rhythm, model.arrivals
     shared = [
         rhythm.of_admissions.level_error,

@@ -22,7 +22,7 @@ from fitting.sample import Sample
 from fitting.stay_models import weekday_patterns
 from fitting.times_of_day import RecordedTimes
 from fitting.transfers import HOME, STILL_IN, Movements, weekday_factors
-from pipelines.modelling.calendar import first_cycle_day, fit_rhythms, open_days
+from pipelines.modelling.calendar import fit_rhythms, open_days
 from pipelines.runtime.parallel import cores, each_of
 from pipelines.values import Counts, WardCounts
 
@@ -133,7 +133,7 @@ def _gather(counts: Counts, settings: Settings, processes: int) -> list[Evidence
                 movements=movements,
                 admissions=daily(came, counted, window.first, window.days),
                 usable=open_days(window, settings, group.ward, group.urgency) & ~rhythm.left_out,
-                first_day=first_cycle_day(window.first, settings),
+                first_day=settings.plan.days_from_cycle_start(window.first),
                 finished_only=finished_only,
                 times=_times(times[g], movements.wards, ward_times),
                 closed=_closed(movements.wards, counts.wards),

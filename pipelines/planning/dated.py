@@ -9,7 +9,6 @@ import numpy as np
 from analysis.arrays import Floats
 from analysis.reach import LOAD_DAYS, SLOT_DAYS, Reach
 from data_contracts.settings import Settings
-from pipelines.modelling.calendar import first_cycle_day
 from pipelines.planning.books import Books
 from pipelines.planning.solving import SolvedProblem
 from pipelines.values import DaysAhead
@@ -71,7 +70,7 @@ def tonights_problem(
 ) -> DatedProblem:
     """The `books` are those of this problem's types."""
     hospital = hospital_of(solved, books.keys, {key: own.reach for key, own in ahead.electives.items()}, settings)
-    first_day = first_cycle_day(as_of, settings) + 1
+    first_day = settings.plan.days_from_cycle_start(as_of) + 1
     nothing = np.zeros(LOAD_DAYS)
     expected = np.array([ahead.electives[key].expected if key in ahead.electives else nothing for key in books.keys])
     load = np.concatenate([ahead.load.get(ward.name, nothing) for ward in hospital.wards])
