@@ -10,10 +10,11 @@ demo: $(RUNNABLE)
 	$(BIN)/bedquota demo --out demo
 
 quick: lint
-	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+	$(BIN)/pytest -q -n 3 --dist worksteal -m "not slow"
 
+# Three workers keep two cores busy, since many tests wait for a server or the disk.
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -30,6 +30,7 @@ from tests.support import (
     small_hospital,
 )
 
+WHOLE_CONTRACTS = True
 RECORDS = small_hospital(weeks=16, wards=("A", "B"))
 STAGE_OF = {table.name: stage for stage, tables in suites.STAGES.items() for table in tables}
 
