@@ -9,8 +9,8 @@ class Rule:
     meaning: str
     remedy: str = ""
     """Given for faults, which are the rows that count toward `max_set_aside`."""
-    gives_way: bool = False
-    """Another row stands in its place, so it cannot be why no row is usable."""
+    is_void: bool = False
+    """The row stands for no time in a bed: it records none, was taken back, or has another in its place."""
 
 
 def _fault(meaning: str, remedy: str) -> Rule:
@@ -21,8 +21,8 @@ def _left_out(meaning: str) -> Rule:
     return Rule("set_aside", meaning)
 
 
-def _giving_way(meaning: str) -> Rule:
-    return Rule("set_aside", meaning, gives_way=True)
+def _void(meaning: str) -> Rule:
+    return Rule("set_aside", meaning, is_void=True)
 
 
 _DATES = "Check [extract.columns] and [extract] date_order, or export dates as 2024-03-25 14:30."
@@ -89,16 +89,14 @@ RULES = {
     "filtered_out": _left_out("`keep` or `drop` leaves it out."),
     "ignored_ward": _left_out("Its ward is one to ignore."),
     "ignored_urgency": _left_out("Its urgency code is one to ignore."),
-    "cancelled": _left_out("The stay, or the event, was cancelled."),
-    "repeated_row": _giving_way("Another row has the same stay id and start. A finished row wins, then the last."),
-    "replaced_by_later_file": _giving_way("A later file has a newer version of the stay."),
-    "conflicting_ends": _giving_way(
-        "Another row of its file gives the stay the same start and a later end, which wins."
-    ),
-    "cancellation": _left_out("The row cancels an event."),
-    "other_event": _left_out("The event moves no patient, as an update or a census does not."),
+    "cancelled": _void("The stay, or the event, was cancelled."),
+    "repeated_row": _void("Another row has the same stay id and start. A finished row wins, then the last."),
+    "replaced_by_later_file": _void("A later file has a newer version of the stay."),
+    "conflicting_ends": _void("Another row of its file gives the stay the same start and a later end, which wins."),
+    "cancellation": _void("The row cancels an event."),
+    "other_event": _void("The event moves no patient, as an update or a census does not."),
     "admitted_before_log": _left_out("The event is of a stay that began before the log does."),
-    "withdrawn": _left_out("A later snapshot lacks the stay."),
+    "withdrawn": _void("A later snapshot lacks the stay."),
     "pruned": _left_out("The stay ended before the date up to which the store is pruned."),
     "discharge_marker": _left_out("A row of the transfers has neither ward nor end: it marks the discharge."),
     "transfer_without_stay_id": _left_out("A transfer has no stay id, as for a visit that led to no admission."),

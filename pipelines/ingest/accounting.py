@@ -74,6 +74,16 @@ def _describe_faults(db: Connection, faults: dict[str, int], source: int | None)
     return lines
 
 
+def _describe_left_out(spells: Spells) -> list[str]:
+    """The commonest reason comes first, with its remedy."""
+    reasons = [rule for rule in spells.rows if RULES[rule].action == "set_aside" and rule not in spells.faults]
+    reasons.sort(key=lambda rule: -spells.rows[rule])
+    lines = [f"  {spells.rows[rule]:,} {rule}. {RULES[rule].meaning}" for rule in reasons]
+    if lines:
+        lines[0] += " Give a later --as-of." if reasons[0] == "after_as_of" else " Check the settings."
+    return lines
+
+
 def stop_if_faulty(
     db: Connection, spells: Spells, most: float, listed_in: Path | None, source: int | None = None
 ) -> None:
@@ -91,11 +101,7 @@ def stop_if_faulty(
     elif not spells.rows["rows_read"]:
         raise InputError("There are no usable rows: the extract has a header and nothing else. Export it again.")
     else:
-        lines = ["There are no usable rows."]
-        for rule, rows in spells.rows.items():
-            if RULES[rule].action == "set_aside" and rule not in faults and not RULES[rule].gives_way:
-                remedy = "Give a later --as-of." if rule == "after_as_of" else "Check the settings."
-                lines.append(f"  {rows:,} {rule}. {RULES[rule].meaning} {remedy}")
+        lines = ["There are no usable rows.", *_describe_left_out(spells)]
     lines += _describe_faults(db, faults, source)
     if listed_in:
         lines.append(f"Each is listed in {listed_in}.")

@@ -13,8 +13,6 @@ from pipelines.runtime.sql import one_row, script, set_variables
 from pipelines.values import Spells
 
 _SCRIPTS = ("rows", "events", "versions", "pieces", "spells", "months", "stays")
-_NOT_STAYS = ["cancelled", "cancellation", "replaced_by_later_file", "withdrawn", "repeated_row", "conflicting_ends"]
-"""Rows set aside for these reasons stand for no time in a bed, and so for no nights."""
 _FEW_CONTINUED = 3
 """One or two corrections may happen to begin where the rows that they replace ended."""
 _OVERLAP_SHARE = 0.1
@@ -30,7 +28,7 @@ def clean(
         cutoff=datetime.combine(as_of + timedelta(1), time()),
         zone=settings.extract.timezone or "UTC",
         longest_open_days=settings.extract.longest_open_days,
-        not_stays=_NOT_STAYS,
+        not_stays=[name for name, rule in RULES.items() if rule.is_void],
         infer_long_stays="longest_open_days" not in settings.extract.model_fields_set,
     )
     codes = map_codes(db, settings, urgencies_elsewhere)

@@ -6,17 +6,20 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from data_contracts.errors import InputError
+from pipelines.ingest.weekday_names import is_weekday
 
 ORDERS = ("dmy", "mdy", "ymd")
 PLACEHOLDER = date.max
 """What 9999-12-31, 1900-01-01 and their like are read as."""
 _LETTER = r"[A-Za-z\x{c0}-\x{1fff}\x{3040}-\x{d7ff}]"
-"""Of nearly any script. DuckDB takes longer to compile Unicode's own class than to read a night's file."""
+"""Of nearly any script, with a few signs. DuckDB takes longer to compile Unicode's own class than to read a file."""
 DAY_PATTERN = (
     r"^(?:\pL{2,}\.?,? +)?(?:\d{1,4}[-/. ]\d{1,2}[-/. ]\d{1,4}|\d{1,4}(?:st|nd|rd|th)?[-/. ]*\pL{3,}[-/., ]*\d{1,4}"
     r"|\pL{3,}\.?[-/ ]*\d{1,2}(?:st|nd|rd|th)?[-/, ]+\d{2,4})|^(?:\d{5,8}|[012]$)"
 ).replace(r"\pL", _LETTER)
 """For DuckDB: the part of a value that gives the day. The rest gives the time."""
+_LEADING_WORD = re.compile(r"([^\d\s.,]+)\.?,? +(?=\d+\D+\d+\D+\d|.*[^\W\d]{3})")
+"""One that is followed by a whole date, in three numbers or with its month's name, and so is not that month."""
 
 _MONTH_NAMES = (
     "january januari januar janvier enero|february februari februar février febrero|march maart mrt märz mars marzo"
@@ -94,6 +97,8 @@ def _number_day(digits: str) -> date | None:
 
 def readings(text: str) -> dict[str, date | None]:
     """The day under each order. Only all-number forms that do not open with the year depend on the order."""
+    if (leading := _LEADING_WORD.match(text)) and not is_weekday(leading[1]):
+        return dict.fromkeys(ORDERS)
     numbers, words = re.findall(r"\d+", text), re.findall(r"[^\W\d]{3,}", text.lower())
     found = None
     if len(numbers) == 1 and len(text) == 8 and text[4:6] in ("19", "20"):  # No month: the year is last.

@@ -22,8 +22,6 @@ _FEWEST_OVERDUE = 5
 """Open stays. A few patients do wait months for a place elsewhere."""
 _OVERDUE_SHARE = 0.1
 """Of those in, since a large site has more such patients."""
-_EXPECTED = ("replaced_by_later_file", "repeated_row", "withdrawn", "cancelled", "cancellation", "other_event")
-"""A whole file may rightly come to nothing for these reasons."""
 
 
 def extract_date(db: Connection) -> date | None:
@@ -67,7 +65,7 @@ def _idle_files(db: Connection, records: Records, as_of_was_given: bool) -> Iter
         # A file of stays that begins after the as-of date is only a later one.
         is_later = reason == "after_as_of" and (as_of_was_given or role not in ("transfer", "discharge"))
         is_counted_as_faulty = role == "stay" and RULES[reason].remedy
-        if reason not in _EXPECTED and not is_later and not is_counted_as_faulty:
+        if not RULES[reason].is_void and not is_later and not is_counted_as_faulty:
             yield Caution(
                 "idle_file",
                 f"No row of {file} is used, most as {reason}. {RULES[reason].meaning} Check that its dates, with "

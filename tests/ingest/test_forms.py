@@ -146,6 +146,8 @@ FORMS = {
             "Donnerstag, %d.%m.%Y %H:%M",
             "Miércoles %d/%m/%Y %H:%M",
             "Пт, %d.%m.%Y %H:%M",
+            "LUNEDI %d/%m/%Y %H:%M",
+            "Thurs. %d %b %Y %H:%M",
         )
     },
     "serials": text(serial),
@@ -194,6 +196,20 @@ def test_dates_alone_work_in_any_form(tmp_path):
     expected = SPELLS.with_columns(pl.col("admitted", "discharged").dt.truncate("1d"))
     for form in ("%Y-%m-%d", "%Y%m%d", "%d %b %Y", "%m/%d/%Y", lambda moment: serial(moment)[:5]):
         assert clean(save(tmp_path, text(form)), as_of=datetime(2024, 1, 20).date())[0].equals(expected)
+
+
+@pytest.mark.parametrize("date", ["25/03/2023", "2023-03-25 10:00", "25 Mar 2023", "March 25, 2023"])
+def test_a_discharge_behind_a_word_that_is_no_weekday_is_not_taken_to_have_happened(tmp_path, date):
+    words = ["Expected", "Provisional", "Est.", "EDD", "ca.", "due", "voorlopig"]
+    more = "".join(f'{word},{word}1,4B,knee,elective,20/03/2023,"{word} {date}"\n' for word in [*words, "Sat"])
+    _, rows = clean(save(tmp_path, text("%d/%m/%Y") + more), "[extract]\nmax_set_aside = 0.5", ROWS[-1][5].date())
+    assert (rows["unreadable_discharge"], rows["rows_used"]) == (len(words), 61)
+
+
+def test_no_usable_rows_gives_every_reason_and_the_remedy_for_the_commonest(tmp_path):
+    settings = '[extract.wards]\nignore = ["4B", "12", "Chirurgie é"]'
+    with pytest.raises(InputError, match=r"rows.\n  40 after_as_of.*later --as-of.\n  20 ignored_ward.*ignore.\n"):
+        clean(save(tmp_path, text()), settings, ROWS[19][5].date())
 
 
 def test_parquet_folders_and_globs(tmp_path):
