@@ -18,6 +18,7 @@ from pipelines.counting.fullness import find_fullness, without_turned_away
 from pipelines.counting.labels import boarding_table, find_boarders, find_pools, label_cautions, relabel
 from pipelines.counting.occupancy import hourly_census, set_clocks, ward_counts
 from pipelines.counting.surgeons import find_lists
+from pipelines.counting.urgency import doubtful_electives
 from pipelines.counting.ward_life import ward_lives
 from pipelines.counting.window import find_past, find_window, past_start, window_findings
 from pipelines.runtime.duck import Connection
@@ -117,11 +118,13 @@ def count_spells(
         by_script = {name: _frame(db, name) for name in ("nights", "durations", "stints", "present", "times")}
         (stays,) = one_row(db, "SELECT count(*) FROM stays")
         disclosed = list(small_counts(db, admissions, settings))
+        doubts = list(doubtful_electives(db, window, settings))
     boarding = boarding_table(census, demand_census) if labels.boarders.height else empty(BOARDING)
     unjudged = census.with_columns(incomplete=pl.lit(None, pl.Boolean))  # That takes the models of the stays.
     findings = (
         *life_cautions,
         *disclosed,
+        *doubts,
         *window_findings(window, settings, spells.missing_nights),
         *counted("counts", {"before_window": stays - int(by_script["nights"]["stays"].sum())}),
         *label_cautions(labels, boarding, window),

@@ -7,8 +7,6 @@ from datetime import date, timedelta
 import numpy as np
 
 from analysis.arrays import Floats
-from analysis.hours import QUARTERS
-from data_contracts.errors import first_few
 from data_contracts.findings import Caution
 from data_contracts.frames import daily
 from data_contracts.settings import Settings
@@ -30,14 +28,6 @@ _PACE_KEPT = 0.6
 """Of the usual discharges, in the last week. Short stays alone keep up this much."""
 _MANY_DAY_CASES, _DAY_CASES_A_BED = 0.1, 5
 """A share of admissions, and a number a week: with fewer, day cases need less than a bed."""
-_ENOUGH_TO_TELL = 50
-"""Stays, or seven for each weekday."""
-_QUIETEST_DAY = 0.5
-"""Of the mean day's admissions. Emergencies keep above it, and lists leave at least one day far below."""
-_SMALL_HOURS = slice(1, 5 * QUARTERS // 24)
-"""The quarters until 05:00, but for the first, since 00:00 stands for no time."""
-_IN_THE_SMALL_HOURS = 0.05
-"""Of arrivals. About one emergency in eight comes then, and hardly any elective."""
 
 
 def _day_cases(counts: Counts, models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
@@ -53,31 +43,6 @@ def _day_cases(counts: Counts, models: list[GroupModel], settings: Settings) -> 
                 "usual_hours."
             )
             yield Caution("midnight_count", message, ward)
-
-
-def _come_unplanned(model: GroupModel, counts: Counts, settings: Settings) -> bool:
-    """On every day of the week, and in the small hours. Dates alone are no proof against a column of urgencies."""
-    rates = model.arrivals.rates
-    if model.own_stays < _ENOUGH_TO_TELL or rates.min() < _QUIETEST_DAY * rates.mean():
-        return False
-    times = model.times.get(model.group.ward)
-    if times is None or counts.wards[model.group.ward].clock != "recorded":
-        return settings.extract.defaults.urgency == "elective"
-    return bool(times.coming[_SMALL_HOURS].sum() >= _IN_THE_SMALL_HOURS)
-
-
-def _doubtful_electives(counts: Counts, models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
-    names = defaultdict(list)
-    for model in models:
-        if model.group.urgency == "elective" and _come_unplanned(model, counts, settings):
-            names[model.group.ward].append(model.group.patient_type)
-    for ward, own in names.items():
-        message = (
-            f"Some patients who count as elective come on all seven days, as emergencies do: {first_few(own, 5)}. "
-            "If they cannot be scheduled, their quota and the beds that it saves are wrong. Check [extract.columns] "
-            "urgency, [extract.urgency] and [extract.defaults]."
-        )
-        yield Caution("doubtful_electives", message, ward)
 
 
 def _usual_census(counts: Counts, day: date) -> float:
@@ -172,7 +137,6 @@ def model_cautions(
     if not by_discharge:
         yield from stay_shift_cautions(counts, models)
     of_open_wards = [model for model in models if model.group.ward not in window.shut]
-    yield from _doubtful_electives(counts, of_open_wards, settings)
     yield from _case_mixes(of_open_wards, settings)
     yield from _day_cases(counts, models, settings)
     yield from _weak_fits(of_open_wards, settings.fit.min_stays)

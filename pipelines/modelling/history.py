@@ -1,14 +1,12 @@
 """What the records show of each ward directly, on the days when they show all of it."""
 
 from collections import defaultdict
-from datetime import timedelta
-from itertools import compress
 
 import numpy as np
 import polars as pl
 from scipy.ndimage import binary_dilation
 
-from analysis.arrays import Bools, Floats
+from analysis.arrays import Bools, Floats, Ints
 from data_contracts.frames import Tables, conformed
 from data_contracts.settings import Settings
 from data_contracts.tables import CENSUS
@@ -25,35 +23,38 @@ def _and_after(days: Bools) -> Bools:
     return binary_dilation(days, np.arange(2 * _AFTER_A_GAP_DAYS + 1) >= _AFTER_A_GAP_DAYS)
 
 
-def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str | None = None) -> Bools:
-    """The days on which the recorded census lacks nobody.
+def _lacks_patients(window: Window, day: Ints, settle: int, by_discharge: bool) -> Bools:
+    """For each `day`, counted from the window's first, whether the site's recorded census is too low.
 
-    It lacks some for `settle` days after the records or the ward begin, and before the end if rows were selected by
-    discharge. Each of those spans is cut to a quarter of the recorded days.
+    It is after a gap, for `settle` days after records that begin empty, and for as long before the end if rows were
+    selected by discharge.
+    """
+    filled = (window.records_start - window.first).days + (settle if window.begins_empty else 0)
+    emptying = window.days - (settle if by_discharge else 0)
+    return (day < filled) | (day >= emptying) | np.isin(day, np.flatnonzero(_and_after(window.gaps)))
+
+
+def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str | None = None) -> Bools:
+    """The window's days on which the census lacks nobody. A new ward, too, takes `settle` days to fill.
+
+    Those are cut to a quarter of the recorded days.
     """
     recorded = window.recorded(ward)
     day = np.arange(window.days)
     settle = min(settle, int(recorded.sum()) // 4)
-    whole = recorded & ~_and_after(window.gaps)
-    if window.begins_empty:
-        whole &= day >= (window.records_start - window.first).days + settle
+    whole = recorded & ~_lacks_patients(window, day, settle, by_discharge)
     if ward in window.openings:
         whole &= day >= window.openings[ward or ""] + settle
-    if by_discharge:
-        whole &= day < window.days - settle
     return whole
 
 
 def census_table(counts: Counts, models: list[GroupModel], settings: Settings) -> Tables:
     """The census of all the records, with the dates on which it lacks some patients."""
-    window, day = counts.window, pl.col("date")
-    settle = timedelta(min(days_to_fill(models), (window.as_of - window.records_start).days // 4))
-    incomplete = day < window.records_start + (settle if window.begins_empty else timedelta())
-    if window.gaps.any():
-        incomplete |= day.is_in(list(compress(window.dates(), _and_after(window.gaps))))
-    if settings.extract.selected_by == "discharge":
-        incomplete |= day > window.as_of - settle
-    return conformed(CENSUS, counts.census.with_columns(incomplete=incomplete))
+    window = counts.window
+    day = (counts.census["date"] - window.first).dt.total_days().to_numpy()
+    settle = min(days_to_fill(models), (window.as_of - window.records_start).days // 4)
+    incomplete = _lacks_patients(window, day, settle, settings.extract.selected_by == "discharge")
+    return conformed(CENSUS, counts.census.with_columns(incomplete=pl.Series(incomplete)))
 
 
 def _after_pauses(models: list[GroupModel], window: Window, settings: Settings) -> dict[str, Bools]:

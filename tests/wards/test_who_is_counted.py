@@ -6,16 +6,16 @@ import pytest
 
 from data_contracts.settings import parse_settings
 from pipelines import api
-from tests.support import arrivals, day, stays
+from pipelines.cli import main
+from tests.support import arrivals, day, save, stays
 
 DAYS = 280
 
 
-def modelled(records, settings=None):
+def counted(records, settings=None):
     settings = parse_settings(settings or {})
     with api.ingest(records, settings) as read:
-        counts = api.count(api.clean(read, settings, day(DAYS - 1)), settings)
-    return api.estimate(counts, settings)
+        return api.count(api.clean(read, settings, day(DAYS - 1)), settings)
 
 
 def patients(name, rates, at_hour=None, dates_only=False):
@@ -26,27 +26,43 @@ def patients(name, rates, at_hour=None, dates_only=False):
     return stays(times, rng.gamma(2, 2, len(times)), "A", name, "elective", dates_only, DAYS)
 
 
-def doubts(models):
-    return [found.message for found in models.findings if getattr(found, "warning", "") == "doubtful_electives"]
+def doubts(counts):
+    return [found.message for found in counts.findings if getattr(found, "warning", "") == "doubtful_electives"]
 
 
 def test_electives_who_come_by_night_on_every_day_are_doubted_and_a_seven_day_list_is_not():
     kinds = patients("colic", [1] * 7), patients("seven-day", [1] * 7, 8), patients("hip", [2] * 5 + [0, 0], 8)
-    (message,) = doubts(modelled(pl.concat(kinds)))
+    (message,) = doubts(counted(pl.concat(kinds)))
     assert "emergencies do: colic." in message
+
+
+def test_a_type_of_which_a_third_are_emergencies_is_doubted_and_one_with_a_few_is_not():
+    listed = patients("hip", [3] * 5 + [0, 0], 8)
+
+    def with_emergencies(a_day):
+        return pl.concat([listed, patients("fall", [a_day] * 7).with_columns(patient_type=pl.lit("hip"))])
+
+    assert doubts(counted(with_emergencies(1.1)))
+    assert not doubts(counted(with_emergencies(0.1)))
+
+
+def test_check_doubts_them_too(tmp_path, capsys):
+    assert main(["check", str(save(tmp_path, patients("colic", [1] * 7)))]) == 0
+    shown = capsys.readouterr()
+    assert "emergencies do: colic." in " ".join((shown.out + shown.err).split())
 
 
 def test_usual_hours_stand_in_for_no_recorded_time_of_arrival():
     usual = {"fit": {"usual_hours": {"admitted": 3, "discharged": 11}}}
-    assert not doubts(modelled(patients("colic", [1] * 7, dates_only=True), usual))
-    assert not doubts(modelled(patients("seven-day", [1] * 7, 8), usual))
-    assert doubts(modelled(patients("colic", [1] * 7), usual))
+    assert not doubts(counted(patients("colic", [1] * 7, dates_only=True), usual))
+    assert not doubts(counted(patients("seven-day", [1] * 7, 8), usual))
+    assert doubts(counted(patients("colic", [1] * 7), usual))
 
 
 def test_with_dates_alone_only_a_default_urgency_is_doubted():
     records = patients("colic", [1] * 7, dates_only=True)
-    assert not doubts(modelled(records))
-    assert doubts(modelled(records.drop("urgency"), {"extract": {"defaults": {"urgency": "elective"}}}))
+    assert not doubts(counted(records))
+    assert doubts(counted(records.drop("urgency"), {"extract": {"defaults": {"urgency": "elective"}}}))
 
 
 @pytest.mark.parametrize("selected_by", ["admission", "discharge", "presence"])
@@ -58,8 +74,8 @@ def test_the_census_is_marked_wherever_it_is_notably_too_low(selected_by):
         "discharge": ended >= day(70),
         "presence": (ended >= day(70)) | ended.is_null(),
     }
-    models = modelled(everyone.filter(kept[selected_by]), {"extract": {"selected_by": selected_by}})
-    census = models.tables["census"]
+    given = {"extract": {"selected_by": selected_by}}
+    census = api.estimate(counted(everyone.filter(kept[selected_by]), given), parse_settings(given)).tables["census"]
     true = [everyone.filter(began <= night, ended.is_null() | (ended > night)).height for night in census["date"]]
     census = census.with_columns(lacking=pl.Series(true) - pl.col("beds"))
     assert census["lacking"].max() > 5 and census.filter(incomplete=False)["lacking"].max() <= 1
