@@ -150,12 +150,13 @@ class ToFit:
 def fit_batch(batch: Sequence[ToFit], min_stays: int, cycle_days: int) -> list[GroupModel]:
     """With fewer than `min_stays`, a group's c_a² is drawn toward 1."""
     lengths = [each.evidence.stays.lengths for each in batch]
-    candidates = [Candidates(each.evidence.stays.nights, each.evidence.patterns[-1]) for each in batch]
     mixtures = fit_mixtures(lengths, None)
-    for own, sample, mixture in zip(candidates, lengths, mixtures, strict=True):
-        if sample.whole_nights:
-            own.mixtures[None] = mixture
-    wanting = [at for at, each in enumerate(batch) if each.model == "hyperexponential" and not lengths[at].whole_nights]
+    # Lengths in whole nights are the sample that the candidate would be fitted to.
+    candidates = [
+        Candidates(each.evidence.stays.nights, each.evidence.patterns[-1], {None: fit} if sample.whole_nights else {})
+        for each, sample, fit in zip(batch, lengths, mixtures, strict=True)
+    ]
+    wanting = [at for at, each in enumerate(batch) if each.model == "hyperexponential"]
     for at, fitted in zip(wanting, with_mixtures([candidates[at] for at in wanting], None), strict=True):
         candidates[at] = fitted
     fitted_together = zip(batch, candidates, mixtures, summarise_each(lengths), strict=True)

@@ -96,9 +96,12 @@ def weekday_patterns(groups: Sequence[Nights], ward_of: Ints) -> Floats:
 
 
 def with_mixtures(candidates: Sequence[Candidates], phases: int | None) -> list[Candidates]:
-    """With these mixtures fitted for all at once."""
-    fits = fit_mixtures([each.nights.sample for each in candidates], phases)
-    return [replace(each, mixtures=each.mixtures | {phases: fit}) for each, fit in zip(candidates, fits, strict=True)]
+    """With this mixture fitted, at once, for all that lack it."""
+    fits = iter(fit_mixtures([each.nights.sample for each in candidates if phases not in each.mixtures], phases))
+    return [
+        each if phases in each.mixtures else replace(each, mixtures=each.mixtures | {phases: next(fits)})
+        for each in candidates
+    ]
 
 
 def held_out_scores_of_each(groups: Sequence[tuple[Nights, Floats]]) -> list[dict[str, float]]:

@@ -17,7 +17,6 @@ from tests.support import lacking, unused_port
 switch_off_telemetry()
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PREFECT_API_URL", None)
-os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Every command in a process of its own would compile the source again.
 collect_seldom()
 
 

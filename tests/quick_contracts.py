@@ -23,5 +23,5 @@ def looks_right(table, batch):
     return rows.select(pl.all_horizontal(rules).all()).item()
 
 
-def looking_right(batches):
-    return {table for table, batch in batches.items() if looks_right(table, batch)}
+def looking_right(tables, _batches):
+    return {table for table, batch in tables.items() if looks_right(table, batch)}

@@ -61,8 +61,7 @@ class Batch:
         """Great Expectations' own batch."""
         if isinstance(self.rows, Schema):
             return batch_in_place(self.batches.context, self.rows, self.table)
-        # The library reads a bound such as 2024-01-01 as a date, which it cannot compare with pandas' own.
-        return self.batches.frames.get_batch({"dataframe": self.frame(for_site).to_pandas(date_as_object=for_site)})
+        return self.batches.opened(self.frame(for_site), for_site)
 
 
 class Batches:
@@ -83,6 +82,11 @@ class Batches:
         return gx.get_context(project_config=config, mode="ephemeral")
 
     @cached_property
-    def frames(self) -> Any:
+    def _frames(self) -> Any:
         asset = self.context.data_sources.add_pandas("frames").add_dataframe_asset("frame")
         return asset.add_batch_definition_whole_dataframe("whole")
+
+    def opened(self, frame: pl.DataFrame, for_site: bool = False) -> Any:
+        """Great Expectations' own batch."""
+        # The library reads a bound such as 2024-01-01 as a date, which it cannot compare with pandas' own.
+        return self._frames.get_batch({"dataframe": frame.to_pandas(date_as_object=for_site)})

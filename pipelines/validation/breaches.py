@@ -105,8 +105,7 @@ def breaches_of(batch: Batch, suite: Any, suite_file: str | None = None) -> Iter
     in_detail: dict[str, Any] = {"result_format": "COMPLETE"}
     if not isinstance(batch.rows, pl.DataFrame):
         in_detail |= {"unexpected_index_column_names": ["ward"], "partial_unexpected_count": _MOST_ROWS_IN_PLACE}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         opened = batch.opened(for_site=suite_file is not None)
         results = opened.validate(suite, result_format="BOOLEAN_ONLY")
         if not results.success:

@@ -108,7 +108,7 @@ def checkpoint(
             outcomes += lacking
         elif batch:
             whole[table] = batch
-    passed = passing_together({table: batch for table, batch in whole.items() if batch.height})
+    passed = passing_together({table: batch for table, batch in whole.items() if batch.height}, batches)
     for table, batch in whole.items():
         outcomes += _checked(stage, table, batch, table in passed, [site for site in added if site.table == table.name])
     if breaches := [outcome for outcome in outcomes if isinstance(outcome, Breach)]:

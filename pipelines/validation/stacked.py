@@ -14,7 +14,7 @@ import polars as pl
 
 from data_contracts import suites
 from data_contracts.schema import Table
-from pipelines.validation.batches import Batch
+from pipelines.validation.batches import Batch, Batches
 
 _STACKED = {"key": pl.UInt64, "required": pl.Boolean, "high": pl.Float64, "low": pl.Float64, "choice": pl.String}
 """`key` is a row's hashed key; `choice` is a value behind its table's and column's names."""
@@ -69,9 +69,9 @@ def _suite(tables: Sequence[Table]) -> Any:
     return suites.suite_of("stacked", members)
 
 
-def passing_together(batches: dict[Table, Batch]) -> set[Table]:
+def passing_together(tables: dict[Table, Batch], batches: Batches) -> set[Table]:
     """The tables that are shown to meet their suites. The others have yet to be checked."""
-    frames = {table: batch.frame(False) for table, batch in batches.items() if isinstance(batch.rows, pl.DataFrame)}
+    frames = {table: batch.frame(False) for table, batch in tables.items() if isinstance(batch.rows, pl.DataFrame)}
     frames = {table: frame for table, frame in frames.items() if _has_numbers_where_bounded(table, frame)}
     if not frames:
         return set()
@@ -86,8 +86,8 @@ def passing_together(batches: dict[Table, Batch]) -> set[Table]:
     filled = [
         own.extend_constant(True if name == "required" else None, height - len(own)) for name, own in columns.items()
     ]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        opened = next(iter(batches.values())).batches.frames.get_batch({"dataframe": pl.DataFrame(filled).to_pandas()})
-        holds = opened.validate(_suite(list(frames)), result_format="BOOLEAN_ONLY").success
+    with warnings.catch_warnings(action="ignore"):
+        holds = (
+            batches.opened(pl.DataFrame(filled)).validate(_suite(list(frames)), result_format="BOOLEAN_ONLY").success
+        )
     return set(frames) if holds else set()

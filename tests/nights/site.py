@@ -55,9 +55,8 @@ class Site:
         (self.folder / "in").mkdir(parents=True, exist_ok=True)
         self.configure("")
 
-    def configure(self, more, store=""):
-        if "[plan]" not in more:  # A proof takes a tenth of a night, and no test of the nights is about it.
-            more += "\n[plan]\nprove = false"
+    def configure(self, more, store="", plan=""):
+        more += f"\n[plan]\nprove = false\n{plan}"  # A proof takes a tenth of a night, and no test here is about it.
         text = f"{more}\n[nightly]\nstale_days = 99999\n[store]\npath = 'private/stays.duckdb'\n{store}"
         self.config = save(self.folder, text, "bedquota.toml")
         self.settings = as_settings(self.config)

@@ -129,7 +129,7 @@ def test_a_ward_that_closes_is_not_stale_while_its_files_keep_coming(tmp_path):
     site = Site(tmp_path)
     site.load(site.file(0, dump(0, records)), *(site.file(night, changes(night, records)) for night in range(1, 20)))
     assert site.run()["census"]["date"].max() == records["discharged"].max() > date_of(5)
-    site.configure(f"[plan]\nclosures = [{{ first = {date_of(6)}, last = {date_of(25)} }}]")
+    site.configure("", plan=f"closures = [{{ first = {date_of(6)}, last = {date_of(25)} }}]")
     tables = site.run()
     assert tables["census"][-1:].select("date", "beds").rows() == [(date_of(19), 0)] and site.status() == 0
 

@@ -92,14 +92,14 @@ def test_stacked_tables_pass_exactly_when_their_own_suites_do(tables):
         for column in rng.choice([column.name for column in table.columns], 2):
             batch = Batch(table.name, spoilt(tables[table.name], str(column), rng), batches)
             verdicts.append(not list(breaches_of(batch, suites.suite(table))))
-            assert bool(passing_together({table: batch})) == verdicts[-1], (table.name, column)
+            assert bool(passing_together({table: batch}, batches)) == verdicts[-1], (table.name, column)
     assert 0.25 < np.mean(verdicts) < 0.75
 
 
 def test_tables_with_the_same_keys_pass_together_and_text_for_numbers_does_not(tables, monkeypatch):
     batches = Batches()
     each = {table: Batch(table.name, tables[table.name], batches) for table in declared.PUBLISHED}
-    assert passing_together(each) == set(each)
+    assert passing_together(each, batches) == set(each)
     as_text = tables["census"].with_columns(pl.col("beds").cast(pl.String))
     assert "beds: must be at least 0, and could not be checked" in str(failure(tables, "census", as_text, monkeypatch))
 
