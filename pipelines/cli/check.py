@@ -57,7 +57,7 @@ def _show_groups(db: Connection) -> None:
         "coalesce(format('{:.1f}', avg(discharged::DATE - admitted::DATE)), '') FROM stays "
         "GROUP BY ALL ORDER BY count(*) DESC, 1, 2, 3"
     ).fetchall()
-    header = ["Admitting ward", "Type", "Urgency", "Stays", "Open", "Nights"]
+    header = ["Admitting ward", "Type", "Urgency", "Stays", "Open", "Mean nights"]
     terminal.show_table(header, sorted(groups[:_MOST_LISTED]), left=(0, 1, 2))
     if len(groups) > _MOST_LISTED:
         terminal.say(f"and {len(groups) - _MOST_LISTED} smaller groups")

@@ -92,7 +92,8 @@ class Profile:
 
     @property
     def summary(self) -> str:
-        kind = "dates" if self.holds_dates else f"{self.distinct:,} different values"
+        values = "one value" if self.distinct == 1 else f"{self.distinct:,} different values"
+        kind = "dates" if self.holds_dates else values
         return f"{kind}, filled in {self.filled:,} of {self.rows:,} rows"
 
 
