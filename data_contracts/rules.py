@@ -25,7 +25,7 @@ def _void(meaning: str) -> Rule:
     return Rule("set_aside", meaning, is_void=True)
 
 
-_DATES = "Check [extract.columns] and [extract] date_order, or export dates as 2024-03-25 14:30."
+_DATES = "Check [extract.columns], and [extract] date_order or date_format; or export dates as 2024-03-25 14:30."
 _SAME_IDS = "Check that the files cover the same period and write ids alike, leading zeros included."
 
 RULES = {

@@ -36,8 +36,8 @@ CENSUS = Table(
         Column(
             "incomplete",
             "boolean",
-            "True where the records lack some who were in: as they begin, after a gap in the window, and at the end "
-            "of an extract that was selected by discharge. Leave such dates off a chart.",
+            "True where the records lack some who were in: as they begin, for a week after a gap in the window, and "
+            "at the end of an extract that was selected by discharge. Leave such dates off a chart.",
             nullable=True,
         ),
     ),

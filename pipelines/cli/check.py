@@ -117,11 +117,14 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
             (first,) = one_row(db, "SELECT min(admitted)::DATE FROM stays")
         terminal.say()
         _show_nights(cleaned)
-        _show_findings(records.findings + cleaned.findings + _counting_findings(cleaned, settings))
+        findings = records.findings + cleaned.findings + _counting_findings(cleaned, settings)
+        _show_findings(findings)
         _show_bookings(api.book((), records, cleaned, settings))
         if not has_store:  # One night's file need not hold every ward.
             check_names(cleaned, settings)
-        terminal.say(f"\nThe records are usable. They run from {first} to {cleaned.as_of}.")
+        too_few = any(caution.warning == "too_little" for caution in cautions(findings))
+        verdict = "can be read, but are too few for a run by themselves" if too_few else "are usable"
+        terminal.say(f"\nThe records {verdict}. They run from {first} to {cleaned.as_of}.")
         if cleaned.set_aside_list:
             terminal.say(f"Rows set aside are listed in {cleaned.set_aside_list}")
         if spells:

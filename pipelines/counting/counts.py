@@ -17,6 +17,7 @@ from pipelines.counting.disclosure import small_counts
 from pipelines.counting.fullness import find_fullness, without_turned_away
 from pipelines.counting.labels import boarding_table, find_boarders, find_pools, label_cautions, relabel
 from pipelines.counting.occupancy import hourly_census, set_clocks, ward_counts
+from pipelines.counting.selection import with_selection
 from pipelines.counting.surgeons import find_lists
 from pipelines.counting.urgency import doubtful_electives
 from pipelines.counting.ward_life import ward_lives
@@ -90,6 +91,7 @@ def count_spells(
         nightly = census_by_ward(census, window)
         past = find_past(window, _frame(db, "entries"), settings, spells.missing_nights)
         window, changes, life_cautions = ward_lives(window, past, nightly, settings)
+        window, selection_cautions = with_selection(window, nightly, admissions, spells, settings)
         clocks = set_clocks(db, settings)
         hourly = hourly_census(db, window)
         fullness = find_fullness(db, window, past, nightly, hourly, settings)
@@ -123,6 +125,7 @@ def count_spells(
     unjudged = census.with_columns(incomplete=pl.lit(None, pl.Boolean))  # That takes the models of the stays.
     findings = (
         *life_cautions,
+        *selection_cautions,
         *disclosed,
         *doubts,
         *window_findings(window, settings, spells.missing_nights),

@@ -46,8 +46,8 @@ def doubtful_electives(db: Connection, window: Window, settings: Settings) -> It
             names[habits.ward].append(habits.patient_type)
     for ward, own in names.items():
         message = (
-            f"Some patients who count as elective come on all seven days, as emergencies do: {first_few(own, 5)}. "
-            "If they cannot be scheduled, their quota and the beds that it saves are wrong. Check [extract.columns] "
-            "urgency, [extract.urgency] and [extract.defaults]."
+            "Some patients who count as elective come on all seven days, and by night where times are recorded, as "
+            f"emergencies do: {first_few(own, 5)}. If those patients cannot be scheduled, the quota and the beds that "
+            "it saves are wrong. Check [extract.columns] urgency, [extract.urgency] and [extract.defaults]."
         )
         yield Caution("doubtful_electives", message, ward)

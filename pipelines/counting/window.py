@@ -22,7 +22,7 @@ _LEAD_IN_COMPARED_DAYS = 90
 """Admissions before the first discharge are set against those of the quarter after it, before any drift."""
 _PAST_WEEKS = 157
 """Three years, and so three of each season. Older ones say more of how the hospital was than of how it is."""
-_STILL_IN_DAYS = 14
+STILL_IN_DAYS = 14
 """Where rows were selected by discharge, the last days are thin because most of those patients are still in."""
 
 
@@ -66,7 +66,7 @@ def by_urgency(counts: pl.DataFrame, column: str, first: date, days: int) -> lis
 
 def fully_recorded(days: int, settings: Settings) -> Bools:
     """The days on which few admissions on record would mean that there were few."""
-    lacking = _STILL_IN_DAYS if settings.extract.selected_by == "discharge" else 0
+    lacking = STILL_IN_DAYS if settings.extract.selected_by == "discharge" else 0
     return np.arange(days) < days - lacking
 
 
@@ -85,15 +85,20 @@ def find_window(db: Connection, admissions: pl.DataFrame, settings: Settings, sp
     before, excluded, holidays = _left_out(dates, start, settings)
     ordinary = ~(before | excluded | holidays)
     electives, emergencies = by_urgency(admissions, "admissions", dates[0], days)
-    gaps = ordinary & np.array([day in spells.missing_nights for day in dates])
-    gaps |= feed_gaps(electives, emergencies, ordinary & ~gaps & fully_recorded(days, settings))
+    missing = np.array([day in spells.missing_nights for day in dates])
+
+    def gaps_among(judged: Bools) -> Bools:
+        return judged & missing | feed_gaps(electives, emergencies, judged & ~missing & fully_recorded(days, settings))
+
+    gaps = gaps_among(ordinary)
+    lost = tuple(np.flatnonzero(excluded & gaps_among(ordinary | excluded)).tolist())
     usable = ordinary & ~gaps
     if not usable.reshape(-1, 7).any(axis=0).all() or not (electives + emergencies)[usable].any():
         raise InputError(
             f"The window from {max(start, dates[0])} to {as_of} lacks admissions, or a usable day of each weekday. "
             "Give a longer extract or another --as-of, or check [fit] window_weeks and exclude."
         )
-    return Window(as_of, start, begins_empty, before, gaps, holidays, excluded, {})
+    return Window(as_of, start, begins_empty, before, gaps, holidays, excluded, {}, lost=lost)
 
 
 def past_start(window: Window) -> date:

@@ -14,7 +14,8 @@ PLACEHOLDER = date.max
 _LETTER = r"[A-Za-z\x{c0}-\x{1fff}\x{3040}-\x{d7ff}]"
 """Of nearly any script, with a few signs. DuckDB takes longer to compile Unicode's own class than to read a file."""
 DAY_PATTERN = (
-    r"^(?:\pL{2,}\.?,? +)?(?:\d{1,4}[-/. ]\d{1,2}[-/. ]\d{1,4}|\d{1,4}(?:st|nd|rd|th)?[-/. ]*\pL{3,}[-/., ]*\d{1,4}"
+    r"^(?:\pL{2,}(?:-\pL+)?\.?,? +)?"
+    r"(?:\d{1,4}[-/. ]\d{1,2}[-/. ]\d{1,4}|\d{1,4}(?:st|nd|rd|th)?[-/. ]*\pL{3,}[-/., ]*\d{1,4}"
     r"|\pL{3,}\.?[-/ ]*\d{1,2}(?:st|nd|rd|th)?[-/, ]+\d{2,4})|^(?:\d{5,8}|[012]$)"
 ).replace(r"\pL", _LETTER)
 """For DuckDB: the part of a value that gives the day. The rest gives the time."""
@@ -54,7 +55,7 @@ _LARGEST_OFFSET_HOURS = 14
 _CLOCK = re.compile(
     r"(?:[t ,:_@-]|at )*(?:(?P<hour>\d{1,2})(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d))?)?"
     r"|(?P<packed>\d{3,4}|\d{6}))? ?(?:(?P<half>[ap])\.?m\.?)? ?"
-    r"(?:(?P<utc>z|utc|gmt)|[a-z]{2,3}t)?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
+    r"(?:(?P<utc>z|utc|gmt)|(?P<zone>[a-z]{2,3}t))?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?"
 )
 
 
@@ -159,7 +160,7 @@ def read_clock(text: str) -> Clock | None:
     if re.fullmatch(r" ?0?[.,]\d+", text) and (not text.startswith(" ") or len(text) != 5):
         return Clock(min(_DAY_SECONDS - 1, round(_DAY_SECONDS * float(text.replace(",", ".")))))
     found = _CLOCK.fullmatch(text.lower())
-    if not found:
+    if not found or (found["zone"] and text.strip().isalpha() and not text.isupper()):  # "est" may be an estimate.
         return None
     packed = (found["packed"] or "").zfill(4).ljust(6, "0")
     hour, minute, second = (

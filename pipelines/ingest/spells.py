@@ -8,7 +8,7 @@ from data_contracts.findings import Caution, Finding, cautions
 from data_contracts.settings import Settings
 from data_contracts.tables import NIGHTS
 from pipelines.ingest.accounting import check_balance, stop_if_faulty, write_set_aside
-from pipelines.ingest.as_of import ANY_DAY, discharges_end, last_day_known
+from pipelines.ingest.as_of import ANY_DAY, cut_off_day, discharges_end, last_day_known
 from pipelines.ingest.cautions import row_findings, small_files
 from pipelines.ingest.cleaning import clean, refuse_unclear_files
 from pipelines.ingest.ids_as_names import ids_as_names
@@ -41,7 +41,8 @@ def make_spells(records: Records, settings: Settings, as_of: date | None = None,
     findings: list[Finding] = []
     with working_in(schema, records.schema, keep=SPELL_RELATIONS) as db:
         spells = _accounted_for(db, records, schema, settings, as_of)
-        if end := discharges_end(db, spells.as_of, _FEW_STILL_IN if as_of else 1):
+        fewest_open = _FEW_STILL_IN - spells.rows.get("open_too_long", 0) if as_of else 1
+        if end := discharges_end(db, spells.as_of, fewest_open):
             message = (
                 f"Nobody is discharged from {end + timedelta(1)} to {spells.as_of}, so the as-of date is moved back "
                 f"to {end}. Either the export is stale, or its later admissions are bookings: then set [bookings] "
@@ -72,6 +73,7 @@ def make_spells(records: Records, settings: Settings, as_of: date | None = None,
             *night_cautions(db, nights, faults_are_known),
             *implausible(db, records, settings.extract, spells.as_of, bool(as_of)),
         ]
+        cut_off = cut_off_day(db)
         any_faulty = spells.faults or one_row(db, "SELECT count(*) FROM unstored")[0]
     listed = listing if any_faulty else None
     return replace(
@@ -81,6 +83,7 @@ def make_spells(records: Records, settings: Settings, as_of: date | None = None,
         missing_nights=missing,
         asked_for=as_of,
         pooling=pooling,
+        cut_off=cut_off,
         codes=replace(
             spells.codes,
             wards=spells.codes.wards.union(pooling.wards["pool"]),

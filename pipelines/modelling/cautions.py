@@ -2,30 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from datetime import date, timedelta
+from datetime import timedelta
 
 import numpy as np
 
 from analysis.arrays import Floats
 from data_contracts.findings import Caution
-from data_contracts.frames import daily
 from data_contracts.settings import Settings
 from data_contracts.settings.values import DAY_NAMES
 from fitting.groups import GroupModel, days_to_fill
 from pipelines.modelling.forecast import missing_inpatients
 from pipelines.modelling.shift_cautions import stay_shift_cautions, volume_shift_cautions
-from pipelines.values import Counts
+from pipelines.values import WARD_OF_SOME_SIZE, Counts
 
 _POOR_FIT = 0.05
 """A curve that is out by less than one patient in twenty moves no quota, however many stays prove it wrong."""
 _KOLMOGOROV_99 = 1.63
 """Over √stays, the gap between a true curve and its sample's that chance passes once in a hundred."""
-_WARD_OF_SOME_SIZE = 5
-"""Mean beds. A smaller site is empty now and then by chance."""
-_ALL_BUT_EMPTY = 1 / 3
-"""Of the mean census. Even Christmas leaves more."""
-_PACE_KEPT = 0.6
-"""Of the usual discharges, in the last week. Short stays alone keep up this much."""
 _MANY_DAY_CASES, _DAY_CASES_A_BED = 0.1, 5
 """A share of admissions, and a number a week: with fewer, day cases need less than a bed."""
 
@@ -43,22 +36,6 @@ def _day_cases(counts: Counts, models: list[GroupModel], settings: Settings) -> 
                 "usual_hours."
             )
             yield Caution("midnight_count", message, ward)
-
-
-def _usual_census(counts: Counts, day: date) -> float:
-    """The site's mean on that weekday. A five-day ward is empty every Sunday, however its rows were selected."""
-    census = np.sum(list(counts.window_census().values()), axis=0)
-    return float(census[(day - counts.window.first).days % 7 :: 7].mean())
-
-
-def _ends_abruptly(counts: Counts) -> bool:
-    """Hardly anyone is left, though discharges kept their pace to the end. A ward that closes slows down first."""
-    window = counts.window
-    census = np.sum(list(counts.window_census().values()), axis=0)
-    discharges = daily(counts.admissions, "admissions", window.first, window.days)[1:] - np.diff(census)
-    usual = _usual_census(counts, window.as_of)
-    all_but_empty = usual >= _WARD_OF_SOME_SIZE and census[-1] <= _ALL_BUT_EMPTY * usual
-    return bool(all_but_empty and discharges[-7:].mean() >= _PACE_KEPT * discharges.mean())
 
 
 def _weak_fits(models: list[GroupModel], min_stays: int) -> Iterator[Caution]:
@@ -109,23 +86,17 @@ def model_cautions(
 ) -> Iterator[Caution]:
     window = counts.window
     selected_by = settings.extract.selected_by
-    by_discharge = selected_by == "discharge"
-    if by_discharge and missing_inpatients(counts, models):
+    if selected_by == "discharge" and missing_inpatients(counts, models):
         yield Caution(
             "inpatients_missing",
             "The records lack patients who are still in, so the last weeks of the census are too low, and the "
             "forecast starts from the usual number.",
         )
-    elif not by_discharge and _ends_abruptly(counts):
-        by_discharge = True
-        yield Caution(
-            "selected_by_discharge",
-            f"The wards are all but empty on {window.as_of}, so the rows seem to be selected by discharge date, "
-            'which makes stays look short and admissions few. If so, set [extract] selected_by = "discharge".',
-        )
     filling = window.begins_empty and (window.first - window.records_start).days < days_to_fill(models)
-    usually_in = _usual_census(counts, window.records_start - timedelta(1))
-    if selected_by in (None, "presence") and filling and usually_in >= _WARD_OF_SOME_SIZE:
+    usually_in = window.usual_on(
+        window.records_start - timedelta(1), np.sum(list(counts.window_census().values()), axis=0)
+    )
+    if selected_by in (None, "presence") and filling and usually_in >= WARD_OF_SOME_SIZE:
         yield Caution(
             "selected_by_admission",
             f"The wards begin empty on {window.records_start}, so the rows seem to be selected by admission date. The "
@@ -134,7 +105,7 @@ def model_cautions(
         )
     yield from volume_shift_cautions(shifts)
     # Recent stays that were selected by discharge are the short ones, shift or none.
-    if not by_discharge:
+    if not window.by_discharge:
         yield from stay_shift_cautions(counts, models)
     of_open_wards = [model for model in models if model.group.ward not in window.shut]
     yield from _case_mixes(of_open_wards, settings)

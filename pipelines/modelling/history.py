@@ -31,7 +31,8 @@ def _lacks_patients(window: Window, day: Ints, settle: int, by_discharge: bool) 
     """
     filled = (window.records_start - window.first).days + (settle if window.begins_empty else 0)
     emptying = window.days - (settle if by_discharge else 0)
-    return (day < filled) | (day >= emptying) | np.isin(day, np.flatnonzero(_and_after(window.gaps)))
+    gaps = window.gaps | np.isin(np.arange(window.days), window.lost)
+    return (day < filled) | (day >= emptying) | np.isin(day, np.flatnonzero(_and_after(gaps)))
 
 
 def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str | None = None) -> Bools:
@@ -48,12 +49,12 @@ def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str
     return whole
 
 
-def census_table(counts: Counts, models: list[GroupModel], settings: Settings) -> Tables:
+def census_table(counts: Counts, models: list[GroupModel]) -> Tables:
     """The census of all the records, with the dates on which it lacks some patients."""
     window = counts.window
     day = (counts.census["date"] - window.first).dt.total_days().to_numpy()
     settle = min(days_to_fill(models), (window.as_of - window.records_start).days // 4)
-    incomplete = _lacks_patients(window, day, settle, settings.extract.selected_by == "discharge")
+    incomplete = _lacks_patients(window, day, settle, window.by_discharge)
     return conformed(CENSUS, counts.census.with_columns(incomplete=pl.Series(incomplete)))
 
 
@@ -83,7 +84,6 @@ def _shape_error(by_week: Floats) -> float:
 
 def ward_histories(counts: Counts, models: list[GroupModel], settings: Settings) -> dict[str, WardHistory]:
     window = counts.window
-    by_discharge = settings.extract.selected_by == "discharge"
     settle = days_to_fill(models)
     census = counts.window_census()
     electives = {ward: np.zeros(window.days) for ward in census}
@@ -97,9 +97,8 @@ def ward_histories(counts: Counts, models: list[GroupModel], settings: Settings)
         if ward not in active:
             continue
         is_shut = ward in window.shut
-        usual = (
-            whole_census_days(window, settle, by_discharge, ward) & ~window.holidays & ~lowered[ward] & (not is_shut)
-        )
+        whole = whole_census_days(window, settle, window.by_discharge, ward)
+        usual = whole & ~window.holidays & ~lowered[ward] & (not is_shut)
         hourly = counts.wards[ward].hourly
         busiest = census[ward] if hourly is None else hourly[:, hourly.sum(axis=0).argmax()]
         histories[ward] = WardHistory(

@@ -90,7 +90,7 @@ def model_counts(counts: Counts, settings: Settings, bookings: pl.DataFrame | No
     )
     in_use = [model for model in fitted if model.group not in typed_groups]
     learnt = [demand for demand in demands if demand.group not in typed_groups]
-    tables = _described(in_use, learnt, typed, settings) | census_table(counts, fitted, settings) | dated
+    tables = _described(in_use, learnt, typed, settings) | census_table(counts, fitted) | dated
     return Models(tuple(learnt), tuple(typed), histories, counts.window.as_of, ahead, findings=findings, tables=tables)
 
 

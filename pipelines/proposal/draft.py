@@ -10,6 +10,7 @@ from data_contracts.settings import Settings, parse_settings
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.counting.window import records_start
 from pipelines.ingest.accounting import set_aside_file
+from pipelines.ingest.as_of import cut_off_day
 from pipelines.ingest.dates import UtcError
 from pipelines.ingest.deliveries import deliveries_of
 from pipelines.ingest.loading import load_extracts
@@ -26,28 +27,21 @@ from pipelines.storage.workspace import open_workspace
 from pipelines.values import Records, Spells
 
 _NOT_A_BED = re.compile(r"emergency dep|^(ed|a&e|seh)$|discharge lounge|waiting room", re.IGNORECASE)
-_SAME_END_DAYS = 3
-"""The last admission and the last discharge lie within a long weekend of each other if one date cut both off."""
 _MOST_UNKNOWN_CODES = 40
 """Urgency codes that are listed for the user to place. A column with more is probably the wrong one."""
 
 
 def _propose_selection(db: Connection, draft: Draft) -> None:
     """Whether the export chose its rows by admission or by discharge, as the two ends of its period show."""
-    last_in, last_out, blank = one_row(
-        db,
-        "SELECT max(admitted)::DATE, max(discharged)::DATE, count(*) - count(discharged) FROM records "
-        "WHERE role <> 'transfer' AND problem IS NULL",
-    )
-    if one_row(db, "SELECT count(*) FROM records WHERE role = 'discharge'")[0]:  # Then no row has both dates.
-        (blank,) = one_row(db, "SELECT count(*) - count(discharged) FROM stays")
-    if not one_row(db, "SELECT count(discharged) FROM stays")[0]:
+    last_in, ended = one_row(db, "SELECT max(admitted)::DATE, count(discharged) FROM stays")
+    if not ended:
         return
     start, begins_empty = records_start(db, last_in, None)
-    if not blank and not begins_empty and (last_out - last_in).days <= _SAME_END_DAYS:
+    last_out = cut_off_day(db)
+    if last_out and not begins_empty:
         evidence = f"Discharges run from {start} to {last_out}, admissions trail in before that, and no stay is open."
         draft.add("extract", evidence, 'selected_by = "discharge"')
-    elif begins_empty and (blank or (last_out - last_in).days > _SAME_END_DAYS):
+    elif begins_empty and not last_out:
         evidence = f"Nobody is already in on {start}, and stays run on past the last admission."
         draft.add("extract", evidence, 'selected_by = "admission"')
 

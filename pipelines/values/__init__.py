@@ -10,6 +10,8 @@ from pipelines.values.counts import (
     LATELY_DAYS,
     LIST_COLUMNS,
     OFTEN_FULL,
+    PACE_KEPT,
+    WARD_OF_SOME_SIZE,
     Counts,
     Fullness,
     Labels,

@@ -12,6 +12,10 @@ from analysis.arrays import Bools, Floats
 from data_contracts.names import Group
 from pipelines.values.stage import StageResult
 
+WARD_OF_SOME_SIZE = 5
+"""Mean beds. A smaller site is empty now and then by chance."""
+PACE_KEPT = 0.6
+"""Of the usual discharges, in the last week of records that were selected by them. Short stays alone keep this up."""
 OFTEN_FULL = 0.02
 """Of the time. A ward that is full for less turns away too few to change the beds it needs."""
 LATELY_DAYS = 56
@@ -36,6 +40,10 @@ class Window:
     """For wards that opened during the window, the day on which they did."""
     shut: dict[str, int] = field(default_factory=dict)
     """For wards that have shut, or go by another name, the first day on which they took nobody."""
+    lost: tuple[int, ...] = ()
+    """The excluded days that would otherwise be gaps."""
+    by_discharge: bool = False
+    """The rows were selected by discharge, as the settings say or as it seems."""
 
     @property
     def days(self) -> int:
@@ -56,6 +64,10 @@ class Window:
     def recorded(self, ward: str | None = None) -> Bools:
         opened = np.arange(self.days) >= self.openings.get(ward or "", 0)
         return opened & ~(self.before_records | self.gaps | self.excluded)
+
+    def usual_on(self, day: date, values: Floats) -> float:
+        """The mean of values by day, on that day's weekday."""
+        return float(values[(day - self.first).days % 7 :: 7].mean())
 
     def usable(self, ward: str | None = None) -> Bools:
         return self.recorded(ward) & ~self.holidays

@@ -107,6 +107,8 @@ class Spells(StageResult):
     asked_for: date | None = None
     """The as-of date that was given, if any."""
     pooling: Pooling = field(default_factory=Pooling)
+    cut_off: date | None = None
+    """The day by which every stay in the records has ended, if they stop there without trailing off."""
 
     @property
     def faults(self) -> dict[str, int]:

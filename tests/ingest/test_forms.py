@@ -146,6 +146,7 @@ FORMS = {
             "Donnerstag, %d.%m.%Y %H:%M",
             "Miércoles %d/%m/%Y %H:%M",
             "Пт, %d.%m.%Y %H:%M",
+            "segunda-feira, %d/%m/%Y %H:%M",
             "LUNEDI %d/%m/%Y %H:%M",
             "Thurs. %d %b %Y %H:%M",
         )
@@ -204,6 +205,14 @@ def test_a_discharge_behind_a_word_that_is_no_weekday_is_not_taken_to_have_happe
     more = "".join(f'{word},{word}1,4B,knee,elective,20/03/2023,"{word} {date}"\n' for word in [*words, "Sat"])
     _, rows = clean(save(tmp_path, text("%d/%m/%Y") + more), "[extract]\nmax_set_aside = 0.5", ROWS[-1][5].date())
     assert (rows["unreadable_discharge"], rows["rows_used"]) == (len(words), 61)
+
+
+@pytest.mark.parametrize(("after", "is_read"), [("est", False), ("Est", False), ("CET", True), ("10:00 est", True)])
+def test_a_word_after_a_date_is_a_time_zone_only_in_capitals_or_after_a_time(tmp_path, after, is_read):
+    _, rows = clean(
+        save(tmp_path, text() + f"a,b,4B,knee,elective,2023-03-20,2023-03-25 {after}"), as_of=ROWS[-1][5].date()
+    )
+    assert rows["rows_used"] == 60 + is_read
 
 
 def test_no_usable_rows_gives_every_reason_and_the_remedy_for_the_commonest(tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from data_contracts.findings import cautions
 from data_contracts.settings import parse_settings
 from pipelines import api
 from pipelines.cli import main
@@ -80,3 +81,43 @@ def test_the_census_is_marked_wherever_it_is_notably_too_low(selected_by):
     census = census.with_columns(lacking=pl.Series(true) - pl.col("beds"))
     assert census["lacking"].max() > 5 and census.filter(incomplete=False)["lacking"].max() <= 1
     assert census["incomplete"].mean() < 0.2
+
+
+def warned_of(result):
+    return {caution.warning for caution in cautions(result.findings)}
+
+
+@pytest.mark.parametrize("end", range(DAYS - 7, DAYS))
+def test_selection_by_discharge_is_seen_whichever_day_the_extract_ends_on(end):
+    everyone = patients("colic", [5] * 7)
+    present = everyone.filter(pl.col("admitted") < day(end), pl.col("discharged").fill_null(day(DAYS)) >= day(70))
+    settings = parse_settings({})
+    for records, is_selected in [(present.filter(pl.col("discharged") < day(end)), True), (present, False)]:
+        with api.ingest(records, settings) as read:
+            counts = api.count(api.clean(read, settings, day(end - 3)), settings)
+        assert ("selected_by_discharge" in warned_of(counts)) == is_selected == counts.window.by_discharge
+
+
+def test_selection_by_discharge_is_seen_on_a_ward_where_nobody_leaves_within_a_fortnight():
+    rng, settings = np.random.default_rng(0), parse_settings({})
+    times = arrivals(rng, [1.5] * 7, DAYS)
+    everyone = stays(times, 15 + rng.gamma(2, 8, len(times)), dates_only=True).filter(pl.col("discharged") >= day(70))
+    for end, is_selected in [(DAYS, True), (2 * DAYS, False)]:
+        records = everyone.filter(pl.col("discharged") < day(end))
+        with api.ingest(records, settings) as read:
+            assert api.count(api.clean(read, settings), settings).window.by_discharge == is_selected
+
+
+def test_excluded_days_are_incomplete_if_their_records_are_lost_and_not_otherwise():
+    records = patients("colic", [5] * 7).with_columns(urgency=pl.lit("emergency"))
+    given = {"fit": {"exclude": [{"first": day(first), "last": day(first + 13)} for first in (100, 200)]}}
+    counts = counted(records.filter(~pl.col("admitted").is_between(day(100), day(114))), given)
+    census = api.estimate(counts, parse_settings(given)).tables["census"].filter(pl.col("date") > day(70))
+    assert census.filter("incomplete")["date"].to_list() == [day(at) for at in range(100, 121)]
+
+
+def test_an_as_of_date_years_after_the_records_is_moved_back_to_their_end():
+    settings = parse_settings({})
+    with api.ingest(patients("colic", [5] * 7), settings) as read:
+        spells = api.clean(read, settings, day(DAYS + 900))
+    assert spells.as_of == day(DAYS - 1) and "stale_extract" in warned_of(spells) and not spells.faults
