@@ -9,7 +9,6 @@ from data_contracts.settings import Settings
 from pipelines.ingest.feed import kept_loads, nights_with_empty_files, nights_with_rows
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import one_row
-from pipelines.values import PACE_KEPT
 
 ANY_DAY = date(2999, 1, 1)
 """For records without one readable date, whose rows must still be counted under their faults."""
@@ -27,8 +26,6 @@ _MISSING_DISCHARGES = 10
 """Where ten are expected, none at all happens by chance once in 20,000 times."""
 _FEWEST_BOOKINGS = 5
 """Fewer rows in the future are mistyped dates."""
-_SAME_END_DAYS = 3
-"""The last admission and the last discharge lie within a long weekend of each other if one date cut both off."""
 
 
 def holds_bookings(db: Connection, settings: Settings, as_of: date | None = None) -> bool:
@@ -122,25 +119,3 @@ def discharges_end(db: Connection, as_of: date, fewest_open: int) -> date | None
     usual = dict(db.execute(by_weekday, [last - timedelta(_USUAL_DAYS)]).fetchall())
     missing = sum(usual.get((last.weekday() + day) % 7, 0) for day in range(1, (as_of - last).days + 1))
     return last if missing * 7 / _USUAL_DAYS >= _MISSING_DISCHARGES else None
-
-
-def cut_off_day(db: Connection) -> date | None:
-    """The day of the last discharge, if no stay is open and the records stop there without trailing off."""
-    last_in, last_out, blank, apart = one_row(
-        db,
-        "SELECT max(admitted)::DATE, max(discharged)::DATE, count(*) - count(discharged), bool_or(role = 'discharge') "
-        "FROM records WHERE role <> 'transfer' AND problem IS NULL",
-    )
-    if apart:  # Then no row has both dates.
-        (blank,) = one_row(db, "SELECT count(*) - count(discharged) FROM stays")
-    if blank or not last_in or not last_out:
-        return None
-    last_week, lately = one_row(
-        db,
-        "SELECT count(*) FILTER (discharged::DATE > $1 - 7), count(*) FROM records WHERE role <> 'transfer' "
-        "AND problem IS NULL AND discharged::DATE > $1 - $2",
-        last_out,
-        _USUAL_DAYS,
-    )
-    kept_pace = lately >= _FEWEST_ROWS and last_week >= PACE_KEPT * lately * 7 / _USUAL_DAYS
-    return last_out if kept_pace or (last_out - last_in).days <= _SAME_END_DAYS else None

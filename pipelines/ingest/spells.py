@@ -8,9 +8,10 @@ from data_contracts.findings import Caution, Finding, cautions
 from data_contracts.settings import Settings
 from data_contracts.tables import NIGHTS
 from pipelines.ingest.accounting import check_balance, stop_if_faulty, write_set_aside
-from pipelines.ingest.as_of import ANY_DAY, cut_off_day, discharges_end, last_day_known
+from pipelines.ingest.as_of import ANY_DAY, discharges_end, last_day_known
 from pipelines.ingest.cautions import row_findings, small_files
 from pipelines.ingest.cleaning import clean, refuse_unclear_files
+from pipelines.ingest.cut_off import cut_off_day
 from pipelines.ingest.ids_as_names import ids_as_names
 from pipelines.ingest.missing_nights import mend_missing_nights
 from pipelines.ingest.nights import night_balance, night_cautions

@@ -93,9 +93,8 @@ def model_cautions(
             "forecast starts from the usual number.",
         )
     filling = window.begins_empty and (window.first - window.records_start).days < days_to_fill(models)
-    usually_in = window.usual_on(
-        window.records_start - timedelta(1), np.sum(list(counts.window_census().values()), axis=0)
-    )
+    census = np.sum(list(counts.window_census().values()), axis=0)
+    usually_in = window.usual_on(window.records_start - timedelta(1), census)
     if selected_by in (None, "presence") and filling and usually_in >= WARD_OF_SOME_SIZE:
         yield Caution(
             "selected_by_admission",

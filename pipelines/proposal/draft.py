@@ -10,7 +10,7 @@ from data_contracts.settings import Settings, parse_settings
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.counting.window import records_start
 from pipelines.ingest.accounting import set_aside_file
-from pipelines.ingest.as_of import cut_off_day
+from pipelines.ingest.cut_off import closed_ends, cut_off_day
 from pipelines.ingest.dates import UtcError
 from pipelines.ingest.deliveries import deliveries_of
 from pipelines.ingest.loading import load_extracts
@@ -27,6 +27,8 @@ from pipelines.storage.workspace import open_workspace
 from pipelines.values import Records, Spells
 
 _NOT_A_BED = re.compile(r"emergency dep|^(ed|a&e|seh)$|discharge lounge|waiting room", re.IGNORECASE)
+_SAME_END_DAYS = 3
+"""The last admission and the last discharge lie within a long weekend of each other if one date cut both off."""
 _MOST_UNKNOWN_CODES = 40
 """Urgency codes that are listed for the user to place. A column with more is probably the wrong one."""
 
@@ -37,11 +39,12 @@ def _propose_selection(db: Connection, draft: Draft) -> None:
     if not ended:
         return
     start, begins_empty = records_start(db, last_in, None)
-    last_out = cut_off_day(db)
-    if last_out and not begins_empty:
-        evidence = f"Discharges run from {start} to {last_out}, admissions trail in before that, and no stay is open."
+    ends = closed_ends(db)
+    end_together = ends and (ends[1] - ends[0]).days <= _SAME_END_DAYS
+    if ends and (cut_off_day(db) or (end_together and not begins_empty)):
+        evidence = f"No stay is open, and discharges stop on {ends[1]} without trailing off."
         draft.add("extract", evidence, 'selected_by = "discharge"')
-    elif begins_empty and not last_out:
+    elif begins_empty and not end_together:
         evidence = f"Nobody is already in on {start}, and stays run on past the last admission."
         draft.add("extract", evidence, 'selected_by = "admission"')
 

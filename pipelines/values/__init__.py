@@ -10,7 +10,6 @@ from pipelines.values.counts import (
     LATELY_DAYS,
     LIST_COLUMNS,
     OFTEN_FULL,
-    PACE_KEPT,
     WARD_OF_SOME_SIZE,
     Counts,
     Fullness,

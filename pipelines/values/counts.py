@@ -14,8 +14,6 @@ from pipelines.values.stage import StageResult
 
 WARD_OF_SOME_SIZE = 5
 """Mean beds. A smaller site is empty now and then by chance."""
-PACE_KEPT = 0.6
-"""Of the usual discharges, in the last week of records that were selected by them. Short stays alone keep this up."""
 OFTEN_FULL = 0.02
 """Of the time. A ward that is full for less turns away too few to change the beds it needs."""
 LATELY_DAYS = 56

@@ -108,7 +108,7 @@ class Spells(StageResult):
     """The as-of date that was given, if any."""
     pooling: Pooling = field(default_factory=Pooling)
     cut_off: date | None = None
-    """The day by which every stay in the records has ended, if they stop there without trailing off."""
+    """The day of the records' last discharge, if those who stayed longer are plainly missing."""
 
     @property
     def faults(self) -> dict[str, int]:
