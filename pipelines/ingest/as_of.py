@@ -8,7 +8,7 @@ from analysis.reach import SLOT_DAYS
 from data_contracts.settings import Settings
 from pipelines.ingest.feed import kept_loads, nights_with_empty_files, nights_with_rows
 from pipelines.runtime.duck import Connection
-from pipelines.runtime.sql import one_row
+from pipelines.runtime.sql import one_row, script
 
 ANY_DAY = date(2999, 1, 1)
 """For records without one readable date, whose rows must still be counted under their faults."""
@@ -58,7 +58,7 @@ def last_complete_day(db: Connection, selected_by: str | None) -> date | None:
     defining = "discharged" if selected_by == "discharge" else "admitted"
     days = db.execute(
         "SELECT moment::DATE AS day, count(*) FILTER (kind = ?), max(epoch(moment::TIME)) "
-        "FROM (UNPIVOT (SELECT admitted, discharged FROM records WHERE problem IS NULL AND role <> 'transfer') "
+        f"FROM (UNPIVOT (SELECT admitted, discharged FROM ({script(__package__, 'stay_dates')})) "
         "ON admitted, discharged INTO NAME kind VALUE moment) GROUP BY day ORDER BY day",
         [defining],
     ).fetchall()

@@ -3,9 +3,8 @@
 from datetime import date
 
 from pipelines.runtime.duck import Connection
-from pipelines.runtime.sql import one_row
+from pipelines.runtime.sql import one_row, script
 
-_READABLE = "records WHERE role <> 'transfer' AND problem IS NULL"
 _WEEKS_COMPARED = 13
 _TOO_MANY_MISSING = 5
 """Where five stays are expected, none at all happens by chance once in 150 times."""
@@ -16,7 +15,7 @@ def closed_ends(db: Connection) -> tuple[date, date] | None:
     last_in, last_out, blank, apart = one_row(
         db,
         "SELECT max(admitted)::DATE, max(discharged)::DATE, count(*) - count(discharged), bool_or(role = 'discharge') "
-        f"FROM {_READABLE}",
+        f"FROM ({script(__package__, 'stay_dates')})",
     )
     if apart:  # Then no row has both dates.
         (blank,) = one_row(db, "SELECT count(*) - count(discharged) FROM stays")
@@ -30,8 +29,11 @@ def cut_off_day(db: Connection) -> date | None:
     """
     if not (ends := closed_ends(db)):
         return None
-    weeks_spanned = "least($3, ($1 - admitted::DATE) // 7) - ($2 - discharged::DATE) // 7"
     (spanning,) = one_row(
-        db, f"SELECT coalesce(sum(greatest(0, {weeks_spanned})), 0) FROM {_READABLE}", *ends, _WEEKS_COMPARED
+        db,
+        "SELECT coalesce(sum(greatest(0, least($3, ($1 - admitted::DATE) // 7) - ($2 - discharged::DATE) // 7)), 0) "
+        "FROM records WHERE problem IS NULL AND role <> 'transfer' AND admitted <= discharged",
+        *ends,
+        _WEEKS_COMPARED,
     )
     return ends[1] if spanning >= _TOO_MANY_MISSING * _WEEKS_COMPARED else None

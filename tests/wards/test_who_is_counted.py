@@ -110,6 +110,19 @@ def test_selection_by_discharge_is_seen_on_a_ward_where_nobody_leaves_within_a_f
             assert api.count(api.clean(read, settings), settings).window.by_discharge == is_selected
 
 
+def test_a_later_ward_spell_is_no_admission_so_it_neither_ends_the_records_nor_looks_like_a_cut_off():
+    rng, settings = np.random.default_rng(0), parse_settings({})
+    times = arrivals(rng, [8] * 7, DAYS)
+    first = stays(times, 1 + rng.gamma(2, 3, len(times)), dates_only=True)
+    second = first.with_columns(
+        ward=pl.lit("B"), admitted="discharged", discharged=pl.col("discharged").dt.offset_by("2d")
+    )
+    with api.ingest(pl.concat([first, second]), settings) as read:
+        counts = api.count(api.clean(read, settings), settings)
+    assert counts.window.as_of == day(DAYS - 1)
+    assert not warned_of(counts) & {"selected_by_discharge", "feed_gap"}
+
+
 def test_excluded_days_are_incomplete_if_their_records_are_lost_and_not_otherwise():
     records = patients("colic", [5] * 7).with_columns(urgency=pl.lit("emergency"))
     given = {"fit": {"exclude": [{"first": day(first), "last": day(first + 13)} for first in (100, 200)]}}
