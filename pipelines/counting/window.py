@@ -91,14 +91,14 @@ def find_window(db: Connection, admissions: pl.DataFrame, settings: Settings, sp
         return judged & missing | feed_gaps(electives, emergencies, judged & ~missing & fully_recorded(days, settings))
 
     gaps = gaps_among(ordinary)
-    lost = tuple(np.flatnonzero(excluded & gaps_among(ordinary | excluded)).tolist())
+    lost = excluded & gaps_among(ordinary | excluded)
     usable = ordinary & ~gaps
     if not usable.reshape(-1, 7).any(axis=0).all() or not (electives + emergencies)[usable].any():
         raise InputError(
             f"The window from {max(start, dates[0])} to {as_of} lacks admissions, or a usable day of each weekday. "
             "Give a longer extract or another --as-of, or check [fit] window_weeks and exclude."
         )
-    return Window(as_of, start, begins_empty, before, gaps, holidays, excluded, {}, lost=lost)
+    return Window(as_of, start, begins_empty, before, gaps, holidays, excluded, lost, {})
 
 
 def past_start(window: Window) -> date:

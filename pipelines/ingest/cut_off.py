@@ -5,6 +5,7 @@ from datetime import date
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import one_row, script
 
+_READABLE = "records WHERE problem IS NULL AND role <> 'transfer'"
 _WEEKS_COMPARED = 13
 _TOO_MANY_MISSING = 5
 """Where five stays are expected, none at all happens by chance once in 150 times."""
@@ -12,14 +13,15 @@ _TOO_MANY_MISSING = 5
 
 def closed_ends(db: Connection) -> tuple[date, date] | None:
     """The days of the last admission and the last discharge, if no stay is open."""
-    last_in, last_out, blank, apart = one_row(
-        db,
-        "SELECT max(admitted)::DATE, max(discharged)::DATE, count(*) - count(discharged), bool_or(role = 'discharge') "
-        f"FROM ({script(__package__, 'stay_dates')})",
-    )
+    blank, apart = one_row(db, f"SELECT count(*) - count(discharged), bool_or(role = 'discharge') FROM {_READABLE}")
     if apart:  # Then no row has both dates.
         (blank,) = one_row(db, "SELECT count(*) - count(discharged) FROM stays")
-    return (last_in, last_out) if last_in and last_out and not blank else None
+    if blank:
+        return None
+    last_in, last_out = one_row(
+        db, f"SELECT max(admitted)::DATE, max(discharged)::DATE FROM ({script(__package__, 'stay_dates')})"
+    )
+    return (last_in, last_out) if last_in and last_out else None
 
 
 def cut_off_day(db: Connection) -> date | None:
@@ -32,7 +34,7 @@ def cut_off_day(db: Connection) -> date | None:
     (spanning,) = one_row(
         db,
         "SELECT coalesce(sum(greatest(0, least($3, ($1 - admitted::DATE) // 7) - ($2 - discharged::DATE) // 7)), 0) "
-        "FROM records WHERE problem IS NULL AND role <> 'transfer' AND admitted <= discharged",
+        f"FROM {_READABLE} AND admitted <= discharged",
         *ends,
         _WEEKS_COMPARED,
     )

@@ -31,8 +31,8 @@ def _lacks_patients(window: Window, day: Ints, settle: int, by_discharge: bool) 
     """
     filled = (window.records_start - window.first).days + (settle if window.begins_empty else 0)
     emptying = window.days - (settle if by_discharge else 0)
-    gaps = window.gaps | np.isin(np.arange(window.days), window.lost)
-    return (day < filled) | (day >= emptying) | np.isin(day, np.flatnonzero(_and_after(gaps)))
+    after_gaps = np.flatnonzero(_and_after(window.gaps | window.lost))
+    return (day < filled) | (day >= emptying) | np.isin(day, after_gaps)
 
 
 def whole_census_days(window: Window, settle: int, by_discharge: bool, ward: str | None = None) -> Bools:

@@ -10,7 +10,7 @@ from data_contracts.settings import Settings, parse_settings
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.counting.window import records_start
 from pipelines.ingest.accounting import set_aside_file
-from pipelines.ingest.cut_off import closed_ends, cut_off_day
+from pipelines.ingest.cut_off import closed_ends
 from pipelines.ingest.dates import UtcError
 from pipelines.ingest.deliveries import deliveries_of
 from pipelines.ingest.loading import load_extracts
@@ -33,7 +33,7 @@ _MOST_UNKNOWN_CODES = 40
 """Urgency codes that are listed for the user to place. A column with more is probably the wrong one."""
 
 
-def _propose_selection(db: Connection, draft: Draft) -> None:
+def _propose_selection(db: Connection, cleaned: Spells, draft: Draft) -> None:
     """Whether the export chose its rows by admission or by discharge, as the two ends of its period show."""
     last_in, ended = one_row(db, "SELECT max(admitted)::DATE, count(discharged) FROM stays")
     if not ended:
@@ -41,7 +41,7 @@ def _propose_selection(db: Connection, draft: Draft) -> None:
     start, begins_empty = records_start(db, last_in, None)
     ends = closed_ends(db)
     end_together = ends and (ends[1] - ends[0]).days <= _SAME_END_DAYS
-    if ends and (cut_off_day(db) or (end_together and not begins_empty)):
+    if ends and (cleaned.cut_off or (end_together and not begins_empty)):
         evidence = f"No stay is open, and discharges stop on {ends[1]} without trailing off."
         draft.add("extract", evidence, 'selected_by = "discharge"')
     elif begins_empty and not end_together:
@@ -98,7 +98,7 @@ def _try_out(extracts: Sequence[str], draft: Draft) -> str:
         doubts = {caution.warning: caution.message for caution in cautions(cleaned.findings)}
         with cleaned.schema.connect(records.schema) as db:
             if "extract_date_as_end" not in doubts:
-                _propose_selection(db, draft)
+                _propose_selection(db, cleaned, draft)
             wards = [ward for (ward,) in db.execute("SELECT DISTINCT ward FROM spells ORDER BY ward").fetchall()]
     for warning, message in doubts.items():
         if warning not in ("encoding", "unknown_urgency"):

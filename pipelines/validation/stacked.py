@@ -87,7 +87,6 @@ def passing_together(tables: dict[Table, Batch], batches: Batches) -> set[Table]
         own.extend_constant(True if name == "required" else None, height - len(own)) for name, own in columns.items()
     ]
     with warnings.catch_warnings(action="ignore"):
-        holds = (
-            batches.opened(pl.DataFrame(filled)).validate(_suite(list(frames)), result_format="BOOLEAN_ONLY").success
-        )
+        opened = batches.opened(pl.DataFrame(filled))
+        holds = opened.validate(_suite(list(frames)), result_format="BOOLEAN_ONLY").success
     return set(frames) if holds else set()

@@ -34,12 +34,12 @@ class Window:
     gaps: Bools
     holidays: Bools
     excluded: Bools
+    lost: Bools
+    """The excluded days that would otherwise be gaps."""
     openings: dict[str, int]
     """For wards that opened during the window, the day on which they did."""
     shut: dict[str, int] = field(default_factory=dict)
     """For wards that have shut, or go by another name, the first day on which they took nobody."""
-    lost: tuple[int, ...] = ()
-    """The excluded days that would otherwise be gaps."""
     by_discharge: bool = False
     """The rows were selected by discharge, as the settings say or as it seems."""
 
