@@ -8,7 +8,7 @@ results.publish("out")
 from data_contracts.errors import BedquotaError, ContractError, InputError
 from data_contracts.settings.file import read_settings
 from pipelines.interface.approving import approve
-from pipelines.interface.publishing import QuotaInForceWarning
+from pipelines.interface.following import QuotaInForceWarning
 from pipelines.interface.python import RecordsWarning, Results, plan, read, run
 
 __all__ = [

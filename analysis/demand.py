@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
@@ -85,6 +86,23 @@ class Demand:
     def key(self) -> tuple[str, str]:
         return self.group.ward, self.group.patient_type
 
+
+class Schedule(StrEnum):
+    """A way of admitting under which loads and beds are worked out. The tables give the first two by these names."""
+
+    CURRENT = "current"
+    """Patients come as they do now."""
+    QUOTA = "quota"
+    """Electives keep to the quota."""
+    LOOSE = "loose"
+    """Electives come on the quota's days, with today's ups and downs."""
+    FRACTIONAL = "fractional"
+    """Electives come as in the paper's optimum, before it is made whole patients."""
+    SEASONLESS = "seasonless"
+    """Patients come as they do now, without the seasons."""
+
+
+PUBLISHED_SCHEDULES = (Schedule.CURRENT, Schedule.QUOTA)
 
 Schedules = Sequence[Floats | None]
 """Admissions on each day of the cycle for each of some demands; None where they are not known."""

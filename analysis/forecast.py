@@ -1,14 +1,14 @@
-"""Expected beds at coming midnights: the patients now in, given their nights so far, plus those to come.
+"""What past forecasts' errors say of the latest: its correction, its interval, and the chance of too few beds.
 
-Several origins, all on one weekday, are forecast at once: past ones calibrate the intervals of the latest.
+Several origins, all on one weekday, are forecast at once by `analysis.outlook`: past ones calibrate the latest.
 """
 
 import numpy as np
 from scipy.special import ndtr
 
-from analysis.arrays import Floats, Ints
-from analysis.nightly import NightlyRoute
+from analysis.arrays import Floats
 from analysis.spread import NORMAL_80
+from data_contracts.names import released_names
 
 HORIZON = 14
 """The days ahead that are forecast without bookings. Further on, tonight's patients add nothing to the calendar."""
@@ -28,28 +28,6 @@ _FITTED_PARAMETERS = 2
 """A ward's level and its length of stay, which were fitted to the weeks whose errors are measured."""
 _EMPTY_WARD_VARIANCE = 0.25
 """Added to a Poisson variance, in beds², so that an error on a ward expected to be empty is finite."""
-
-
-def still_in(route: NightlyRoute, weekday: int, day: Ints, present: Floats, horizon: int) -> Floats:
-    """Beds by (origin, days ahead, ward) of those `present` by (origin, day of stay in `day`, ward)."""
-    beds = []
-    state = present.transpose(1, 0, 2)
-    steps = route.step((weekday - day) % 7, day + np.arange(1, horizon + 1)[:, None])
-    if len(route.wards) == 1:
-        return (np.cumprod(steps[..., 0, 0], axis=0) @ state[..., 0]).T[..., None]
-    for step in steps:
-        state = state @ step
-        beds.append(state.sum(axis=0))
-    return np.stack(beds, axis=1)
-
-
-def to_come(route: NightlyRoute, weekday: int, admissions: Floats) -> Floats:
-    """Beds by (origin, days ahead, ward) of the expected `admissions` by (origin, days ahead)."""
-    horizon = admissions.shape[1]
-    beds_per_admission = np.zeros((horizon, horizon, len(route.wards)))
-    for ahead in range(horizon):
-        beds_per_admission[ahead, ahead:] = route.presence[(weekday + 1 + ahead) % 7, : horizon - ahead]
-    return np.tensordot(admissions, beds_per_admission, axes=1)
 
 
 def correction(expected: Floats, observed: Floats, usual: Floats | float = 0.0) -> Floats:
@@ -110,3 +88,6 @@ def chance_over(beds: int, expected: Floats, high_80: Floats, by_day: Floats) ->
     """That there are more patients than `beds`, when the busiest hour adds a Poisson number `by_day` to midnight's."""
     deviation = np.sqrt(((high_80 - expected) / NORMAL_80) ** 2 + by_day.clip(0)).clip(1e-9)
     return ndtr((expected + by_day - beds - 0.5) / deviation)
+
+
+__getattr__ = released_names(__name__, "still_in", "to_come")

@@ -4,17 +4,18 @@ Arrays are by (origin, days ahead). Origin 0 is the as-of date, and the rest go 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
 
 import numpy as np
-from scipy.signal import fftconvolve
 
 from analysis.arrays import Floats, Ints
-from analysis.forecast import HORIZON, correction, interval_80, still_in, to_come
+from analysis.forecast import HORIZON, correction, interval_80
 from analysis.nightly import AWAY, NightlyRoute
+from analysis.projection import from_admissions, from_inpatients
+from data_contracts.names import released_names
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,18 @@ class GroupStart:
     present: Floats
     """Patients in a bed, by (origin, day of stay, ward of the route)."""
     admissions: Floats
-    """Those expected."""
+    """The admissions that are expected, by (origin, days ahead)."""
+
+
+def in_beds(route: NightlyRoute, origins: int, origin: Ints, day: Ints, wards: Sequence[str], patients: Ints) -> Floats:
+    """`GroupStart.present`, from lists that say how many `patients` were on which day of their stays, and where.
+
+    A ward that the route has not seen counts as its first.
+    """
+    position = {ward: index for index, ward in enumerate(route.wards)}
+    present = np.zeros((origins, int(day.max(initial=0)) + 1, len(route.wards)))
+    np.add.at(present, (origin, day, np.array([position.get(ward, 0) for ward in wards], int)), patients)
+    return present
 
 
 def origin_days(days: int, origins: int) -> Ints:
@@ -72,24 +84,15 @@ def as_if_booked(usual: Floats, admitted: Floats, foreseen: Floats) -> Floats:
 
 
 def expected_beds(groups: Iterable[GroupStart], weekday: int) -> dict[str, Floats]:
-    """By ward, in order of name. `weekday` is that of the origins."""
+    """Each ward's beds by (origin, days ahead), in order of name. `weekday` is that of the origins."""
     expected: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
     for group in groups:
         day = np.flatnonzero(group.present.any(axis=(0, 2)))
-        beds = still_in(group.route, weekday, day, group.present[:, day], group.admissions.shape[1])
-        beds = beds + to_come(group.route, weekday, group.admissions)
+        beds = from_inpatients(group.route, weekday, day, group.present[:, day], group.admissions.shape[1])
+        beds = beds + from_admissions(group.route.presence, group.admissions, weekday + 1)
         for index, ward in enumerate(group.route.wards):
             expected[ward] = expected[ward] + beds[..., index]
     return {ward: expected[ward] for ward in sorted(expected) if ward != AWAY}
-
-
-def calendar_beds(route: NightlyRoute, admissions: Floats, first_weekday: int) -> Floats:
-    """Beds by (day, ward) from these admissions by day, their first week having gone on for ever before."""
-    reach = route.presence.shape[1]
-    admissions = np.concatenate([np.resize(admissions[:7], reach), admissions])
-    weekday = (first_weekday + np.arange(len(admissions))) % 7
-    by_weekday = np.where(weekday == np.arange(7)[:, None], admissions, 0)
-    return fftconvolve(by_weekday[..., None], route.presence, axes=1).sum(axis=0)[reach : len(admissions)].clip(0)
 
 
 def what_followed(census: Floats, origins: int, horizon: int = HORIZON) -> Floats:
@@ -109,3 +112,6 @@ def corrected(wards: Mapping[str, Outlook]) -> dict[str, Outlook]:
         latest = (outlook.expected[0] * (1 + remaining_share) + own[ward]).clip(0)
         result[ward] = Outlook(np.vstack([latest, outlook.expected[1:]]), outlook.observed)
     return result
+
+
+__getattr__ = released_names(__name__, "calendar_beds")

@@ -8,6 +8,8 @@ import numpy as np
 from analysis.arrays import Floats, Ints
 from analysis.footprint import Footprint
 from analysis.nightly import NightlyRoute
+from analysis.projection import from_admissions
+from data_contracts.names import released_names
 
 SLOT_DAYS = 42
 """Six weeks, which is about how far ahead a booking office offers dates."""
@@ -22,19 +24,21 @@ def _by_lag(beds: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Reach:
+    """The beds that one admission holds on each ward, on each day after it."""
+
     wards: tuple[str, ...]
     beds: Floats
     """By (admission weekday, days after admission, ward)."""
 
     @classmethod
     def of_route(cls, route: NightlyRoute) -> "Reach":
-        """At midnight."""
+        """A route's beds at midnight."""
         wards = tuple(route.wards[index] for index in route.counted)
         return cls(wards, route.presence[:, :LOAD_DAYS, route.counted])
 
     @classmethod
     def of_footprint(cls, footprint: Footprint) -> "Reach":
-        """Where there is no route. Nights past the length of the cycle are taken to fall within it."""
+        """For a typed-in type, which has no route. Nights past the cycle's length are taken to fall within it."""
         return cls(footprint.wards, _by_lag(footprint.beds))
 
     @classmethod
@@ -52,7 +56,7 @@ class Reach:
         return Reach(self.wards, beds)
 
     def on_dates(self, first_weekday: int, days: int) -> Floats:
-        """By (day of admission, ward, day)."""
+        """The matrix of `load`, for the optimiser: one admission's beds by (day of admission, ward, day)."""
         beds = np.zeros((days, len(self.wards), days))
         for day in range(days):
             own = self.beds[(first_weekday + day) % 7, : days - day]
@@ -60,15 +64,8 @@ class Reach:
         return beds
 
     def load(self, admissions: Floats, first_weekday: int) -> Floats:
-        """By (ward, day), from admissions by day."""
-        return np.tensordot(admissions, self.on_dates(first_weekday, len(admissions)), axes=1)
+        """Beds by (ward, day), of `admissions` by day."""
+        return from_admissions(self.beds, admissions, first_weekday).T
 
 
-def nights_to_come(route: NightlyRoute, weekday: int, day: Ints, ward: Ints) -> Floats:
-    """By (patient, ward of the route, days ahead), for patients on that `day` of their stays, on that `ward`."""
-    state = np.eye(len(route.wards))[ward][:, None]
-    beds = []
-    for ahead in range(1, LOAD_DAYS + 1):
-        state = state @ route.step((weekday - day) % 7, day + ahead)
-        beds.append(state[:, 0])
-    return np.stack(beds, axis=-1)
+__getattr__ = released_names(__name__, "nights_to_come")

@@ -15,7 +15,7 @@ from heapq import heappop, heappush
 import numpy as np
 
 from analysis.arrays import Floats, Ints
-from analysis.demand import Demand, Schedules
+from analysis.demand import Demand, Schedule, Schedules
 from analysis.linked import part_numbers
 from analysis.replay import as_recorded, on_quota_days, to_quota
 from analysis.simulation import arrival_times
@@ -117,31 +117,31 @@ def _fill_days(demand: Demand, cycle_days: int) -> int:
 
 def _admissions(
     rng: np.random.Generator, demand: Demand, now: Floats | None, quota: Floats, days: Ints
-) -> dict[str, Floats]:
+) -> dict[Schedule, Floats]:
     """Times of admission under `current`, and under each other schedule in which they differ."""
     follows_quota = demand.volume is not None or demand.fixed is not None
     if demand.recorded is None:
-        streams = {"current": (now, demand.ca2)}
+        streams = {Schedule.CURRENT: (now, demand.ca2)}
         if follows_quota:
-            streams |= {"quota": (quota, demand.quota_ca2), "loose": (quota, demand.ca2)}
+            streams |= {Schedule.QUOTA: (quota, demand.quota_ca2), Schedule.LOOSE: (quota, demand.ca2)}
         cycles = len(days) // len(quota)
         return {
             name: days[0] + arrival_times(rng, rates, ca2, cycles) if rates is not None and rates.any() else np.zeros(0)
             for name, (rates, ca2) in streams.items()
         }
     assert now is not None
-    counts = {"current": as_recorded(rng, demand, now, days)}
+    counts = {Schedule.CURRENT: as_recorded(rng, demand, now, days)}
     if np.ptp(demand.recorded.season) or np.ptp(demand.recorded.stay_season):
-        counts["seasonless"] = as_recorded(rng, demand, now, days, seasons=False)
+        counts[Schedule.SEASONLESS] = as_recorded(rng, demand, now, days, seasons=False)
     if follows_quota:
-        counts["quota"] = to_quota(rng, demand, quota, days)
-        counts["loose"] = on_quota_days(rng, counts["current"], quota, demand.ca2)
+        counts[Schedule.QUOTA] = to_quota(rng, demand, quota, days)
+        counts[Schedule.LOOSE] = on_quota_days(rng, counts[Schedule.CURRENT], quota, demand.ca2)
     return {name: np.repeat(days, each).astype(float) for name, each in counts.items()}
 
 
 def _visits(
-    rng: np.random.Generator, demand: Demand, admissions: Mapping[str, Floats]
-) -> Iterator[tuple[str, str, Floats]]:
+    rng: np.random.Generator, demand: Demand, admissions: Mapping[Schedule, Floats]
+) -> Iterator[tuple[str, Schedule, Floats]]:
     """The ward, the schedule, and visits by (start or end, visit). All are drawn at once, which is far quicker."""
     journeys = demand.recorded.journeys if demand.recorded else demand.journeys
     schedule_of = np.repeat(np.arange(len(admissions)), [len(times) for times in admissions.values()])
@@ -187,20 +187,18 @@ def wards_to_size(
     return parts
 
 
-def size_wards(part: WardsToSize) -> dict[str, dict[str, Sizing]]:
-    """By ward and schedule.
+def size_wards(part: WardsToSize) -> dict[str, dict[Schedule, Sizing]]:
+    """Each ward's sizing under every `Schedule` but the fractional one.
 
-    The schedules are `current`; `seasonless`, which is that without the seasons; `quota`; and `loose`, which has the
-    quota's days and today's ups and downs. Each group has its own seed, so that one ward's figures do not move with
-    another's settings.
+    Each group has its own seed, so that one ward's figures do not move with another's settings.
     """
     first, measured = part.first, part.days_measured
-    drawn: dict[str, list[dict[str, list[Floats]]]] = defaultdict(list)
+    drawn: dict[str, list[dict[Schedule, list[Floats]]]] = defaultdict(list)
     for demand, current, planned in part.feeders:
         length = max(measured.get(ward, 0) for ward in demand.footprint.wards)
         rng = np.random.default_rng([part.seed, zlib.crc32(repr(tuple(demand.group)).encode())])
         days = np.arange(first - _fill_days(demand, len(planned)), first + length)
-        own: dict[str, dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+        own: dict[str, dict[Schedule, list[Floats]]] = defaultdict(lambda: defaultdict(list))
         for ward, name, spans in _visits(rng, demand, _admissions(rng, demand, current, planned, days)):
             if ward in measured:
                 own[ward][name].append(spans[:, spans[0] < first + measured[ward]])
@@ -209,13 +207,15 @@ def size_wards(part: WardsToSize) -> dict[str, dict[str, Sizing]]:
     return {name: _sizings(drawn.pop(name, []), first, ward.max_refused) for name, ward in part.wards.items()}
 
 
-def _sizings(groups: Sequence[Mapping[str, list[Floats]]], measured_from: int, max_refused: float) -> dict[str, Sizing]:
-    sizings: dict[str, Sizing] = {}
-    for name in ("current", "seasonless", "quota", "loose"):
-        if name != "current" and not any(name in group for group in groups):
-            sizings[name] = sizings["current"]
+def _sizings(
+    groups: Sequence[Mapping[Schedule, list[Floats]]], measured_from: int, max_refused: float
+) -> dict[Schedule, Sizing]:
+    sizings: dict[Schedule, Sizing] = {}
+    for name in (Schedule.CURRENT, Schedule.SEASONLESS, Schedule.QUOTA, Schedule.LOOSE):
+        if name != Schedule.CURRENT and not any(name in group for group in groups):
+            sizings[name] = sizings[Schedule.CURRENT]
             continue
-        spans = [part for group in groups for part in group.get(name, group["current"])]
+        spans = [part for group in groups for part in group.get(name, group[Schedule.CURRENT])]
         start, end = np.hstack([np.zeros((2, 0)), *spans])
         sizings[name] = Sizing(refusal_curve(start, end, measured_from), max_refused)
     return sizings

@@ -63,12 +63,17 @@ class ContractError(BedquotaError):
         self.breaches = tuple(breaches)
 
 
+def did_you_mean(name: str, known: Iterable[str]) -> str | None:
+    """A question that offers the nearest known name, if any is near."""
+    by_lower = {candidate.casefold(): candidate for candidate in sorted(known)}
+    near = get_close_matches(name.casefold(), by_lower, n=1)
+    return f'Did you mean "{by_lower[near[0]]}"?' if near else None
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them where none is near."""
-    by_lower = {candidate.casefold(): candidate for candidate in sorted(known)}
-    if near := get_close_matches(name.casefold(), by_lower, n=1):
-        return f'Did you mean "{by_lower[near[0]]}"?'
-    return f"Known: {first_few(list(by_lower.values()), _MOST_KNOWN)}." if by_lower else "There are none."
+    names = list({candidate.casefold(): candidate for candidate in sorted(known)}.values())
+    return did_you_mean(name, names) or (f"Known: {first_few(names, _MOST_KNOWN)}." if names else "There are none.")
 
 
 def first_few(names: Sequence[str], most: int) -> str:

@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from data_contracts.names import released_names
 from data_contracts.rules import RULES
-from data_contracts.warning_kinds import KINDS, Kind, kind_of
+from data_contracts.warning_kinds import Kind, kind_of
 
-GRAVE = tuple(name for name, kind in KINDS.items() if kind.severity == "urgent")
-"""The warnings that make `status` fail."""
 NO_GAIN = "no_gain"
 AWAITING_APPROVAL = "awaiting_approval"
 
@@ -78,3 +77,6 @@ def merged(warnings: Iterable[Caution]) -> list[Merged]:
     for caution in sorted(warnings, key=lambda caution: kind_of(caution.warning).order):
         by_kind.setdefault(caution.warning, []).append(caution)
     return [Merged(kind_of(name), tuple(own)) for name, own in by_kind.items()]
+
+
+__getattr__ = released_names(__name__, "GRAVE")

@@ -1,16 +1,34 @@
 """Every kind of warning, the most important first: how much it matters, who can act on it, and what it means."""
 
 from dataclasses import dataclass
+from enum import Enum
+from functools import cache
+from importlib import import_module
+
+from data_contracts.names import released_names
 
 SEVERITIES = ("urgent", "check", "note")
-READERS = ("planner", "booking office", "analyst")
-_PLANNER, _OFFICE, _ANALYST = READERS
+
+
+class Reader(Enum):
+    """Who can act on a warning."""
+
+    PLANNER = "planner"
+    OFFICE = "booking office"
+    ANALYST = "analyst"
+
+
+READERS = tuple(reader.value for reader in Reader)
+_PLANNER, _OFFICE, _ANALYST = Reader
+_REGISTRY = "pipelines.ingest.checks.registry"
+_SEE_ITS_CHECK = None
+"""Holds the rank of a warning whose reader and title are declared by its `Check`."""
 
 _URGENT = {
     "stale_extract": (_ANALYST, "The records are out of date"),
     "missing_nights": (_ANALYST, "Some nights' records have not come"),
     "refused_file": (_ANALYST, "A file was refused, so its patients are missing"),
-    "too_many_faults": (_ANALYST, "Too many records are faulty, so the beds are too low"),
+    "too_many_faults": _SEE_ITS_CHECK,
     "stale_bookings": (_ANALYST, "The bookings are out of date, so open slots may be taken"),
     "bookings_fell": (_ANALYST, "Many bookings have gone, so open slots may be taken"),
     "many_bad_bookings": (_ANALYST, "Many bookings are not understood, so open slots may be taken"),
@@ -19,7 +37,7 @@ _URGENT = {
 }
 _TO_CHECK = {
     "looking_back": (_ANALYST, "This run looks back in time, and is not in force"),
-    "sensitive_column": (_ANALYST, "Patients may be grouped by a personal trait"),
+    "sensitive_column": _SEE_ITS_CHECK,
     "small_counts": (_ANALYST, "The tables could show one patient's stay"),
     "awaiting_approval": (_PLANNER, "A new quota awaits approval"),
     "often_full": (_PLANNER, "The ward is often full, and may need more beds"),
@@ -40,22 +58,22 @@ _TO_CHECK = {
     "doubtful_electives": (_ANALYST, "Emergencies may be counted as electives, and given a quota"),
     "midnight_count": (_ANALYST, "Day cases are left out, so more beds may be needed"),
     "selected_by_discharge": (_ANALYST, "Patients who are still in seem to be missing"),
-    "many_faults": (_ANALYST, "Some records are faulty, so the beds may be too low"),
-    "unknown_urgency": (_ANALYST, "Stays that are neither elective nor emergency are left out"),
-    "faulty_corrections": (_ANALYST, "Stays were lost to faulty corrections"),
-    "nights_set_aside": (_ANALYST, "Some nights are on no ward, so the beds may be too low"),
-    "time_without_transfer": (_ANALYST, "The ward of some nights is not known"),
-    "no_nights": (_ANALYST, "Hardly anyone stays a night, which may be a misreading"),
-    "future_dates": (_ANALYST, "The records have dates far in the future"),
-    "times_at_night": (_ANALYST, "The records' times may be in another zone"),
-    "open_for_long": (_ANALYST, "Many patients seem never to have left"),
-    "cut_at_month_end": (_ANALYST, "Stays may be cut at the ends of months"),
+    "many_faults": _SEE_ITS_CHECK,
+    "unknown_urgency": _SEE_ITS_CHECK,
+    "faulty_corrections": _SEE_ITS_CHECK,
+    "nights_set_aside": _SEE_ITS_CHECK,
+    "time_without_transfer": _SEE_ITS_CHECK,
+    "no_nights": _SEE_ITS_CHECK,
+    "future_dates": _SEE_ITS_CHECK,
+    "times_at_night": _SEE_ITS_CHECK,
+    "open_for_long": _SEE_ITS_CHECK,
+    "cut_at_month_end": _SEE_ITS_CHECK,
     "extract_date_as_end": (_ANALYST, "Patients still in seem to carry the extract's date"),
-    "many_overlaps": (_ANALYST, "Different stays may share an id"),
-    "many_readmissions": (_ANALYST, "Transfers may be counted as new stays"),
-    "wards_merged": (_ANALYST, "Several hospitals' wards are counted as one"),
-    "small_file": (_ANALYST, "A file is much shorter than usual"),
-    "idle_file": (_ANALYST, "A file adds nothing to the records"),
+    "many_overlaps": _SEE_ITS_CHECK,
+    "many_readmissions": _SEE_ITS_CHECK,
+    "wards_merged": _SEE_ITS_CHECK,
+    "small_file": _SEE_ITS_CHECK,
+    "idle_file": _SEE_ITS_CHECK,
     "late_file": (_ANALYST, "A file came late, and newer ones stand"),
     "stays_withdrawn": (_ANALYST, "Stays have been deleted at source"),
     "settings_not_applied": (_ANALYST, "Changed settings do not reach the stored records"),
@@ -91,8 +109,8 @@ _NOTES = {
     "lead_times_guessed": (_ANALYST, "Cancellations and late bookings are still guessed"),
     "booking_ids_shared": (_ANALYST, "Bookings share a stand-in id"),
     "variance_disagrees": (_ANALYST, "The ward varies more or less than the formula says"),
-    "conflicting_ends": (_ANALYST, "Some stays have two different ends"),
-    "encoding": (_ANALYST, "A file's letters were guessed"),
+    "conflicting_ends": _SEE_ITS_CHECK,
+    "encoding": _SEE_ITS_CHECK,
     "other_tables": (_ANALYST, "Some files hold no stays, and are passed over"),
     "undone_file": (_ANALYST, "A file that was taken out is still delivered"),
     "unused_ward": (_ANALYST, "A ward in the settings has no patients"),
@@ -109,17 +127,31 @@ class Kind:
     """Its place among all kinds, from 0 for the most important."""
 
 
-def _ranked_kinds() -> dict[str, Kind]:
+@cache
+def all_kinds() -> dict[str, Kind]:
+    """Every kind by name, the most important first. A check that no list here ranks is the last of its severity.
+
+    The checks on the records are in a package above this one, and are fetched by name when they are first needed.
+    """
+    checks = import_module(_REGISTRY).warning_checks()
     kinds: dict[str, Kind] = {}
-    for severity, described in zip(SEVERITIES, (_URGENT, _TO_CHECK, _NOTES), strict=True):
-        for name, (reader, title) in described.items():
-            kinds[name] = Kind(title, severity, reader, order=len(kinds))
+    for severity, listed in zip(SEVERITIES, (_URGENT, _TO_CHECK, _NOTES), strict=True):
+        of_checks = {check.name: (check.reader, check.title) for check in checks if check.outcome.value == severity}
+        for name, described in (listed | of_checks).items():
+            if described:
+                kinds[name] = Kind(described[1], severity, described[0].value, order=len(kinds))
     return kinds
-
-
-KINDS = _ranked_kinds()
 
 
 def kind_of(warning: str) -> Kind:
     """A program may add warnings of its own, which rank just below the urgent ones."""
-    return KINDS.get(warning) or Kind(warning.replace("_", " ").capitalize(), "check", _ANALYST, order=len(_URGENT))
+    title = warning.replace("_", " ").capitalize()
+    return all_kinds().get(warning) or Kind(title, "check", _ANALYST.value, order=len(urgent_warnings()))
+
+
+def urgent_warnings() -> tuple[str, ...]:
+    """The names of the warnings that make `status` fail."""
+    return tuple(name for name, kind in all_kinds().items() if kind.severity == "urgent")
+
+
+__getattr__ = released_names(__name__, "KINDS")

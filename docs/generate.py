@@ -1,4 +1,4 @@
-"""Rewrites the reference tables of the docs from the declarations in `data_contracts`. Run it as `make docs`."""
+"""Rewrites the reference tables of the docs from their declarations. Run it as `make docs`."""
 
 import json
 import re
@@ -12,11 +12,14 @@ from data_contracts.rules import RULES
 from data_contracts.schema import Column, Table
 from data_contracts.settings import Settings, section_in
 from data_contracts.star import STAR, all_relationships, relationships
-from data_contracts.warning_kinds import KINDS
+from data_contracts.warning_kinds import all_kinds
+from pipelines.ingest.checks.check import Outcome, Scope
+from pipelines.ingest.checks.registry import all_checks
 from pipelines.outputs.power_query import MEASURES
 from pipelines.sources.layouts import known_layouts
 
 DOCS = Path(__file__).parent
+_OUTCOMES = {Outcome.REFUSE: "Refused", Outcome.DOUBT: "Refused, unless forced", Outcome.SET_ASIDE: "Rows set aside"}
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 
@@ -76,8 +79,23 @@ def measures() -> str:
 
 
 def warnings() -> str:
-    rows = [[f"`{name}`", kind.severity, kind.addressed_to, f"{kind.title}."] for name, kind in KINDS.items()]
+    rows = [[f"`{name}`", kind.severity, kind.addressed_to, f"{kind.title}."] for name, kind in all_kinds().items()]
     return _table(["Warning", "Severity", "For the", "Means"], rows)
+
+
+def checks() -> str:
+    rows = [
+        [
+            f"`{check.name}`",
+            check.scope.value.capitalize(),
+            _OUTCOMES.get(check.outcome, "A warning"),
+            f"{check.title}.",
+        ]
+        for scope in Scope
+        for check in all_checks()
+        if check.scope is scope
+    ]
+    return _table(["Check", "Looks at", "Outcome", "Finds that"], rows)
 
 
 def rules() -> str:
@@ -125,7 +143,8 @@ def settings() -> str:
 
 def regenerated(text: str) -> str:
     blocks = {
-        make.__name__: make for make in (diagram, dictionary, joins, layouts, measures, rules, settings, warnings)
+        make.__name__: make
+        for make in (checks, diagram, dictionary, joins, layouts, measures, rules, settings, warnings)
     }
     return _BLOCK.sub(lambda found: found[1] + blocks[found[2]]() + found[3], text)
 

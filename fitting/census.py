@@ -32,6 +32,11 @@ class CensusVariation:
     independent_days: float
     """What the days are worth for estimating a variance, given that each resembles the last."""
 
+    @property
+    def mean_error(self) -> float:
+        """The standard error of the mean census."""
+        return math.sqrt(self.within * float(self.by_weekday.mean()) / self.independent_days)
+
     def agrees_with(self, z: float) -> bool:
         distance = abs(math.log(max(self.z, 1e-3) / max(z, 1e-3)))
         return distance <= max(math.log(_NOTABLE_RATIO), _BEYOND_CHANCE * math.sqrt(2 / self.independent_days))
@@ -66,3 +71,19 @@ def closed_nights(census: Floats, fullest: float) -> Bools:
     if weeks.min() < _FEWEST_WEEKS or fullest < _BUSY_BEDS:
         return np.zeros(7, bool)
     return np.count_nonzero(census == 0, axis=0) >= _ALL_BUT_ALWAYS * weeks
+
+
+def mean_by_weekday(by_week: Floats) -> Floats | None:
+    """The mean of values by (week, weekday, ...) that have NaN. None unless every weekday is seen."""
+    return None if np.isnan(by_week).all(axis=0).any() else np.nanmean(by_week, axis=0)
+
+
+def shape_error(by_week: Floats) -> float:
+    """The standard error of a weekday's mean against the week's. The census is by (week, weekday), with NaN."""
+    weeks = by_week[(~np.isnan(by_week)).sum(axis=1) > 1]
+    usual = mean_by_weekday(weeks) if len(weeks) > 1 else None
+    if usual is None:
+        return 0.0
+    away = weeks - usual
+    away -= np.nanmean(away, axis=1, keepdims=True)
+    return float(np.sqrt(np.nanmean(away**2) / max(np.isfinite(away).sum() / 7 - 1, 1)))

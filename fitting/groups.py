@@ -16,7 +16,7 @@ from fitting.bootstrap import Estimate
 from fitting.borrowing import Stays
 from fitting.case_mix import CaseMix
 from fitting.hyperexponential import HyperexponentialFit
-from fitting.kaplan_meier import StaySummary, summarise_each
+from fitting.kaplan_meier import StaySummary, summarise_stays
 from fitting.rhythm import Rhythm
 from fitting.rota import Rota, find_rota
 from fitting.stay_models import (
@@ -159,7 +159,7 @@ def fit_batch(batch: Sequence[ToFit], min_stays: int, cycle_days: int) -> list[G
     wanting = [at for at, each in enumerate(batch) if each.model == "hyperexponential"]
     for at, fitted in zip(wanting, with_mixtures([candidates[at] for at in wanting], None), strict=True):
         candidates[at] = fitted
-    fitted_together = zip(batch, candidates, mixtures, summarise_each(lengths), strict=True)
+    fitted_together = zip(batch, candidates, mixtures, map(summarise_stays, lengths), strict=True)
     return [_fit_group(*parts, min_stays, cycle_days) for parts in fitted_together]
 
 
@@ -219,3 +219,12 @@ def holiday_factors(models: Sequence[GroupModel], holidays: Bools) -> dict[str, 
         usual = arrivals.rates[(arrivals.first_weekday + np.flatnonzero(holidays)) % 7].sum()
         totals[model.group.urgency] += arrivals.counts[holidays].sum(), usual
     return {urgency: float(seen / usual) for urgency, (seen, usual) in totals.items()}
+
+
+def share_unseen(models: Sequence[GroupModel], seen: float) -> float:
+    """The share of those in a bed whom records of finished stays lack, if they show so many as `seen`.
+
+    They lack few or none where the extract runs on well past the as-of date, so half or more counts as all there.
+    """
+    usual = usual_inpatients(models)
+    return 1 - seen / usual if seen < usual / 2 else 0.0

@@ -7,6 +7,7 @@ booked. Where lists are filled to a set size, a date with few bookings gains mor
 All are learnt from the counts of past nights. Until those are known, tonight's counts give a first guess.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -14,7 +15,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import softmax, xlogy
 
-from analysis.arrays import Floats, Ints
+from analysis.arrays import Bools, Floats, Ints
 
 _GUESS_ADMISSIONS = 5
 """The first guess counts as so many admissions, so that a week of outcomes outweighs it."""
@@ -83,6 +84,18 @@ class LeadTimes:
     def foreseen(self) -> Floats:
         """The share of the variance of Poisson admissions that the bookings take away."""
         return self.kept * (1 - self.late)
+
+
+def weekly_dispersion(admitted: Sequence[Floats], usual: Sequence[Floats], complete: Bools) -> float:
+    """The variance over the mean of a ward's weekly electives, about what the calendar gives.
+
+    `admitted` and `usual` are by type and day. Of the window's days, only the `complete` ones count.
+    """
+    seen, expected = (
+        (np.sum(by_type, axis=0)[: len(complete)] * complete).reshape(-1, 7).sum(axis=1)
+        for by_type in (admitted, usual)
+    )
+    return float(((seen - expected) ** 2).sum() / max(expected.sum(), 1))
 
 
 def _first_guess(booked: Floats, usual: Floats, dispersion: float) -> Floats:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from analysis.arrays import Floats, Ints
-from data_contracts.names import STAY_MODELS
+from data_contracts.names import STAY_MODELS, released_names
 from fitting.coxian import fit_erlang_mixture
 from fitting.hyperexponential import HyperexponentialFit, fit_samples
 from fitting.nights import FOLDS, Nights
@@ -105,7 +105,10 @@ def with_mixtures(candidates: Sequence[Candidates], phases: int | None) -> list[
 
 
 def held_out_scores_of_each(groups: Sequence[tuple[Nights, Floats]]) -> list[dict[str, float]]:
-    """`held_out_scores`, from each group's nights and patterns."""
+    """For each group's nights and patterns, each model's total log-likelihood on the weeks it was not fitted to.
+
+    A group with too few stays has no scores.
+    """
     trained, tests = [], []
     for at, (nights, patterns) in enumerate(groups):
         splits = [nights.split(fold) for fold in range(FOLDS)]
@@ -117,11 +120,6 @@ def held_out_scores_of_each(groups: Sequence[tuple[Nights, Floats]]) -> list[dic
         for model in MODELS:
             scores[at][model] = scores[at].get(model, 0.0) + test.log_likelihood(candidates.hazard(model))
     return scores
-
-
-def held_out_scores(nights: Nights, patterns: Floats) -> dict[str, float]:
-    """Each model's total log-likelihood on the weeks it was not fitted to; empty where there are too few stays."""
-    return held_out_scores_of_each([(nights, patterns)])[0]
 
 
 def best_model(scores: dict[str, float], ward_has_weekday_effect: bool = False) -> str:
@@ -142,3 +140,6 @@ def describe(candidates: Candidates, model: str, scores: dict[str, float]) -> St
     misfit = float(np.abs(survival[: len(nights.survival)] - nights.survival).max())
     each = {name: score / nights.sample.stays for name, score in scores.items()}
     return StayChoice(model, hazard, each, misfit, survival)
+
+
+__getattr__ = released_names(__name__, "held_out_scores")

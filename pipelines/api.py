@@ -15,21 +15,19 @@ from data_contracts.errors import InputError
 from data_contracts.findings import Finding
 from data_contracts.frames import stamped
 from data_contracts.settings import Settings
-from data_contracts.settings.what_if import with_beds_on_record
 from data_contracts.tables import PUBLISHED
 from pipelines.counting.counts import count_spells
-from pipelines.ingest.bookings import count_bookings
-from pipelines.ingest.cautions import staleness
+from pipelines.ingest.bookings.booked import count_bookings
+from pipelines.ingest.cleaning.settings_names import check_names, only_known_names, without_hidden
+from pipelines.ingest.coverage.as_of import staleness
+from pipelines.ingest.keeping.storing import Purpose
 from pipelines.ingest.loading import load_extracts
-from pipelines.ingest.names import check_names, only_known_names, without_hidden
 from pipelines.ingest.spells import make_spells
-from pipelines.ingest.storing import Purpose
 from pipelines.modelling.models import model_counts, model_scenario
 from pipelines.outputs.dimensions import dimension_tables
 from pipelines.outputs.hyper import require_hyper
 from pipelines.outputs.tables import findings_tables, gathered_findings, gathered_tables, in_order_of_rank
 from pipelines.planning.advice import advise
-from pipelines.planning.what_if import compared
 from pipelines.runtime.failures import without_values
 from pipelines.sources.given import as_extracts
 from pipelines.storage.folders import new_run_id
@@ -74,7 +72,7 @@ class Job:
     confirm: bool = False
     """Publish even if the store is new, the records have collapsed, or they end earlier than before."""
     what_if: Settings | None = None
-    """Settings to try beside the site's own, on the same spells."""
+    """Settings to try beside the site's own, on the same spells. `interface.what_if` runs such a job."""
     bookings: Sequence[Extract] = ()
     """In place of those that the settings name."""
 
@@ -82,27 +80,26 @@ class Job:
     def is_ad_hoc(self) -> bool:
         return bool(self.wards) or self.what_if is not None
 
+    def narrowed_to(self, spells: Spells, previous: Previous) -> tuple[Settings, Previous]:
+        """The settings and the `previous` run, without other sites' names, or names that are now too rare to show."""
+        settings = only_known_names(spells, self.settings) if self.shares_settings else self.settings
+        return without_hidden(settings, spells), previous.without(spells.pooling.hidden)
+
+    def to_follow(self, previous: Previous, records: Records, spells: Spells) -> Previous:
+        """The `previous` run; or none, if these spells look back in time and that is not confirmed."""
+        return no_previous() if previous.is_ahead_of(spells, records) and not self.confirm else previous
+
 
 def run_stages(job: Job, previous: Previous, stages: "Stages") -> Publication:
-    settings = job.settings
-    with stages.ingest(job.extracts, settings, job.add_to_store, job.listing) as records:
-        spells = stages.clean(records, settings, job.as_of, job.listing)
-        if job.shares_settings:
-            settings = only_known_names(spells, settings)
-        settings, previous = without_hidden(settings, spells), previous.without(spells.pooling.hidden)
+    """From extracts to tables, following on from the `previous` run. Rows are freed as soon as they are counted."""
+    with stages.ingest(job.extracts, job.settings, job.add_to_store, job.listing) as records:
+        spells = stages.clean(records, job.settings, job.as_of, job.listing)
+        settings, previous = job.narrowed_to(spells, previous)
         counts = stages.count(spells, settings, previous)
         bookings = stages.book(job.bookings, records, spells, settings)
-        if job.what_if:
-            tried = without_hidden(job.what_if, spells)
-            on_record = with_beds_on_record(tried, settings)
-            counts_tried = stages.count(spells, on_record, previous)
-    if previous.is_ahead_of(spells, records) and not job.confirm:
-        previous = no_previous()
+    previous = job.to_follow(previous, records, spells)
     models = stages.estimate(counts, settings, bookings, previous)
     advice = stages.optimise(models, counts, settings, previous, job.wards, job.simulate)
-    if job.what_if:
-        counts, models = counts_tried, stages.estimate(counts_tried, on_record, bookings, previous)
-        advice = compared(stages.optimise(models, counts, tried, previous, job.wards, job.simulate), advice)
     return stages.tabulate(records, spells, counts, models, advice, job.site, bookings=bookings)
 
 

@@ -1,4 +1,7 @@
-"""Keeps every module that was released importable under the name that it had then."""
+"""Keeps some modules importable under the names that they had in a release.
+
+Only a module that the manual documents needs a line here when it moves.
+"""
 
 import sys
 from collections.abc import Sequence
@@ -8,16 +11,15 @@ from types import ModuleType
 from typing import Any
 
 FORWARDS: dict[str, tuple[str, ...]] = {
-    "pipelines.ad_hoc": ("pipelines.planning.ad_hoc",),
+    "pipelines.ad_hoc": ("pipelines.planning.weekly.some_wards",),
     "pipelines.backtest.command": ("pipelines.cli.backtest", "pipelines.backtest.held_out"),
     "pipelines.check": ("pipelines.cli.check",),
-    "pipelines.commands": ("pipelines.cli",),
     "pipelines.counting.stage": ("pipelines.released.stages", "pipelines.values"),
     "pipelines.failures": ("pipelines.runtime.failures", "pipelines.flows.startup"),
     "pipelines.findings": ("pipelines.released.findings", "data_contracts.findings"),
     "pipelines.following": (),
-    "pipelines.following.calendar": ("pipelines.planning.calendar",),
-    "pipelines.following.changes": ("pipelines.planning.changes",),
+    "pipelines.following.calendar": ("pipelines.planning.in_force.calendar",),
+    "pipelines.following.changes": ("pipelines.planning.in_force.ward_status",),
     "pipelines.frames": ("data_contracts.frames",),
     "pipelines.ingest.decoding": ("pipelines.sources.decoding",),
     "pipelines.ingest.delimited": ("pipelines.sources.delimited",),
@@ -35,21 +37,19 @@ FORWARDS: dict[str, tuple[str, ...]] = {
     "pipelines.nightly.flows": ("pipelines.flows.nightly", "pipelines.flows.startup"),
     "pipelines.nightly.serve": ("pipelines.flows.server", "pipelines.flows.serve"),
     "pipelines.nightly.status": ("pipelines.storage.status", "pipelines.cli.status"),
-    "pipelines.nightly.summary": ("pipelines.outputs.overview",),
     "pipelines.offline": ("pipelines.runtime.offline",),
     "pipelines.parallel": ("pipelines.runtime.parallel",),
-    "pipelines.planning.capacity": ("pipelines.released.stages", "pipelines.planning.beds"),
+    "pipelines.planning.capacity": ("pipelines.released.stages", "pipelines.planning.beds.capacity"),
     "pipelines.planning.demand": ("analysis.demand", "pipelines.values"),
-    "pipelines.planning.part": ("pipelines.planning.solving",),
+    "pipelines.planning.limits": ("pipelines.planning.weekly.limits",),
+    "pipelines.planning.part": ("pipelines.planning.weekly.solving",),
     "pipelines.planning.scenario": ("pipelines.modelling.scenario",),
     "pipelines.postgres": ("pipelines.storage.postgres",),
-    "pipelines.proposal.command": ("pipelines.proposal.draft",),
     "pipelines.publishing": (),
     "pipelines.publishing.database": ("pipelines.storage.database",),
     "pipelines.publishing.files": ("pipelines.storage.files",),
     "pipelines.publishing.folders": ("pipelines.storage.folders",),
     "pipelines.publishing.previous": ("pipelines.storage.previous",),
-    "pipelines.publishing.stage": ("pipelines.outputs.publishing",),
     "pipelines.publishing.workbook": ("pipelines.outputs.workbook",),
     "pipelines.report": (),
     "pipelines.report.page": ("pipelines.outputs.report",),
@@ -58,7 +58,7 @@ FORWARDS: dict[str, tuple[str, ...]] = {
     "pipelines.sites": (),
     "pipelines.sites.flow": ("pipelines.flows.sites",),
     "pipelines.sites.jobs": ("pipelines.storage.sites", "pipelines.interface.site_settings"),
-    "pipelines.sites.split": ("pipelines.ingest.site_split",),
+    "pipelines.sites.split": ("pipelines.ingest.reading.site_split",),
     "pipelines.stages": ("pipelines.released.run",),
     "pipelines.terminal": ("pipelines.outputs.terminal",),
     "pipelines.validation.contracts": ("pipelines.released.stages",),

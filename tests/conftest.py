@@ -11,7 +11,6 @@ import pytest
 
 from pipelines.runtime.garbage import collect_seldom
 from pipelines.runtime.offline import switch_off_telemetry
-from tests.quick_contracts import looking_right
 from tests.support import lacking, unused_port
 
 switch_off_telemetry()
@@ -25,15 +24,6 @@ def own_homes(tmp_path_factory):
     """Keeps private files and Prefect's database out of the user's home."""
     os.environ["BEDQUOTA_HOME"] = str(tmp_path_factory.mktemp("private"))
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
-
-
-@pytest.fixture(scope="module", autouse=True)
-def quick_contracts(request):
-    """A module that sets `WHOLE_CONTRACTS`, and any command in a process of its own, has every table validated."""
-    with pytest.MonkeyPatch.context() as patch:
-        if not getattr(request.module, "WHOLE_CONTRACTS", False):
-            patch.setattr("pipelines.validation.checkpoint.passing_together", looking_right)
-        yield
 
 
 @pytest.fixture(autouse=True)

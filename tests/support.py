@@ -19,7 +19,7 @@ from data_contracts.findings import row_counts
 from data_contracts.settings import Settings, parse_settings
 from data_contracts.settings.file import read_settings
 from pipelines import api
-from pipelines.ingest.accounting import set_aside_file
+from pipelines.ingest.cleaning.set_aside_list import set_aside_file
 from pipelines.ingest.spells import make_spells
 from pipelines.interface.publishing import folder_job, publish, run_into
 

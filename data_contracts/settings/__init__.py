@@ -146,7 +146,7 @@ def _explain(error: ErrorDetails) -> str:
     if error["type"] == "missing":
         return f"{key}: is missing; add it."
     if error["type"] == "value_error":
-        text = error["msg"].removeprefix("Value error, ")
+        text = str(error["ctx"]["error"])
     elif error["type"] == "model_type":
         text = "should be a table of settings"
     else:

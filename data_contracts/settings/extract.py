@@ -4,10 +4,11 @@ import codecs
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
+from data_contracts.record_columns import COLUMNS
 from data_contracts.settings.values import Codes, ColumnName, Name, Section, Zone, name_key, names_of
 
 
@@ -17,41 +18,18 @@ def _in_two_lists(lists: Iterable[list[str]]) -> list[str]:
     return sorted(code for code, count in listings.items() if count > 1)
 
 
-class Columns(Section):
-    stay_id: ColumnName | None = None
-    """The column that identifies a stay. Rows that share one are its ward spells."""
-    patient_id: ColumnName | None = None
-    """The column that identifies a patient, used only to find stays that overlap."""
-    ward: ColumnName | None = None
-    """The column of the ward."""
-    patient_type: ColumnName | None = None
-    """The column of the patient type, or of the code that `[extract.types]` maps to one."""
-    urgency: ColumnName | None = None
-    """The column that tells elective from emergency."""
-    admitted: ColumnName | None = None
-    """The column of the start of the stay or spell."""
-    discharged: ColumnName | None = None
-    """The column of its end, blank while the patient is in."""
-    admitted_time: ColumnName | None = None
-    """The column of the time of admission, where it is apart from the date."""
-    discharged_time: ColumnName | None = None
-    """The column of the time of discharge, likewise."""
-    discharge_ward: ColumnName | None = None
-    """The column of the ward at discharge, used only to count disagreements with the transfers."""
-    cancelled: ColumnName | None = None
-    """The column that marks a cancelled stay, or a cancelled event."""
-    surgeon: ColumnName | None = None
-    """The column of the surgeon, or of the operating list. The quota then goes by list, and publishes these names."""
-    facility: ColumnName | None = None
-    """The column of the hospital, where ids are unique only within one. Set it before the store's first load."""
-    stay_admitted: ColumnName | None = None
-    """Where rows are spells with no stay id: the column of the stay's own start. With the patient, it is the id."""
-    event: ColumnName | None = None
-    """In a log of events, the column that says whether a row is an admission, a transfer or a discharge."""
-    occurred: ColumnName | None = None
-    """The column of when the event happened."""
-    occurred_time: ColumnName | None = None
-    """The column of its time, where that is apart from the date."""
+_COLUMN_KEYS: dict[str, Any] = {
+    column.name: (ColumnName | None, Field(None, description=column.setting)) for column in COLUMNS if column.setting
+}
+_DeclaredColumns: Any = create_model("_DeclaredColumns", __base__=Section, **_COLUMN_KEYS)
+
+
+class Columns(_DeclaredColumns):
+    """`[extract.columns]`, whose keys are declared in `data_contracts.record_columns`."""
+
+    if TYPE_CHECKING:  # A type checker cannot see keys that are made when the module is imported.
+
+        def __getattr__(self, key: str) -> Any: ...
 
     @model_validator(mode="after")
     def _two_dates(self) -> Self:
@@ -74,7 +52,7 @@ class TransferColumns(Section):
     entered_time: ColumnName | None = None
     """The column of the time of entry, where it is apart from the date."""
     left_time: ColumnName | None = None
-    """The column of the time of leaving, likewise."""
+    """The column of the time of leaving, where it is apart from the date."""
 
 
 class TransferPair(Section):

@@ -21,7 +21,6 @@ from pipelines.backtest.scores import Truth, forecasts, score_tables, shape_erro
 from pipelines.counting.counts import count_spells
 from pipelines.counting.labels import relabel
 from pipelines.modelling.groups import nights_of
-from pipelines.modelling.history import whole_census_days
 from pipelines.outputs import terminal
 from pipelines.runtime.sql import script, set_variables
 from pipelines.storage.workspace import new_schema, working_in
@@ -38,12 +37,12 @@ def _nearest_monday(day: date) -> date:
     return later - timedelta(later.weekday())
 
 
-def _truth(whole: Counts, settings: Settings, start: date) -> Truth:
+def _truth(whole: Counts, start: date) -> Truth:
     """What happened from the Monday nearest the middle of the records to their last complete day."""
     window = whole.window
     # Rows selected by discharge lack those still in, unless the records go on past the as-of date.
-    lacking = settings.extract.selected_by == "discharge" and whole.present.filter(origin=0).is_empty()
-    complete = whole_census_days(window, settling_days(nights_of(whole.nights).survival), lacking)
+    lacking = window.coverage.finished_only and whole.present.filter(origin=0).is_empty()
+    complete = window.whole_census_days(settling_days(nights_of(whole.nights).survival), lacking)
     last = window.first + timedelta(int(np.flatnonzero(complete).max(initial=0)))
     first = _nearest_monday(start + (last - start) // 2)
     if min((first - start).days, (last - first).days + 1) < 7 * _FEWEST_WEEKS:
@@ -96,7 +95,7 @@ def run_backtest(records: Records, spells: Spells, settings: Settings, start: da
     """`spells` are those of the whole period."""
     whole = count_spells(spells, with_fit(settings, window_weeks=_ALL_WEEKS))
     start = max(start or date.min, whole.window.records_start, whole.window.first)
-    truth = _truth(whole, settings, start)
+    truth = _truth(whole, start)
     days = truth.days
     eve = truth.first - timedelta(1)
     # An origin is known by the days from the eve to it. Those that are scored are Sundays, evenly spread.

@@ -6,7 +6,7 @@ The real patients are admitted in their real order, with their real nights. Each
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -14,16 +14,17 @@ import numpy as np
 from analysis.arrays import Bools, Floats
 from analysis.demand import Demand
 from analysis.nightly import NightlyRoute
+from analysis.outlook import GroupStart, expected_beds
 from analysis.reach import LOAD_DAYS, SLOT_DAYS, Reach
 from data_contracts.names import Group
 from data_contracts.settings import Settings
 from pipelines.backtest.origins import Origin
 from pipelines.backtest.patients import Patients, World
 from pipelines.modelling.forecast import Forecaster
-from pipelines.planning.books import Books
-from pipelines.planning.dated import dated_problem, hospital_of
+from pipelines.planning.slots.books import Books
+from pipelines.planning.slots.dated_problem import decide_tonight, hospital_of
 from quota.dated import Hospital, still_owed
-from quota.night import Standby, decide
+from quota.night import Standby
 from quota.practice import due_by_cycle, whole_volumes
 
 
@@ -44,27 +45,15 @@ class Block:
     routes: Mapping[Group, NightlyRoute]
     others: Mapping[Group, Floats]
     """The admissions expected of the groups that are not planned, such as emergencies."""
-    _beds_by_weekday: dict[tuple[Group, int], tuple[Floats, Floats]] = field(default_factory=dict)
-    """A cache, by group and weekday: the beds to come of a patient who is in, and of one yet to be admitted."""
 
-    def background(self, world: World, day: int) -> dict[str, Floats]:
+    def load(self, world: World, day: int) -> dict[str, Floats]:
         """Each ward's beds from that day on: those who were in the night before, and the `others` to come."""
-        weekday = (self.first_day + day) % 7
-        load: dict[str, Floats] = defaultdict(lambda: np.zeros(LOAD_DAYS))
+        starts = []
         for group, route in self.routes.items():
-            if (group, weekday) not in self._beds_by_weekday:
-                own = world.patients.get(group)
-                staying = own.outlook(route, weekday - 1)[:, route.counted] if own else np.zeros(0)
-                self._beds_by_weekday[group, weekday] = staying, Reach.of_route(route).on_dates(weekday, LOAD_DAYS)
-            staying, coming = self._beds_by_weekday[group, weekday]
-            beds = np.zeros(coming.shape[1:])
-            if group in world.patients:
-                beds += np.tensordot(world.present(group, self.start + day), staying, 1)
-            if group in self.others:
-                beds += np.tensordot(self.others[group][day : day + LOAD_DAYS], coming, 1)
-            for index, own_beds in zip(route.counted, beds, strict=True):
-                load[route.wards[index]] += own_beds
-        return load
+            coming = self.others[group][day : day + LOAD_DAYS] if group in self.others else np.zeros(LOAD_DAYS)
+            starts.append(GroupStart(route, world.present(group, route, self.start + day), coming[None]))
+        beds = expected_beds(starts, weekday=(self.first_day + day - 1) % 7)
+        return {ward: own[0] for ward, own in beds.items()}
 
 
 def _at_volumes(demands: Sequence[Demand], a_cycle: Mapping[Group, float]) -> list[Demand]:
@@ -151,9 +140,7 @@ class _Office:
             has_bookings=np.zeros(len(self.groups), bool),
             already_called=self.called[:, slots].sum(axis=1),
         )
-        background = np.array([load[ward.name] for ward in self.hospital.wards])
-        problem = dated_problem(self.hospital, books, self.block.first_day + day, background)
-        decisions = decide(problem, self.standby, books.already_called, replan)
+        _, decisions = decide_tonight(self.hospital, books, self.block.first_day + day, load, {}, self.standby, replan)
         if replan:
             self.places[:, slots] = decisions.places
         else:  # A date that has come into view since the last plan has no places until the next.
@@ -171,12 +158,11 @@ def _admit_through(blocks: Sequence[Block], world: World, standby: Mapping[str, 
     """Admits the world's waiting patients day by day. What is still owed at a block's end passes to the next."""
     owed: dict[Group, float] = defaultdict(float)
     for block in blocks:
-        block = replace(block, _beds_by_weekday={})  # A copy, so that its cache is freed when the block ends.
         offices = [_Office(hospital, block, owed, standby) for hospital in block.hospitals]
         for day in range(block.days):
             is_monday = day % 7 == 0
             if is_monday or standby:
-                load = block.background(world, day)
+                load = block.load(world, day)
                 for office in offices:
                     office.decide(day, load, replan=is_monday)
             for office in offices:

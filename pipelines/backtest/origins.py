@@ -14,10 +14,10 @@ from pipelines.modelling.demands import learnt_demands
 from pipelines.modelling.groups import fit_groups
 from pipelines.modelling.history import ward_histories
 from pipelines.outputs import terminal
-from pipelines.planning.in_force import QuotaInForce
-from pipelines.planning.plan import Plan, make_plan
-from pipelines.planning.problem import WardError
-from pipelines.planning.volumes import with_volumes
+from pipelines.planning.in_force.last_quota import QuotaInForce
+from pipelines.planning.weekly.plan import Plan, make_plan
+from pipelines.planning.weekly.problem import WardError
+from pipelines.planning.weekly.volumes import with_volumes
 from pipelines.values import Counts, Labels, Pooling, Records, WardHistory
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from analysis.arrays import Bools, Floats, Ints
 from analysis.nightly import TAIL_DAYS, NightlyRoute
-from analysis.reach import nights_to_come
+from analysis.outlook import in_beds
 from data_contracts.names import Group
 
 _LONG_STAY_DAYS = 3 * TAIL_DAYS
@@ -48,12 +48,6 @@ class Patients:
         day = np.where(self.day < _LONG_STAY_DAYS, self.day, _LONG_STAY_DAYS + self.day % TAIL_DAYS)
         return np.unique(np.column_stack([day, self.ward]), axis=0, return_inverse=True)
 
-    def outlook(self, route: NightlyRoute, weekday: int) -> Floats:
-        """`nights_to_come` for each of the `states`. A ward that the route has not seen counts as its first."""
-        day, ward = self.states[0].T
-        place = np.array([route.wards.index(name) if name in route.wards else 0 for name in self.wards], int)
-        return nights_to_come(route, weekday, day, place[ward])
-
 
 class World:
     """The hospital under one policy. Those who are `movable` wait, in their real order, until it admits them."""
@@ -84,9 +78,14 @@ class World:
         self._put_in_bed(group, np.isin(self.patients[group].patient, chosen))
         return len(chosen)
 
-    def present(self, group: Group, day: int) -> Ints:
-        """By the group's `states`, at the midnight before that day."""
-        return self._present[group][day]
+    def present(self, group: Group, route: NightlyRoute, day: int) -> Floats:
+        """The group's patients at the midnight before that day, as `GroupStart.present` with one origin."""
+        if group not in self.patients:
+            return np.zeros((1, 1, len(route.wards)))
+        own, by_state = self.patients[group], self._present[group][day]
+        held = np.flatnonzero(by_state)
+        day_of_stay, ward = own.states[0][held].T
+        return in_beds(route, 1, np.zeros_like(held), day_of_stay, [own.wards[at] for at in ward], by_state[held])
 
     def census(self, ward: str) -> Floats:
         beds = np.zeros(self.days)

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from analysis.arrays import Floats
+from analysis.demand import Schedule
 from data_contracts.frames import daily
 from pipelines.backtest.origins import Origin
 from pipelines.backtest.scores import ALL_WARDS, Truth
@@ -44,7 +45,7 @@ def plan_at(origin: Origin) -> Planned:
     models = origin.models(origin.settings.fit.stay_model)
     return {
         demand.key: PlannedStays(np.roll(quota, -origin.tomorrow_in_cycles), model.route.hazard)
-        for demand, quota, model in zip(plan.demands, plan.schedules("whole"), models, strict=True)
+        for demand, quota, model in zip(plan.demands, plan.admissions(Schedule.QUOTA), models, strict=True)
         if demand.volume and quota is not None
     }
 

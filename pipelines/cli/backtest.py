@@ -14,8 +14,8 @@ from data_contracts.settings.file import read_settings
 from pipelines import api
 from pipelines.backtest.held_out import run_backtest
 from pipelines.backtest.measures import worse_when_rigid
-from pipelines.ingest.accounting import set_aside_file
-from pipelines.ingest.names import check_names
+from pipelines.ingest.cleaning.set_aside_list import set_aside_file
+from pipelines.ingest.cleaning.settings_names import check_names
 from pipelines.outputs import terminal
 from pipelines.storage.files import write_tables
 from pipelines.storage.folders import new_run_id

@@ -11,10 +11,10 @@ from data_contracts.settings import Settings
 from data_contracts.settings.file import read_settings
 from pipelines import api
 from pipelines.counting.counts import count_spells
-from pipelines.ingest.accounting import set_aside_file
-from pipelines.ingest.dates import ORDER_WORDS
-from pipelines.ingest.export import write_spells
-from pipelines.ingest.names import check_names
+from pipelines.ingest.cleaning.export import write_spells
+from pipelines.ingest.cleaning.set_aside_list import set_aside_file
+from pipelines.ingest.cleaning.settings_names import check_names
+from pipelines.ingest.reading.date_columns import ORDER_WORDS
 from pipelines.outputs import terminal
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import one_row

@@ -7,9 +7,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from data_contracts.errors import InputError
-from data_contracts.findings import GRAVE, Caution
+from data_contracts.findings import Caution
 from data_contracts.settings.file import read_settings
 from data_contracts.settings.operation import NightlySettings
+from data_contracts.warning_kinds import urgent_warnings
 from pipelines.outputs import terminal
 from pipelines.storage.folders import read_manifest
 from pipelines.storage.refusals import read_refusals
@@ -61,7 +62,7 @@ def _problems_of_latest(out: Path, settings: NightlySettings) -> Iterator[str]:
         )
     if hours > settings.max_age_hours:
         yield f"Nothing has been published for more than {settings.max_age_hours:g} hours."
-    if grave := sorted({caution.warning for caution in warnings} & set(GRAVE)):
+    if grave := sorted({caution.warning for caution in warnings} & set(urgent_warnings())):
         yield f"It needs attention: {', '.join(grave)}."
 
 

@@ -9,7 +9,7 @@ from data_contracts.findings import cautions
 from data_contracts.settings import Settings
 from data_contracts.settings.file import read_settings
 from data_contracts.settings.values import name_key
-from pipelines.ingest.site_split import split_by_site
+from pipelines.ingest.reading.site_split import split_by_site
 from pipelines.interface import upkeep
 from pipelines.interface.site_settings import own_settings, site_configs
 from pipelines.outputs import terminal

@@ -1,6 +1,6 @@
 """The counting stage."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -17,12 +17,11 @@ from pipelines.counting.disclosure import small_counts
 from pipelines.counting.fullness import find_fullness, without_turned_away
 from pipelines.counting.labels import boarding_table, find_boarders, find_pools, label_cautions, relabel
 from pipelines.counting.occupancy import hourly_census, set_clocks, ward_counts
-from pipelines.counting.selection import with_selection
-from pipelines.counting.surgeons import find_lists
+from pipelines.counting.surgeons import count_by_surgeon, find_lists
 from pipelines.counting.urgency import doubtful_electives
 from pipelines.counting.ward_life import ward_lives
 from pipelines.counting.window import find_past, find_window, past_start, window_findings
-from pipelines.runtime.duck import Connection
+from pipelines.runtime.duck import Connection, Schema
 from pipelines.runtime.sql import one_row, script, set_variables
 from pipelines.storage.workspace import new_schema, working_in
 from pipelines.values import LATELY_DAYS, Counts, Labels, Previous, Spells, Window, census_by_ward
@@ -43,11 +42,11 @@ def _admissions(db: Connection, settings: Settings, as_of: date) -> pl.DataFrame
     ).pl()
 
 
-def _set_period(db: Connection, window: Window, settings: Settings, origins: int, missing: Collection[date]) -> None:
+def _set_period(db: Connection, window: Window, settings: Settings, origins: int) -> None:
     """The variables that the scripts read."""
-    by_discharge = settings.extract.selected_by == "discharge"
+    coverage = window.coverage
     empty_on = None
-    if by_discharge and window.begins_empty:
+    if coverage.finished_only and coverage.begins_empty:
         (empty_on,) = one_row(db, "SELECT min(admitted)::DATE FROM stays")
     first = max(past_start(window), window.records_start)
     dates = (first + timedelta(day) for day in range((window.as_of - first).days + 1))
@@ -57,9 +56,13 @@ def _set_period(db: Connection, window: Window, settings: Settings, origins: int
         first=window.first,
         start=max(window.first, window.records_start),
         past_start=first,
-        by_discharge=by_discharge,
+        finished_only=coverage.finished_only,
         empty_on=empty_on,
-        excluded=[day for day in dates if day in missing or any(period.holds(day) for period in settings.fit.exclude)],
+        excluded=[
+            day
+            for day in dates
+            if day in coverage.missing_days or any(period.holds(day) for period in settings.fit.exclude)
+        ],
         folds=FOLDS,
         lately_days=LATELY_DAYS,
         nights_counted=NIGHTS_COUNTED,
@@ -75,23 +78,35 @@ def _choose_cohort(db: Connection, window: Window, changes: Mapping[str, int]) -
     return tuple(Group(*row) for row in db.execute("SELECT * EXCLUDE (g) FROM groups ORDER BY g").fetchall())
 
 
+def _with_pools_and_lists(
+    db: Connection, source: Schema, labels: Labels, window: Window, settings: Settings, previous: Previous | None
+) -> Labels:
+    """Rare codes are pooled first, since a surgeon's list may be of a pool."""
+    codes = _frame(db, "codes")
+    labels = replace(labels, codes=codes, pools=find_pools(codes, settings, window.weeks_on_record, previous))
+    if labels.pools.height:
+        relabel(db, source, labels)
+    by_surgeon = count_by_surgeon(db, settings)
+    lists = find_lists(by_surgeon, settings, window.weeks_on_record, previous)
+    return replace(labels, by_surgeon=by_surgeon, lists=lists)
+
+
 def count_spells(
     spells: Spells, settings: Settings, previous: Previous | None = None, types_of: Labels | None = None
 ) -> Counts:
     """Types keep the pools and lists that they had in the `previous` run, or take exactly those of `types_of`."""
     with working_in(new_schema(spells.schema.space, "counts"), spells.schema) as db:
         admissions = _admissions(db, settings, spells.as_of)
-        window = find_window(db, admissions, settings, spells)
+        window = find_window(spells.coverage, settings)
         origins = min(_MOST_ORIGINS, window.days // 7)
-        _set_period(db, window, settings, origins, spells.missing_nights)
+        _set_period(db, window, settings, origins)
 
         # As the patients lay.
         db.execute(script(__package__, "visits"))
         census = demand_census = _frame(db, "census")
         nightly = census_by_ward(census, window)
-        past = find_past(window, _frame(db, "entries"), settings, spells.missing_nights)
+        past = find_past(window, _frame(db, "entries"), settings)
         window, changes, life_cautions = ward_lives(window, past, nightly, settings)
-        window, selection_cautions = with_selection(window, nightly, admissions, spells, settings)
         clocks = set_clocks(db, settings)
         hourly = hourly_census(db, window)
         fullness = find_fullness(db, window, past, nightly, hourly, settings)
@@ -107,11 +122,10 @@ def count_spells(
             clocks = set_clocks(db, settings)
             hourly = hourly_census(db, window)
             fullness = without_turned_away(fullness, labels.boarders["own_ward"])
-        weeks = (~window.before_records).sum() / 7
-        labels = replace(labels, pools=types_of.pools if types_of else find_pools(db, settings, weeks, previous))
-        if labels.pools.height:
-            relabel(db, spells.schema, labels)
-        labels = replace(labels, lists=types_of.lists if types_of else find_lists(db, settings, weeks, previous))
+        if types_of:
+            labels = replace(labels, pools=types_of.pools, lists=types_of.lists)
+        else:
+            labels = _with_pools_and_lists(db, spells.schema, labels, window, settings, previous)
         if labels.boarders.height or labels.pools.height or labels.lists.height:
             relabel(db, spells.schema, labels)
             admissions = _admissions(db, settings, spells.as_of)
@@ -125,10 +139,9 @@ def count_spells(
     unjudged = census.with_columns(incomplete=pl.lit(None, pl.Boolean))  # That takes the models of the stays.
     findings = (
         *life_cautions,
-        *selection_cautions,
         *disclosed,
         *doubts,
-        *window_findings(window, settings, spells.missing_nights),
+        *window_findings(window, settings),
         *counted("counts", {"before_window": stays - int(by_script["nights"]["stays"].sum())}),
         *label_cautions(labels, boarding, window),
     )

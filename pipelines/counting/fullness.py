@@ -1,41 +1,23 @@
-"""How often each ward was full, and how many it turned away."""
+"""Lays out each ward's census and arrivals for `fitting.fullness`, which finds how many it turned away."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 import polars as pl
 
-from analysis.arrays import Bools, Floats
+from analysis.arrays import Floats
 from data_contracts.frames import daily
 from data_contracts.settings import Settings
-from fitting.full_wards import demand_by_hour, demand_by_night, demand_on_roomy_days, find_ceiling, is_kept_within
+from fitting.full_wards import demand_by_hour
+from fitting.fullness import Fullness, Occupancy, fullness_of
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import script
-from pipelines.values import Fullness, Past, Window
-
-_SOME_EMERGENCIES = 0.1
-"""Of a ward's patients. With fewer, a census that stops at one level may only be lists of a fixed length."""
-_MANY_TRANSFERS = 0.25
-"""Of a ward's patients. A transfer that has to wait leaves no trace, so a ward fed by them hides demand."""
-_NEAR_ITS_BEDS = 0.8
-"""Of a ward's beds. Its fullest midnights may lie this far below them, and it still be full by day."""
-
-
-def _share(some: pl.Series, entries: pl.DataFrame) -> float:
-    return float(some.sum()) / float(entries["entries"].sum())
-
-
-def _emergency_share(entries: pl.DataFrame) -> float:
-    return _share(entries.filter(urgency="emergency")["entries"], entries)
-
-
-def _ceiling(census: Floats, beds: int | None) -> int | None:
-    return find_ceiling(census) or (beds if beds and is_kept_within(census, beds) else None)
+from pipelines.values import Past, Window
 
 
 def _demand_by_hour(db: Connection, ceilings: Mapping[str, int], window: Window) -> dict[str, dict[str, Floats]]:
+    """`Fullness.demand` for each of these wards, from its admissions in the hours when it had a free bed."""
     first_days = {ward: int(np.argmax(window.recorded(ward))) for ward in ceilings}
     rows = [(ward, beds, window.first + timedelta(first_days[ward])) for ward, beds in ceilings.items()]
     schema = {"ward": pl.String, "beds": pl.Int64, "since": pl.Date}
@@ -54,13 +36,6 @@ def _demand_by_hour(db: Connection, ceilings: Mapping[str, int], window: Window)
     return demand
 
 
-def _demand_by_night(census: Floats, ceiling: int, entries: pl.DataFrame, usable: Bools, window: Window) -> Floats:
-    came = window.by_week(daily(entries, "entries", window.first, window.days), usable)
-    beds = window.by_week(census, usable)
-    known = ~np.isnan(came)
-    return np.array([demand_by_night(came[known[:, d], d], beds[known[:, d], d] >= ceiling) for d in range(7)])
-
-
 def find_fullness(
     db: Connection,
     window: Window,
@@ -69,51 +44,27 @@ def find_fullness(
     hourly: Mapping[str, Floats],
     settings: Settings,
 ) -> dict[str, Fullness]:
-    """For each ward that has `beds` in the settings, or whose records show a lack of them."""
-    entries = {ward: own for ward, own in past.by_ward(window.first).items() if ward not in window.shut}
-    series = {ward: hourly.get(ward, nightly[ward])[window.recorded(ward)].ravel() for ward in entries}
-    ceilings = {ward: _ceiling(series[ward], settings.ward(ward).beds) for ward in entries}
-    timed = {ward: beds for ward, beds in ceilings.items() if beds and ward in hourly}
+    """The fullness of each ward that has `beds` in the settings, or whose records show a lack of them."""
+    wards = {
+        ward: Occupancy(
+            beds=settings.ward(ward).beds,
+            census=hourly.get(ward, nightly[ward])[window.recorded(ward)].ravel(),
+            nightly=nightly[ward],
+            entries={
+                urgency: daily(own.filter(urgency=urgency), "entries", window.first, window.days)
+                for urgency in ("elective", "emergency")
+            },
+            admissions=float(own["admissions"].sum()),
+            usable=window.usable(ward),
+            first_weekday=window.first.weekday(),
+        )
+        for ward, own in past.by_ward(window.first).items()
+        if ward not in window.shut
+    }
+    timed = {ward: own.ceiling for ward, own in wards.items() if own.ceiling and ward in hourly}
     by_hour = _demand_by_hour(db, timed, window) if timed else {}
-    found = {}
-    for ward, ceiling in ceilings.items():
-        beds = settings.ward(ward).beds
-        own = entries[ward]
-        usable = window.usable(ward)
-        roomy = demand_on_roomy_days(daily(own, "entries", window.first, window.days), nightly[ward], usable)
-        fullness = Fullness(float(np.mean(series[ward] >= (ceiling or beds or np.inf))), ceiling)
-        if ceiling:
-            demand = by_hour.get(ward, {})
-            if ward not in hourly:
-                nights = _demand_by_night(nightly[ward], ceiling, own, usable, window)
-                demand = {"elective": nights, "emergency": nights}
-            only_lists = _emergency_share(own) < _SOME_EMERGENCIES and not roomy
-            by_transfer = _share(own["admissions"], own) < 1 - _MANY_TRANSFERS
-            hides_more = ceiling != beds or ward not in hourly or by_transfer or only_lists
-            fullness = replace(fullness, demand={} if only_lists and ceiling != beds else demand, hides_more=hides_more)
-        if roomy:
-            is_near = bool(beds and series[ward].max() >= _NEAR_ITS_BEDS * beds)
-            # Lists that share out a weekly total also take fewer after fuller nights, and lack no beds.
-            lacks_beds = bool(ceiling) or is_near or _emergency_share(own) > 1 - _SOME_EMERGENCIES
-            if lacks_beds or not beds:
-                fullness = _with_roomy_days(fullness, roomy, own, add=lacks_beds)
-        if beds or ceiling or roomy:
-            found[ward] = fullness
-    return found
-
-
-def _with_roomy_days(fullness: Fullness, roomy: tuple[float, float], entries: pl.DataFrame, add: bool) -> Fullness:
-    """Where those days show more demand than the ceiling does, say so, and `add` it if the cause is plain."""
-    weekday = entries["date"].dt.weekday().to_numpy() - 1
-    factors = [
-        fullness.demand.get(urgency, np.ones(7))[day] for urgency, day in zip(entries["urgency"], weekday, strict=True)
-    ]
-    counted = float(np.average(factors, weights=entries["entries"].to_numpy()))
-    demand, error = roomy
-    if fullness.ceiling and demand < counted + error:
-        return fullness
-    more = {name: fullness.demand.get(name, np.ones(7)) * demand / counted for name in ("elective", "emergency")}
-    return replace(fullness, demand=more if add else fullness.demand, hides_more=True, holds_back=True)
+    found = {ward: fullness_of(own, by_hour.get(ward, {}) if ward in hourly else None) for ward, own in wards.items()}
+    return {ward: fullness for ward, fullness in found.items() if fullness}
 
 
 def without_turned_away(fullness: Mapping[str, Fullness], wards: Iterable[str]) -> dict[str, Fullness]:

@@ -12,9 +12,9 @@ from data_contracts.settings import Settings
 from data_contracts.settings.values import name_key
 from data_contracts.tables import BOARDING, TYPE_POOLS
 from fitting.pools import Code, pool_codes
+from pipelines.counting.surgeons import find_lists
 from pipelines.runtime.duck import Connection, Schema
-from pipelines.runtime.sql import script
-from pipelines.values import Labels, Previous, Window
+from pipelines.values import Counts, Labels, Previous, Window
 
 _BOARDERS = dict.fromkeys(("ward", "patient_type", "own_ward"), pl.String)
 
@@ -37,10 +37,10 @@ def find_boarders(db: Connection, settings: Settings) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=_BOARDERS, orient="row")
 
 
-def find_pools(db: Connection, settings: Settings, weeks: float, previous: Previous | None) -> pl.DataFrame:
-    """The table `type_pools`. `weeks` is the length of the window's records."""
+def find_pools(codes: pl.DataFrame, settings: Settings, weeks: float, previous: Previous | None) -> pl.DataFrame:
+    """The table `type_pools`, from `Labels.codes`. `weeks` is the length of the window's records."""
     rows = []
-    codes = db.sql(script(__package__, "codes")).pl().filter(~pl.col("patient_type").is_in(list(settings.types)))
+    codes = codes.filter(~pl.col("patient_type").is_in(list(settings.types)))
     earlier: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
     for row in previous.type_pools.iter_rows(named=True) if previous else ():
         earlier[row["ward"], row["urgency"]][row["code"]] = row["patient_type"]
@@ -50,6 +50,13 @@ def find_pools(db: Connection, settings: Settings, weeks: float, previous: Previ
         pools = pool_codes(listed, earlier[ward, urgency], planned) if settings.fit.pool_rare_types else {}
         rows += [{"ward": ward, "urgency": urgency, "code": code, "patient_type": pool} for code, pool in pools.items()]
     return frame(TYPE_POOLS, rows)[TYPE_POOLS.name]
+
+
+def labels_follow(counts: Counts, settings: Settings, previous: Previous) -> bool:
+    """Whether the pools and lists of these `counts` are those that a run after the `previous` one would have."""
+    labels, weeks = counts.labels, counts.window.weeks_on_record
+    pools = labels.pools if labels.codes is None else find_pools(labels.codes, settings, weeks, previous)
+    return pools.equals(labels.pools) and find_lists(labels.by_surgeon, settings, weeks, previous).equals(labels.lists)
 
 
 def relabel(db: Connection, source: Schema, labels: Labels) -> None:
@@ -72,7 +79,7 @@ def relabel(db: Connection, source: Schema, labels: Labels) -> None:
         if labels.lists.height and name == "stays":
             rows = (
                 f"(SELECT r.* REPLACE (coalesce(label, r.patient_type) AS patient_type) FROM {rows} r "
-                f"LEFT JOIN {source.name}.surgeons s ON r.stay = s.stay AND urgency = 'elective' LEFT JOIN lists l "
+                f"LEFT JOIN {source.name}.details s ON r.stay = s.stay AND urgency = 'elective' LEFT JOIN lists l "
                 "ON r.ward = l.ward AND r.patient_type = l.patient_type AND s.surgeon = l.surgeon)"
             )
         db.execute(f"CREATE OR REPLACE VIEW {name} AS FROM {rows}")

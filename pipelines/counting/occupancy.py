@@ -1,7 +1,6 @@
 """Each ward through the day: where its times come from, its census by the hour, and its closed nights."""
 
 from collections.abc import Mapping
-from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -11,11 +10,12 @@ from data_contracts.frames import daily
 from data_contracts.settings import Settings
 from data_contracts.settings.values import WEEKDAYS
 from fitting.census import closed_nights
+from fitting.fullness import Fullness
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import script
-from pipelines.values import Fullness, Past, WardCounts, Window
+from pipelines.values import ClockSource, Past, WardCounts, Window
 
-Clocks = dict[str, Literal["recorded", "usual", "midnight"]]
+Clocks = dict[str, ClockSource]
 _MOSTLY_TIMED = 0.8
 """Of a ward's arrivals, and of its departures. The rest are read as they stand, at 00:00."""
 _CLOCKS = {"ward": pl.String, "trolleys": pl.Boolean} | dict.fromkeys(
@@ -36,10 +36,10 @@ def set_clocks(db: Connection, settings: Settings) -> Clocks:
         given = settings.ward(ward)
         usual = given.usual_hours or settings.fit.usual_hours
         if share >= _MOSTLY_TIMED:
-            clocks[ward] = "recorded"
+            clocks[ward] = ClockSource.RECORDED
             rows.append((ward, given.trolleys, None, None, None))
         elif usual:
-            clocks[ward] = "usual"
+            clocks[ward] = ClockSource.USUAL
             rows.append((ward, given.trolleys, *(round(60 * hour) for _, hour in usual)))
     db.register("given_clocks", pl.DataFrame(rows, schema=_CLOCKS, orient="row").to_arrow())
     db.execute("CREATE OR REPLACE TABLE clocks AS FROM given_clocks")
@@ -75,7 +75,7 @@ def ward_counts(
         named = settings.ward(ward).closed_nights
         closed = closed_nights(nights, fullest) if named is None else np.isin(WEEKDAYS, named)
         came = daily(entries[ward], "entries", window.first, window.days)[usable] if ward in entries else np.zeros(1)
-        clock = clocks.get(ward, "midnight")
+        clock = clocks.get(ward, ClockSource.MIDNIGHT)
         counts[ward] = WardCounts(
             clock, hourly.get(ward), closed, int(came.sum()), float(came.mean()), fullness.get(ward)
         )

@@ -6,24 +6,17 @@ from data_contracts.errors import InputError, suggestion
 from data_contracts.settings import Settings
 from data_contracts.settings.values import name_key
 from pipelines.runtime.duck import Connection
-from pipelines.values import LIST_COLUMNS, Previous
+from pipelines.runtime.sql import script
+from pipelines.values import LIST_COLUMNS, Previous, surgeons_type
 from quota.practice import RARE_VOLUME
 
-_BY_SURGEON = (
-    "SELECT ward, patient_type, surgeon, patient_type || ' (' || surgeon || ')' AS label, count(*) AS stays "
-    "FROM stays JOIN surgeons USING (stay) WHERE urgency = 'elective' AND admitted >= getvariable('start') "
-    "GROUP BY ALL ORDER BY ALL"
-)
-_BY_TYPE = (
-    "SELECT ward, patient_type, count(*) FROM stays WHERE urgency = 'elective' AND admitted >= getvariable('start') "
-    "GROUP BY ALL"
-)
 _FEWEST_STAYS = 10
 """However short the records. A column of patients' names, given by mistake, then publishes none."""
 
 
 def _check_surgeons(db: Connection, settings: Settings) -> None:
-    recorded = [name for (name,) in db.execute("SELECT DISTINCT surgeon FROM surgeons").fetchall()]
+    listing = "SELECT DISTINCT surgeon FROM details WHERE surgeon IS NOT NULL"
+    recorded = [name for (name,) in db.execute(listing).fetchall()]
     for name in settings.surgeons:
         if name_key(name) not in set(map(name_key, recorded)):
             raise InputError(
@@ -32,21 +25,30 @@ def _check_surgeons(db: Connection, settings: Settings) -> None:
             )
 
 
-def find_lists(db: Connection, settings: Settings, weeks: float, previous: Previous | None) -> pl.DataFrame:
-    """`Labels.lists`. One that has a quota keeps its label down to half the volume that earns one."""
+def count_by_surgeon(db: Connection, settings: Settings) -> pl.DataFrame | None:
+    """`Labels.by_surgeon`. Raises `InputError` if the settings name a surgeon whom the records lack."""
     if not settings.extract.columns.surgeon:
-        return pl.DataFrame(schema=LIST_COLUMNS)
+        return None
     _check_surgeons(db, settings)
+    return db.sql(script(__package__, "by_surgeon")).pl()
+
+
+def find_lists(
+    by_surgeon: pl.DataFrame | None, settings: Settings, weeks: float, previous: Previous | None
+) -> pl.DataFrame:
+    """`Labels.lists`. A list that has a quota keeps its label down to half the volume that earns one."""
+    if by_surgeon is None:
+        return pl.DataFrame(schema=LIST_COLUMNS)
     needed = max(RARE_VOLUME * 7 * weeks / settings.plan.cycle_days, _FEWEST_STAYS)
     fewest = settings.publish.fewest_patients or 0
     planned = set(previous.quota.select("ward", "patient_type").rows()) if previous else set()
     lists = [
-        (ward, name, surgeon, label, stays)
-        for ward, name, surgeon, label, stays in db.execute(_BY_SURGEON).fetchall()
-        if stays >= max(needed / 2 if (ward, label) in planned else needed, fewest)
+        (ward, name, surgeon, surgeons_type(name, surgeon), stays)
+        for ward, name, surgeon, stays in by_surgeon.drop_nulls("surgeon").rows()
+        if stays >= max(needed / 2 if (ward, surgeons_type(name, surgeon)) in planned else needed, fewest)
         and settings.patient_type(name).route is None
     ]
-    for ward, name, stays in db.execute(_BY_TYPE).fetchall() if fewest else ():
+    for ward, name, stays in by_surgeon.group_by("ward", "patient_type").agg(pl.sum("stays")).rows() if fewest else ():
         own = [row for row in lists if row[:2] == (ward, name)]
         if own and 0 < stays - sum(row[-1] for row in own) < fewest:  # Too few would be left in the plain type.
             lists.remove(min(own, key=lambda row: row[-1]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
@@ -13,13 +13,17 @@ from data_contracts.frames import daily
 from data_contracts.settings import Settings
 from fitting.pauses import YEAR_END
 from fitting.usable_days import days_shut, opening_day
-from pipelines.counting.window import by_urgency, fully_recorded
 from pipelines.values import Past, Window
 
 _EMPTIED = 0.25
 """Of its usual census. A ward that holds more has stopped admitting, and still needs its beds."""
 _RENAMED_WITHIN_DAYS = 14
 """A ward that opens so near to another's shutting may be that ward under a new name."""
+
+
+def _by_urgency(counts: pl.DataFrame, column: str, first: date, days: int) -> list[Floats]:
+    """Electives, then emergencies, by day."""
+    return [daily(counts.filter(urgency=kind), column, first, days) for kind in ("elective", "emergency")]
 
 
 def _shut_last_year_too(entries: pl.DataFrame, window: Window, silent_days: int) -> bool:
@@ -34,15 +38,15 @@ def ward_lives(
 ) -> tuple[Window, dict[str, int], list[Caution]]:
     """The window with its openings and shut wards; the day on which each ward began or ceased to take patients."""
     usable = window.usable()
-    judged = usable & fully_recorded(window.days, settings)
+    judged = usable & window.coverage.settled(window.dates())
     # Lists that stop around Christmas may stop for longer than any other holiday.
     at_year_end = np.isin([day.replace(year=2000).timetuple().tm_yday - 1 for day in window.dates()], YEAR_END)
     openings, shut, changes, still_occupied = {}, {}, {}, {}
     for (ward,), own in past.entries.partition_by("ward", as_dict=True).items():
-        electives, emergencies = by_urgency(own, "entries", window.first, window.days)
+        electives, emergencies = _by_urgency(own, "entries", window.first, window.days)
         if first_entry := opening_day(electives, emergencies, usable):
             changes[ward] = first_entry
-        admitted = by_urgency(own, "admissions", window.first, window.days)
+        admitted = _by_urgency(own, "admissions", window.first, window.days)
         if opened := opening_day(admitted[0], admitted[1], usable) or first_entry:
             openings[ward] = opened
         expected_open = judged & ~np.array(settings.in_closure(ward, window.dates()))

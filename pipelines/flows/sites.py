@@ -16,7 +16,7 @@ from data_contracts.settings import Settings
 from data_contracts.settings.values import name_key
 from pipelines.flows import tasks
 from pipelines.flows.dask import dask_runner
-from pipelines.ingest.site_split import Split
+from pipelines.ingest.reading.site_split import Split
 from pipelines.interface.publishing import folder_job, silence
 from pipelines.interface.site_settings import own_settings, site_configs
 from pipelines.interface.telling import is_watched, load_status, tell_of_failure, telling

@@ -1,5 +1,6 @@
 """Gets Prefect going for a command."""
 
+import json
 import os
 import traceback
 from collections.abc import Iterator
@@ -11,6 +12,13 @@ from data_contracts.errors import BedquotaError, InputError
 from pipelines.runtime.failures import DEBUG
 
 
+def _is_unreachable(error: Exception) -> bool:
+    """Prefect lets out a failure to connect, and wraps any other failure of its first request."""
+    import httpx
+
+    return isinstance(error, httpx.ConnectError) or isinstance(error.__cause__, httpx.HTTPError | json.JSONDecodeError)
+
+
 @contextmanager
 def reaching_prefect() -> Iterator[None]:
     """The flows let out only bedquota's errors, so any other is one of Prefect's own."""
@@ -19,7 +27,7 @@ def reaching_prefect() -> Iterator[None]:
     except BedquotaError:
         raise
     except Exception as error:
-        if "Failed to reach API" in str(error) or type(error).__name__ == "ConnectError":
+        if _is_unreachable(error):
             raise InputError(
                 "The Prefect server cannot be reached. Start it, or unset PREFECT_API_URL to do without one."
             ) from None

@@ -10,10 +10,11 @@ from prefect.cache_policies import NO_CACHE
 from prefect.context import TaskRunContext
 from prefect.utilities.annotations import opaque
 
-from data_contracts.errors import PassingError
+from data_contracts.errors import BedquotaError, PassingError
 from data_contracts.settings.operation import NightlySettings
 from pipelines import api
-from pipelines.ingest import site_split
+from pipelines.flows.quiet import note_failure
+from pipelines.ingest.reading import site_split
 from pipelines.interface import all_sites, publishing
 from pipelines.runtime.failures import without_values
 from pipelines.sources import paths
@@ -32,9 +33,15 @@ def _as_task(function: Callable[Arguments, Result]) -> Task[Arguments, Result]:
 
     @wraps(function)
     def logged(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        with without_values():
-            result = function(*arguments, **options)
-        if isinstance(result, StageResult) and TaskRunContext.get():
+        context = TaskRunContext.get()
+        try:
+            with without_values():
+                result = function(*arguments, **options)
+        except BedquotaError:
+            if context:
+                note_failure(context.task_run.id)
+            raise
+        if context and isinstance(result, StageResult):
             get_run_logger().info(result.summary)
         return result
 

@@ -7,46 +7,50 @@ from pathlib import Path
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
-from pipelines.ingest.deliveries import Delivery, deliveries_of, without_copies
-from pipelines.ingest.faults import Faults
-from pipelines.ingest.file_dates import dated
-from pipelines.ingest.file_order import in_order
-from pipelines.ingest.migration import open_store
-from pipelines.ingest.records import Reading, create_record_tables, read_records
-from pipelines.ingest.standing import outrank_records
-from pipelines.ingest.storing import ONLY_READ, Purpose, through_store
+from pipelines.ingest.keeping.migration import open_store
+from pipelines.ingest.keeping.storing import ONLY_READ, Purpose, through_store
+from pipelines.ingest.keeping.versions import outrank_records
+from pipelines.ingest.reading.deliveries import Delivery, deliveries_of, without_copies
+from pipelines.ingest.reading.file_dates import dated
+from pipelines.ingest.reading.file_errors import FileErrors
+from pipelines.ingest.reading.file_order import in_order
+from pipelines.ingest.reading.records import LoadedFile, create_record_tables, read_records
 from pipelines.runtime.duck import Connection, Schema, Workspace
 from pipelines.sources.extracts import find_extracts, pieces_of, without_bookings
 from pipelines.storage.store import StoreContents, read_contents, write_sources
 from pipelines.storage.workspace import new_schema, open_workspace, working_in
-from pipelines.values import Extract, Records, Unsaved
+from pipelines.values import Extract, Records
 
 RECORD_RELATIONS = ("records", "loaded", "sources", "unstored", "outranked")
 _BEHIND_RECORDS = ("touched", "unsaved")
 """With those, all that outlasts this stage."""
 
 
-def _by_themselves(db: Connection, given: Sequence[Delivery], settings: Settings, faults: Faults) -> list[Reading]:
+def _by_themselves(
+    db: Connection, given: Sequence[Delivery], settings: Settings, failed: FileErrors
+) -> list[LoadedFile]:
     """Without a store, a file that cannot be read stops the run."""
-    readings = read_records(db, without_copies(given), settings.extract, (), faults)
-    loads = [reading.load for reading in readings]
+    loaded_files = read_records(db, without_copies(given), settings.extract, (), failed)
+    loads = [file.load for file in loaded_files]
     if len(loads) > 1:
         db.execute("CREATE VIEW every_record AS FROM loaded")
-        loads = dated(db, loads, settings.extract.selected_by)
+        loads = dated(db, loads, settings.extract)
     write_sources(db, in_order((), loads))
     outrank_records(db)
-    return readings
+    return loaded_files
 
 
-def _as_records(schema: Schema, given: Sequence[Delivery], readings: Sequence[Reading], faults: Faults) -> Records:
-    repeated = max(0, len(given) - len(readings) - len(faults.passed_over))
-    skipped = sum((reading.skipped for reading in readings), Counter(repeated_files=repeated))
+def _as_records(
+    schema: Schema, given: Sequence[Delivery], loaded_files: Sequence[LoadedFile], failed: FileErrors
+) -> Records:
+    repeated = max(0, len(given) - len(loaded_files) - len(failed.passed_over))
+    skipped = sum((file.skipped for file in loaded_files), Counter(repeated_files=repeated))
     return Records(
         schema,
-        tuple(reading.source for reading in readings),
+        tuple(file.source for file in loaded_files),
         tuple(delivery.mark for delivery in given),
         dict(skipped),
-        (*dict.fromkeys(found for reading in readings for found in reading.findings), *faults.findings()),
+        (*dict.fromkeys(found for file in loaded_files for found in file.findings), *failed.findings()),
     )
 
 
@@ -72,25 +76,24 @@ def load_extracts(
         given = deliveries_of(found, settings.extract, space.folder)
         if path and (purpose.is_writing or path.exists()):
             stored = open_store(db, path, settings, space.folder, purpose.is_writing)
-            faults = Faults(are_fatal=False)
-            readings, findings = through_store(db, schema, given, stored, settings, purpose, faults)
-            records = _as_records(schema, given, readings, faults)
+            failed = FileErrors(are_fatal=False)
+            loaded_files, findings = through_store(db, schema, given, stored, settings, purpose, failed)
+            records = _as_records(schema, given, loaded_files, failed)
             edited_at = read_contents(db).edited_at
             records = replace(records, findings=tuple(findings), edited_at=edited_at, are_judged=True)
         else:
-            faults = Faults(are_fatal=True)
-            records = _as_records(schema, given, _by_themselves(db, given, settings, faults), faults)
-    if path is None or purpose.is_writing:
-        return records
+            failed = FileErrors(are_fatal=True)
+            records = _as_records(schema, given, _by_themselves(db, given, settings, failed), failed)
     anchored = tuple(extract.absolute() if isinstance(extract, Path) else extract for extract in found)
-    return replace(records, unsaved=Unsaved(anchored, _hashes(stored)))
+    unchanged = _hashes(stored) if path and not purpose.is_writing else None
+    return replace(records, extracts=anchored, in_unchanged_store=unchanged)
 
 
 def refuse_if_outdated(records: Records, settings: Settings) -> None:
     """Results may be published only while the extracts and the store are as the run found them."""
-    if records.unsaved is None:
+    if records.in_unchanged_store is None:
         return
-    for path in (extract for extract in records.unsaved.extracts if isinstance(extract, Path)):
+    for path in (extract for extract in records.extracts if isinstance(extract, Path)):
         if not path.is_file() or any(piece.mark not in records.inputs for piece in pieces_of(path)):
             raise InputError(f"{path} has changed or gone since it was read, and the store needs it. Run again.")
     stored = StoreContents()
@@ -99,5 +102,5 @@ def refuse_if_outdated(records: Records, settings: Settings) -> None:
             create_record_tables(space.db)
             stored = open_store(space.db, settings.store.path, settings, space.folder, writable=False)
     own = {mark.sha256 for mark in records.inputs}
-    if _hashes(stored) - own != records.unsaved.stored - own or stored.edited_at != records.edited_at:
+    if _hashes(stored) - own != records.in_unchanged_store - own or stored.edited_at != records.edited_at:
         raise InputError("The store has changed since these results were made, so they are out of date. Run again.")

@@ -17,13 +17,13 @@ from data_contracts.tables import APPROVALS, WARNINGS
 from pipelines.interface.telling import load_status
 from pipelines.outputs.dimensions import dimension_tables
 from pipelines.outputs.publishing import Edition, write_latest
-from pipelines.outputs.report import read_grid
 from pipelines.outputs.tables import warnings_in, warnings_table
 from pipelines.outputs.terminal import say
-from pipelines.planning.approvals import named_wards, quotas_before_last_change, quotas_of_run
-from pipelines.planning.calendar import in_force_tables, proposals
-from pipelines.planning.timeline import Timeline
+from pipelines.planning.in_force.approvals import named_wards, quotas_before_last_change, quotas_of_run
+from pipelines.planning.in_force.calendar import in_force_tables, proposals
+from pipelines.planning.in_force.timeline import Timeline
 from pipelines.storage.folders import locked, new_run_id, read_manifest, refuse_run_folder
+from pipelines.storage.grid_file import read_grid
 from pipelines.storage.previous import read_latest, read_previous
 from pipelines.storage.status import write_status
 from pipelines.storage.store import utc_now
@@ -74,7 +74,7 @@ def _publish(out: Path, previous: Previous, rows: list[dict[str, Any]], as_of: d
         as_of,
         run_note(run_id, as_of, manifest["site"], ()),
         {name: stamped(table, run_id, as_of) for name, table in tables.items()},
-        read_grid(out / "latest" / "report.html"),
+        read_grid(out / "latest"),
         lambda: manifest,
     )
     for caution in write_latest(edition, out, previous, settings.publish):

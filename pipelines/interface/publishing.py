@@ -1,6 +1,5 @@
 """Runs that end in an output folder. The commands, the flows and `Results.publish` all publish through here."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -12,10 +11,12 @@ from data_contracts.errors import InputError
 from data_contracts.findings import Caution
 from data_contracts.settings import Settings
 from pipelines import api
-from pipelines.ingest.accounting import set_aside_file
+from pipelines.ingest.cleaning.set_aside_list import set_aside_file
 from pipelines.ingest.loading import refuse_if_outdated
+from pipelines.interface.following import planned_again
 from pipelines.interface.safeguards import refuse_collapse, require_store
 from pipelines.interface.telling import is_watched, tell_of_failure, tell_of_success, telling
+from pipelines.interface.what_if import run_job
 from pipelines.outputs.publishing import write_publication
 from pipelines.outputs.terminal import at_work
 from pipelines.outputs.terminal import say as say_on_terminal
@@ -27,43 +28,17 @@ from pipelines.values import Extract, Previous, Publication, StageResult
 Say = Callable[[str], None]
 
 
-class QuotaInForceWarning(UserWarning):
-    """The output folder has a quota in force that the results did not expect, or lacks one that they did."""
-
-
 def silence(_line: str) -> None:
     """A `Say` for runs that nobody watches."""
-
-
-def _planned_again(run: Publication, previous: Previous) -> Publication:
-    """A run that was planned without knowing `previous`, made to follow on from it.
-
-    The models depend on earlier runs only by their bookings, so without those nothing is refitted.
-    """
-    models = run.models
-    settings = run.advice.settings
-    previous = previous.without(run.spells.pooling.hidden if run.spells else ())
-    if previous.bookings.height:
-        models = api.estimate(run.counts, settings, run.bookings, previous)
-    advice = api.optimise(models, run.counts, settings, previous, simulate=run.advice.simulated)
-    again = api.tabulate(run.records, run.spells, run.counts, models, advice, run.site, bookings=run.bookings)
-    cells = ["ward", "patient_type", "cycle_day", "quota"]
-    if not again.tables["quota"].select(cells).equals(run.tables["quota"].select(cells)):
-        message = (
-            "The output folder has a quota in force, which stands unless there is reason to change it, so the quota "
-            "that is published differs from these results. To see it beforehand, give `follows` to `run`."
-        )
-        warnings.warn(message, QuotaInForceWarning, stacklevel=4)
-    return again
 
 
 def _add_to_store(run: Publication, out: Path) -> None:
     """Add the extracts, if the run only read the store. The next night would otherwise lack them."""
     settings = run.advice.settings
-    if run.records and run.records.unsaved:
+    if run.records and run.records.in_unchanged_store is not None:
         refuse_if_outdated(run.records, settings)
         if run.records.inputs:
-            api.ingest(run.records.unsaved.extracts, settings, True, set_aside_file(settings, out)).close()
+            api.ingest(run.records.extracts, settings, True, set_aside_file(settings, out)).close()
 
 
 def _publish_aside(run: Publication, previous: Previous, out: Path) -> Publication:
@@ -82,7 +57,7 @@ def _publish_aside(run: Publication, previous: Previous, out: Path) -> Publicati
 
 
 def _asked_for(run: Publication) -> date | None:
-    return run.spells.asked_for if run.spells else None
+    return run.spells.coverage.asked_for if run.spells else None
 
 
 def is_nightly(run: Publication, out: Path, confirm: bool) -> bool:
@@ -116,7 +91,7 @@ def publish(run: Publication, out: str | Path, confirm: bool = False) -> Publica
                 return _publish_aside(run, previous, out)
             refuse_collapse(run, previous)
         if previous.run_id not in (run.advice.follows, run.run_id):
-            run = _planned_again(run, previous)
+            run = planned_again(run, previous)
         published = write_publication(run, out, previous)
         tell_of_success(out, published)
         return published
@@ -162,5 +137,5 @@ def run_into(
         if not job.confirm:
             require_store(previous, job.settings)
         with keeping_breaches(out):
-            run = api.run_stages(job, previous, stages.each(lambda name, stage: announced(name, stage, say)))
+            run = run_job(job, previous, stages.each(lambda name, stage: announced(name, stage, say)))
         return announced("publish", publishing, say)(run, out, job.confirm)

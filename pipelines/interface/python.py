@@ -17,11 +17,13 @@ from data_contracts.settings import Settings, parse_settings
 from data_contracts.settings.file import read_settings
 from data_contracts.settings.what_if import laid_over, read_what_if
 from pipelines import api
-from pipelines.ingest.accounting import is_set_aside_list, list_even_if_empty
-from pipelines.ingest.export import spells_frame
-from pipelines.interface.publishing import QuotaInForceWarning, is_nightly, publish
+from pipelines.ingest.cleaning.export import spells_frame
+from pipelines.ingest.cleaning.set_aside_list import is_set_aside_list, list_even_if_empty
+from pipelines.interface.following import QuotaInForceWarning
+from pipelines.interface.publishing import is_nightly, publish
 from pipelines.interface.safeguards import require_store
 from pipelines.interface.telling import telling
+from pipelines.interface.what_if import run_job
 from pipelines.outputs import overview
 from pipelines.sources.given import as_extracts
 from pipelines.storage.folders import refuse_run_folder
@@ -158,7 +160,7 @@ def run(
     job = api.Job(as_extracts(stays), site, as_of, named, simulate, listing=listing, what_if=tried, bookings=booked)
     previous = no_previous() if follows is None or named else _previous_to_follow(follows)
     require_store(previous, job.settings)
-    results = Results(api.run_stages(job, previous, api.Stages()))
+    results = Results(run_job(job, previous, api.Stages()))
     if listing:
         list_even_if_empty(listing)
     return results

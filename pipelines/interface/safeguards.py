@@ -8,7 +8,7 @@ import polars as pl
 from data_contracts.errors import InputError
 from data_contracts.rules import RULES
 from data_contracts.settings import Settings
-from pipelines.ingest.codes import ward_key
+from data_contracts.settings.codes import ward_key
 from pipelines.values import Previous, Publication
 
 _CONFIRM = "Nothing is published. If that is as it should be, run once with --confirm."

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
-from pipelines.ingest import forgetting
-from pipelines.ingest.accounting import remove_set_aside_lists, set_aside_file
+from pipelines.ingest.cleaning.set_aside_list import remove_set_aside_lists, set_aside_file
+from pipelines.ingest.keeping import deleting
+from pipelines.ingest.keeping.migration import open_store
+from pipelines.ingest.keeping.storing import Purpose
+from pipelines.ingest.keeping.versions import find_touched, settle
 from pipelines.ingest.loading import load_extracts
-from pipelines.ingest.migration import open_store
-from pipelines.ingest.readings import Readings
-from pipelines.ingest.records import create_record_tables, define_text_macros
-from pipelines.ingest.standing import find_touched, settle
-from pipelines.ingest.storing import Purpose
+from pipelines.ingest.reading.records import create_record_tables, define_text_macros
+from pipelines.ingest.reading.settings_hash import SettingsHashes
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import one_row
 from pipelines.storage import store
@@ -57,8 +57,8 @@ def _opened(settings: Settings, writable: bool) -> Iterator[tuple[Connection, Pa
 def listing(settings: Settings) -> Listing:
     with _opened(settings, writable=False) as (db, path, stored):
         in_force = dict(db.execute("SELECT source, count(*) FROM records GROUP BY source").fetchall())
-    readings = Readings(settings.extract)
-    unreached = {load.source for load in stored.kept if load.source in in_force and not readings.reach(load)}
+    hashes = SettingsHashes(settings.extract)
+    unreached = {load.source for load in stored.kept if load.source in in_force and not hashes.reach(load)}
     return Listing(list(stored.loads), in_force, unreached, read_refusals(path), stored.pruned_before)
 
 
@@ -108,7 +108,7 @@ def erase(settings: Settings, column: str, given_id: str) -> tuple[int, list[str
     """By `patient_id` or `stay_id`. Returns how many stays there were, and the files that held them."""
     with _opened(settings, writable=True) as (db, path, _):
         define_text_macros(db)
-        erased = forgetting.erase(db, path, column, given_id)
+        erased = deleting.erase(db, path, column, given_id)
     _clear_private_folder(settings)
     return erased
 
@@ -119,6 +119,6 @@ def prune(settings: Settings, before: date) -> int:
         last = max(filter(None, (load.sure_day for load in stored.kept)), default=None)
         if last and before > last and one_row(db, "SELECT count(*) FROM records")[0]:
             raise InputError(f"The records end on {last}, so that would delete every finished stay. Check --before.")
-        stays = forgetting.prune(db, path, before)
+        stays = deleting.prune(db, path, before)
     _clear_private_folder(settings)
     return stays

@@ -32,8 +32,7 @@ def _disagreement(load: Floats, by_hour: Floats | None, history: WardHistory) ->
     if seen is None:
         return None, None
     mean = float(seen.by_weekday.mean())
-    chance = _BEYOND_CHANCE * np.sqrt(seen.within * mean / seen.independent_days)
-    tolerance = max(_NOTABLE_BEDS, _NOTABLE_SHARE * mean, chance)
+    tolerance = max(_NOTABLE_BEDS, _NOTABLE_SHARE * mean, _BEYOND_CHANCE * seen.mean_error)
     gap = float(load.mean() - mean)
     if abs(gap) > tolerance:
         return gap, f"{load.mean():.1f} beds on average, and its census {mean:.1f}"

@@ -18,7 +18,7 @@ from data_contracts.settings import Settings
 from data_contracts.settings.values import name_key
 from data_contracts.tables import LEAD_TIMES
 from fitting.groups import GroupModel
-from fitting.lead_times import LeadTimes, Snapshots, lead_times_by_type
+from fitting.lead_times import LeadTimes, Snapshots, lead_times_by_type, weekly_dispersion
 from pipelines.modelling.booking_feed import fewer_than_last_night, unchanged_for_days
 from pipelines.values import Counts, Labels, Window
 from quota.practice import whole_volumes
@@ -90,15 +90,6 @@ def _snapshots(
     admitted = [np.append(np.where(complete, model.arrivals.counts, np.nan), [np.nan] * SLOT_DAYS) for model in models]
     expected = [m.arrivals.levels(own)[nights, None] * own[days] for m, own in zip(models, usual, strict=True)]
     return Snapshots(nights, booked, np.stack(expected, axis=1), np.stack([own[days] for own in admitted], axis=1))
-
-
-def _dispersion(models: Sequence[GroupModel], usual: Sequence[Floats], complete: Bools) -> float:
-    """The variance over the mean of the ward's weekly electives, about what the calendar gives."""
-    seen = np.sum([model.arrivals.counts for model in models], axis=0)
-    admitted, expected = (
-        (own[: len(seen)] * complete).reshape(-1, 7).sum(axis=1) for own in (seen, np.sum(usual, axis=0))
-    )
-    return float(((admitted - expected) ** 2).sum() / max(expected.sum(), 1))
 
 
 def _by_days_ahead(given: float | Mapping[str, float] | None) -> Floats | None:
@@ -173,7 +164,8 @@ def booked_groups(
         own_models, own_usual = [models[index] for index in covered], [usual[index] for index in covered]
         every_night = pl.concat([earlier, tonight.with_columns(as_of_date=window.as_of)[earlier.columns]])
         seen = _snapshots(every_night, own_models, own_usual, window, complete)
-        fits = lead_times_by_type(seen, _dispersion(own_models, own_usual, complete), cancelled, late)
+        dispersion = weekly_dispersion([model.arrivals.counts for model in own_models], own_usual, complete)
+        fits = lead_times_by_type(seen, dispersion, cancelled, late)
         for index, lead_times in zip(covered, fits, strict=True):
             patients = daily(by_type.get(models[index].group[:2], rows.clear()), "booked", tomorrow, SLOT_DAYS)
             groups[index] = Booked(patients, lead_times)

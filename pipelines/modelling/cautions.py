@@ -13,7 +13,7 @@ from data_contracts.settings.values import DAY_NAMES
 from fitting.groups import GroupModel, days_to_fill
 from pipelines.modelling.forecast import missing_inpatients
 from pipelines.modelling.shift_cautions import stay_shift_cautions, volume_shift_cautions
-from pipelines.values import WARD_OF_SOME_SIZE, Counts
+from pipelines.values import WARD_OF_SOME_SIZE, ClockSource, Counts, Selection
 
 _POOR_FIT = 0.05
 """A curve that is out by less than one patient in twenty moves no quota, however many stays prove it wrong."""
@@ -28,7 +28,7 @@ def _day_cases(counts: Counts, models: list[GroupModel], settings: Settings) -> 
     for model in models:
         admitted[model.group.ward] += model.arrivals.rates.sum() * np.array([1, 1 - model.choice.survival[0]])
     for ward, (everyone, by_day) in admitted.items():
-        uncounted = counts.wards[ward].clock == "midnight" and not settings.ward(ward).trolleys
+        uncounted = counts.wards[ward].clock is ClockSource.MIDNIGHT and not settings.ward(ward).trolleys
         if uncounted and by_day >= max(_MANY_DAY_CASES * everyone, _DAY_CASES_A_BED):
             message = (
                 f"Its records have too few times, so its beds are a midnight count, in which its {by_day:.0f} day "
@@ -85,17 +85,17 @@ def model_cautions(
     counts: Counts, models: list[GroupModel], settings: Settings, shifts: Mapping[tuple[str, str], float]
 ) -> Iterator[Caution]:
     window = counts.window
-    selected_by = settings.extract.selected_by
-    if selected_by == "discharge" and missing_inpatients(counts, models):
+    coverage = window.coverage
+    if missing_inpatients(counts, models):
         yield Caution(
             "inpatients_missing",
             "The records lack patients who are still in, so the last weeks of the census are too low, and the "
             "forecast starts from the usual number.",
         )
-    filling = window.begins_empty and (window.first - window.records_start).days < days_to_fill(models)
+    filling = coverage.begins_empty and (window.first - window.records_start).days < days_to_fill(models)
     census = np.sum(list(counts.window_census().values()), axis=0)
     usually_in = window.usual_on(window.records_start - timedelta(1), census)
-    if selected_by in (None, "presence") and filling and usually_in >= WARD_OF_SOME_SIZE:
+    if coverage.selection in (Selection.UNKNOWN, Selection.PRESENCE) and filling and usually_in >= WARD_OF_SOME_SIZE:
         yield Caution(
             "selected_by_admission",
             f"The wards begin empty on {window.records_start}, so the rows seem to be selected by admission date. The "
@@ -104,7 +104,7 @@ def model_cautions(
         )
     yield from volume_shift_cautions(shifts)
     # Recent stays that were selected by discharge are the short ones, shift or none.
-    if not window.by_discharge:
+    if not coverage.ends_empty:
         yield from stay_shift_cautions(counts, models)
     of_open_wards = [model for model in models if model.group.ward not in window.shut]
     yield from _case_mixes(of_open_wards, settings)

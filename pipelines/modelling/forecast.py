@@ -10,75 +10,51 @@ import polars as pl
 
 from analysis.arrays import Bools, Floats
 from analysis.forecast import HORIZON
+from analysis.nightly import NightlyRoute
 from analysis.outlook import (
     GroupStart,
     Outlook,
     as_if_booked,
-    calendar_beds,
     corrected,
     expected_beds,
+    in_beds,
     origin_days,
     target_days,
     what_followed,
     with_usual_patients,
 )
+from analysis.projection import after_steady_start
 from analysis.reach import LOAD_DAYS, SLOT_DAYS
 from data_contracts.settings import Settings
-from fitting.groups import GroupModel, days_to_fill, usual_inpatients
+from fitting.displaced import with_displaced
+from fitting.groups import GroupModel, days_to_fill, share_unseen
 from pipelines.modelling.bookings import Booked
 from pipelines.modelling.calendar import usual_admissions
 from pipelines.modelling.groups import by_group
-from pipelines.modelling.history import whole_census_days
 from pipelines.values import Counts, Window
 
 
 def missing_inpatients(counts: Counts, models: list[GroupModel]) -> float:
-    """For rows selected by discharge: the share of those now in a bed whom they lack.
-
-    They lack few or none where the extract runs on well past the as-of date, so half or more counts as all there.
-    """
-    seen = float(counts.present.filter(origin=0)["patients"].sum())
-    usual = usual_inpatients(models)
-    return 1 - seen / usual if seen < usual / 2 else 0.0
+    """The share of those now in a bed whom the records lack, because they hold finished stays only."""
+    if not counts.window.coverage.finished_only:
+        return 0.0
+    return share_unseen(models, float(counts.present.filter(origin=0)["patients"].sum()))
 
 
-def _present(rows: pl.DataFrame, wards: tuple[str, ...], origins: int) -> Floats:
-    """One group's patients by (origin, day of stay, ward)."""
-    position = {ward: index for index, ward in enumerate(wards)}
-    present = np.zeros((origins, int(rows["day"].to_numpy().max(initial=0)) + 1, len(wards)))
-    ward = np.array([position.get(name, 0) for name in rows["ward"].to_list()], int)
-    np.add.at(present, (rows["origin"].to_numpy(), rows["day"].to_numpy(), ward), rows["patients"].to_numpy())
-    return present
+def _present(rows: pl.DataFrame, route: NightlyRoute, origins: int) -> Floats:
+    """One group's `rows` of `Counts.present`, as `GroupStart` takes them."""
+    origin, day, patients = (rows[name].to_numpy() for name in ("origin", "day", "patients"))
+    return in_beds(route, origins, origin, day, rows["ward"].to_list(), patients)
 
 
 def calendar_loads(window: Window, models: list[GroupModel], admissions: Sequence[Floats]) -> dict[str, Floats]:
     """Each ward's beds by day, from each group's `admissions` by day."""
     loads: dict[str, Floats] = defaultdict(lambda: np.zeros(len(admissions[0])))
     for model, own in zip(models, admissions, strict=True):
-        for ward, beds in zip(
-            model.route.wards, calendar_beds(model.route, own, window.first.weekday()).T, strict=True
-        ):
+        by_ward = after_steady_start(model.route.presence, own, window.first.weekday()).T
+        for ward, beds in zip(model.route.wards, by_ward, strict=True):
             loads[ward] += beds
     return loads
-
-
-def _with_displaced(models: list[GroupModel], usual: list[Floats], unpaused: list[Floats]) -> list[Floats]:
-    """While a ward pauses, the others take as large a share of its patients as their admissions show."""
-    result = list(usual)
-    for urgency in {model.group.urgency for model in models}:
-        alike = [at for at, model in enumerate(models) if model.group.urgency == urgency]
-        going_on = np.sum([usual[at] for at in alike], axis=0)
-        displaced = np.sum([unpaused[at] for at in alike], axis=0) - going_on
-        days = np.flatnonzero(displaced[: len(models[0].arrivals.counts)] > 0)
-        excess = 0.0
-        for at in alike:
-            arrivals = models[at].arrivals
-            above_usual = arrivals.counts[days] - usual[at][days] * arrivals.exposure[days]
-            excess += above_usual[arrivals.exposure[days] > 0].sum()
-        share = np.clip(excess / max(displaced[days].sum(), 1e-9), 0, 1)
-        for at in alike:
-            result[at] = usual[at] * (1 + share * displaced / going_on.clip(1e-9))
-    return result
 
 
 @dataclass(frozen=True)
@@ -92,8 +68,7 @@ class Forecaster:
     @cached_property
     def missing(self) -> float:
         """The share of those now in a bed whom the records lack."""
-        by_discharge = self.settings.extract.selected_by == "discharge"
-        return missing_inpatients(self.counts, self.models) if by_discharge else 0.0
+        return missing_inpatients(self.counts, self.models)
 
     @cached_property
     def _unpaused(self) -> list[Floats]:
@@ -103,7 +78,7 @@ class Forecaster:
     def usual(self) -> list[Floats]:
         """Each group's admissions by the calendar, from the window's first day."""
         paused = usual_admissions(self.counts.window, self.models, self.settings)
-        return _with_displaced(self.models, paused, self._unpaused)
+        return with_displaced(self.models, paused, self._unpaused)
 
     @cached_property
     def complete_days(self) -> Bools:
@@ -134,7 +109,7 @@ class Forecaster:
     def _starts(self, origins: int, horizon: int) -> Iterator[GroupStart]:
         present = by_group(self.counts.present.filter(pl.col("origin") < origins), len(self.models))
         for at, (model, rows) in enumerate(zip(self.models, present, strict=True)):
-            now_in = _present(rows, model.route.wards, origins)
+            now_in = _present(rows, model.route, origins)
             if self.missing:
                 weekday = self.counts.window.as_of.weekday()
                 now_in = with_usual_patients(now_in, model.route, model.arrivals.rates, weekday, self.missing)
@@ -164,7 +139,7 @@ class Forecaster:
         foreseen = expected_beds(self._added_by_bookings(origins, horizon), weekday)
         wards = {}
         for ward, beds in expected.items():
-            is_whole = whole_census_days(window, settle, self.missing > 0, ward) & (ward not in window.shut)
+            is_whole = window.whole_census_days(settle, self.missing > 0, ward) & (ward not in window.shut)
             observed = what_followed(np.where(is_whole, census[ward], np.nan), origins, horizon)
             usual = by_calendar[ward][target_days(window.days, origins, horizon)] + foreseen.get(ward, 0)
             wards[ward] = Outlook(beds, observed, usual.clip(0))

@@ -113,7 +113,7 @@ def _gather(counts: Counts, settings: Settings, processes: int) -> list[Evidence
     patterns = weekday_patterns(unmixed, ward_of)
     admissions = counts.admissions.partition_by(Group._fields, as_dict=True)
     nobody = counts.admissions.clear()
-    finished_only = settings.extract.selected_by == "discharge"
+    finished_only = window.coverage.finished_only
     counted = "finished" if finished_only else "admissions"
     rhythms = fit_rhythms(counts, settings, processes)
     ward_times = {ward: _by_quarter(own) for (ward,), own in counts.times.partition_by("ward", as_dict=True).items()}

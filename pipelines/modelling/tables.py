@@ -17,6 +17,7 @@ from data_contracts.frames import Tables, conformed, day_columns, empty, frame, 
 from data_contracts.names import Group
 from data_contracts.settings import Settings
 from fitting.groups import GroupModel
+from fitting.kaplan_meier import survival_at
 
 _FEWEST_SHOWN = 5
 """A curve stops where fewer patients remain, since its far tail would show single stays."""
@@ -76,9 +77,8 @@ def _scores(model: GroupModel) -> Iterator[dict[str, Any]]:
 def _curve(model: GroupModel) -> Iterator[dict[str, Any]]:
     nights = model.stays.nights
     shown = 0 if model.stays.borrowed_from else np.count_nonzero(nights.at_risk.sum(axis=0)[1:] >= _FEWEST_SHOWN)
-    for night in range(shown):
-        shares = {"kaplan_meier": nights.survival[night], "model": model.choice.survival[night]}
-        yield model.group._asdict() | {"nights": night} | shares
+    for night, share in enumerate(survival_at(nights.sample, np.arange(float(shown))) if shown else ()):
+        yield model.group._asdict() | {"nights": night, "kaplan_meier": share, "model": model.choice.survival[night]}
 
 
 def model_tables(models: list[GroupModel], demands: list[Demand], cycle_days: int) -> Tables:

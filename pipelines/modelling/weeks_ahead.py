@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from analysis.arrays import Floats
+from analysis.projection import emptying
 from data_contracts.settings import Settings
 from fitting.groups import GroupModel
 from pipelines.modelling.calendar import AHEAD_DAYS, usual_admissions
@@ -29,14 +30,13 @@ def weeks_ahead(counts: Counts, models: list[GroupModel], settings: Settings) ->
     remaining: dict[str, Floats] = defaultdict(lambda: np.zeros(AHEAD_DAYS + 1))
     by_day: dict[str, Floats] = defaultdict(lambda: np.zeros(window.days + AHEAD_DAYS))
     for model, admissions in zip(models, as_admissions, strict=True):
-        presence = np.tensordot(model.arrivals.rates / 7, model.route.presence, axes=1)
-        nights_left = np.cumsum(presence[::-1], axis=0)[::-1][: AHEAD_DAYS + 1]
-        for at, ward in enumerate(model.route.wards):
-            in_window[ward] += nights_left[0, at] + _BY_DAY_SHARE * model.arrivals.rates.mean()
-            remaining[ward][: len(nights_left)] += nights_left[:, at]
+        still_in = emptying(model.route.presence, model.arrivals.rates, AHEAD_DAYS)
+        for ward, beds in zip(model.route.wards, still_in.T, strict=True):
+            in_window[ward] += beds[0] + _BY_DAY_SHARE * model.arrivals.rates.mean()
+            remaining[ward] += beds
             by_day[ward] += _BY_DAY_SHARE * admissions
     census = counts.window_census()
-    lacks_inpatients = settings.extract.selected_by == "discharge" and missing_inpatients(counts, models) > 0
+    lacks_inpatients = missing_inpatients(counts, models) > 0
     first_monday = 6 - window.as_of.weekday()
     coming = {}
     for ward in set(loads) & set(census):

@@ -9,8 +9,8 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 import polars as pl
 
 from data_contracts.errors import first_few
-from data_contracts.findings import GRAVE
 from data_contracts.settings.operation import NotifySettings
+from data_contracts.warning_kinds import urgent_warnings
 from pipelines.outputs.wards import ward_views
 from pipelines.values import Publication
 
@@ -47,7 +47,7 @@ def _changes(run: Publication) -> Iterator[str]:
 
 def _grave_warnings(run: Publication) -> Iterator[str]:
     for caution in run.warnings:
-        if caution.warning in GRAVE:
+        if caution.warning in urgent_warnings():
             yield f"{caution.ward}: {caution.message}" if caution.ward else caution.message
 
 

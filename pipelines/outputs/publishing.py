@@ -23,6 +23,7 @@ from pipelines.outputs.workbook import write_workbook
 from pipelines.storage.database import loading
 from pipelines.storage.files import write_tables
 from pipelines.storage.folders import making_latest, new_run_folder, prune_runs
+from pipelines.storage.grid_file import write_grid
 from pipelines.storage.histories import with_tonight, write_booking_history, write_histories
 from pipelines.storage.status import note_store
 from pipelines.values import Previous, Publication
@@ -78,6 +79,7 @@ def _write_run(edition: Edition, out: Path, settings: PublishSettings) -> None:
         write_for_tools(tables, folder, settings, from_records=edition.as_of is not None)
         write_workbook(tables, edition.note, folder / "quota.xlsx")
         write_report(tables, edition.as_of, edition.note, edition.grid, folder / "report.html")
+        write_grid(edition.grid, folder)
         write_manifest(edition.manifest(), folder)
 
 

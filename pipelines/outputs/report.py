@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from datetime import date
 from importlib.util import find_spec
 from pathlib import Path
@@ -25,8 +24,6 @@ _WORTH_SAYING = 0.5
 """Patients a day. A smaller change rounds to none."""
 _MOST_DAYS_NAMED = 3
 """Of those with more patients, and of those with fewer, so that the advice stays one line."""
-_GRID_OPENS = '<script type="application/json" id="grid-data">'
-"""The tag of `report.html` that holds the editable grid's data."""
 
 
 def _advice(ward: WardView) -> str:
@@ -118,10 +115,3 @@ def write_report(tables: Tables, as_of: date | None, note: str, grid: Mapping[st
         library=_charting_library().replace("</script", "<\\/script"),
     )
     path.write_text(page, encoding="utf-8")
-
-
-def read_grid(report: Path) -> dict[str, Any]:
-    """The grid's data, from a report that was written with it; or else nothing."""
-    with suppress(OSError, ValueError):
-        return json.loads(report.read_text(encoding="utf-8").partition(_GRID_OPENS)[2].partition("</script>")[0]) or {}
-    return {}

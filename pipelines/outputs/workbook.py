@@ -11,8 +11,9 @@ from typing import Any
 import xlsxwriter
 
 from data_contracts.errors import first_few
-from data_contracts.findings import GRAVE, Caution, merged
+from data_contracts.findings import Caution, merged
 from data_contracts.frames import Tables
+from data_contracts.warning_kinds import urgent_warnings
 from pipelines.outputs.office import days_at_risk, office_wards
 from pipelines.outputs.office_sheet import write_office
 from pipelines.outputs.tables import warnings_in
@@ -104,7 +105,7 @@ def _warning_lines(warnings: Iterable[Caution]) -> Iterator[str]:
 def _concerning(ward: str, warnings: Iterable[Caution]) -> Iterator[Caution]:
     """Its own and the whole site's urgent ones, without the ward's name, which heads its sheet."""
     for caution in warnings:
-        if caution.ward == ward or (not caution.ward and caution.warning in GRAVE):
+        if caution.ward == ward or (not caution.ward and caution.warning in urgent_warnings()):
             yield replace(caution, ward=None)
 
 

@@ -1,25 +1,31 @@
-"""The planning stage."""
+"""The planning stage: from models to the weekly quota, the beds needed, the calendar and the slots."""
 
 from collections.abc import Sequence
 
 from data_contracts.frames import Tables, empty
 from data_contracts.settings import Settings
 from data_contracts.tables import ADHERENCE, APPROVALS, CALENDAR, WHAT_IF
-from pipelines.planning.ad_hoc import only_these_planned, wards_concerned
-from pipelines.planning.bed_cautions import bed_cautions
-from pipelines.planning.beds import bed_tables
-from pipelines.planning.calendar import adherence_table, dated_tables, proposals
-from pipelines.planning.changes import change_tables, wards_left_unplanned
-from pipelines.planning.gone import wards_gone
-from pipelines.planning.grid import grid_data
-from pipelines.planning.in_force import quota_in_force, with_settings_keys
-from pipelines.planning.outcomes import forecast_outcomes
-from pipelines.planning.plan import make_plan
-from pipelines.planning.quota_cautions import quota_cautions
-from pipelines.planning.slots import slot_tables
-from pipelines.planning.tables import plan_tables
-from pipelines.planning.timeline import Timeline
-from pipelines.planning.volumes import check_schedules, rare_types, volumes_unlike_records, with_schedule, with_volumes
+from pipelines.planning.beds.bed_cautions import bed_cautions
+from pipelines.planning.beds.capacity import bed_tables
+from pipelines.planning.beds.forecast_outcomes import forecast_outcomes
+from pipelines.planning.beds.grid import grid_data
+from pipelines.planning.in_force.calendar import adherence_table, dated_tables, proposals
+from pipelines.planning.in_force.gone_wards import wards_gone
+from pipelines.planning.in_force.last_quota import quota_in_force, with_settings_keys
+from pipelines.planning.in_force.timeline import Timeline
+from pipelines.planning.in_force.ward_status import change_tables
+from pipelines.planning.slots.slot_tables import slot_tables
+from pipelines.planning.weekly.plan import make_plan
+from pipelines.planning.weekly.quota_cautions import quota_cautions
+from pipelines.planning.weekly.quota_tables import plan_tables
+from pipelines.planning.weekly.some_wards import only_these_planned, wards_concerned
+from pipelines.planning.weekly.volumes import (
+    check_schedules,
+    rare_types,
+    volumes_unlike_records,
+    with_schedule,
+    with_volumes,
+)
 from pipelines.values import Advice, Counts, Models, Previous
 
 
@@ -39,7 +45,7 @@ def advise(
     wards: Sequence[str] = (),
     simulate: bool = False,
 ) -> Advice:
-    """A scenario has no `counts`. Given `wards`, only those are planned."""
+    """Plan every ward, or only the given `wards`, following on from the `previous` run. A scenario has no `counts`."""
     as_of = counts.window.as_of if counts else None
     in_force = quota_in_force(previous, settings) if as_of else None
     shut = counts.window.shut if counts else {}
@@ -51,7 +57,11 @@ def advise(
     tables = plan_tables(plan, settings) | bed_tables(plan, settings, models.histories, simulate, as_of)
     gone = wards_gone(previous, counts, settings) if counts else {}
     quota = with_settings_keys(tables["quota"], previous, settings)
-    tables |= change_tables(quota, models.tables["fits"], plan, previous, as_of, gone, settings.plan.cycle_days)
+    cycle_days = settings.plan.cycle_days
+    changes, left_unplanned = change_tables(
+        quota, models.tables["fits"], plan.attempt, previous, as_of, gone, cycle_days
+    )
+    tables |= changes
     tables |= _dated_tables(tables, counts, previous, settings) | {WHAT_IF.name: empty(WHAT_IF)}
     slots, about_slots = slot_tables(plan, tables, models, counts, previous, settings)
     tables |= slots | forecast_outcomes(previous.forecasts, counts)
@@ -62,11 +72,11 @@ def advise(
         *quota_cautions(plan, tables["load"], settings),
         *(proposals(tables["quota"]) if as_of and not wards else ()),
         *bed_cautions(tables["capacity"], models.histories),
-        *wards_left_unplanned(tables["ward_status"], plan),
+        *left_unplanned,
         *about_slots,
     )
     shown = wards_concerned(demands, wards, plan.targets) if wards else None
-    grid = grid_data(plan, models.histories, settings.plan.cycle_days)
+    grid = grid_data(plan, models.histories, cycle_days)
     return Advice(
         settings,
         as_of,

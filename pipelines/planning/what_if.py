@@ -33,7 +33,10 @@ def _unplanned(advice: Advice) -> set[str]:
 
 
 def compared(tried: Advice, own: Advice) -> Advice:
-    """A ward that the what-if makes impossible would keep its quota, which is no answer, so that is an error."""
+    """The `tried` advice with the table `what_if`, which sets it beside the site's `own`.
+
+    A ward that the what-if makes impossible would keep its quota, which is no answer, so that is an error.
+    """
     if impossible := _unplanned(tried) - _unplanned(own):
         ward = min(impossible)
         reason = tried.tables["ward_status"].filter(ward=ward)["reason"].item()

@@ -8,13 +8,12 @@ from data_contracts.errors import InputError
 from data_contracts.findings import cautions
 from data_contracts.settings import Settings, parse_settings
 from data_contracts.settings.extract import ExtractSettings
-from pipelines.counting.window import records_start
-from pipelines.ingest.accounting import set_aside_file
-from pipelines.ingest.cut_off import closed_ends
-from pipelines.ingest.dates import UtcError
-from pipelines.ingest.deliveries import deliveries_of
+from pipelines.ingest.cleaning.set_aside_list import set_aside_file
+from pipelines.ingest.coverage.selection import last_dates, records_start, stays_without_end
 from pipelines.ingest.loading import load_extracts
-from pipelines.ingest.records import define_text_macros
+from pipelines.ingest.reading.date_columns import UtcError
+from pipelines.ingest.reading.deliveries import deliveries_of
+from pipelines.ingest.reading.records import define_text_macros
 from pipelines.ingest.spells import make_spells
 from pipelines.proposal.mapping import propose_mapping
 from pipelines.proposal.text import Draft, quoted
@@ -24,7 +23,7 @@ from pipelines.sources.grid import Grid
 from pipelines.sources.headers import header_key
 from pipelines.sources.paths import find_files
 from pipelines.storage.workspace import open_workspace
-from pipelines.values import Records, Spells
+from pipelines.values import Records, Selection, Spells
 
 _NOT_A_BED = re.compile(r"emergency dep|^(ed|a&e|seh)$|discharge lounge|waiting room", re.IGNORECASE)
 _SAME_END_DAYS = 3
@@ -38,10 +37,10 @@ def _propose_selection(db: Connection, cleaned: Spells, draft: Draft) -> None:
     last_in, ended = one_row(db, "SELECT max(admitted)::DATE, count(discharged) FROM stays")
     if not ended:
         return
-    start, begins_empty = records_start(db, last_in, None)
-    ends = closed_ends(db)
+    start, begins_empty = records_start(db, last_in, Selection.UNKNOWN)
+    ends = None if stays_without_end(db).patients else last_dates(db)
     end_together = ends and (ends[1] - ends[0]).days <= _SAME_END_DAYS
-    if ends and (cleaned.cut_off or (end_together and not begins_empty)):
+    if ends and (cleaned.coverage.finished_only or (end_together and not begins_empty)):
         evidence = f"No stay is open, and discharges stop on {ends[1]} without trailing off."
         draft.add("extract", evidence, 'selected_by = "discharge"')
     elif begins_empty and not end_together:
@@ -119,7 +118,7 @@ def _outcome(extracts: Sequence[str], draft: Draft) -> str:
     try:
         return _try_out(extracts, draft)
     except UtcError:
-        if not any(line.startswith("layout") for line in draft.lines["extract"]):
+        if not draft.has_known_layout:
             raise
     import tzlocal  # A known layout's times are in UTC by its specification, and the server is usually the hospital's.
 

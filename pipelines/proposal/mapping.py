@@ -6,9 +6,9 @@ from contextlib import suppress
 from data_contracts.errors import InputError
 from data_contracts.settings.extract import Columns, ExtractSettings
 from data_contracts.settings.values import names_of
-from pipelines.ingest.columns import find_layout
-from pipelines.ingest.header import Header
-from pipelines.ingest.recognition import Recognised, recognise
+from pipelines.ingest.reading.header import Header
+from pipelines.ingest.reading.layout import find_layout
+from pipelines.ingest.reading.recognition import Recognised, recognise
 from pipelines.proposal.choice import Choice
 from pipelines.proposal.columns import choose_columns
 from pipelines.proposal.points import is_category
@@ -77,6 +77,7 @@ def _as_known(db: Connection, tables: list[tuple[Grid, Recognised]], draft: Draf
     by_kind = {known.table.holds: (grid, known) for grid, known in reversed(tables) if known.table.holds != "nothing"}
     loaded = {kind: (Table.of(db, grid, f"raw_{kind}"), known) for kind, (grid, known) in by_kind.items()}
     main, known = loaded["stays"]
+    draft.has_known_layout = True
     draft.add("extract", f"The header is that of {known.layout.title}.", f"layout = {quoted(known.layout.name)}")
     chosen = _known_choices(main, known)
     chosen |= choose_columns(main, [choice.profile for choice in chosen.values()], _DESCRIPTIVE - set(chosen))

@@ -7,10 +7,10 @@ from datetime import datetime, timedelta
 from functools import cached_property
 
 from data_contracts.settings.values import name_key
-from pipelines.ingest.date_text import PLACEHOLDER, read_clock, readings
-from pipelines.ingest.events import usual_event
-from pipelines.ingest.sensitive import sensitive_name, sensitive_values
-from pipelines.ingest.vocabulary import usual_urgency
+from pipelines.ingest.checks.sensitive_columns import sensitive_name, sensitive_values
+from pipelines.ingest.reading.date_text import PLACEHOLDER, read_clock, readings
+from pipelines.ingest.reading.events import usual_event
+from pipelines.ingest.reading.vocabulary import usual_urgency
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import one_row
 from pipelines.sources.grid import Grid

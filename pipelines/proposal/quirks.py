@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 
-from pipelines.ingest.events import Event, usual_event
+from pipelines.ingest.reading.events import Event, usual_event
 from pipelines.proposal.choice import Choice
 from pipelines.proposal.profiles import NEARLY_ALL, Profile, Table
 from pipelines.runtime.sql import literal, one_row

@@ -26,6 +26,7 @@ class Draft:
     lines: dict[str, list[str]] = field(default_factory=lambda: {table: [] for table in _TABLES})
     questions: list[str] = field(default_factory=list)
     has_transfers: bool = False
+    has_known_layout: bool = False
     no_beds: list[str] = field(default_factory=list)
     """Wards that a known layout says hold none."""
 

@@ -12,13 +12,14 @@ from data_contracts.schema import Table
 from data_contracts.settings import Settings
 from data_contracts.suites import STAGES
 from pipelines.counting.counts import count_spells
-from pipelines.ingest.accounting import set_aside_file
+from pipelines.ingest.cleaning.set_aside_list import set_aside_file
+from pipelines.ingest.coverage.deciding import coverage_on
+from pipelines.ingest.keeping.storing import Purpose
 from pipelines.ingest.loading import RECORD_RELATIONS, load_extracts
 from pipelines.ingest.spells import SPELL_RELATIONS, make_spells
-from pipelines.ingest.storing import Purpose
-from pipelines.planning.bed_cautions import bed_cautions
-from pipelines.planning.beds import bed_tables
-from pipelines.planning.plan import Plan
+from pipelines.planning.beds.bed_cautions import bed_cautions
+from pipelines.planning.beds.capacity import bed_tables
+from pipelines.planning.weekly.plan import Plan
 from pipelines.released.findings import Findings
 from pipelines.runtime.duck import Connection, Schema, Workspace
 from pipelines.validation.checkpoint import checkpoint
@@ -80,7 +81,8 @@ def ingest(
 
 
 def count(db: Connection, settings: Settings, as_of: date, findings: Findings) -> Counts:
-    counts = count_spells(Spells(_main_schema(db), as_of, {}, Codes()), settings)
+    coverage = coverage_on(db, settings, as_of, asked_for=as_of)
+    counts = count_spells(Spells({}, Codes(), schema=_main_schema(db), coverage=coverage), settings)
     findings.add(counts.findings)
     return counts
 

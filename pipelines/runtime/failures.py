@@ -1,6 +1,5 @@
 """Turns any failure into an error whose text is safe to log."""
 
-import errno
 import os
 import traceback
 from collections.abc import Iterator
@@ -8,12 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from data_contracts.errors import BedquotaError
+from pipelines.runtime.uncoded_errors import is_disk_full
 
 DEBUG = "BEDQUOTA_DEBUG"
 
 
 def _safe_text(error: Exception) -> str:
-    if getattr(error, "errno", None) == errno.ENOSPC or "No space left on device" in str(error):
+    if is_disk_full(error):
         return "A disk is full. Free some space in the output and private folders, then run again."
     if isinstance(error, MemoryError) or type(error).__name__ == "OutOfMemoryException":
         return "Memory ran out. Lower [resources] memory_gb so that more is kept on disk, or use a larger machine."

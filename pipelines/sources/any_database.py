@@ -28,9 +28,9 @@ def _as_csv(rows: Iterable[Sequence[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
-def from_any_database(variable: str, query: str) -> Generator[bytes]:
+def from_any_database(variable: str, query: str, key: str) -> Generator[bytes]:
     """As CSV with a header."""
-    with connect_to_any(variable, "[extract] query") as connection:
+    with connect_to_any(variable, key) as connection:
         if statement := _READ_ONLY.get(connection.dialect.name):
             connection.exec_driver_sql(statement)
         result = connection.execution_options(stream_results=True, no_parameters=True).exec_driver_sql(query)

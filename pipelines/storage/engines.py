@@ -20,10 +20,8 @@ _DRIVERS = {
 """The driver of a URL that names none, and the extra that installs it. None needs a system library."""
 _REFUSED_LOGIN = ("1044", "1045", "1049", "1698", "18456", "4060", "ORA-01017")
 """Errors of MySQL, SQL Server and Oracle that no waiting will mend."""
-_LOST_OR_BUSY = ("1205", "1213", "2006", "2013", "database is locked")
+_LOST_OR_BUSY = ("1205", "1213", "2006", "2013", "SQLITE_BUSY")
 """A lock timeout or deadlock (MySQL, SQL Server), a lost connection (MySQL), and SQLite's lock: all worth a retry."""
-_CODE_WITHIN = 30
-"""A driver gives its code within so many letters of a message's start. Later digits may be a value's."""
 
 
 def _engine(variable: str, to_write: bool) -> sqlalchemy.Engine:
@@ -54,8 +52,13 @@ def _cause(error: SQLAlchemyError, engine: sqlalchemy.Engine) -> str:
     return text.replace(engine.url.password, "...") if engine.url.password else text
 
 
-def _has_code(cause: str, codes: tuple[str, ...]) -> bool:
-    return any(code in cause[:_CODE_WITHIN] for code in codes)
+def _code(error: SQLAlchemyError) -> str:
+    """The driver's code for it. SQLite's and Oracle's have a field for that, and the others give it first."""
+    own = getattr(error, "orig", None) or error
+    first = next(iter(own.args), None)
+    if isinstance(first, tuple):  # As pymssql gives a failure to connect.
+        first = first[0]
+    return str(getattr(own, "sqlite_errorname", None) or getattr(first, "full_code", first))
 
 
 @contextmanager
@@ -66,7 +69,7 @@ def connect_to_any(variable: str, setting: str, to_write: bool = False) -> Itera
         connection = engine.connect()
     except SQLAlchemyError as error:
         cause = _cause(error, engine)
-        if _has_code(cause, _REFUSED_LOGIN):
+        if _code(error) in _REFUSED_LOGIN:
             message = f"The server in {variable} refused the user, password or database name. Correct it."
             raise InputError(message, private=cause) from None
         message = f"The database in {variable} cannot be reached. Check that it is up, then run again."
@@ -76,7 +79,7 @@ def connect_to_any(variable: str, setting: str, to_write: bool = False) -> Itera
             yield connection
     except SQLAlchemyError as error:
         cause = _cause(error, engine)
-        if getattr(error, "connection_invalidated", False) or _has_code(cause, _LOST_OR_BUSY):
+        if getattr(error, "connection_invalidated", False) or _code(error) in _LOST_OR_BUSY:
             raise PassingError(f"The database in {variable} is busy, or broke off. Run again.", private=cause) from None
         raise InputError(
             f"The database refused {setting} ({type(error).__name__}). Correct it, or the user's rights.",

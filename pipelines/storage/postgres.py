@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from data_contracts.errors import InputError, PassingError
+from pipelines.runtime.uncoded_errors import is_out_of_connections
 
 if TYPE_CHECKING:
     import psycopg
@@ -32,10 +33,10 @@ def _not_connected(variable: str, options: dict[str, Any], error: Exception) -> 
     address = {
         key: options[key] for key in ("host", "hostaddr", "port", "service", "connect_timeout") if key in options
     }
-    is_up = "timeout" not in cause and (
+    is_up = not isinstance(error, psycopg.errors.ConnectionTimeout) and (
         psycopg.pq.PGconn.ping(psycopg.conninfo.make_conninfo(**address).encode()) == psycopg.pq.Ping.OK
     )
-    if is_up and not re.search("too many|connection slots", cause):
+    if is_up and not is_out_of_connections(error):
         return InputError(
             f"The server in {variable} refused the user: {cause}. Correct the user, password, database name, "
             "rights or SSL settings."

@@ -11,9 +11,9 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from data_contracts.errors import BedquotaError, ContractError, InputError
-from data_contracts.findings import GRAVE
 from data_contracts.frames import frame, stamped
 from data_contracts.tables import RUN_STATUS
+from data_contracts.warning_kinds import urgent_warnings
 from pipelines.runtime.failures import without_values
 from pipelines.storage.files import replace_file, write_csv, write_parquet
 from pipelines.storage.folders import CONTRACT_RESULT, LOCK, new_run_folder, new_run_id, read_manifest
@@ -82,7 +82,7 @@ def _own_status(out: Path) -> pl.DataFrame:
     manifest = {}
     with suppress(InputError):  # Then the run has failed for that very reason, and says so.
         manifest = read_manifest(out)
-    grave = [row["message"] for row in manifest.get("warnings", ()) if row["warning"] in GRAVE]
+    grave = [row["message"] for row in manifest.get("warnings", ()) if row["warning"] in urgent_warnings()]
     row: dict[str, object] = {"state": attempt.state, "message": attempt.message or None}
     if attempt.state == "published":
         row = {"state": "attention" if grave else "ok", "message": " ".join(grave[:_MOST_MESSAGES]) or None}

@@ -8,6 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from data_contracts.errors import InputError
+from data_contracts.record_columns import COLUMNS, Holds, holding, sql_definitions
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.home import make_private_folder
 from pipelines.runtime.sql import one_row, script, set_variables
@@ -15,7 +16,8 @@ from pipelines.storage.store_file import attach, drafting, owner_only, remove_dr
 from pipelines.storage.store_key import KEY_VARIABLE, hashed, key_check, store_key
 from pipelines.values import Load
 
-FORMAT = 2
+FORMAT = max(2, *(column.since_format for column in COLUMNS))
+"""That of today's stores. Their tables are those of format 2, and each later format adds columns to a record."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def backup_of(path: Path) -> Path:
 
 def create_tables(db: Connection, check: str) -> None:
     """In the empty file that is attached as `store`."""
-    db.execute(script(__package__, "store"))
+    db.execute(script(__package__, "store").format(columns=sql_definitions()))
     db.execute("CREATE TABLE store.sources AS FROM sources LIMIT 0")
     db.execute("INSERT INTO store.meta (format, key_check) VALUES (?, ?)", [FORMAT, check])
 
@@ -88,16 +90,19 @@ def write_sources(db: Connection, loads: Sequence[Load]) -> None:
 
 def hash_ids(db: Connection) -> None:
     """In the table `loaded`. A stay with no id could never be updated, so it is a fault."""
+    ids = ", ".join(f"{hashed(name)} AS {name}" for name in holding(Holds.ID))
     db.execute(
-        f"CREATE OR REPLACE TABLE loaded AS SELECT * REPLACE ({hashed('stay_id')} AS stay_id, "
-        f"{hashed('patient_id')} AS patient_id, "
+        f"CREATE OR REPLACE TABLE loaded AS SELECT * REPLACE ({ids}, "
         "coalesce(problem, CASE WHEN stay_id IS NULL AND role <> 'transfer' THEN 'missing_stay_id' END) AS problem) "
         "FROM loaded"
     )
 
 
 def commit(db: Connection, is_edit: bool = False) -> None:
-    """In one transaction, write `sources` and what `ingest/sql/settle.sql` made. An edit is more than new files."""
+    """In one transaction, write `sources` and what `ingest/keeping/sql/settle.sql` made.
+
+    A change `is_edit` if it does more than add new files.
+    """
     with owner_only():
         db.execute("BEGIN")
         try:

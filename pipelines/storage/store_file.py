@@ -14,11 +14,8 @@ import duckdb
 from data_contracts.errors import InputError, PassingError
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import literal, one_row
+from pipelines.runtime.uncoded_errors import is_file_in_use
 
-_IN_USE = re.compile(
-    r"Could not set lock|Conflicting lock|used by another process|already open in|file handle conflict"
-)
-"""What DuckDB says on POSIX, on Windows, and within one process."""
 _DRAFT_ENDING = re.compile(r"(\.format-1|\.refused\.json)?\.new-([0-9a-f]{8}|copy|list)(\.wal)?")
 """What follows a store's name in that of a draft of it, of its backup or of its refusals, or of a draft's log."""
 
@@ -39,11 +36,18 @@ def _in_use(path: Path) -> PassingError:
     )
 
 
-def unusable(path: Path, error: Exception) -> InputError:
+def _is_forbidden(path: Path, writable: bool) -> bool:
+    """To write a store takes the right to write in its folder too, where DuckDB keeps its log."""
+    if writable:
+        return not (os.access(path, os.R_OK | os.W_OK) and os.access(path.parent, os.W_OK))
+    return not os.access(path, os.R_OK)
+
+
+def unusable(path: Path, error: Exception, writable: bool = False) -> InputError:
     """DuckDB's `error` in words for the analyst."""
-    if _IN_USE.search(str(error)):
+    if is_file_in_use(error):
         return _in_use(path)
-    if re.search("Permission denied|Access is denied|Read-only file system", str(error)):
+    if _is_forbidden(path, writable):
         return InputError(f"This account may not use the store {path}. Run as its owner, or correct its permissions.")
     return InputError(
         f"{path} is not a bedquota store, or is damaged or from a newer version. Correct [store] path, "
@@ -58,7 +62,7 @@ def attach(db: Connection, path: Path, name: str, writable: bool) -> int:
             db.execute(f"ATTACH {literal(path)} AS {name} (TYPE duckdb, READ_ONLY {not writable})")
         return int(one_row(db, f"SELECT max(format) FROM {name}.meta")[0])
     except duckdb.Error as error:
-        raise unusable(path, error) from None
+        raise unusable(path, error, writable) from None
 
 
 def remove_drafts(path: Path) -> None:

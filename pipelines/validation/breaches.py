@@ -45,7 +45,8 @@ def _requirement(expectation: str, given: Mapping[str, Any]) -> str:
             return f"must be one of {', '.join(map(str, terms['value_set']))}"
         case "column_pair_values_a_to_be_greater_than_b", ["column_B", "or_equal"] if terms["or_equal"]:
             return f"must not be below {terms['column_B']}"
-    return f"must meet {expectation} {json.dumps(terms, default=str, ensure_ascii=False)}".removesuffix(" {}")
+    written = f" {json.dumps(terms, default=str, ensure_ascii=False)}" if terms else ""
+    return f"must meet {expectation}{written}"
 
 
 def _distinct(rows: pl.DataFrame, *candidates: str) -> tuple[str, ...]:

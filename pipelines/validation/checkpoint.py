@@ -16,7 +16,6 @@ from pipelines.runtime.duck import Schema
 from pipelines.validation.batches import Batch, Batches
 from pipelines.validation.breaches import breaches_of, in_words
 from pipelines.validation.site_suites import SiteSuite, site_suites
-from pipelines.validation.stacked import passing_together
 
 
 def _lacking(table: Table, batch: Batch | None) -> list[Breach]:
@@ -30,13 +29,11 @@ def _lacking(table: Table, batch: Batch | None) -> list[Breach]:
     ]
 
 
-def _checked(
-    stage: str, table: Table, batch: Batch, has_passed: bool, own: list[SiteSuite]
-) -> Iterator[Breach | Finding]:
+def _checked(stage: str, table: Table, batch: Batch, own: list[SiteSuite]) -> Iterator[Breach | Finding]:
     if batch.height:
-        if not has_passed:
-            yield from (breach for breach, _ in breaches_of(batch, suites.suite(table)))
-        detail = f"{len(list(suites.rules(table)))} expectations hold."
+        suite = suites.suite(table)
+        yield from (breach for breach, _ in breaches_of(batch, suite))
+        detail = f"{len(suite.expectations)} expectations hold."
     else:
         detail = "It has its columns, and no rows."
     yield RowCount(stage, f"{table.name}_contract", batch.height, "passed", detail)
@@ -98,7 +95,6 @@ def checkpoint(
     batches = Batches()
     added = site_suites(settings)
     outcomes: list[Breach | Finding] = []
-    whole: dict[Table, Batch] = {}
     for table in suites.STAGES[stage]:
         rows = tables if isinstance(tables, Schema) else tables.get(table.name)
         if rows is None and table.name in optional:
@@ -107,10 +103,7 @@ def checkpoint(
         if lacking := _lacking(table, batch):
             outcomes += lacking
         elif batch:
-            whole[table] = batch
-    passed = passing_together({table: batch for table, batch in whole.items() if batch.height}, batches)
-    for table, batch in whole.items():
-        outcomes += _checked(stage, table, batch, table in passed, [site for site in added if site.table == table.name])
+            outcomes += _checked(stage, table, batch, [site for site in added if site.table == table.name])
     if breaches := [outcome for outcome in outcomes if isinstance(outcome, Breach)]:
         raise failure(stage, breaches)
     return tuple(outcome for outcome in outcomes if not isinstance(outcome, Breach))

@@ -9,17 +9,18 @@ from pipelines.values.bookings import Bookings, DaysAhead, ElectivesAhead
 from pipelines.values.counts import (
     LATELY_DAYS,
     LIST_COLUMNS,
-    OFTEN_FULL,
     WARD_OF_SOME_SIZE,
+    ClockSource,
     Counts,
-    Fullness,
     Labels,
     Past,
     WardCounts,
-    Window,
     census_by_ward,
+    surgeons_type,
 )
+from pipelines.values.coverage import STILL_IN_DAYS, Coverage, Selection
 from pipelines.values.extracts import Extract, Fingerprint, Frame, Layout, Load, Marks, Refusal, Role, Source
-from pipelines.values.records import Codes, Pooling, Records, Spells, Unsaved
+from pipelines.values.records import Cleaned, Codes, Pooling, Records, Spells
 from pipelines.values.results import PLAN_WEEKS, Advice, Models, Previous, Publication, WardHistory, run_note
 from pipelines.values.stage import StageResult
+from pipelines.values.window import Window, and_week_after

@@ -1,74 +1,24 @@
-"""Counts, and the period that they cover."""
+"""The counts that the models see in place of rows."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date, timedelta
-from typing import Literal
+from datetime import date
+from enum import Enum, auto
 
 import numpy as np
 import polars as pl
 
 from analysis.arrays import Bools, Floats
 from data_contracts.names import Group
+from fitting.fullness import Fullness
 from pipelines.values.stage import StageResult
+from pipelines.values.window import Window
 
 WARD_OF_SOME_SIZE = 5
-"""Mean beds. A smaller site is empty now and then by chance."""
-OFTEN_FULL = 0.02
-"""Of the time. A ward that is full for less turns away too few to change the beds it needs."""
+"""A site with a lower mean census is empty now and then by chance."""
 LATELY_DAYS = 56
 """What counts as recent: long enough for a shift to show beyond chance, and shorter than a season."""
 LIST_COLUMNS = dict.fromkeys(("ward", "patient_type", "surgeon", "label"), pl.String)
-
-
-@dataclass(frozen=True)
-class Window:
-    """A whole number of weeks that ends on the as-of date. Its arrays have one entry a day."""
-
-    as_of: date
-    records_start: date
-    """The first day from which the records hold every admission."""
-    begins_empty: bool
-    """The records lack those who were already in on that day."""
-    before_records: Bools
-    gaps: Bools
-    holidays: Bools
-    excluded: Bools
-    lost: Bools
-    """The excluded days that would otherwise be gaps."""
-    openings: dict[str, int]
-    """For wards that opened during the window, the day on which they did."""
-    shut: dict[str, int] = field(default_factory=dict)
-    """For wards that have shut, or go by another name, the first day on which they took nobody."""
-    by_discharge: bool = False
-    """The rows were selected by discharge, as the settings say or as it seems."""
-
-    @property
-    def days(self) -> int:
-        return len(self.gaps)
-
-    @property
-    def first(self) -> date:
-        return self.as_of - timedelta(self.days - 1)
-
-    def dates(self, ahead: int = 0) -> list[date]:
-        return [self.first + timedelta(day) for day in range(self.days + ahead)]
-
-    def by_week(self, values: Floats, usable: Bools) -> Floats:
-        """Values by day as (week, weekday from Monday, ...), with NaN on the days that are not `usable`."""
-        masked = np.where(usable.reshape(-1, *[1] * (values.ndim - 1)), values, np.nan)
-        return np.roll(masked.reshape(-1, 7, *values.shape[1:]), self.first.weekday(), axis=1)
-
-    def recorded(self, ward: str | None = None) -> Bools:
-        opened = np.arange(self.days) >= self.openings.get(ward or "", 0)
-        return opened & ~(self.before_records | self.gaps | self.excluded)
-
-    def usual_on(self, day: date, values: Floats) -> float:
-        """The mean of values by day, on that day's weekday."""
-        return float(values[(day - self.first).days % 7 :: 7].mean())
-
-    def usable(self, ward: str | None = None) -> Bools:
-        return self.recorded(ward) & ~self.holidays
 
 
 @dataclass(frozen=True)
@@ -86,34 +36,23 @@ class Past:
         return {ward: own for (ward,), own in lately.partition_by("ward", as_dict=True).items()}
 
 
-@dataclass(frozen=True)
-class Fullness:
-    """How a ward stood to its beds in the window."""
+class ClockSource(Enum):
+    """Where a ward's times of day come from: the records, the usual hours in the settings, or nowhere."""
 
-    share: float
-    """Of the hours, or midnights, with no free bed."""
-    ceiling: int | None = None
-    """The beds at which its census stops, if it does."""
-    demand: Mapping[str, Floats] = field(default_factory=dict)
-    """By urgency and weekday: those who came, over those who were admitted."""
-    hides_more: bool = False
-    """It may have turned away more than `demand` says."""
-    holds_back: bool = False
-    """It takes fewer patients after fuller nights, and no `ceiling` accounts for all of that."""
-
-    @property
-    def is_often(self) -> bool:
-        return self.holds_back or self.share >= OFTEN_FULL
+    RECORDED = auto()
+    USUAL = auto()
+    MIDNIGHT = auto()
 
 
 @dataclass(frozen=True)
 class WardCounts:
-    clock: Literal["recorded", "usual", "midnight"]
-    """Where its times of day come from: the records, the settings, or nowhere."""
+    """What is counted of one ward as a whole, whatever its patients' types."""
+
+    clock: ClockSource
     hourly: Floats | None
     """Its recorded census by (day of the window, hour)."""
     closed_nights: Bools
-    """By weekday."""
+    """For each weekday, whether it is closed that night."""
     visits: int
     visits_a_day: float
     """Admissions and transfers in, on the window's usable days."""
@@ -130,6 +69,10 @@ class Labels:
     """The table `type_pools`."""
     lists: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=LIST_COLUMNS))
     """A `ward`, a `patient_type` or pool and a `surgeon`, and the `label` under which those electives are modelled."""
+    codes: pl.DataFrame | None = field(default=None, repr=False)
+    """The counts from which the pools were chosen, as `counting/sql/codes.sql` gives them."""
+    by_surgeon: pl.DataFrame | None = field(default=None, repr=False)
+    """The counts from which the lists were chosen, if the records name surgeons."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -167,3 +110,8 @@ def census_by_ward(census: pl.DataFrame, window: Window) -> dict[str, Floats]:
     parts = census.filter(pl.col("date") >= window.first).partition_by("ward", as_dict=True)
     beds = {ward: part["beds"].to_numpy().astype(float) for (ward,), part in parts.items()}
     return {ward: np.pad(values, (window.days - len(values), 0)) for ward, values in beds.items()}
+
+
+def surgeons_type(patient_type: str, surgeon: str | None) -> str:
+    """The name under which one surgeon's patients of a recorded type are modelled and published."""
+    return f"{patient_type} ({surgeon})" if surgeon else patient_type

@@ -12,17 +12,9 @@ from data_contracts.errors import first_few
 from data_contracts.findings import Finding
 from data_contracts.rules import RULES
 from pipelines.runtime.duck import Schema
+from pipelines.values.coverage import Coverage
 from pipelines.values.extracts import Fingerprint, Frame, Source
 from pipelines.values.stage import StageResult
-
-
-@dataclass(frozen=True)
-class Unsaved:
-    """What publishing needs of a run that left the store alone, to add its extracts and to see that it still may."""
-
-    extracts: tuple[Path | Frame, ...]
-    stored: frozenset[str]
-    """The hashes of the files that the store held."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -39,8 +31,10 @@ class Records(StageResult):
     """Lines and files that hold no record, by rule."""
     remarks: tuple[Finding, ...]
     """On how the files were read. They are reported with the spells."""
-    unsaved: Unsaved | None = None
-    """Given where the settings have a store that was only read."""
+    extracts: tuple[Path | Frame, ...] = ()
+    """The files and frames that were given, which publishing may have to read again."""
+    in_unchanged_store: frozenset[str] | None = None
+    """The hashes of the files in a store that was only read. None if the store took the extracts, or there is none."""
     edited_at: datetime | None = None
     """In UTC, when rows were last taken out of the store, or a load was read again."""
     are_judged: bool = False
@@ -91,30 +85,34 @@ class Pooling:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Spells(StageResult):
-    """The records as they were known at the end of one day. They last until their `Records` are closed."""
+class Cleaned:
+    """What cleaning the records up to one day made of their rows and codes."""
 
-    schema: Schema
-    """Holds `spells`, and `stays` with a row for each stay."""
-    as_of: date
     rows: Mapping[str, int]
-    """By rule."""
+    """How many rows each of the `RULES` counted."""
     codes: Codes
-    set_aside_list: Path | None = None
-    """Given where some row is faulty, and a list was asked for."""
-    missing_nights: tuple[date, ...] = ()
-    """Those whose files never came."""
-    asked_for: date | None = None
-    """The as-of date that was given, if any."""
     pooling: Pooling = field(default_factory=Pooling)
-    cut_off: date | None = None
-    """The day of the records' last discharge, if those who stayed longer are plainly missing."""
 
     @property
     def faults(self) -> dict[str, int]:
-        """Commonest first."""
+        """The rows that are set aside as faulty, by rule, the commonest first."""
         faulty = {rule: rows for rule, rows in self.rows.items() if RULES[rule].remedy}
         return dict(sorted(faulty.items(), key=lambda item: -item[1]))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Spells(StageResult, Cleaned):
+    """The records as they were known at the end of one day. They last until their `Records` are closed."""
+
+    schema: Schema
+    """Holds `spells`, and `stays` and `details` with a row for each stay."""
+    coverage: Coverage
+    set_aside_list: Path | None = None
+    """Given where some row is faulty, and a list was asked for."""
+
+    @property
+    def as_of(self) -> date:
+        return self.coverage.as_of
 
     @property
     def summary(self) -> str:

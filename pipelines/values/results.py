@@ -24,12 +24,12 @@ from data_contracts.tables import (
     SLOTS,
 )
 from pipelines.values.bookings import Bookings, DaysAhead
-from pipelines.values.counts import Counts, WardCounts
+from pipelines.values.counts import ClockSource, Counts, WardCounts
 from pipelines.values.records import Records, Spells
 from pipelines.values.stage import StageResult
 
 PLAN_WEEKS = 26
-"""Of `bed_plan`: half a year, which is about how far ahead staff are rostered and wards opened."""
+"""The weeks of `bed_plan`: half a year, which is about how far ahead staff are rostered and wards opened."""
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,9 @@ class WardHistory:
     """What the records show of a ward."""
 
     census: Floats
-    """By (week, weekday from Monday); NaN on days that cannot be used."""
+    """Its census by (week, weekday from Monday), with NaN on days that cannot be used."""
     electives: Floats
-    """Elective admissions, likewise."""
+    """Its elective admissions, laid out as the census is."""
     counts: WardCounts | None = None
     hourly: Floats | None = None
     """The mean census by (weekday, hour)."""
@@ -56,7 +56,7 @@ class WardHistory:
 
     @property
     def has_hours(self) -> bool:
-        return self.counts is not None and self.counts.clock != "midnight"
+        return self.counts is not None and self.counts.clock is not ClockSource.MIDNIGHT
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,7 +64,7 @@ class Models(StageResult):
     """Each group's demand. Records and scenarios meet here."""
 
     learnt: tuple[Demand, ...]
-    """From the records. Their volumes are still to be set."""
+    """The demands that were learnt from the records. Their volumes are still to be set."""
     typed_in: tuple[Demand, ...]
     histories: Mapping[str, WardHistory] = field(default_factory=dict)
     as_of: date | None = None
@@ -129,7 +129,7 @@ class Previous:
             return False
         published_at = datetime.fromisoformat(self.manifest["published_at"]).replace(tzinfo=None)
         is_edited = records.edited_at is not None and records.edited_at >= published_at
-        return not is_edited or (spells.asked_for is not None and spells.asked_for < self.as_of)
+        return not is_edited or (spells.coverage.asked_for is not None and spells.coverage.asked_for < self.as_of)
 
     @property
     def run_id(self) -> str | None:

@@ -11,9 +11,9 @@ from data_contracts.findings import Finding
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class StageResult:
     findings: tuple[Finding, ...] = ()
-    """Those of this stage alone."""
+    """What this stage alone has found."""
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
-    """Those that this stage gives for publication."""
+    """The tables that this stage gives for publication."""
     seconds: float = 0.0
 
     @property

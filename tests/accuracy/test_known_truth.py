@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.support import MONDAY, arrivals, day, figures, run, small_hospital, stays, warned
+from tests.support import MONDAY, arrivals, day, figures, run, save, small_hospital, stays, warned
 
 pytestmark = pytest.mark.slow
 DAYS, THREE_YEARS = 1092, "[fit]\nwindow_weeks = 156\n"
@@ -144,9 +144,10 @@ def test_records_selected_by_discharge_recover_the_mean_stay(tmp_path, history):
     assert tables["arrivals"]["rate"].sum() == pytest.approx(12 * PATTERN.sum(), rel=0.015)
     assert tables["load"]["observed_beds"].mean() == pytest.approx(48 * PATTERN.mean(), rel=0.04)
     assert tables["forecast"]["expected_beds"][:7].mean() == pytest.approx(48 * PATTERN.mean(), rel=0.05)
-    unsaid = warned(run(tmp_path, records))
-    assert "selected_by_discharge" in unsaid - warned(tables)
-    assert ("selected_by_admission" in unsaid) == (history == 0)
+    unsaid = run(tmp_path / "unsaid", save(tmp_path, records))
+    assert warned(unsaid) - warned(tables) == {"selected_by_discharge"}
+    for name, table in figures(tables, "warnings", "quality").items():
+        assert unsaid[name].drop("run_id").equals(table), name
 
 
 def test_gaps_holidays_and_excluded_periods_stay_out_of_the_rates(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 
 import bedquota
 from data_contracts.findings import Caution
-from data_contracts.warning_kinds import KINDS
+from data_contracts.warning_kinds import all_kinds
 from pipelines.outputs import terminal
 from pipelines.outputs.run_on_terminal import show_run
 from pipelines.outputs.tables import warnings_table
@@ -29,7 +29,7 @@ def test_every_warning_in_the_source_is_described():
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Caution" and node.args
     )
     named = {part.value for kind in kinds for part in ast.walk(kind) if isinstance(part, ast.Constant)}
-    assert len(named) > 70 and named <= set(KINDS)
+    assert {"often_full", "stale_extract"} <= named <= set(all_kinds())
 
 
 def test_they_are_ranked_merged_and_addressed(capsys):

@@ -16,7 +16,7 @@ import pytest
 
 from analysis.simulation import simulate
 from pipelines.outputs.wards import beds_needed, ward_views
-from pipelines.planning import beds
+from pipelines.planning.beds import capacity
 from tests.support import ROOT, as_settings, assert_every_key_joins, documented, read_folder
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -83,7 +83,7 @@ def test_a_page_is_current_and_its_settings_and_names_exist(page):
 
 @pytest.mark.slow
 def test_the_comparison_with_the_paper_prints_every_table(capsys, monkeypatch):
-    monkeypatch.setattr(beds, "simulate", lambda streams, wards, **_: simulate(streams, wards, days=70))
+    monkeypatch.setattr(capacity, "simulate", lambda streams, wards, **_: simulate(streams, wards, days=70))
     runpy.run_path(str(ROOT / "examples" / "compare_with_paper.py"), run_name="__main__")
     shown = capsys.readouterr().out
     assert all(part in shown for part in ("4.24 (4.24)", "4.61 (4.49)", "6.57 (6.57)", "22.796", "5.2 (5.2)"))

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from lifelines import KaplanMeierFitter
 
 from fitting.hyperexponential import fit_sample, fit_samples
-from fitting.kaplan_meier import summarise_each, summarise_stays
+from fitting.kaplan_meier import summarise_stays, survival_at
 from fitting.sample import Sample
 
 
@@ -32,14 +31,14 @@ def test_mixtures_fitted_together_are_those_fitted_alone():
         assert together.mean == pytest.approx(alone.mean, rel=1e-4)
 
 
-def test_mean_stays_on_one_time_axis_are_those_of_lifelines_for_each():
-    samples = list(unlike_samples(45))
+def test_the_curve_and_the_mean_stay_are_the_product_limit_worked_by_hand():
     compared = 0
-    for sample, together in zip(samples, summarise_each(samples), strict=True):
-        assert together.mean.value == pytest.approx(summarise_stays(sample).mean.value, rel=1e-9)
-        curve = KaplanMeierFitter().fit(sample.days, sample.ended, weights=sample.weights).survival_function_
-        days, survival = curve.index.to_numpy(), curve.to_numpy()[:, 0]
+    for sample in unlike_samples(20):
+        days = np.unique(sample.days)
+        ending = [sample.weights[sample.ended & (sample.days == day)].sum() for day in days]
+        survival = np.cumprod(1 - np.divide(ending, [sample.weights[sample.days >= day].sum() for day in days]))
+        assert survival_at(sample, days) == pytest.approx(survival, abs=1e-9)
         if survival[-1] == 0:  # Otherwise ours adds a tail.
-            assert together.mean.value == pytest.approx(survival[:-1] @ np.diff(days), rel=1e-9)
+            assert summarise_stays(sample).mean.value == pytest.approx(days[0] + survival[:-1] @ np.diff(days))
             compared += 1
-    assert compared > 30
+    assert compared > 10

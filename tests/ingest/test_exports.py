@@ -15,8 +15,8 @@ import xlwt
 
 from data_contracts.errors import InputError
 from pipelines import api
-from pipelines.ingest.events import Event, usual_event
-from pipelines.ingest.export import spells_frame
+from pipelines.ingest.cleaning.export import spells_frame
+from pipelines.ingest.reading.events import Event, usual_event
 from pipelines.proposal.draft import propose_settings
 from pipelines.runtime.failures import without_values
 from tests.ingest import exports

@@ -14,8 +14,8 @@ from data_contracts.errors import ContractError
 from data_contracts.findings import cautions
 from pipelines import api
 from pipelines.cli import main
-from pipelines.ingest import cleaning
-from pipelines.ingest.export import spells_frame
+from pipelines.ingest.cleaning import rules as cleaning
+from pipelines.ingest.cleaning.export import spells_frame
 from pipelines.proposal.draft import propose_settings
 from tests.ingest import exports
 from tests.ingest.exports import SPELL_HEADER, make_stays, spell_rows, table

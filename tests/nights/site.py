@@ -9,7 +9,7 @@ import polars as pl
 
 from pipelines import api
 from pipelines.cli import main
-from pipelines.ingest.export import spells_frame
+from pipelines.ingest.cleaning.export import spells_frame
 from pipelines.ingest.spells import spells_known_on
 from tests.ingest.test_store import delta, known_on
 from tests.support import as_settings, day, read_folder, run, save, small_hospital

@@ -12,7 +12,7 @@ from data_contracts.errors import InputError
 from data_contracts.findings import cautions
 from fitting.lost_discharges import likely_nights
 from pipelines import api
-from pipelines.ingest.export import spells_frame
+from pipelines.ingest.cleaning.export import spells_frame
 from tests.nights.site import Site, changes, date_of, dump
 from tests.support import arrivals, day, read_folder, run, small_hospital, stays, warned
 

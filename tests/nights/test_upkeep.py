@@ -142,7 +142,7 @@ def test_format_1_is_read_as_it_is_and_migrates_whole_with_a_backup(released):
 
 KILLED_MIGRATION = """
 import os, sys
-from pipelines.ingest import migration
+from pipelines.ingest.keeping import migration
 from tests.nights.site import Site
 
 owner = migration.store if sys.argv[2] == "commit" else migration.shutil if sys.argv[2] == "copyfileobj" else migration

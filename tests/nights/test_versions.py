@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from data_contracts.errors import InputError
-from pipelines.ingest.file_dates import day_in_name
+from pipelines.ingest.reading.file_dates import day_in_name
 from tests.nights.site import RECORDS, STILL_IN, Site, changes, date_of, described, dump
 from tests.support import clean
 

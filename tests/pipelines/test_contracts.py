@@ -1,7 +1,6 @@
 import json
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 import pytest
 
@@ -14,10 +13,7 @@ from data_contracts.settings import Settings
 from pipelines import api
 from pipelines.cli import main
 from pipelines.sources.frame import as_frame
-from pipelines.validation.batches import Batch, Batches
-from pipelines.validation.breaches import breaches_of
 from pipelines.validation.checkpoint import checkpoint
-from pipelines.validation.stacked import passing_together
 from tests.support import (
     ROOT,
     as_settings,
@@ -30,7 +26,6 @@ from tests.support import (
     small_hospital,
 )
 
-WHOLE_CONTRACTS = True
 RECORDS = small_hospital(weeks=16, wards=("A", "B"))
 STAGE_OF = {table.name: stage for stage, tables in suites.STAGES.items() for table in tables}
 
@@ -74,32 +69,23 @@ def test_a_blank_in_any_published_table_fails_it(tables, table, monkeypatch):
     assert f"{column}: must not be blank, and fails on 1 rows" in str(failure(tables, table.name, blanked, monkeypatch))
 
 
-def spoilt(frame, column, rng):
-    """With one cell changed to a value that may or may not be allowed."""
-    values = [None, *frame[column].sample(2, with_replacement=True, seed=int(rng.integers(99)))]
-    kind = frame.schema[column]
-    values += [-1, 0, 2, 2 * 10**9] if kind.is_numeric() else ["elective", "other"] * (kind == pl.String)
-    values += [float("nan"), float("inf"), -1e-9] * kind.is_float()
-    value = pl.lit(values[rng.integers(len(values))]).cast(kind)
-    return frame.with_columns(
-        pl.when(pl.int_range(pl.len()) == int(rng.integers(frame.height))).then(value).otherwise(column).alias(column)
-    )
+def test_quality_counts_the_expectations_that_great_expectations_ran(monkeypatch):
+    from great_expectations.datasource.fluent.interfaces import Batch
+
+    ran, validate = {}, Batch.validate
+
+    def watched(batch, suite, **options):
+        outcome = validate(batch, suite, **options)
+        ran[f"{suite.name}_contract"] = f"{len(outcome.results)} expectations hold."
+        return outcome
+
+    monkeypatch.setattr(Batch, "validate", watched)
+    quality = bedquota.run(RECORDS).tables["quality"]
+    said = quality.filter(pl.col("check").str.ends_with("_contract"), pl.col("rows") > 0)
+    assert len(ran) > 25 and dict(said.select("check", "detail").rows()) == ran
 
 
-def test_stacked_tables_pass_exactly_when_their_own_suites_do(tables):
-    rng, batches, verdicts = np.random.default_rng(1), Batches(), []
-    for table in declared.PUBLISHED:
-        for column in rng.choice([column.name for column in table.columns], 2):
-            batch = Batch(table.name, spoilt(tables[table.name], str(column), rng), batches)
-            verdicts.append(not list(breaches_of(batch, suites.suite(table))))
-            assert bool(passing_together({table: batch}, batches)) == verdicts[-1], (table.name, column)
-    assert 0.25 < np.mean(verdicts) < 0.75
-
-
-def test_tables_with_the_same_keys_pass_together_and_text_for_numbers_does_not(tables, monkeypatch):
-    batches = Batches()
-    each = {table: Batch(table.name, tables[table.name], batches) for table in declared.PUBLISHED}
-    assert passing_together(each, batches) == set(each)
+def test_text_where_numbers_belong_fails(tables, monkeypatch):
     as_text = tables["census"].with_columns(pl.col("beds").cast(pl.String))
     assert "beds: must be at least 0, and could not be checked" in str(failure(tables, "census", as_text, monkeypatch))
 

@@ -28,7 +28,7 @@ def whole_run(out):
     latest = out / "latest"
     run_id = json.loads((latest / "manifest.json").read_text())["run_id"]
     kept = out / "runs" / run_id
-    assert not latest.is_symlink() and len(list(latest.iterdir())) == 2 * len(PUBLISHED) + 4
+    assert not latest.is_symlink() and len(list(latest.iterdir())) == 2 * len(PUBLISHED) + 5
     assert all(path.read_bytes() == (kept / path.name).read_bytes() for path in latest.iterdir())
     assert all(set(table["run_id"]) <= {run_id} for table in read_folder(latest).values())
     return run_id

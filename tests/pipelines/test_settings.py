@@ -7,7 +7,7 @@ import pytest
 from data_contracts.errors import InputError
 from data_contracts.settings import parse_settings
 from pipelines import api
-from pipelines.planning.in_force import with_settings_keys
+from pipelines.planning.in_force.last_quota import with_settings_keys
 from pipelines.storage.previous import no_previous
 from tests.support import day, stays
 

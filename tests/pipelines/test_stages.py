@@ -30,7 +30,7 @@ def test_two_as_of_dates_exist_side_by_side_and_leave_only_their_own_relations()
         "spells",
         "stays",
         "set_aside",
-        "surgeons",
+        "details",
     }
 
 

@@ -1,7 +1,8 @@
-"""Made `format_1.tar.gz`: a made-up site's store, key and output folder after two nights.
+"""Made each `format_N.tar.gz`: a made-up site's store, key and output folder after two nights.
 
-The archive stands for what users have on disk, so it is never made again. For a new format, run a copy of this
-script in a checkout of the release that has it, with that checkout first on the path.
+An archive stands for what users have on disk, so it is never made again. For a new format, run this script in a
+checkout of the release that has it, with that checkout first on the path. Commit 5d68623 wrote format 1, and 9208435
+wrote format 2.
 """
 
 import os

@@ -2,7 +2,10 @@
 
 import importlib
 import importlib.util
+import tomllib
+from pathlib import Path
 
+import numpy as np
 import pytest
 from pipelines.counting.stage import count
 from pipelines.findings import Findings
@@ -13,23 +16,40 @@ from pipelines.stages import Runner, run_records, run_scenario
 from pipelines.validation.contracts import check_stage
 from pipelines.workspace import open_workspace
 
+from analysis.forecast import still_in, to_come
+from analysis.outlook import calendar_beds
+from analysis.reach import nights_to_come
 from data_contracts.errors import ContractError
+from data_contracts.findings import GRAVE
 from data_contracts.settings import Settings
+from data_contracts.warning_kinds import KINDS
 from pipelines.forwards import FORWARDS
+from tests.analysis.test_projection import random_route, written_out
 from tests.support import ROOT, as_settings, day, read_folder, save, small_hospital
 
 RECORDS = small_hospital(weeks=12)
+OFFERED = tomllib.loads(Path(__file__).with_name("moved_modules.toml").read_text())
 
 
-def test_every_forward_leads_somewhere_and_hides_no_file():
-    for old, homes in FORWARDS.items():
-        assert not (ROOT / f"{old.replace('.', '/')}.py").exists()
-        module = importlib.import_module(old)
-        for home in map(importlib.import_module, homes):
-            assert all(hasattr(module, name) for name in vars(home) if not name.startswith("_"))
-    assert importlib.import_module("pipelines.publishing.folders") is importlib.import_module(
-        "pipelines.storage.folders"
-    )
+@pytest.mark.parametrize("module", OFFERED)
+def test_a_module_that_has_moved_still_offers_what_it_did(module):
+    assert all(callable(getattr(importlib.import_module(module), name)) for name in OFFERED[module].split())
+
+
+def test_every_forward_is_tried_and_hides_no_file():
+    assert {old for old, homes in FORWARDS.items() if homes} <= set(OFFERED)
+    assert not any((ROOT / f"{old.replace('.', '/')}.py").exists() for old in FORWARDS)
+
+
+def test_released_names_that_are_no_longer_used_give_what_they_did():
+    route = random_route(0, 2)
+    admissions = np.arange(1.0, 15)
+    assert to_come(route, 3, admissions[None])[0] == pytest.approx(written_out(route, admissions, 4))
+    assert calendar_beds(route, np.ones(7), 0).sum() == pytest.approx(route.presence.sum())
+    alone = nights_to_come(route, 3, np.array([0, 5]), np.array([1, 0]))
+    assert alone[1, :, 0] == pytest.approx(route.step(np.array([5]), np.array([6]))[0, 0])
+    assert still_in(route, 3, np.array([0, 5]), np.eye(2)[None, ::-1], 56)[0] == pytest.approx(alone.sum(axis=0).T)
+    assert KINDS["stale_extract"].severity == "urgent" and "stale_extract" in GRAVE
 
 
 def test_a_run_is_filled_in_and_its_runner_carries_out_each_stage(tmp_path):

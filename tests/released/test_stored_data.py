@@ -5,17 +5,20 @@ import tarfile
 from pathlib import Path
 
 import polars as pl
+import pytest
 
 import bedquota
 from data_contracts.settings import parse_settings
 from pipelines.cli import main
+from pipelines.storage.grid_file import read_grid
 from tests.ingest.test_store import delta, known_on
 from tests.released.make_site import RECORDS, SETTINGS
 from tests.support import day, read_folder, run
 
 
-def test_the_next_night_follows_on_from_a_format_1_store_and_output_folder(tmp_path, monkeypatch, capsys):
-    with tarfile.open(Path(__file__).with_name("format_1.tar.gz")) as archive:
+@pytest.mark.parametrize("store_format", [1, 2])
+def test_the_next_night_follows_on_from_a_released_store_and_output_folder(tmp_path, monkeypatch, capsys, store_format):
+    with tarfile.open(Path(__file__).with_name(f"format_{store_format}.tar.gz")) as archive:
         archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
     before = read_folder("out/latest")
@@ -33,3 +36,11 @@ def test_the_next_night_follows_on_from_a_format_1_store_and_output_folder(tmp_p
     assert set(after["adherence"]["quota_run_id"]) == set(history["run_id"])
     assert read_folder("out/history")["quota_history"].head(history.height).select(history.columns).equals(history)
     assert all(table.schema.items() <= after[name].schema.items() for name, table in before.items())
+
+
+def test_the_grid_of_a_folder_without_its_file_is_taken_from_the_report(tmp_path):
+    run(tmp_path, RECORDS)
+    latest = tmp_path / "out" / "latest"
+    grid = read_grid(latest)
+    (latest / "grid.json").unlink()
+    assert grid["types"] and read_grid(latest) == grid

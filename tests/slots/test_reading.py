@@ -14,7 +14,7 @@ from data_contracts.findings import cautions, row_counts
 from data_contracts.settings import parse_settings
 from pipelines import api
 from pipelines.cli import main
-from pipelines.ingest.booking_files import newest_editions
+from pipelines.ingest.bookings.booking_files import newest_editions
 from pipelines.interface.site_settings import own_settings
 from tests.booking_office import Office, on
 from tests.support import save

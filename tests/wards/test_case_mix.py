@@ -8,7 +8,7 @@ import bedquota
 from fitting.pools import POOLS, Code, pool_codes
 from fitting.rota import find_rota
 from tests.ordinary_wards import AS_OF, NOW, as_extract, days_before, lists, make_ward, records, spells
-from tests.support import capacity, run, warned, warned_of
+from tests.support import capacity, figures, run, save, warned, warned_of
 
 
 def test_a_code_keeps_its_pool_and_a_few_rare_types_their_names():
@@ -25,6 +25,24 @@ def test_a_rota_is_found_at_its_own_period(period):
     days = np.arange(364)
     counts = np.random.default_rng(period).poisson(np.where(days % period == 1, 8, 2)).astype(float)
     assert len(find_rota(counts, np.ones(364), days).factors) == period
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bedquota.QuotaInForceWarning")
+def test_results_that_did_not_follow_a_folder_take_its_pools_when_they_are_published_there(tmp_path):
+    rng, out = np.random.default_rng(0), tmp_path / "out"
+    extract = save(tmp_path, records(make_ward("raw codes", rng), rng, "A", 30))
+    bedquota.run(extract, None, AS_OF - timedelta(56)).publish(out)
+    following, alone = (bedquota.run(extract, None, AS_OF, follows=follows) for follows in (out, None))
+    assert not alone.tables["type_pools"]["patient_type"].equals(following.tables["type_pools"]["patient_type"])
+
+    moved = extract.rename(tmp_path / "moved.csv")
+    with pytest.raises(bedquota.InputError, match="Run again, with `follows`"):
+        alone.publish(out)
+    moved.rename(extract)
+    published = alone.publish(out).tables
+    for name, table in figures(following.tables).items():
+        assert published[name].drop("run_id").equals(table), name
 
 
 @pytest.mark.slow

@@ -97,7 +97,7 @@ def test_selection_by_discharge_is_seen_whichever_day_the_extract_ends_on(end):
     for records, is_selected in [(present.filter(pl.col("discharged") < day(end)), True), (present, False)]:
         with api.ingest(records, settings) as read:
             counts = api.count(api.clean(read, settings, day(end - 3)), settings)
-        assert ("selected_by_discharge" in warned_of(counts)) == is_selected == counts.window.by_discharge
+        assert ("selected_by_discharge" in warned_of(counts)) == is_selected == counts.window.coverage.finished_only
 
 
 def test_selection_by_discharge_is_seen_on_a_ward_where_nobody_leaves_within_a_fortnight():
@@ -107,7 +107,7 @@ def test_selection_by_discharge_is_seen_on_a_ward_where_nobody_leaves_within_a_f
     for end, is_selected in [(DAYS, True), (2 * DAYS, False)]:
         records = everyone.filter(pl.col("discharged") < day(end))
         with api.ingest(records, settings) as read:
-            assert api.count(api.clean(read, settings), settings).window.by_discharge == is_selected
+            assert api.count(api.clean(read, settings), settings).window.coverage.finished_only == is_selected
 
 
 def test_a_later_ward_spell_is_no_admission_so_it_neither_ends_the_records_nor_looks_like_a_cut_off():

@@ -10,7 +10,7 @@ FROM (
 -- On a ward where one stay in fifty outlasts a third of a year, the window is too short to see stays end, and those
 -- of the years before it are learnt from too.
 CREATE OR REPLACE TABLE long_stay_wards AS
-SELECT ward FROM stays WHERE NOT getvariable('by_discharge') AND (discharged IS NULL OR discharged >= getvariable('start'))
+SELECT ward FROM stays WHERE NOT getvariable('finished_only') AND (discharged IS NULL OR discharged >= getvariable('start'))
 GROUP BY ward
 HAVING count(*) FILTER (coalesce(discharged::DATE, getvariable('as_of')) - admitted::DATE > 120) >= greatest(3, count(*) / 50);
 
@@ -30,5 +30,5 @@ SELECT *, isodow(began) - 1 AS weekday, discharged IS NOT NULL AS ended,
         / (getvariable('as_of') - greatest(getvariable('start'), getvariable('empty_on')::DATE + last_day) + 1)
     ), 1) AS weight
 FROM recent
-WHERE CASE WHEN getvariable('by_discharge') THEN discharged IS NOT NULL ELSE began >= learnt_from END
+WHERE CASE WHEN getvariable('finished_only') THEN discharged IS NOT NULL ELSE began >= learnt_from END
     AND began NOT IN (SELECT unnest(getvariable('excluded')::DATE[]));

@@ -1,5 +1,5 @@
 // Lets a planner edit the quota. Load is linear in admissions, so each ward's is the quota's plus each changed cell's
-// effect; `planning/grid.py` describes the data. Names are only ever written as text.
+// effect; `planning/weekly/grid.py` describes the data. Names are only ever written as text.
 (() => {
   const data = JSON.parse(document.getElementById("grid-data").textContent);
   if (!data) return;

@@ -1,4 +1,5 @@
--- Format 2. Ids are keyed hashes; codes are as written, so that later settings apply to earlier files.
+-- `data_contracts/record_columns.py` declares the columns of a record.
+-- Ids are keyed hashes; codes are as written, so that later settings apply to earlier files.
 -- Beside these stands `sources`, with a row for each load.
 CREATE TABLE store.meta (format INTEGER NOT NULL, key_check VARCHAR NOT NULL, pruned_before DATE, edited_at TIMESTAMP);
 
@@ -6,10 +7,9 @@ CREATE TABLE store.meta (format INTEGER NOT NULL, key_check VARCHAR NOT NULL, pr
 -- `source` and `line` are null unless the row is in force.
 CREATE TABLE store.versions (
     version BIGINT NOT NULL, nth INTEGER NOT NULL, source INTEGER, line BIGINT, role VARCHAR NOT NULL, problem VARCHAR,
-    stay_id VARCHAR NOT NULL, patient_id VARCHAR, ward VARCHAR, patient_type VARCHAR, urgency VARCHAR,
-    admitted TIMESTAMP, discharged TIMESTAMP, discharge_ward VARCHAR,
-    moves STRUCT(entered TIMESTAMP, ward VARCHAR)[], surgeon VARCHAR
+    {columns}
 );
+ALTER TABLE store.versions ALTER stay_id SET NOT NULL;
 
 -- Which version stood on each line of each load. Which are in force follows from this and `sources` alone.
 CREATE TABLE store.sightings (source INTEGER NOT NULL, line BIGINT NOT NULL, version BIGINT NOT NULL);

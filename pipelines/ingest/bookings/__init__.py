@@ -1,0 +1,1 @@
+"""Booked electives, from their files to counts by ward, type and date."""

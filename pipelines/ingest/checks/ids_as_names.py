@@ -1,0 +1,102 @@
+"""Ids or free text where a ward, a type or an urgency should be. Names are published, so none may pass for one.
+
+The signs differ with what is in view: a file's own ids, the names that the store knows, or the number of names.
+"""
+
+import re
+from collections.abc import Iterator
+
+from scipy.special import pdtrc
+
+from pipelines.ingest.checks.check import BadValues, Found, Outcome, Scope, check
+from pipelines.ingest.checks.subjects import AgainstStore, CleanedSpells, File
+from pipelines.runtime.sql import literal, one_row
+
+_LONG_ID = 5
+"""An id of fewer characters may equal a ward's or a specialty's number by chance."""
+_LONG_NUMBER = r"(\d\D*){6}"
+"""Patient numbers and dates have six digits or more. Few lists of wards, specialties or procedures do."""
+_FEWEST_NEW_NAMES = 3
+"""One or two new names may come in any file."""
+_MANY_NAMES = 200
+"""A large hospital has this many wards, so fewer are never too many in all, and none adds so many in one file."""
+_BY_CHANCE = 1e-6
+"""Files come every night, and a refusal stops the run, so chance must hardly ever cause one."""
+_MOSTLY_DISTINCT = 0.6
+"""Names for each stay. Patient ids come to more, though some patients return; procedure codes come to far fewer."""
+
+
+def _echoes(file: File) -> Iterator[tuple[str, str]]:
+    """Each column of names, with the SQL condition for the file's rows in which it repeats one of their own ids."""
+    fields = file.source.layout.fields
+    for name in ("ward", "patient_type", "urgency", "discharge_ward"):
+        # Where the settings take both from one column, they may map its prefixes to a few names.
+        ids = ", ".join(each for each in ("stay_id", "patient_id") if fields.get(each) not in (None, fields.get(name)))
+        if name in fields and ids:
+            yield name, f"source = {file.source.number} AND {name} IN ({ids})"
+
+
+@check(Scope.FILE, Outcome.REFUSE, "A column of names repeats the ids of most rows", turn=1)
+def column_repeats_ids(file: File) -> Iterator[Found]:
+    for name, echoing in _echoes(file):
+        echoes, long_ones = one_row(
+            file.db, f"SELECT count(*), count(*) FILTER (strlen({name}) >= {_LONG_ID}) FROM loaded WHERE {echoing}"
+        )
+        if 2 * echoes > file.rows and (long_ones or echoes > 2):
+            yield Found(
+                f"The {name} column of {file.name} repeats the ids of its rows, so it seems to hold ids. "
+                f"Check that no column has slipped, and check [extract.columns] {name}."
+            )
+
+
+@check(Scope.FILE, Outcome.SET_ASIDE, "A row's ward, type or urgency is one of its own ids")
+def name_repeats_id(file: File) -> Iterator[BadValues]:
+    for name, echoing in _echoes(file):
+        yield BadValues(name, f"{echoing} AND strlen({name}) >= {_LONG_ID}", "id_as_name")
+
+
+@check(Scope.AGAINST_STORE, Outcome.SET_ASIDE, "A name is a long number, and no stored name is")
+def long_number_as_name(files: AgainstStore) -> Iterator[BadValues]:
+    of_new_files = f"list_contains({[load.source for load in files.new]}::INTEGER[], source)"
+    for (part, column), known in files.stored_names.items():
+        if not any(value and re.search(_LONG_NUMBER, value) for value in known):
+            is_long = f"regexp_matches({column}, {literal(_LONG_NUMBER)})"
+            yield BadValues(column, f"{of_new_files} AND part_of(role) = {literal(part)} AND {is_long}", "id_as_name")
+
+
+@check(Scope.AGAINST_STORE, Outcome.DOUBT, "Most rows have a ward or a type of their own that the store has never seen")
+def free_text_as_names(files: AgainstStore) -> Iterator[Found]:
+    """The share of stored rows whose name occurs once is the chance that a new row has a new name (Good-Turing)."""
+    for column in ("ward", "patient_type"):
+        for load, part, rows in files.values_of(column):
+            if known := files.stored_names.get((part, column)):
+                unseen = set(rows) - set(known)
+                new = len(unseen)
+                expected = rows.total() * (1 + list(known.values()).count(1)) / known.total()
+                is_many = new >= min(max(_FEWEST_NEW_NAMES, rows.total() / 3), _MANY_NAMES) and new > 3 * expected
+                is_most = 2 * sum(rows[name] for name in unseen) > rows.total()
+                if is_many and is_most and pdtrc(new - 1, expected) < _BY_CHANCE:
+                    yield Found(
+                        f"Its {column} column has {new:,} values that the store has never seen, in "
+                        f"{rows.total():,} rows, so it seems to hold ids or free text.",
+                        load.source,
+                    )
+
+
+@check(Scope.SPELLS, Outcome.REFUSE, "There are nearly as many wards or types as stays")
+def too_many_names(spells: CleanedSpells) -> Iterator[Found]:
+    db, rows = spells.db, "FROM records WHERE source = coalesce(?, source)"
+    sources: list[int | None] = [load.source for load in spells.on_trial]
+    for column in ("ward", "patient_type"):
+        counted = f"SELECT count(DISTINCT name) FROM {column}_names"
+        if one_row(db, counted)[0] <= _MANY_NAMES:
+            continue
+        for source in sources or [None]:
+            (names,) = one_row(db, f"{counted} WHERE code IN (SELECT {column} {rows})", source)
+            (stays,) = one_row(db, f"SELECT count(DISTINCT hash(stay_id)) + count(*) - count(stay_id) {rows}", source)
+            if names > max(_MANY_NAMES, _MOSTLY_DISTINCT * stays):
+                yield Found(
+                    f"The {column} column has {names:,} different values in {stays:,} stays, so it seems to hold ids "
+                    f"or free text. Correct [extract.columns] {column}, or map its codes to fewer names.",
+                    source,
+                )

@@ -1,0 +1,1 @@
+"""Records to spells, with every row and every night accounted for."""

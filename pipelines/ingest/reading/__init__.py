@@ -1,0 +1,1 @@
+"""Files to records: their columns, their dates and their order."""

@@ -1,0 +1,1 @@
+"""The beds that each ward needs, now and with the quota."""

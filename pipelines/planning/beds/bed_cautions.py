@@ -1,0 +1,68 @@
+"""Warnings about a ward's beds: it is often full, its census varies oddly, or it has closed nights."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from data_contracts.findings import Caution
+from data_contracts.settings.values import WEEKDAYS
+from fitting.fullness import OFTEN_FULL, Fullness
+from pipelines.values import WardHistory
+
+_LEAST_SHOWN_SHARE = 0.005
+"""A smaller share would be printed as 0%."""
+
+
+def _when_full(now: dict[str, Any], fullness: Fullness, has_hours: bool) -> Caution:
+    said = []
+    if fullness.share >= OFTEN_FULL:
+        of = "time" if has_hours else "nights"
+        state = f"had no free bed, at {fullness.ceiling}," if fullness.ceiling else f"was at or over {now['beds']} beds"
+        said.append(f"It {state} {fullness.share:.0%} of the {of}.")
+    if fullness.holds_back:
+        said.append("It takes fewer patients after fuller nights, as a ward does that is short of beds.")
+    if now["turned_away_fraction"] >= _LEAST_SHOWN_SHARE:
+        said.append(
+            f"About {now['turned_away_fraction']:.0%} of its demand was turned away. The beds needed "
+            "and the quota allow for those patients."
+        )
+    elif now["at_least"] and now["beds"] is None:
+        said.append("That may only be how its lists are booked, so nobody is counted as turned away.")
+    said.append(f"As it admits now, it needs {'at least ' if now['at_least'] else ''}{now['beds_needed']} beds.")
+    if now["beds"] is None:
+        said.append("Tell the analyst its beds, and whether its patients are lodged elsewhere (own_types).")
+    return Caution("often_full", " ".join(said), now["ward"])
+
+
+def _when_variance_disagrees(now: dict[str, Any]) -> Caution:
+    figures = f"(typically by {now['observed_sd_beds']:.1f} beds, against {now['sd_beds']:.1f})"
+    if now["observed_z"] < now["z"]:
+        message = (
+            f"Its census varies less than the formula says {figures}, as regular lists make it. If the ward also "
+            f"turns patients away, it needs more than {now['beds_needed']} beds."
+        )
+    else:
+        message = (
+            f"Its census varies more than the formula says {figures}, as drift and seasons make it. The "
+            f"{now['beds_needed']} beds that it needs allow for as much of that as its admissions show."
+        )
+    return Caution("variance_disagrees", message, now["ward"])
+
+
+def bed_cautions(capacity: pl.DataFrame, histories: Mapping[str, WardHistory]) -> Iterator[Caution]:
+    """The warnings about each ward as it admits now. `capacity` is the table of that name."""
+    for now in capacity.filter(schedule="current").drop_nulls("beds_needed").iter_rows(named=True):
+        history = histories.get(now["ward"])
+        full = history.counts.fullness if history and history.counts else None
+        if history and full and full.is_often and (full.ceiling or full.holds_back or now["beds_needed"] > now["beds"]):
+            yield _when_full(now, full, history.has_hours)
+        elif now["variance_agrees"] is False and now["offered_load"] >= 1:
+            yield _when_variance_disagrees(now)
+        if history and not history.is_shut and (closed := history.closed_nights(7)).any() and not closed.all():
+            message = (
+                f"It is closed on {', '.join(np.array(WEEKDAYS)[closed])} nights, so the quota puts nobody in them. "
+                "If it is open and merely empty, have the analyst set its closed_nights = []."
+            )
+            yield Caution("closed_nights", message, now["ward"])

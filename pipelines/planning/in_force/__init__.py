@@ -1,0 +1,1 @@
+"""Which quota stands on each date, and how it differs from the last run's."""

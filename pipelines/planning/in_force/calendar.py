@@ -1,0 +1,101 @@
+"""The quota on calendar dates: the coming ones, and past ones beside what was admitted."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+import polars as pl
+
+from data_contracts import tables
+from data_contracts.findings import AWAITING_APPROVAL, Caution
+from data_contracts.frames import Tables, conformed
+from data_contracts.settings import Settings
+from pipelines.planning.in_force.timeline import Timeline
+from pipelines.values import Window
+from quota.practice import due_by_cycle
+
+_KEY = ["ward", "patient_type", "date"]
+
+
+def _dates(first: date, last: date) -> pl.DataFrame:
+    return pl.DataFrame({"date": pl.date_range(first, last, eager=True)})
+
+
+def _on_dates(dates: pl.DataFrame, timeline: Timeline, settings: Settings) -> pl.DataFrame:
+    holiday = pl.Series(settings.fit.are_holidays(dates["date"].to_list()), dtype=pl.Boolean)
+    days = timeline.on(dates).join(dates.with_columns(holiday=holiday), on="date")
+    quotas = timeline.quotas_of(days)
+    cycles = quotas.group_by("run_id").agg(cycle=pl.max("cycle_day"))
+    since_start = (pl.col("date") - settings.plan.cycle_start).dt.total_days()
+    dated = days.join(cycles, on="run_id").with_columns(cycle_day=since_start % pl.col("cycle") + 1)
+    closures = [pl.col("date").is_between(period.first, period.last) for period in settings.plan.closures]
+    for ward, given in settings.wards.items():
+        closures += [(pl.col("ward") == ward) & pl.col("date").is_between(p.first, p.last) for p in given.closures]
+    reason = (
+        pl.when(pl.any_horizontal(pl.lit(False), *closures))
+        .then(pl.lit("closure"))
+        .when("holiday")
+        .then(pl.lit("holiday"))
+    )
+    rows = dated.join(quotas, on=["run_id", "ward", "cycle_day"]).with_columns(closed_for=reason)
+    due = due_by_cycle(pl.col("mean_quota"), since_start // pl.col("cycle"))
+    rows = rows.with_columns(quota=due.cast(pl.Int64), due=due.cast(pl.Int64)).with_columns(
+        quota_low=pl.min_horizontal("quota_low", "quota"), quota_high=pl.max_horizontal("quota_high", "quota")
+    )
+    is_open = pl.col("closed_for").is_null()
+    return rows.with_columns(pl.when(is_open).then(pl.col("quota", "quota_low", "quota_high")).otherwise(0))
+
+
+def quota_between(timeline: Timeline, settings: Settings, first: date, last: date) -> pl.DataFrame:
+    """Rows as in `calendar`, with what is `due` on each date whether or not it is closed."""
+    return _on_dates(_dates(first, last), timeline, settings)
+
+
+def calendar_table(timeline: Timeline, settings: Settings, as_of: date) -> Tables:
+    """The table `calendar`: the quota in force on each of the coming dates."""
+    last = as_of + timedelta(7 * settings.publish.calendar_weeks)
+    return conformed(tables.CALENDAR, quota_between(timeline, settings, as_of + timedelta(1), last).sort(_KEY))
+
+
+def dated_tables(made: Tables, timeline: Timeline, as_of: date, settings: Settings) -> Tables:
+    """`quota` and `ward_status` with their dates, and the `calendar`, for a run that follows the `timeline`."""
+    quota = timeline.dated(made["quota"], as_of, settings.publish)
+    return in_force_tables(made | {"quota": quota}, timeline.followed_by(quota, "", as_of), as_of, settings)
+
+
+def in_force_tables(made: Tables, timeline: Timeline, as_of: date, settings: Settings) -> Tables:
+    """The tables that say what is in force, where `quota` has its dates and the `timeline` ends with it."""
+    quota = timeline.with_quota_in_force(made["quota"], as_of + timedelta(1))
+    dates = quota.select("ward", "effective_date").unique()
+    status = made["ward_status"].drop("effective_date").join(dates, on="ward", how="left", maintain_order="left")
+    return {
+        **conformed(tables.QUOTA, quota),
+        **conformed(tables.WARD_STATUS, status),
+        **conformed(tables.APPROVALS, timeline.approvals),
+        **calendar_table(timeline, settings, as_of),
+    }
+
+
+def proposals(quota: pl.DataFrame) -> Iterator[Caution]:
+    """A warning for each ward whose quota awaits approval."""
+    waiting = quota.filter(pl.col("effective_date").is_null()).group_by("ward").agg(pl.count("quota_in_force"))
+    for ward, in_force in waiting.sort("ward").rows():
+        meanwhile = "keeps the one in force" if in_force else "has none for it"
+        message = f"Its quota is a proposal, and calendar {meanwhile} until `bedquota approve`."
+        yield Caution(AWAITING_APPROVAL, message, ward)
+
+
+def adherence_table(timeline: Timeline, admissions: pl.DataFrame, settings: Settings, window: Window) -> Tables:
+    """The table `adherence`, on the window's days but for gaps in the feed. `admissions` is the table `counts`."""
+    recorded = _dates(window.first, window.as_of).filter(~window.gaps)
+    admitted = admissions.filter(urgency="elective").select(*_KEY, admitted="admissions")
+    rows = (
+        _on_dates(recorded, timeline, settings)
+        .join(admitted, on=_KEY, how="left")
+        .with_columns(pl.col("admitted").fill_null(0))
+    )
+    rows = rows.with_columns(
+        difference=pl.col("admitted") - pl.col("quota"),
+        within_band=pl.col("admitted").is_between("quota_low", "quota_high"),
+        quota_run_id="run_id",
+    )
+    return conformed(tables.ADHERENCE, rows.sort(_KEY))

@@ -1,0 +1,1 @@
+"""The weekly quota on the next six weeks' dates, beside the bookings."""
