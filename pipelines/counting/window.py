@@ -26,7 +26,7 @@ def _coverage_cautions(window: Window) -> Iterator[Caution]:
             "selected_by_discharge",
             f"The records lack everyone who was still in on {coverage.emptied_on}, so their rows are taken to be "
             "selected by discharge date, and the figures allow for that. Export the open stays too, or set [extract] "
-            'selected_by = "discharge".',
+            'selected_by = "discharge". If the wards really were emptied, give the period under [plan] closures.',
         )
     elif coverage.emptied_on:
         yield Caution(

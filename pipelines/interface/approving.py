@@ -112,7 +112,7 @@ def approve(
         previous = read_previous(folder)
         assert previous.as_of and previous.run_id
         timeline = Timeline(previous.history, previous.approvals)
-        named = named_wards(previous.quota, (wards,) if isinstance(wards, str) else wards)
+        named = named_wards(previous.quota, (wards,) if isinstance(wards, str) else wards or ())
         if back:
             chosen = _quotas_to_put_back(timeline, named, each_by_itself=bool(wards))
         else:

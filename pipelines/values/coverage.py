@@ -34,7 +34,7 @@ class Coverage:
     asked_for: date | None
     """The as-of date that the user gave, if any."""
     selection: Selection
-    """`DISCHARGE` if the records plainly hold finished stays only, and otherwise what the settings say."""
+    """What the settings say; or, if they are silent, `DISCHARGE` where the records plainly hold finished stays only."""
     start: date | None
     """The first day from which the records hold every admission. None if no stay has ended."""
     begins_empty: bool

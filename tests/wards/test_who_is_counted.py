@@ -100,6 +100,30 @@ def test_selection_by_discharge_is_seen_whichever_day_the_extract_ends_on(end):
         assert ("selected_by_discharge" in warned_of(counts)) == is_selected == counts.window.coverage.finished_only
 
 
+def coverage_of(records, settings):
+    settings = parse_settings(settings)
+    with api.ingest(records, settings) as read:
+        return api.clean(read, settings).coverage
+
+
+@pytest.mark.parametrize("end", range(DAYS - 7, DAYS))
+def test_a_few_old_rows_that_were_never_closed_do_not_hide_a_selection_by_discharge(end):
+    rng = np.random.default_rng(end)
+    times = arrivals(rng, [16, 16, 16, 16, 12, 3, 3], DAYS)
+    finished = stays(times, 0.8 + rng.gamma(2, 2, len(times))).filter(pl.col("discharged") < day(end))
+    never_closed = pl.int_range(pl.len()).is_in(range(1000, 1800, 100))
+    assert coverage_of(finished.with_columns(pl.when(~never_closed).then("discharged")), {}).finished_only
+
+
+def test_a_ward_that_sent_everyone_home_lacks_nobody_if_the_settings_say_so():
+    everyone = patients("hip", [6, 6, 5, 5, 3, 0, 0], dates_only=True).filter(pl.col("admitted") < day(DAYS - 9))
+    emptied = everyone.with_columns(pl.min_horizontal("discharged", day(DAYS - 7)))
+    closures = {"closures": [{"first": day(DAYS - 9), "last": day(DAYS + 4)}]}
+    assert coverage_of(emptied, {}).finished_only
+    assert not coverage_of(emptied, {"wards": {"A": closures}}).ends_empty
+    assert not coverage_of(emptied, {"extract": {"selected_by": "presence"}}).finished_only
+
+
 def test_selection_by_discharge_is_seen_on_a_ward_where_nobody_leaves_within_a_fortnight():
     rng, settings = np.random.default_rng(0), parse_settings({})
     times = arrivals(rng, [1.5] * 7, DAYS)

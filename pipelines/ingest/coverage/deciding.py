@@ -8,7 +8,13 @@ from data_contracts.findings import Caution
 from data_contracts.settings import Settings
 from pipelines.ingest.coverage.as_of import ANY_DAY, discharges_end, extract_date, last_day_known
 from pipelines.ingest.coverage.missing_days import with_missing_days
-from pipelines.ingest.coverage.selection import cut_off_day, declared_selection, ends_abruptly, records_start
+from pipelines.ingest.coverage.selection import (
+    cut_off_day,
+    declared_selection,
+    ends_abruptly,
+    is_closed_after,
+    records_start,
+)
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import script
 from pipelines.values import STILL_IN_DAYS, Cleaned, Coverage, Selection
@@ -24,7 +30,7 @@ def _under(db: Connection, selection: Selection, as_of: date, asked_for: date | 
 
 
 def coverage_on(db: Connection, settings: Settings, as_of: date, asked_for: date | None) -> Coverage:
-    """The coverage of `spells` that are cleaned up to `as_of`, with the selection that the records show.
+    """The coverage of `spells` that are cleaned up to `as_of`. Where the settings give no selection, the records may.
 
     Records that are cut off weeks after a date that was `asked_for` lack nobody on that date.
     """
@@ -32,11 +38,15 @@ def coverage_on(db: Connection, settings: Settings, as_of: date, asked_for: date
     if coverage.finished_only or coverage.start is None:
         return coverage
     weeks = min(settings.fit.window_weeks, (as_of - coverage.start).days // 7 + 1)
-    is_all_but_empty = ends_abruptly(coverage.days, as_of, weeks)
-    cut_off = cut_off_day(db, is_all_but_empty)
-    if cut_off and (not asked_for or (cut_off - as_of).days < STILL_IN_DAYS):
-        return replace(_under(db, Selection.DISCHARGE, as_of, asked_for), emptied_on=cut_off)
-    return replace(coverage, emptied_on=as_of if is_all_but_empty else None)
+    cut_off = cut_off_day(db)
+    if cut_off and asked_for and (cut_off - as_of).days >= STILL_IN_DAYS:
+        cut_off = None
+    emptied_on = cut_off or (as_of if ends_abruptly(coverage.days, as_of, weeks) else None)
+    if not emptied_on or is_closed_after(db, emptied_on, settings):
+        return coverage
+    if cut_off and coverage.selection is Selection.UNKNOWN:
+        coverage = _under(db, Selection.DISCHARGE, as_of, asked_for)
+    return replace(coverage, emptied_on=emptied_on)
 
 
 def _discharges_stopped(end: date, as_of: date) -> Caution:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from data_contracts.frames import daily
+from data_contracts.settings import Settings
 from data_contracts.settings.extract import ExtractSettings
 from fitting.usable_days import is_lead_in
 from pipelines.runtime.duck import Connection
@@ -89,23 +90,32 @@ def last_dates(db: Connection) -> tuple[date, date] | None:
     return (last_in, last_out) if last_in and last_out else None
 
 
-def cut_off_day(db: Connection, is_all_but_empty: bool) -> date | None:
+def cut_off_day(db: Connection) -> date | None:
     """The day of the last discharge, if the records plainly lack those who stayed beyond it.
 
     The same two weekdays in each of the weeks before show how many of those admitted by the last admission would
-    usually outlast the last discharge. An open stay shows that the export holds patients who are still in, unless the
-    wards are all but empty and it is one of a few old rows that were never closed.
+    usually outlast the last discharge. A recent open stay shows that the export holds patients who are still in. Old
+    ones may be rows that were never closed, and then only short stays count as missing.
     """
     unended = stays_without_end(db)
-    if (unended.patients and not is_all_but_empty) or not (ends := last_dates(db)):
+    if not (ends := last_dates(db)):
         return None
     if unended.last_admitted and (ends[0] - unended.last_admitted).days < STILL_IN_DAYS:
         return None
     (spanning,) = one_row(
         db,
         "SELECT coalesce(sum(greatest(0, least($3, ($1 - admitted::DATE) // 7) - ($2 - discharged::DATE) // 7)), 0) "
-        f"FROM {_READABLE} AND admitted <= discharged",
+        f"FROM {_READABLE} AND admitted <= discharged AND (NOT $4 OR discharged::DATE - admitted::DATE <= $5)",
         *ends,
         _WEEKS_COMPARED,
+        unended.patients > 0,
+        STILL_IN_DAYS,
     )
-    return ends[1] if spanning / _WEEKS_COMPARED >= _TOO_MANY_MISSING + unended.patients / _ALL_BUT_EMPTY else None
+    return ends[1] if spanning / _WEEKS_COMPARED >= _TOO_MANY_MISSING else None
+
+
+def is_closed_after(db: Connection, day: date, settings: Settings) -> bool:
+    """Whether the settings close every ward that was in use, from that `day` or the next. Then nobody is missing."""
+    in_use = "SELECT DISTINCT ward FROM stays WHERE admitted >= ?"
+    wards = db.execute(in_use, [day - timedelta(weeks=_WEEKS_COMPARED)]).fetchall()
+    return all(any(settings.in_closure(ward, [day, day + timedelta(1)])) for (ward,) in wards)
