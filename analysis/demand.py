@@ -8,6 +8,7 @@ import numpy as np
 
 from analysis.arrays import Floats
 from analysis.footprint import HOURS, Footprint
+from analysis.operations import Operations
 from analysis.simulation import Journeys
 from data_contracts.names import Group
 
@@ -60,6 +61,13 @@ class Demand:
     """For one surgeon's share of a type, that type."""
     pinned: Floats | None = None
     """The schedule that the settings give it."""
+    operations: Operations | None = None
+    """For electives in the records, their days and minutes in theatre."""
+
+    @property
+    def lead_days(self) -> tuple[int, ...]:
+        """For each weekday of admission, how many days later the operation is."""
+        return self.operations.lead_days if self.operations else (0,) * 7
 
     @property
     def recorded_type(self) -> str:

@@ -17,6 +17,8 @@ class Holds(Enum):
     """Text, tidied and otherwise as written."""
     MOMENT = "moment"
     """A date, with its time if it has one."""
+    MINUTES = "minutes"
+    """A length of time, written as a number of minutes or as hours and minutes. NaN is one that is unreadable."""
     MOVES = "moves"
     """The transfers that a stay's own row lists."""
 
@@ -25,6 +27,7 @@ _SQL_TYPES = {
     Holds.ID: "VARCHAR",
     Holds.CODE: "VARCHAR",
     Holds.MOMENT: "TIMESTAMP",
+    Holds.MINUTES: "DOUBLE",
     Holds.MOVES: "STRUCT(entered TIMESTAMP, ward VARCHAR)[]",
 }
 
@@ -93,10 +96,26 @@ COLUMNS = (
     ),
     RecordColumn("occurred", None, "The column of when the event happened."),
     RecordColumn("occurred_time", None, "The column of its time, where that is apart from the date."),
+    RecordColumn(
+        "theatre_minutes",
+        Holds.MINUTES,
+        "The column of a case's time in theatre, as in 95 or 1:35. Lists are then filled by the minute.",
+        only_if_named=True,
+        since_format=3,
+    ),
+    RecordColumn(
+        "operated",
+        Holds.MOMENT,
+        "The column of the date of the operation. Lists and theatre limits then go by that day.",
+        only_if_named=True,
+        since_format=3,
+    ),
 )
 
 KEPT = {column.name: _SQL_TYPES[column.holds] for column in COLUMNS if column.holds}
 """The SQL type of each column that a record keeps, beside its `source`, `line`, `role` and `problem`."""
+DETAILS = [column.name for column in COLUMNS if column.is_detail]
+"""The names of the optional facts about a stay."""
 
 
 def holding(what: Holds) -> list[str]:

@@ -134,6 +134,15 @@ RULES = {
         "corrected",
         "A stay that missing nights left open is taken to have ended on one of them, as others like it did.",
     ),
+    "blank_theatre_minutes": Rule(
+        "corrected", "Electives with no theatre minutes, where others of their type have them. They take its mean."
+    ),
+    "impossible_theatre_minutes": Rule(
+        "corrected", "Theatre minutes that are unreadable, negative, 0 or beyond a day. The stay takes its type's mean."
+    ),
+    "operation_outside_stay": Rule(
+        "corrected", "The date of the operation is unreadable, or outside its stay. The stay is kept without it."
+    ),
     "faulty_corrections": Rule("noted", "Stays lost because the version that replaced theirs is faulty."),
     "small_files": Rule("noted", "Files with far fewer rows than any of those just before them."),
     "unreadable_booking": _fault(
@@ -160,7 +169,7 @@ RULES = {
     "booking_cancelled": _left_out("The booking was cancelled."),
     "already_admitted": _left_out("The booking's stay is in the records."),
     "booking_repeated": _left_out("Another booking has the same stay id. One still to come wins, then the last."),
-    "booking_without_date": _left_out("The patient is waiting, and has no date yet."),
+    "booking_without_date": _left_out("The patient has no date yet, and counts only on the waiting list."),
     "booked_further_ahead": _left_out("The booking is more than six weeks ahead."),
     "booked_on_closed_day": Rule("noted", "Bookings on a date, or a weekday, that is closed. They stand."),
     "booked_over_quota": Rule("noted", "Other bookings beyond their date's quota. They stand."),

@@ -40,6 +40,8 @@ STAGES = {
         tables.REFUSALS,
         tables.MOVES,
         tables.APPROVALS,
+        tables.TIMETABLE,
+        tables.WAITING,
     ),
     "slots": (tables.SLOTS, tables.CALL_INS, tables.SLOT_VOLUMES, tables.LEAD_TIMES),
     "star": (*tables.DIMENSIONS, tables.FORECAST_OUTCOMES),

@@ -187,6 +187,7 @@ def estimate(
         _require_one_day(counts.window.as_of, bookings.as_of)
     booked, history = bookings.booked if bookings else None, (previous or no_previous()).bookings
     models = model_counts(counts, settings, booked, history) if counts else model_scenario(settings)
+    models = replace(models, waiting=bookings.waiting if bookings else {})
     return _with(models, *checkpoint("fits", {**(counts.tables if counts else {}), **models.tables}, settings))
 
 

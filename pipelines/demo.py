@@ -18,6 +18,9 @@ _WEEKEND_DISCHARGES = {5: 0.6, 6: 0.4}
 """The share of those ready to leave on a Saturday, and on a Sunday, who do."""
 LAST_DAY = (_START + timedelta(_DAYS - 1)).date()
 _HEADER = ["Spell No", "Hospital No", "Ward", "Procedure Group", "Admission Method", "Ward In", "Ward Out"]
+_HEADER += ["Surgeon", "Theatre Mins"]
+_FILLED = 0.92
+"""The share of the places on a list that are used."""
 _WARD, _METHOD, _WARD_IN, _WARD_OUT = map(_HEADER.index, ("Ward", "Admission Method", "Ward In", "Ward Out"))
 _WINTER_RISE = 0.06
 """Emergencies are this share above their mean at the new year, and as far below it in summer."""
@@ -40,6 +43,8 @@ patient_type = "Procedure Group"
 urgency = "Admission Method"
 admitted = "Ward In"
 discharged = "Ward Out"
+surgeon = "Surgeon"
+theatre_minutes = "Theatre Mins"
 
 [bookings]
 files = "bookings.csv"
@@ -62,6 +67,20 @@ weight = 3
 beds = 32
 weekend_reduction = 2
 standby = true
+
+[surgeons]
+ORT1.days = ["Mon", "Tue", "Wed", "Thu", "Fri"]
+ORT2.days = ["Mon", "Tue", "Wed", "Thu", "Fri"]
+ORT3.days = ["Tue", "Wed", "Thu", "Fri"]
+GEN1.days = ["Mon", "Tue", "Wed", "Thu", "Fri"]
+CAR1.days = ["Mon", "Tue", "Wed", "Thu", "Fri"]
+CAR2.days = ["Mon", "Tue", "Wed", "Thu", "Fri"]
+
+[types."Knee replacement"]
+waiting = 150
+referrals = 9
+target_waiting = 70
+clear_by = 2026-06-28
 """
 
 
@@ -77,47 +96,48 @@ class _Step(NamedTuple):
 @dataclass(frozen=True)
 class _Pathway:
     name: str
-    elective: bool
-    rates: tuple[float, ...]
-    """Mean admissions on each weekday, Monday first."""
     steps: tuple[_Step, ...]
-
-
-def _emergency(rate: float) -> tuple[float, ...]:
-    return tuple(rate * share for share in (1.15, 1.05, 1.0, 1.0, 1.1, 0.85, 0.85))
+    minutes: int = 0
+    """For an elective, the mean time in theatre."""
+    rate: float = 0
+    """For an emergency, the mean admissions a day."""
 
 
 _ORTHO, _SURGERY = "Orthopaedics", "General Surgery"
-_PATHWAYS = (
-    _Pathway("Hip replacement", True, (3.6, 3.2, 2.6, 1.2, 0.4, 0, 0), (_Step(_ORTHO, 1, 3.6, 0.5),)),
-    _Pathway("Knee replacement", True, (2.4, 3.0, 2.2, 1.0, 0.4, 0, 0), (_Step(_ORTHO, 1, 3.0, 0.5),)),
-    _Pathway("Shoulder repair", True, (0.4, 0.6, 1.2, 1.6, 1.2, 0, 0), (_Step(_ORTHO, 1, 1.2, 0.5),)),
-    _Pathway("Joint revision", True, (0.1, 0.2, 0.1, 0.1, 0, 0, 0), (_Step(_ORTHO, 1, 9, 0.7),)),
-    _Pathway("Fracture", False, _emergency(1.5), (_Step(_ORTHO, 1, 8, 0.9),)),
-    _Pathway(
-        "Bowel resection",
-        True,
-        (2.2, 2.0, 1.2, 0.6, 0, 0, 0),
-        (_Step(_SURGERY, 1, 0.2, 0.1), _Step("ICU", 0.35, 1.6, 0.6), _Step(_SURGERY, 1, 6, 0.5)),
-    ),
-    _Pathway("Gallbladder", True, (1.2, 3.0, 3.2, 3.0, 1.6, 0, 0), (_Step(_SURGERY, 1, 1.2, 0.6),)),
-    _Pathway("Acute abdomen", False, _emergency(3.2), (_Step(_SURGERY, 1, 3.6, 0.9), _Step("ICU", 0.06, 3, 0.8))),
-    _Pathway(
-        "Bypass",
-        True,
-        (2.4, 2.2, 1.6, 0.6, 0.2, 0, 0),
-        (_Step("Cardiac", 1, 0.2, 0.1), _Step("ICU", 1, 1.4, 0.6), _Step("Cardiac", 1, 5.5, 0.4)),
-    ),
-    _Pathway(
-        "Valve",
-        True,
-        (1.2, 1.4, 0.8, 0.6, 0, 0, 0),
-        (_Step("Cardiac", 1, 0.2, 0.1), _Step("ICU", 1, 2, 0.7), _Step("Cardiac", 1, 7, 0.5)),
-    ),
-    _Pathway("Heart attack", False, _emergency(1.3), (_Step("Cardiac", 1, 4, 0.7),)),
-    _Pathway("Acute medicine", False, _emergency(6), (_Step("Medicine", 1, 5.5, 1.0),)),
-    _Pathway("Sepsis", False, _emergency(0.7), (_Step("ICU", 1, 4, 0.8), _Step("Medicine", 0.8, 7, 0.7))),
+_EMERGENCY_WEEK = (1.15, 1.05, 1.0, 1.0, 1.1, 0.85, 0.85)
+_EMERGENCIES = (
+    _Pathway("Fracture", (_Step(_ORTHO, 1, 8, 0.9),), rate=1.5),
+    _Pathway("Acute abdomen", (_Step(_SURGERY, 1, 3.6, 0.9), _Step("ICU", 0.06, 3, 0.8)), rate=3.2),
+    _Pathway("Heart attack", (_Step("Cardiac", 1, 4, 0.7),), rate=1.3),
+    _Pathway("Acute medicine", (_Step("Medicine", 1, 5.5, 1.0),), rate=6),
+    _Pathway("Sepsis", (_Step("ICU", 1, 4, 0.8), _Step("Medicine", 0.8, 7, 0.7)), rate=0.7),
 )
+_HIP = _Pathway("Hip replacement", (_Step(_ORTHO, 1, 3.6, 0.5),), 115)
+_KNEE = _Pathway("Knee replacement", (_Step(_ORTHO, 1, 3.0, 0.5),), 110)
+_SHOULDER = _Pathway("Shoulder repair", (_Step(_ORTHO, 1, 1.2, 0.5),), 90)
+_BOWEL = _Pathway(
+    "Bowel resection", (_Step(_SURGERY, 1, 0.2, 0.1), _Step("ICU", 0.35, 1.6, 0.6), _Step(_SURGERY, 1, 6, 0.5)), 220
+)
+_GALLBLADDER = _Pathway("Gallbladder", (_Step(_SURGERY, 1, 1.2, 0.6),), 90)
+_BYPASS = _Pathway(
+    "Bypass", (_Step("Cardiac", 1, 0.2, 0.1), _Step("ICU", 1, 1.4, 0.6), _Step("Cardiac", 1, 5.5, 0.4)), 220
+)
+_VALVE = _Pathway("Valve", (_Step("Cardiac", 1, 0.2, 0.1), _Step("ICU", 1, 2, 0.7), _Step("Cardiac", 1, 7, 0.5)), 230)
+_LISTS: dict[str, dict[int, list[_Pathway]]] = {
+    "ORT1": {0: [_HIP] * 4, 1: [_HIP] * 4},
+    "ORT2": {0: [_KNEE] * 4, 2: [_KNEE] * 4},
+    "ORT3": {1: [_HIP, _HIP, _KNEE], 2: [_HIP, _HIP, _KNEE]},
+    "ORT4": {3: [_SHOULDER] * 5},
+    "GEN1": {day: [_BOWEL] * 2 for day in (0, 1, 2)},
+    "GEN2": {day: [_GALLBLADDER] * 5 for day in (1, 2, 3)},
+    "CAR1": {day: [_BYPASS] * 2 for day in (0, 1, 2)},
+    "CAR2": {0: [_BYPASS, _VALVE], 1: [_VALVE] * 2, 2: [_BYPASS, _VALVE]},
+}
+"""Each surgeon's cases on each weekday, with Monday as 0."""
+
+
+def _cases(weekday: int) -> list[tuple[str, _Pathway]]:
+    return [(surgeon, pathway) for surgeon, lists in _LISTS.items() for pathway in lists.get(weekday, ())]
 
 
 def _leaving(rng: np.random.Generator, entered: datetime, days: float, last: bool) -> datetime:
@@ -131,21 +151,22 @@ def _leaving(rng: np.random.Generator, entered: datetime, days: float, last: boo
     return max(due, entered + timedelta(hours=3))
 
 
-def _stay_rows(rng: np.random.Generator, pathway: _Pathway, day: int, stay: int) -> list[list[str]]:
+def _stay_rows(rng: np.random.Generator, pathway: _Pathway, day: int, stay: int, surgeon: str = "") -> list[list[str]]:
     """A row for each ward spell of a stay that begins on that day. There are none if it ends before the extract."""
     end = _START + timedelta(_DAYS)
-    hour = rng.uniform(7, 10) if pathway.elective else rng.triangular(0, 16, 24)
+    hour = rng.uniform(7, 10) if surgeon else rng.triangular(0, 16, 24)
     entered = _START + timedelta(day, hours=hour)
-    method = str(rng.choice(["11", "12"] if pathway.elective else ["21", "21", "22"]))  # The NHS's codes.
+    method = str(rng.choice(["11", "12"] if surgeon else ["21", "21", "22"]))  # The NHS's codes.
     patient = stay * 7919 % 9_999_991  # Scrambled, so that no two stays have the same.
     steps = [step for step in pathway.steps if rng.random() < step.chance]
+    theatre = [surgeon, f"{rng.normal(1, 0.12) * pathway.minutes:.0f}" if surgeon else ""]
     rows = []
     for number, step in enumerate(steps, 1):
         days = rng.lognormal(np.log(step.mean_days) - step.spread**2 / 2, step.spread)
         left = _leaving(rng, entered, days, last=number == len(steps))
         if entered < end:
             times = [f"{moment:%d/%m/%Y %H:%M}" if moment < end else "" for moment in (entered, left)]
-            rows.append([f"{stay:08d}", f"H{patient:07d}", step.ward, pathway.name, method, *times])
+            rows.append([f"{stay:08d}", f"H{patient:07d}", step.ward, pathway.name, method, *times, *theatre])
         entered = left
     return rows if entered >= _START else []
 
@@ -154,9 +175,12 @@ def _spells(rng: np.random.Generator) -> list[list[str]]:
     rows = []
     stay_numbers = count(400_001)
     for day in range(-_WARM_UP, _DAYS):
-        for pathway in _PATHWAYS:
-            season = 1 if pathway.elective else 1 + _WINTER_RISE * np.cos(2 * np.pi * day / 364)
-            for _ in range(rng.poisson(pathway.rates[day % 7] * season)):
+        for surgeon, pathway in _cases(day % 7):
+            if rng.random() < _FILLED:
+                rows += _stay_rows(rng, pathway, day, next(stay_numbers), surgeon)
+        level = _EMERGENCY_WEEK[day % 7] * (1 + _WINTER_RISE * np.cos(2 * np.pi * day / 364))
+        for pathway in _EMERGENCIES:
+            for _ in range(rng.poisson(pathway.rate * level)):
                 rows += _stay_rows(rng, pathway, day, next(stay_numbers))
     return rows
 
@@ -182,11 +206,11 @@ def _bookings(rng: np.random.Generator) -> list[list[str]]:
         day = LAST_DAY + timedelta(ahead)
         late_share = np.interp(ahead, list(_LATE_SHARE), list(_LATE_SHARE.values()))
         on_books = (1 - late_share) / (1 - _CANCELLED_SHARE)
-        for pathway in (pathway for pathway in _PATHWAYS if pathway.elective):
-            usual = pathway.rates[day.weekday()] * on_books
-            rows += [[pathway.steps[0].ward, pathway.name, f"{day:%d/%m/%Y}"]] * int(usual + rng.random())
-    misspelt_ward = ["Orthopedics", "Hip replacement", rows[40][2]]
-    date_passed = [_SURGERY, "Gallbladder", f"{LAST_DAY - timedelta(2):%d/%m/%Y}"]
+        for surgeon, pathway in _cases(day.weekday()):
+            if rng.random() < _FILLED * on_books:
+                rows.append([pathway.steps[0].ward, pathway.name, surgeon, f"{day:%d/%m/%Y}"])
+    misspelt_ward = ["Orthopedics", _HIP.name, "ORT1", rows[40][-1]]
+    date_passed = [_SURGERY, _GALLBLADDER.name, "GEN2", f"{LAST_DAY - timedelta(2):%d/%m/%Y}"]
     rows += [misspelt_ward, date_passed]
     return [[f"{500_000 + number:08d}", *row] for number, row in enumerate(rows)]
 
@@ -204,6 +228,6 @@ def write_demo(folder: Path, seed: int = 2011) -> tuple[Path, Path]:
     folder.mkdir(parents=True, exist_ok=True)
     extract, settings = folder / "ward_spells.csv", folder / "bedquota.toml"
     _write_csv(extract, _HEADER, rows)
-    _write_csv(folder / "bookings.csv", ["Spell No", "Ward", "Procedure Group", "TCI Date"], _bookings(rng))
+    _write_csv(folder / "bookings.csv", ["Spell No", "Ward", "Procedure Group", "Surgeon", "TCI Date"], _bookings(rng))
     settings.write_text(_SETTINGS, encoding="utf-8")
     return extract, settings

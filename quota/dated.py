@@ -77,6 +77,7 @@ class Hospital:
     cycle_days: int
     band_beds: float = 1.0
     _blocks: dict[int, list[Block]] = field(default_factory=dict, repr=False, compare=False)
+    _dated_usages: dict[int, sparse.csc_array] = field(default_factory=dict, repr=False, compare=False)
 
     def blocks(self, first_weekday: int) -> list[Block]:
         if first_weekday not in self._blocks:
@@ -99,6 +100,35 @@ class Hospital:
             for key in limit.use.keys() & position.keys():
                 usage[row, position[key]] = limit.use[key]
         return sparse.csc_array(usage)
+
+    @cached_property
+    def longest_lead(self) -> int:
+        """The most days by which an admission comes before the operation that a limit counts."""
+        return max((lead for limit in self.limits for _, lead, _ in limit.uses()), default=0)
+
+    def usage_on_dates(self, first_day: int) -> sparse.csc_array:
+        """What one admission uses of each limit on each date that it applies to, from `first_day` of a cycle.
+
+        Rows are by (limit, date), for `longest_lead` days past the last slot. Columns are by (type, day of admission),
+        from as many days before the first slot.
+        """
+        first_day %= self.cycle_days
+        if first_day not in self._dated_usages:
+            position = {key: at for at, key in enumerate(self.keys)}
+            dates = SLOT_DAYS + self.longest_lead
+            days = dates + self.longest_lead
+            entries = [
+                (amount, row * dates + date, position[key] * days + self.longest_lead + date - lead)
+                for row, limit in enumerate(self.limits)
+                for key, lead, amount in limit.uses()
+                if key in position
+                for date in range((limit.day - first_day) % self.cycle_days, dates, self.cycle_days)
+            ]
+            amounts, rows, columns = np.array(entries).reshape(-1, 3).T
+            self._dated_usages[first_day] = sparse.csc_array(
+                (amounts, (rows.astype(int), columns.astype(int))), (len(self.limits) * dates, len(self.keys) * days)
+            )
+        return self._dated_usages[first_day]
 
 
 @dataclass(frozen=True)
@@ -220,20 +250,39 @@ class DatedProblem:
         return least
 
     @cached_property
+    def usage(self) -> sparse.csc_array:
+        """What one admission uses, by ((limit, date), (type, day)). Dates run on until the last slot's operation."""
+        lead = self.hospital.longest_lead
+        is_slot = np.pad(np.ones((len(self.due), SLOT_DAYS), bool), ((0, 0), (lead, lead)))
+        return self.hospital.usage_on_dates(self.first_day)[:, np.flatnonzero(is_slot)]
+
+    def used(self, schedule: Floats) -> Floats:
+        """Each limit's use by (limit, date). Those admitted before and after the schedule are as many as are due."""
+        lead, cycle_days = self.hospital.longest_lead, self.hospital.cycle_days
+        before, after = self.due[:, cycle_days - lead : cycle_days], self.due[:, SLOT_DAYS : SLOT_DAYS + lead]
+        used = self.hospital.usage_on_dates(self.first_day) @ np.hstack([before, schedule, after]).ravel()
+        return used.reshape(-1, SLOT_DAYS + lead)
+
+    @cached_property
     def bounds(self) -> Floats:
-        """By (limit, day). Bookings that break a limit stand, and the calendar's quota breaks none that is assumed."""
-        limits, usage = self.hospital.limits, self.hospital.usage
+        """The limits by (limit, date), and infinite on the dates to which one does not apply.
+
+        Bookings that break a limit stand. The calendar's quota breaks none that is assumed, unless it overfills a list.
+        """
+        limits = self.hospital.limits
         bounds = np.array([np.inf if limit.kind == "type_min" else limit.bound for limit in limits]).reshape(-1, 1)
-        gives_way = np.array([limit.assumed or limit.kind == "schedule" for limit in limits], bool).reshape(-1, 1)
-        bounds = np.where(gives_way, np.maximum(bounds, usage @ self.calendar), bounds)
-        return np.where(self._applies, np.maximum(bounds, usage @ self.least), np.inf)
+        gives_way = np.array([(x.assumed and x.kind != "list") or x.kind == "schedule" for x in limits], bool)
+        bounds = np.where(gives_way[:, None], np.maximum(bounds, self.used(self.calendar)), bounds)
+        day = np.array([limit.day for limit in limits], int)
+        applies = day[:, None] == self._cycle_day[: SLOT_DAYS + self.hospital.longest_lead]
+        return np.where(applies, np.maximum(bounds, self.used(self.least)), np.inf)
 
     @cached_property
     def most(self) -> Floats:
         most = np.where(self.may_add & ~self.is_closed[:, :SLOT_DAYS], self.start + self.wanted[:, None], self.start)
-        entries = self.hospital.usage.tocoo()
-        np.minimum.at(most, entries.col, np.floor(self.bounds[entries.row] / entries.data[:, None] + 1e-9))
-        return np.maximum(most, self.least)
+        entries, most = self.usage.tocoo(), most.ravel()
+        np.minimum.at(most, entries.col, np.floor(self.bounds.ravel()[entries.row] / entries.data + 1e-9))
+        return np.maximum(most.reshape(self.least.shape), self.least)
 
     @cached_property
     def most_in_all(self) -> Floats:

@@ -24,23 +24,27 @@ class WholeSchedule:
         self.problem = problem
         self.schedule = schedule.copy()
         self.load = problem.load(schedule)
-        self.used = problem.hospital.usage @ schedule
+        self.used = problem.used(schedule)
 
-    def _limits_on(self, kind: int) -> tuple[Ints, Floats]:
-        usage = self.problem.hospital.usage
-        own = slice(usage.indptr[kind], usage.indptr[kind + 1])
-        return usage.indices[own], usage.data[own]
+    def _uses(self, kind: int, first: int, days: int) -> tuple[Ints, Ints, Floats]:
+        """What a type's admissions on some days use: the day, the place in `used` when flat, and the amount."""
+        usage = self.problem.usage
+        starts = usage.indptr[kind * SLOT_DAYS + first :][: days + 1]
+        own = slice(starts[0], starts[-1])
+        return np.repeat(first + np.arange(days), np.diff(starts)), usage.indices[own], usage.data[own]
 
     def change(self, kind: int, day: int, step: int) -> None:
-        block, (rows, use) = self.problem.blocks[kind], self._limits_on(kind)
+        block, (_, places, use) = self.problem.blocks[kind], self._uses(kind, day, 1)
         self.schedule[kind, day] += step
         self.load[block.rows] += step * block.beds[day]
-        self.used[rows, day] += step * use
+        self.used.flat[places] += step * use
 
     def has_room(self, kind: int) -> Bools:
-        """For one more, under the limits."""
-        rows, use = self._limits_on(kind)
-        return (self.used[rows] + use[:, None] <= self.problem.bounds[rows] + TOLERANCE).all(axis=0)
+        """For each day, whether the limits have room for one more of the type."""
+        days, places, use = self._uses(kind, 0, SLOT_DAYS)
+        has_room = np.ones(SLOT_DAYS, bool)
+        has_room[days[self.used.flat[places] + use > self.problem.bounds.flat[places] + TOLERANCE]] = False
+        return has_room
 
     def load_cost(self, kind: int, step: int) -> Floats:
         problem, block = self.problem, self.problem.blocks[kind]
@@ -92,9 +96,10 @@ class WholeSchedule:
     def mend(self) -> None:
         """Take away the cheapest places until every limit holds, as it does with the `least`."""
         while len(broken := self.broken):
-            row, day = broken[0]
-            users = self.problem.hospital.usage[[row]].nonzero()[1].tolist()
-            self.change(min(users, key=lambda kind: self.cost(kind, -1)[day]), day, -1)
+            place = np.ravel_multi_index(broken[0], self.used.shape)
+            users = [divmod(cell, SLOT_DAYS) for cell in self.problem.usage[[place]].nonzero()[1].tolist()]
+            kind, day = min(users, key=lambda cell: self.cost(cell[0], -1)[cell[1]])
+            self.change(kind, day, -1)
 
 
 def _effect(problem: DatedProblem) -> sparse.csc_array:
@@ -126,8 +131,8 @@ def fractional(problem: DatedProblem) -> Floats:
         places <= problem.most.ravel()[free],
         totals <= problem.most_in_all,
     ]
-    room = (problem.bounds - problem.hospital.usage @ fixed).ravel()
-    usage = sparse.kron(problem.hospital.usage, sparse.eye_array(SLOT_DAYS), format="csc")[:, free].tocsr()
+    room = (problem.bounds - problem.used(fixed)).ravel()
+    usage = problem.usage[:, free].tocsr()
     if len(shared := np.flatnonzero(np.isfinite(room) & (np.diff(usage.indptr) > 1))):  # `most` holds the others.
         rules.append(usage[shared] @ places <= room[shared])
     units = np.repeat(problem.units, SLOT_DAYS)[free]

@@ -78,21 +78,22 @@ def find_clash(problem: Problem) -> Clash:
 
 
 def loosen_assumptions(problem: Problem) -> Problem:
-    """Raise assumed ward maxima, one patient at a time, until they no longer make the plan impossible.
+    """Raise assumed busy days, one patient at a time, until they no longer make the plan impossible.
 
     Raises `ImpossiblePlanError` where the other limits do so by themselves.
     """
     if whole_schedule(problem) is not None:
         return problem
-    firm = replace(problem, limits=tuple(x for x in problem.limits if not _may_give(x)))
+    firm = replace(problem, limits=tuple(x for x in problem.limits if not may_give(x)))
     if whole_schedule(firm) is None:
         raise ImpossiblePlanError(find_clash(firm))
     while whole_schedule(problem) is None:
-        wards = {limit.subject for limit in find_clash(problem).limits if _may_give(limit)}
-        limits = [replace(x, bound=x.bound + 1) if _may_give(x) and x.subject in wards else x for x in problem.limits]
+        subjects = {limit.subject for limit in find_clash(problem).limits if may_give(limit)}
+        limits = [replace(x, bound=x.bound + 1) if may_give(x) and x.subject in subjects else x for x in problem.limits]
         problem = replace(problem, limits=tuple(limits))
     return problem
 
 
-def _may_give(limit: Limit) -> bool:
-    return limit.assumed and limit.kind == "ward_max"
+def may_give(limit: Limit) -> bool:
+    """Whether it is a ward's or a type's busy day, which is raised if the volumes need that."""
+    return limit.assumed and limit.kind in ("ward_max", "type_max")

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.arrays import Bools, Floats
+from data_contracts.names import released_names
 from quota.feasibility import find_clash, whole_schedule
 from quota.practice import usual_days, whole_volumes
 from quota.problem import Limit, Problem
+from quota.surgeons import surgeons_of
 
 
 def at_volumes(problem: Problem, pattern: Floats) -> Floats:
@@ -21,20 +23,11 @@ def todays_pattern(problem: Problem, otherwise: Floats) -> Floats:
     return np.where(known[:, None], at_volumes(problem, problem.current), otherwise)
 
 
-def types_by_surgeon(problem: Problem) -> dict[str, list[int]]:
-    """The positions of each surgeon's types."""
-    rows: dict[str, list[int]] = {}
-    for at, planned in enumerate(problem.types):
-        if planned.habit and planned.habit.surgeon is not None:
-            rows.setdefault(planned.habit.surgeon, []).append(at)
-    return rows
-
-
 def days_done(problem: Problem, pattern: Floats) -> Bools:
-    """By (type, day). A surgeon's types may use any day on which that surgeon has a list."""
+    """Each type's usual days of admission. A surgeon's types have those that lead to any of the surgeon's lists."""
     done = np.array([usual_days(row) for row in pattern])
-    for rows in types_by_surgeon(problem).values():
-        done[rows] |= usual_days(pattern[rows].sum(axis=0))
+    for surgeon in surgeons_of(problem):
+        done[surgeon.rows] = surgeon.admitting_for(surgeon.list_days(pattern))
     return done
 
 
@@ -56,12 +49,18 @@ def habit_limits(problem: Problem, pattern: Floats) -> Iterator[Limit]:
                     yield Limit("habit", planned.key[1], day, {planned.key: 1.0}, 0, assumed=True)
 
 
-def surgeon_limits(problem: Problem, pattern: Floats) -> Iterator[Limit]:
-    """Each surgeon's types keep off the days on which that surgeon neither operates nor is said to be available."""
+def list_day_limits(problem: Problem, pattern: Floats) -> Iterator[Limit]:
+    """Limits that keep each surgeon's types to the lists that the `pattern` has."""
     for planned, done in zip(problem.types, days_done(problem, pattern), strict=True):
-        if planned.habit and planned.habit.surgeon is not None and not planned.habit.available_days:
+        if planned.habit and planned.habit.surgeon is not None:
             for day in np.flatnonzero(~done).tolist():
                 yield Limit("habit", planned.key[1], day, {planned.key: 1.0}, 0, assumed=True)
+
+
+def without_surgeons_free_days(problem: Problem, limits: Iterable[Limit]) -> Iterator[Limit]:
+    """Those of these `limits`, each of one type, that are not on a surgeon whose days the settings give."""
+    free = {planned.key for planned in problem.types if planned.habit and planned.habit.available_days}
+    return (limit for limit in limits if free.isdisjoint(limit.use))
 
 
 def with_habits(problem: Problem, pattern: Floats) -> Problem:
@@ -91,3 +90,6 @@ def without_clashing_habits(problem: Problem) -> Problem:
 
 def with_limits(problem: Problem, more: Iterable[Limit]) -> Problem:
     return replace(problem, limits=(*problem.limits, *more))
+
+
+__getattr__ = released_names(__name__, "types_by_surgeon", "surgeon_limits")

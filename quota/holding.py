@@ -20,16 +20,27 @@ def _may_wobble(limit: Limit) -> bool:
 
 
 def with_room_for(problem: Problem, schedule: Floats) -> Problem:
-    """Raises assumed limits to fit a published schedule, since they vary with the window.
+    """Raises the assumed limits that a published schedule passes within their slack, since they vary with the window.
 
     A day on which a closed night allows nobody stays so.
     """
     used = problem.usage @ schedule.ravel()
     limits = [
-        replace(limit, bound=float(use)) if _may_wobble(limit) and use > limit.bound else limit
+        replace(limit, bound=float(use)) if _may_wobble(limit) and 0 < use - limit.bound <= limit.slack else limit
         for limit, use in zip(problem.limits, used, strict=True)
     ]
     return replace(problem, limits=tuple(limits))
+
+
+def overfilled(problem: Problem, schedule: Floats) -> Limit | None:
+    """The list, or the type's busy day, that a published schedule passes by the most patients, slack apart."""
+    excess = problem.usage @ schedule.ravel() - problem.bounds
+    passed = [
+        (over / limit.step, row)
+        for row, (limit, over) in enumerate(zip(problem.limits, excess, strict=True))
+        if over > limit.slack + TOLERANCE
+    ]
+    return problem.limits[max(passed)[1]] if passed else None
 
 
 def standing(best: Solution, published: Floats) -> Solution | None:

@@ -1,7 +1,7 @@
 """Mixed-integer linear programmes, solved by HiGHS on one thread and bounded by nodes, never by time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -21,6 +21,29 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Switches:
+    """Choices of yes or no, y, beside the admissions x, under the rules on_cells · x + on_switches · y ≤ upper."""
+
+    on_cells: sparse.csr_array
+    on_switches: sparse.csr_array
+    upper: Floats
+
+    @property
+    def count(self) -> int:
+        return int(self.on_switches.shape[1])
+
+    def added_to(self, rules: Sequence[Rows]) -> list[Rows]:
+        """`rules` whose first variables are the admissions, with the switches as further variables, and their rules."""
+
+        def widened(matrix: sparse.csr_array, width: int) -> sparse.csr_array:
+            return sparse.hstack([matrix, sparse.csr_array((matrix.shape[0], width - matrix.shape[1]))])
+
+        width = rules[0].matrix.shape[1]
+        own = Rows(sparse.hstack([widened(self.on_cells, width), self.on_switches]), upper=self.upper)
+        return [*(replace(rule, matrix=widened(rule.matrix, width + self.count)) for rule in rules), own]
+
+
+@dataclass(frozen=True)
 class Outcome:
     point: Floats | None
     value: float
@@ -37,8 +60,9 @@ def minimise(
     whole: int,
     nodes: int,
     gap: float = 0.0,
+    last_whole: int = 0,
 ) -> Outcome:
-    """Minimise cost · x, where the first `whole` variables are whole numbers."""
+    """Minimise cost · x, where the first `whole` variables and the `last_whole` are whole numbers."""
     matrix = sparse.csc_array(sparse.vstack([part.matrix for part in rows]))
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape
@@ -48,7 +72,11 @@ def minimise(
     model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
     model.a_matrix_.value_ = matrix.data
     kinds = highspy.HighsVarType
-    model.integrality_ = [kinds.kInteger] * whole + [kinds.kContinuous] * (cost.size - whole)
+    model.integrality_ = (
+        [kinds.kInteger] * whole
+        + [kinds.kContinuous] * (cost.size - whole - last_whole)
+        + [kinds.kInteger] * last_whole
+    )
     solver = highspy.Highs()
     options: dict[str, Any] = {
         "output_flag": False,

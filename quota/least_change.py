@@ -10,14 +10,25 @@ from functools import cached_property
 import numpy as np
 
 from analysis.arrays import Floats
+from quota.feasibility import may_give, whole_schedule
 from quota.fractional import Programme, SolverError
-from quota.habits import at_volumes, todays_pattern, types_by_surgeon, with_habits, without_clashing_habits
+from quota.habits import (
+    at_volumes,
+    case_mix_limits,
+    list_day_limits,
+    todays_pattern,
+    with_habits,
+    with_limits,
+    without_clashing_habits,
+    without_surgeons_free_days,
+)
 from quota.holding import with_room_for
-from quota.lists import patterns_by_lists
+from quota.lists import lists_moved, on_better_days, patterns_by_lists
 from quota.nearest import nearest_harmless, nearest_reaching, patients_moved
 from quota.peaks import Peaks, capped
 from quota.problem import TOLERANCE, Problem
 from quota.search import improve
+from quota.surgeons import Surgeon, surgeons_of
 from quota.whole import Solution, is_ward_sized, proved, search_rounds
 
 _NOISE_ERRORS = 1.25
@@ -87,6 +98,7 @@ class Choices:
 class LeastChange:
     choices: Choices
     today: Floats
+    """Today's pattern at the planned volumes, with any extra lists that those need."""
     schedule: Floats
     best_cost: float
     enough: float
@@ -98,17 +110,30 @@ class LeastChange:
         """The choices for a new quota that starts from an earlier one.
 
         Estimates wobble from night to night. So assumed limits make room for the cells of `room`, and the caps for the
-        earlier quota's peaks, by up to `margin_beds`.
+        earlier quota's peaks, by up to `margin_beds`. Lists stay where that quota has put them, while they serve.
         """
-        pattern = self.today.copy()
         mine = self.choices
-        for rows in types_by_surgeon(problem).values():  # Lists stay where that quota has put them.
-            placed = [row for row in rows if quota[row].any()]
-            pattern[placed] = at_volumes(problem, quota)[placed]
+        pattern, room = self.today.copy(), room.copy()
+        for surgeon in surgeons_of(problem):
+            if _lists_still_serve(problem, surgeon, quota, mine.anchor):
+                placed = [row for row in surgeon.rows if quota[row].any()]
+                pattern[surgeon.rows] *= surgeon.admitting_for(surgeon.list_days(quota))
+                pattern[placed] = at_volumes(problem, quota)[placed]
+            else:
+                pattern[surgeon.rows] = mine.anchor[surgeon.rows]
+                room[surgeon.rows] *= surgeon.admitting_for(surgeon.list_days(mine.anchor))
         allowed = without_clashing_habits(with_room_for(with_habits(problem, pattern), room))
         unavoidable = np.maximum(mine.wanted_caps, mine.peaks.under(mine.start))
         caps = mine.peaks.under(quota).clip(unavoidable, unavoidable + margin_beds)
         return Choices(allowed, quota, mine.peaks, caps, mine.prove, only_rounds=True)
+
+
+def _lists_still_serve(problem: Problem, surgeon: Surgeon, quota: Floats, fresh: Floats) -> bool:
+    """Whether the surgeon's volumes fit in the lists of an earlier `quota`, and those are no more than `fresh` has."""
+    if not 0 < surgeon.list_days(quota).sum() <= surgeon.list_days(fresh).sum():
+        return False
+    own = with_limits(problem, list_day_limits(problem, quota)).of_types({problem.types[at].key for at in surgeon.rows})
+    return whole_schedule(replace(own, limits=tuple(x for x in own.limits if not may_give(x)))) is not None
 
 
 def _is_noise(problem: Problem, today: Floats, best: Floats) -> bool:
@@ -126,22 +151,43 @@ def _within_habits(problem: Problem, pattern: Floats) -> tuple[Problem, int]:
     return possible, len(strict.limits) - len(possible.limits)
 
 
+def _options(problem: Problem, patterns: list[Floats], peaks: Peaks, caps: Floats, prove: bool) -> list[Choices]:
+    """The choices that start from each pattern, and from any timetable that a proof finds to be better still."""
+    starts = [(pattern, *_within_habits(problem, pattern)) for pattern in patterns]
+    # A list that has to move goes whole if it can, which breaks fewer habits than scattering it.
+    fewest = min(broken for *_, broken in starts)
+    options = [Choices(allowed, pattern, peaks, caps, prove) for pattern, allowed, broken in starts if broken == fewest]
+    leader = min(options, key=lambda choices: problem.cost(choices.best))
+    if prove and not fewest:
+        habits = [limit for limit in leader.problem.limits if limit.kind == "habit"]
+        held = [*case_mix_limits(problem, leader.anchor), *without_surgeons_free_days(problem, habits)]
+        any_days = replace(leader.problem, limits=(*(x for x in leader.problem.limits if x.kind != "habit"), *held))
+        if (pattern := on_better_days(any_days, leader.anchor, leader.best)) is not None:
+            options.append(Choices(_within_habits(problem, pattern)[0], pattern, peaks, caps, prove))
+    return options
+
+
 def least_change(problem: Problem, fractional: Floats, gain_share: float, prove: bool = True) -> LeastChange:
     """The problem must be possible. A type with no current schedule starts from the `fractional` optimum."""
     today = todays_pattern(problem, fractional)
     peaks = Peaks.of(problem)
     # A target above today's peak is one that the settings ask for.
     caps = np.maximum(peaks.under(today), [ward.target.max() for ward in problem.wards])
-    starts = [(p, *_within_habits(problem, p)) for p in patterns_by_lists(problem, today, peaks, caps)]
-    # A list that has to move goes whole if it can, which breaks fewer habits than scattering it.
-    fewest = min(broken for *_, broken in starts)
-    options = [Choices(allowed, pattern, peaks, caps, prove) for pattern, allowed, broken in starts if broken == fewest]
+    patterns = patterns_by_lists(problem, today, peaks, caps)
+    today = patterns[0]
+    options = _options(problem, patterns, peaks, caps, prove)
     best = min((choices.best for choices in options), key=problem.cost)
     best_cost = problem.cost(best)
     if _is_noise(problem, today, best):
         nearest = replace(options[0], only_rounds=True).nearest
         return LeastChange(options[0], today, nearest, best_cost, problem.cost(nearest), is_noise=True)
     enough = best_cost + (1 - gain_share) * (problem.cost(today) - best_cost)
+
+    def changes(choices: Choices, schedule: Floats) -> tuple[float, float]:
+        """A list that moves whole is one change, as is a single patient. Of equals, the cheapest is best."""
+        made = lists_moved(problem, today, choices.anchor) + patients_moved(schedule, choices.anchor)
+        return round(made, 6), problem.cost(schedule)
+
     reached = [(each, each.reaching(enough)) for each in options if problem.cost(each.best) <= enough]
-    choices, schedule = min(reached, key=lambda pair: round(patients_moved(pair[1], today), 6))
+    choices, schedule = min(reached, key=lambda pair: changes(*pair))
     return LeastChange(choices, today, schedule, best_cost, enough, is_noise=False)

@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.arrays import Floats
-from quota.habits import types_by_surgeon
-from quota.lists import with_list_moved
 from quota.nearest import ROUNDING_BEDS, patients_moved
 from quota.peaks import Peaks
-from quota.practice import usual_days, whole_volumes
+from quota.practice import whole_volumes
 from quota.problem import TOLERANCE, Problem
+from quota.surgeons import Surgeon, surgeons_of
 
 _CLEARLY = 0.2
 """Patients. A cell this near a whole number is that number, unless its type's total needs it rounded the other way."""
@@ -31,6 +30,7 @@ _SEARCH = 2_000
 class Move:
     source: int
     goal: int
+    """With `source`, a day of admission; or for a whole list, the day of its operations."""
     patients: int
     kind: int
     """The type's position. For a list, that of its largest type."""
@@ -69,23 +69,22 @@ def in_whole_patients(problem: Problem, today: Floats, quota: Floats) -> Floats:
         whole[kind, [source, goal]] += -1, 1
 
 
-def _list_moves(problem: Problem, today: Floats, schedule: Floats, quota: Floats) -> Iterator[Move]:
+def _list_moves(surgeons: list[Surgeon], today: Floats, schedule: Floats, quota: Floats) -> Iterator[Move]:
     """A list has moved if the quota has nobody of that surgeon on its day, and some on a day that had no list."""
-    possible = []
-    for surgeon, rows in types_by_surgeon(problem).items():
-        now, then = schedule[rows].sum(axis=0), quota[rows].sum(axis=0)
-        is_new = ~usual_days(today[rows].sum(axis=0)) & (then > 0) & (now == 0)
-        for source in np.flatnonzero((now > 0) & (then == 0)).tolist():
-            if is_new.any():
-                unlike = np.abs(quota[rows] - schedule[rows, source, None]).sum(axis=0)
-                possible.append((surgeon, rows, source, int(np.argmin(np.where(is_new, unlike, np.inf)))))
-    for surgeon, rows, source, goal in possible:
-        after = with_list_moved(schedule, rows, source, goal)
-        surgeons: tuple[str, ...] = (surgeon,)
-        if other := next((each for each in possible if each[2:] == (goal, source)), None):
-            after, surgeons = with_list_moved(after, other[1], goal, source), (surgeon, other[0])
-        largest = rows[int(np.argmax(schedule[rows, source]))]
-        yield Move(source, goal, round(np.abs(after - schedule).sum() / 2), largest, after, surgeons)
+    possible = [
+        (surgeon, source, goal)
+        for surgeon in surgeons
+        for source, goal in surgeon.moved_lists(schedule, quota).items()
+        if not surgeon.list_days(today)[goal] and surgeon.with_lists_moved(schedule, {source: goal}) is not None
+    ]
+    for surgeon, source, goal in possible:
+        after = surgeon.with_lists_moved(schedule, {source: goal})
+        names: tuple[str, ...] = (surgeon.name,)
+        if after is not None and (other := next((each[0] for each in possible if each[1:] == (goal, source)), None)):
+            after, names = other.with_lists_moved(after, {goal: source}), (surgeon.name, other.name)
+        if after is not None:
+            largest = surgeon.rows[int(surgeon.lists(schedule)[:, source].argmax())]
+            yield Move(source, goal, round(patients_moved(after, schedule)), largest, after, names)
 
 
 def _patient_moves(problem: Problem, schedule: Floats, quota: Floats, busy: set[int]) -> Iterator[Move]:
@@ -114,9 +113,11 @@ class _Order(NamedTuple):
 
 def moves_to(problem: Problem, today: Floats, quota: Floats) -> list[Move]:
     """From today's pattern in whole patients, in the order that brings the gain soonest."""
-    start, peaks, surgeons = in_whole_patients(problem, today, quota), Peaks.of(problem), types_by_surgeon(problem)
+    start, peaks, surgeons = in_whole_patients(problem, today, quota), Peaks.of(problem), surgeons_of(problem)
     caps = np.max([peaks.under(today) + ROUNDING_BEDS, peaks.under(start), peaks.under(quota)], axis=0)
-    bounds = np.maximum(problem.bounds, problem.usage @ start.ravel())
+    # A limit that today's pattern breaks may stay broken on the way, but no stop leaves a list overfilled.
+    is_list = np.array([limit.kind == "list" for limit in problem.limits], bool)
+    bounds = np.maximum(problem.bounds, np.where(is_list, 0, problem.usage @ start.ravel()))
     least_cost = problem.cost(quota)
 
     # Many orders pass through the same schedules.
@@ -133,8 +134,9 @@ def moves_to(problem: Problem, today: Floats, quota: Floats) -> list[Move]:
 
     def continued(order: _Order, moves: list[Move]) -> Iterator[tuple[_Order, list[Move]]]:
         schedule = moves[-1].after if moves else start
-        options = list(_list_moves(problem, today, schedule, quota))
-        busy = {kind for move in options for surgeon in move.surgeons for kind in surgeons[surgeon]}
+        options = list(_list_moves(surgeons, today, schedule, quota))
+        moving = {name for move in options for name in move.surgeons}
+        busy = {kind for surgeon in surgeons if surgeon.name in moving for kind in surgeon.rows}
         for move in [*options, *_patient_moves(problem, schedule, quota, busy)]:
             cost, is_safe, is_quota = judge(move.after)
             can_stop = (is_safe and 0 < cost < order.settled) or is_quota

@@ -1,7 +1,8 @@
 """The planning problem of equations 8 to 14, and its matrix form."""
 
-from collections.abc import Collection, Hashable
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Collection, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 from typing import Literal
@@ -30,7 +31,11 @@ class Habit:
     """Its patients differ by day of admission, and would take their stays with them."""
     surgeon: str | None = None
     available_days: tuple[bool, ...] = ()
-    """Those of the cycle to which that surgeon's lists may move."""
+    """The days of the cycle on which that surgeon can have a list, if the settings give them."""
+    lead_days: tuple[int, ...] = ()
+    """For each weekday of admission, how many days later the operation is. Empty if it is always the same day."""
+    keeps_list_days: bool = False
+    """That surgeon's lists stay where they are, since room is kept on them for cases that have no quota."""
 
 
 @dataclass(frozen=True)
@@ -62,14 +67,24 @@ class Ward:
 class Limit:
     """On one day, Σ use × admissions is at most `bound`; for the kind `type_min`, at least `bound`."""
 
-    kind: Literal["closed", "type_min", "type_max", "ward_max", "theatre", "closed_night", "schedule", "habit"]
+    kind: Literal["closed", "type_min", "type_max", "ward_max", "theatre", "closed_night", "schedule", "habit", "list"]
     subject: str
-    """The type, ward or specialty that the limit is set on."""
+    """The type, ward, specialty or surgeon that the limit is set on."""
     day: int
     use: dict[TypeKey, float]
     bound: float
     assumed: bool = False
     """Taken from current practice, not set by the user."""
+    leads: Mapping[TypeKey, tuple[int, ...]] = field(default_factory=dict)
+    """For a limit on operations, how many days before its `day` a type's patients come in, if not on that day alone."""
+    slack: float = math.inf
+    """How far an assumed bound gives way to a published quota, since its estimate varies from run to run."""
+    in_minutes: bool = False
+    """It counts minutes in theatre, and not patients."""
+
+    def uses(self) -> Iterator[tuple[TypeKey, int, float]]:
+        """Each type that it counts, so many days before its `day`, with what one admission then uses."""
+        return ((key, lead, amount) for key, amount in self.use.items() for lead in self.leads.get(key, (0,)))
 
     @property
     def sign(self) -> int:
@@ -142,9 +157,9 @@ class Problem:
         position = {planned.key: index for index, planned in enumerate(self.types)}
         rows, columns, values = [], [], []
         for row, limit in enumerate(self.limits):
-            for key, use in limit.use.items():
+            for key, lead, use in limit.uses():
                 rows.append(row)
-                columns.append(position[key] * self.days + limit.day)
+                columns.append(position[key] * self.days + (limit.day - lead) % self.days)
                 values.append(limit.sign * use)
         shape = len(self.limits), len(self.types) * self.days
         return sparse.csr_array((values, (rows, columns)), shape=shape, dtype=float)
@@ -201,6 +216,19 @@ class Problem:
             if (use := {key: amount for key, amount in limit.use.items() if key in keys})
         ]
         return replace(self, types=types, wards=tuple(wards), limits=tuple(limits))
+
+    def with_volumes(self, volumes: Floats) -> "Problem":
+        types = (replace(planned, volume=round(own)) for planned, own in zip(self.types, volumes, strict=True))
+        return replace(self, types=tuple(types))
+
+    def of_types(self, keys: Collection[TypeKey]) -> "Problem":
+        """These types with their limits, as if there were no others. It tells what is allowed, and not what is best."""
+        limits = (
+            replace(limit, use=use)
+            for limit in self.limits
+            if (use := {key: amount for key, amount in limit.use.items() if key in keys})
+        )
+        return replace(self, types=tuple(t for t in self.types if t.key in keys), limits=tuple(limits))
 
     def parts(self) -> list["Problem"]:
         """The problems into which this one falls: they share no ward, no limit and no surgeon."""

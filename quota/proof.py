@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from analysis.arrays import Floats
-from quota.integer import Outcome, Rows, minimise
+from quota.integer import Outcome, Rows, Switches, minimise
 from quota.problem import TOLERANCE, Problem
 
 _EQUAL = 1e-7
@@ -42,10 +42,12 @@ def _squared_chords(anchor: Floats, most: int) -> Chords:
 
 
 class Relaxation:
-    """Variables are the admissions x, then r, then a lower bound t on each rᵢ² or |rᵢ|."""
+    """Variables are the admissions x, then r, then a lower bound t on each rᵢ² or |rᵢ|, then any `switches`."""
 
-    def __init__(self, problem: Problem, fractional: Floats, incumbent: Floats) -> None:
-        self.problem = problem
+    def __init__(
+        self, problem: Problem, fractional: Floats, incumbent: Floats, switches: Switches | None = None
+    ) -> None:
+        self.problem, self.switches = problem, switches
         centre = fractional.ravel()
         self.ceiling = np.floor(problem.ceiling + TOLERANCE)
         effect = problem.effect.toarray()
@@ -116,7 +118,11 @@ class Relaxation:
             cost = distance
         free = np.full(2 * terms + extra, np.inf)
         lower = np.concatenate([np.zeros(cells), -free[:terms], np.zeros(terms + extra)])
-        return minimise(cost, rules, lower, np.concatenate([self.ceiling, free]), whole=cells, nodes=nodes)
+        upper = np.concatenate([self.ceiling, free])
+        added = self.switches.count if self.switches else 0
+        rules = self.switches.added_to(rules) if self.switches else rules
+        cost, lower, upper = np.pad(cost, (0, added)), np.pad(lower, (0, added)), np.append(upper, np.ones(added))
+        return minimise(cost, rules, lower, upper, whole=cells, nodes=nodes, last_whole=added)
 
     def schedule(self, point: Floats) -> Floats:
         return np.round(point[: self.ceiling.size]).reshape(self.problem.shape) + 0.0  # Turns -0.0 into 0.0.

@@ -5,6 +5,7 @@ import numpy as np
 from analysis.arrays import Floats
 from quota.peaks import Peaks
 from quota.problem import TOLERANCE, Problem
+from quota.surgeons import surgeons_of
 
 _SAME_BEDS = 0.05
 """Rises in a peak are compared in steps of this size."""
@@ -13,8 +14,9 @@ _SAME_BEDS = 0.05
 def with_remainders(problem: Problem, whole: Floats, remainders: Floats, last: Floats | None = None) -> Floats:
     """The mean admissions by (type, day). Each remainder, from -1 to 1, goes where it does least harm and costs least.
 
-    Every limit holds even in a cycle in which they all fall due. One that finds no room is left out. `last` holds the
-    remainders of the quota in force, by cell, whose days they keep if they can.
+    Every limit holds even in a cycle in which they all fall due. One that finds no room is left out, and a full list
+    then keeps the patient whom another of its types would drop. `last` holds the remainders of the quota in force, by
+    cell, whose days they keep if they can.
     """
     mean = whole.astype(float)
     if not remainders.any():
@@ -39,4 +41,9 @@ def with_remainders(problem: Problem, whole: Floats, remainders: Floats, last: F
                 options.append(((is_new_day, harm, problem.cost(tried - placed)), tried, more_used))
         if options:
             _, mean, used = min(options, key=lambda option: option[0])
+    for surgeon in surgeons_of(problem):
+        for kind in surgeon.rows:
+            lost = (whole.sum(axis=1) + remainders - mean.sum(axis=1))[surgeon.rows].sum()
+            if 0 < -remainders[kind] < 2 * lost:
+                mean[kind] = whole[kind]
     return mean

@@ -65,6 +65,11 @@ class Settings(Section):
     def patient_type(self, name: str) -> TypeSettings:
         return self.types.get(name) or TypeSettings()
 
+    def surgeon(self, name: str | None) -> SurgeonSettings:
+        """The settings of the surgeon whom the records call `name`, whatever its case and spacing."""
+        own = (given for key, given in self.surgeons.items() if name and name_key(key) == name_key(name))
+        return next(own, SurgeonSettings())
+
     def with_bookings(self, files: Sequence[str | Path]) -> "Settings":
         """With these files, if there are any, in place of its own source of bookings."""
         if not files:
@@ -109,6 +114,10 @@ class Settings(Section):
             if kind.specialty is not None and kind.specialty not in self.theatres:
                 hint = suggestion(kind.specialty, self.theatres)
                 raise ValueError(f"types.{name}.specialty: there is no [theatres.{kind.specialty}]. {hint}")
+            if kind.specialty is not None and kind.minutes is None and not self.extract.columns.theatre_minutes:
+                raise ValueError(f"types.{name}: specialty needs minutes, or [extract.columns] theatre_minutes")
+            if kind.specialty is None and kind.minutes is not None and not self.extract.columns.surgeon:
+                raise ValueError(f"types.{name}: minutes needs a specialty, or [extract.columns] surgeon")
         if self.store.keep_days and self.store.keep_days < 7 * self.fit.window_weeks:
             raise ValueError(
                 f"store.keep_days: would delete stays of the {self.fit.window_weeks} weeks that the models learn from. "

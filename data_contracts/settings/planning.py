@@ -187,11 +187,11 @@ class TypeSettings(Section):
     min_per_day: ByDay | None = None
     """The fewest a day. A single number applies to the open days."""
     max_per_day: ByDay | None = None
-    """The most a day."""
+    """The most a day. Unset, from records that name no surgeon for it: its own 95th-percentile day."""
     specialty: Name | None = None
     """The `[theatres]` entry whose minutes it uses."""
     minutes: float | None = Field(None, gt=0)
-    """Theatre minutes a case."""
+    """Theatre minutes a case. Unset: the mean of its `theatre_minutes` in the records."""
     route: list[Step] | None = Field(None, min_length=1)
     """Typed-in wards and stays. With records, they replace what was learnt of this type."""
     arrivals: ByDay | None = None
@@ -200,10 +200,40 @@ class TypeSettings(Section):
     """With `route`: c_a². Unset: 0 for a type with `volume`, else 1."""
     stay_change_days: float = Field(0, ge=-365, le=365)
     """For a what-if: added to its mean recorded stay."""
+    waiting: int | None = Field(None, ge=0, le=1_000_000)
+    """Patients on its [waiting list](waiting-lists.md) now, booked or not. Unset: those in the bookings."""
+    referrals: float | None = Field(None, ge=0, le=100_000)
+    """Patients added to that list a cycle, less those who leave it untreated. It is the volume, unless one is set."""
+    target_waiting: int | None = Field(None, ge=0, le=1_000_000)
+    """The size to which the list is to be brought down."""
+    clear_by: date | None = None
+    """The day by which it is to be. The volume is raised until then."""
+
+    @property
+    def steady_volume(self) -> float | None:
+        """The admissions a cycle that the settings ask for, apart from any that clear its waiting list."""
+        return self.referrals if self.volume is None else self.volume
+
+    @model_validator(mode="after")
+    def _waiting_list_is_whole(self) -> Self:
+        given = [
+            key for key in ("waiting", "referrals", "target_waiting", "clear_by") if getattr(self, key) is not None
+        ]
+        if given and self.route is not None:
+            raise ValueError(f"{given[0]} applies to a type in the records, and not to one with a route")
+        if given and self.referrals is None:
+            raise ValueError(f"{given[0]} needs referrals, the patients added to the list each cycle")
+        if self.clear_by and self.target_waiting is None:
+            raise ValueError("clear_by needs target_waiting, the size to which the list is to be brought down")
+        if self.clear_by and self.volume is not None:
+            raise ValueError("give volume or clear_by, not both: clear_by works out the volume")
+        if self.target_waiting is not None and not self.clear_by and self.volume is None:
+            raise ValueError("target_waiting needs clear_by, the day by which to reach it")
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if (self.specialty is None) != (self.minutes is None):
+        if self.route is not None and (self.specialty is None) != (self.minutes is None):
             raise ValueError("specialty and minutes go together")
         if self.route is None and (self.arrivals is not None or self.ca2 is not None):
             raise ValueError("arrivals and ca2 need a route")
@@ -225,8 +255,12 @@ class TheatreSettings(Section):
 
 
 class SurgeonSettings(Section):
-    days: list[Day]
-    """The days on which this surgeon is available. A whole list may move to any of them, and none stays on another."""
+    days: list[Day] | None = None
+    """The days on which this surgeon can operate. Lists may move to them or open on them, and none stays on another."""
+    minutes: ByDay | None = None
+    """The length of a list, on any day or by weekday. Unset: that of the surgeon's fuller lists in the records."""
+    leave: list[Period] = []
+    """Periods in which the surgeon has no lists. `calendar`, `slots` and the forecast heed them."""
 
 
 class SimulationSettings(Section):

@@ -11,8 +11,13 @@ from data_contracts.settings.values import name_key
 
 _LEVELS = {"fit": 1, "plan": 1, "simulation": 1, "wards": 2, "types": 2, "theatres": 2, "surgeons": 2}
 """The tables that a what-if may change, and how many levels of names each has above its values."""
-_ALTERNATIVES = {"target": "weekend_reduction", "weekend_reduction": "target"}
-"""A ward may have only one of each pair, so a what-if that gives one drops the site's other."""
+_ALTERNATIVES = {
+    "target": "weekend_reduction",
+    "weekend_reduction": "target",
+    "volume": "clear_by",
+    "clear_by": "volume",
+}
+"""A ward or type may have only one of each pair, so a what-if that gives one drops the site's other."""
 
 
 def _merged(site: Any, changes: Any, levels: int) -> Any:

@@ -49,10 +49,13 @@ from data_contracts.tables.quotas import (
 from data_contracts.tables.records import BOARDING, CENSUS, COUNTS, NIGHTS, SPELLS, TYPE_POOLS
 from data_contracts.tables.runs import QUALITY, RUN_STATUS, SITES, WARNINGS
 from data_contracts.tables.slots import BOOKING_HISTORY, CALL_INS, LEAD_TIMES, SLOT_VOLUMES, SLOTS
+from data_contracts.tables.theatre import TIMETABLE, WAITING
 
 PUBLISHED = (
     QUOTA,
     MOVES,
+    TIMETABLE,
+    WAITING,
     CALENDAR,
     SLOTS,
     CALL_INS,

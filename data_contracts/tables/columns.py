@@ -27,7 +27,9 @@ DAY = (CYCLE_DAY, WEEKDAY)
 DATE = Column("date", "date", "The day. Beds are counted at the midnight that ends it.", joins="dates")
 ADMISSION_DATE = Column("date", "date", "The day of admission.", joins="dates")
 TYPE_ON_DATE = (ADMITTING_WARD, PATIENT_TYPE, ADMISSION_DATE)
-CLOSED_FOR = Column("closed_for", "text", "Why the date is closed.", nullable=True, values=("holiday", "closure"))
+CLOSED_FOR = Column(
+    "closed_for", "text", "Why the date is closed.", nullable=True, values=("holiday", "closure", "leave")
+)
 STATUS = Column(
     "status",
     "text",

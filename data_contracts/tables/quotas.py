@@ -27,7 +27,9 @@ QUOTA = Table(
         STATUS,
         amount("mean_quota", "Its average over the weeks. A small type has a patient more or fewer in some of them."),
         count(
-            "usual_admissions", "Today's pattern, rounded to whole patients. The `moves` start from it.", nullable=True
+            "usual_admissions",
+            "Today's pattern in whole patients, with any extra lists. The `moves` start from it.",
+            nullable=True,
         ),
         count("quota_in_force", "The quota that applies today, while a new one waits for its date.", nullable=True),
         _EFFECTIVE_DATE,
@@ -38,6 +40,10 @@ QUOTA = Table(
             "For bedquota's own use: it shows when an edit to the settings is undone.",
             nullable=True,
         ),
+        count("days_to_operation", "How many days after admission the operation usually is.", nullable=True),
+        amount("relief", "The part of `mean_quota` that is there to clear a waiting list.", nullable=True),
+        Column("relief_from", "date", "That part is on `calendar` from this day, if one is given.", nullable=True),
+        Column("relief_until", "date", "The last day on which that part is on `calendar`.", nullable=True),
     ),
 )
 
@@ -67,7 +73,13 @@ MOVES = Table(
     (
         ADMITTING_WARD,
         Column("patient_type", "text", "The type that moves. For a whole list, its largest."),
-        Column("from_day", "whole", "The day of the cycle that they leave.", least=1, most=28),
+        Column(
+            "from_day",
+            "whole",
+            "The day of the cycle that they leave. For a list, that of its operations.",
+            least=1,
+            most=28,
+        ),
         Column("to_day", "whole", "The day that they go to.", least=1, most=28),
         count("patients", "How many move. For a swap, those of both lists."),
         Column(
@@ -210,13 +222,13 @@ LIMITS = Table(
             "limit",
             "text",
             "The kind.",
-            values=("closed", "type_min", "type_max", "ward_max", "theatre", "closed_night", "schedule"),
+            values=("closed", "type_min", "type_max", "ward_max", "theatre", "closed_night", "schedule", "list"),
         ),
-        Column("subject", "text", "The type, ward or specialty that it is set on."),
+        Column("subject", "text", "The type, ward, specialty or surgeon that it is set on."),
         *DAY,
     ),
     (
-        amount("bound", "The limit, in patients or theatre minutes."),
+        amount("bound", "The limit, in patients or theatre minutes. On a list's mix, a longer case counts as several."),
         Column("source", "text", "Where it comes from.", values=("settings", "default")),
         amount("relaxed_by", "How far it was eased, which is room for one more patient."),
         amount(

@@ -39,7 +39,7 @@ SLOT_VOLUMES = Table(
     (ADMITTING_WARD, PATIENT_TYPE),
     (
         count("due", "The calendar's quota if no date were closed."),
-        count("lost_to_closures", "The part of that on holidays and closures."),
+        count("lost_to_closures", "The part of that on holidays, closures and leave."),
         Column("owed", "whole", "What past dates fell short of their quota by; negative where they ran ahead."),
         count("places", "Patients booked, places held and open slots."),
         count("not_placed", "What is due or owed and has no room in these weeks."),

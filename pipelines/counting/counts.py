@@ -18,6 +18,7 @@ from pipelines.counting.fullness import find_fullness, without_turned_away
 from pipelines.counting.labels import boarding_table, find_boarders, find_pools, label_cautions, relabel
 from pipelines.counting.occupancy import hourly_census, set_clocks, ward_counts
 from pipelines.counting.surgeons import count_by_surgeon, find_lists
+from pipelines.counting.theatre import find_operations
 from pipelines.counting.urgency import doubtful_electives
 from pipelines.counting.ward_life import ward_lives
 from pipelines.counting.window import find_past, find_window, past_start, window_findings
@@ -132,6 +133,7 @@ def count_spells(
 
         groups = _choose_cohort(db, window, changes)
         by_script = {name: _frame(db, name) for name in ("nights", "durations", "stints", "present", "times")}
+        operations = find_operations(db, window, groups, labels, settings)
         (stays,) = one_row(db, "SELECT count(*) FROM stays")
         disclosed = list(small_counts(db, admissions, settings))
         doubts = list(doubtful_electives(db, window, settings))
@@ -155,6 +157,7 @@ def count_spells(
         past=past,
         wards=ward_counts(window, past, clocks, nightly, hourly, fullness, settings),
         labels=labels,
+        operations=operations,
         findings=findings,
         tables={"census": unjudged, "boarding": boarding, "type_pools": labels.pools},
         **by_script,  # type: ignore[arg-type]

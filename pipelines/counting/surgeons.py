@@ -2,9 +2,7 @@
 
 import polars as pl
 
-from data_contracts.errors import InputError, suggestion
 from data_contracts.settings import Settings
-from data_contracts.settings.values import name_key
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import script
 from pipelines.values import LIST_COLUMNS, Previous, surgeons_type
@@ -14,22 +12,10 @@ _FEWEST_STAYS = 10
 """However short the records. A column of patients' names, given by mistake, then publishes none."""
 
 
-def _check_surgeons(db: Connection, settings: Settings) -> None:
-    listing = "SELECT DISTINCT surgeon FROM details WHERE surgeon IS NOT NULL"
-    recorded = [name for (name,) in db.execute(listing).fetchall()]
-    for name in settings.surgeons:
-        if name_key(name) not in set(map(name_key, recorded)):
-            raise InputError(
-                f"surgeons.{name}: the records have no such name. Correct or remove it.",
-                private=suggestion(name, recorded),
-            )
-
-
 def count_by_surgeon(db: Connection, settings: Settings) -> pl.DataFrame | None:
-    """`Labels.by_surgeon`. Raises `InputError` if the settings name a surgeon whom the records lack."""
+    """`Labels.by_surgeon`, or None if the settings name no column of surgeons."""
     if not settings.extract.columns.surgeon:
         return None
-    _check_surgeons(db, settings)
     return db.sql(script(__package__, "by_surgeon")).pl()
 
 

@@ -64,3 +64,18 @@ def usual_admissions(window: Window, models: list[GroupModel], settings: Setting
         rates = model.arrivals.by_day(len(dates)) * model.rota.on(day_numbers)
         usual.append(rates * rhythm.level * rhythm.season * share)
     return usual
+
+
+def without_leave(counts: Counts, models: list[GroupModel], usual: list[Floats], settings: Settings) -> list[Floats]:
+    """The `usual` admissions, less the coming ones for a list whose surgeon is on leave. Past leave is in the rates."""
+    surgeons = {(ward, label): surgeon for ward, _, surgeon, label in counts.labels.lists.rows()}
+    window, result = counts.window, []
+    for model, admissions in zip(models, usual, strict=True):
+        operations = counts.operations.get(model.group)
+        if operations and (leave := settings.surgeon(surgeons.get(model.group[:2])).leave):
+            admissions = admissions.copy()
+            for at, day in enumerate(window.dates(AHEAD_DAYS)[window.days :], window.days):
+                if any(period.holds(day + timedelta(operations.lead_days[day.weekday()])) for period in leave):
+                    admissions[at] = 0
+        result.append(admissions)
+    return result

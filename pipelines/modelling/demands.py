@@ -46,7 +46,11 @@ def learnt_demands(
         more = float(offered.sum() / admitted.sum() - 1) if admitted.any() else 0.0
         recorded = recorded_history(model, replayed, more, doubt[model.group.ward, model.group.urgency])
         demand = replace(
-            model.demand(cycle_days), admissions=offered, recorded=recorded, has_case_mix=model.has_case_mix
+            model.demand(cycle_days),
+            admissions=offered,
+            recorded=recorded,
+            has_case_mix=model.has_case_mix,
+            operations=counts.operations.get(model.group),
         )
         demands.append(replace(demand, **lists.get(model.group, {})))
     return demands

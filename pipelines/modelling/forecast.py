@@ -29,7 +29,7 @@ from data_contracts.settings import Settings
 from fitting.displaced import with_displaced
 from fitting.groups import GroupModel, days_to_fill, share_unseen
 from pipelines.modelling.bookings import Booked
-from pipelines.modelling.calendar import usual_admissions
+from pipelines.modelling.calendar import usual_admissions, without_leave
 from pipelines.modelling.groups import by_group
 from pipelines.values import Counts, Window
 
@@ -72,12 +72,14 @@ class Forecaster:
 
     @cached_property
     def _unpaused(self) -> list[Floats]:
-        return usual_admissions(self.counts.window, self.models, self.settings, pauses=False)
+        usual = usual_admissions(self.counts.window, self.models, self.settings, pauses=False)
+        return without_leave(self.counts, self.models, usual, self.settings)
 
     @cached_property
     def usual(self) -> list[Floats]:
         """Each group's admissions by the calendar, from the window's first day."""
         paused = usual_admissions(self.counts.window, self.models, self.settings)
+        paused = without_leave(self.counts, self.models, paused, self.settings)
         return with_displaced(self.models, paused, self._unpaused)
 
     @cached_property

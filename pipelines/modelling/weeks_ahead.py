@@ -8,7 +8,7 @@ from analysis.arrays import Floats
 from analysis.projection import emptying
 from data_contracts.settings import Settings
 from fitting.groups import GroupModel
-from pipelines.modelling.calendar import AHEAD_DAYS, usual_admissions
+from pipelines.modelling.calendar import AHEAD_DAYS, usual_admissions, without_leave
 from pipelines.modelling.forecast import calendar_loads, missing_inpatients
 from pipelines.values import PLAN_WEEKS, Counts
 
@@ -22,7 +22,7 @@ def weeks_ahead(counts: Counts, models: list[GroupModel], settings: Settings) ->
     If more are in a bed tonight than the calendar gives, that excess fades as they go home.
     """
     window = counts.window
-    usual = usual_admissions(window, models, settings)
+    usual = without_leave(counts, models, usual_admissions(window, models, settings), settings)
     # Longer stays fill beds as more admissions would.
     as_admissions = [own * m.rhythm.stay_level * m.rhythm.stay_season for m, own in zip(models, usual, strict=True)]
     loads = calendar_loads(window, models, as_admissions)

@@ -32,7 +32,13 @@ class OfficeDay:
 
     @property
     def closed_for(self) -> str | None:
-        return next((row["closed_for"] for row in self.slots if row["closed_for"]), None)
+        """Why the day has no places at all, if it is closed. One surgeon's leave does not close the others' lists."""
+        reasons = (row["closed_for"] for row in self.slots if row["closed_for"])
+        return None if self.total("quota") else next(reasons, None)
+
+    @property
+    def closed_types(self) -> list[str]:
+        return [row["patient_type"] for row in self.slots if row["closed_for"]]
 
 
 @dataclass(frozen=True)
@@ -71,12 +77,15 @@ class OfficeWard:
         for day in sorted({row["date"] for row in self.calls}, reverse=True):
             rows = [row for row in self.calls if row["date"] == day]
             called = ", ".join(f"{row['call_in']} {row['patient_type']}" for row in rows if row["call_in"]) or "nobody"
+            dated = next((own for own in self.days if own.date == day), OfficeDay(day, [], {}))
             if rows[0]["decided_on"] == self.days[0].date - timedelta(1):
                 said.append(f"For {short_date(day)}, call in {called}. {rows[0]['reason']}")
-            elif any(own.closed_for for own in self.days if own.date == day):
+            elif dated.closed_for:
                 said.append(f"{short_date(day)} is closed: stand down anyone who was called.")
             else:
                 said.append(f"Decided earlier for {short_date(day)}: {called}.")
+                if dated.closed_types:
+                    said.append(f"Stand down anyone who was called for {', '.join(dated.closed_types)}.")
         return " ".join(said)
 
 

@@ -18,6 +18,7 @@ from pipelines.outputs.charts import stay_charts, ward_charts
 from pipelines.outputs.office import NO_BOOKINGS, days_at_risk, office_wards
 from pipelines.outputs.tables import warnings_in
 from pipelines.outputs.templates import templates
+from pipelines.outputs.theatres import surgeons_lists, waiting_views
 from pipelines.outputs.wards import MIDNIGHT_COUNT, Row, WardView, day_label, likely_range, rows_by_ward, ward_views
 
 _WORTH_SAYING = 0.5
@@ -98,6 +99,8 @@ def write_report(tables: Tables, as_of: date | None, note: str, grid: Mapping[st
         sections=_sections(tables, wards, as_of),
         office=office,
         office_numbers={ward.name: number for number, ward in enumerate(office, 1)},
+        surgeons=surgeons_lists(tables),
+        waiting=waiting_views(tables),
         at_risk=days_at_risk(tables),
         weekdays=WEEKDAYS,
         cycle_days=max((len(ward.days) for ward in wards), default=7),

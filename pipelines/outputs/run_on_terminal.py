@@ -4,9 +4,11 @@ from math import inf
 from typing import Any
 
 from data_contracts.errors import first_few
+from data_contracts.settings.values import WEEKDAYS
 from pipelines.outputs.office import office_wards
 from pipelines.outputs.terminal import say, show_table, show_warnings
-from pipelines.outputs.wards import MIDNIGHT_COUNT, WardView, beds_needed, ward_views
+from pipelines.outputs.theatres import surgeons_lists, waiting_views
+from pipelines.outputs.wards import MIDNIGHT_COUNT, Row, WardView, beds_needed, ward_views
 from pipelines.values import Publication
 
 _MOST_IN_FULL = 6
@@ -108,6 +110,22 @@ def _show_office(run: Publication) -> None:
             say(f"\nStandby, {ward.name}. {ward.call}")
 
 
+def _show_theatres(run: Publication) -> None:
+    """The quota's cases for each surgeon and weekday, if they fit a screen, and each waiting list's course."""
+    surgeons = surgeons_lists(run.tables)
+    if 0 < len(surgeons) <= _MOST_LINES and all(len(lists) == 7 for lists in surgeons.values()):
+        say()
+        rows = [[name, *(_list_cell(each.then) for each in lists)] for name, lists in surgeons.items()]
+        show_table(["Cases, and how full", *WEEKDAYS], rows)
+    for waiting in waiting_views(run.tables):
+        say(f"\nWaiting for {waiting.name}. {waiting.summary}")
+
+
+def _list_cell(row: Row) -> str:
+    cases = f"{round(row['patients'], 1):g}" if round(row["patients"], 1) else ""
+    return cases if row["full_share"] is None else f"{cases} {row['full_share']:4.0%}"
+
+
 def _show_summary(wards: list[WardView]) -> None:
     """The wards that gain most from their quota."""
 
@@ -150,6 +168,7 @@ def show_run(run: Publication) -> None:
             _show_ward(ward)
     if hidden := set(run.tables["load"]["ward"]) - {ward.name for ward in wards}:
         say(f"\nThe tables also have {len(hidden)} nearly empty {'ward' if len(hidden) == 1 else 'wards'}.")
+    _show_theatres(run)
     _show_office(run)
     show_warnings(run.warnings)
     if run.advice.is_what_if:

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from data_contracts.errors import first_few
 from data_contracts.findings import NO_GAIN
 
 Row = dict[str, Any]
@@ -177,6 +178,16 @@ class WardView:
         means = {name: sum(row["mean_quota"] for row in rows) for name, rows in self.types.items()}
         listed = [f"{name} {mean:.1f}" for name, mean in means.items() if abs(mean - round(mean)) >= _NOTABLE_FRACTION]
         return f"The calendar varies by a patient, so as to average: {', '.join(listed)}." if listed else ""
+
+    @property
+    def days_before(self) -> str:
+        """Who comes in before the day of the operation, in a sentence. Empty where nobody does."""
+        early = [
+            name for name, rows in self.types.items() if any(r["quota"] and r.get("days_to_operation") for r in rows)
+        ]
+        if not early:
+            return ""
+        return f"These are days of admission. Some patients are operated on a later day: {first_few(early, 4)}."
 
     def overview(self) -> tuple[Any, ...]:
         """Its figures under the headings `OVERVIEW`; None where one does not apply."""

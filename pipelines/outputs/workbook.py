@@ -13,10 +13,12 @@ import xlsxwriter
 from data_contracts.errors import first_few
 from data_contracts.findings import Caution, merged
 from data_contracts.frames import Tables
+from data_contracts.settings.values import WEEKDAYS
 from data_contracts.warning_kinds import urgent_warnings
 from pipelines.outputs.office import days_at_risk, office_wards
 from pipelines.outputs.office_sheet import write_office
 from pipelines.outputs.tables import warnings_in
+from pipelines.outputs.theatres import surgeons_lists, waiting_views
 from pipelines.outputs.wards import OVERVIEW, WardView, ward_views
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -27,6 +29,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "head": {"bold": True, "bg_color": "#1F4E79", "font_color": "white", "align": "right", "text_wrap": True},
     "whole": {"num_format": "0"},
     "total": {"num_format": "0", "bold": True, "top": 1},
+    "cases": {"num_format": "0.0", "bold": True, "top": 1},
     "tenths": {"num_format": "0.0", "font_color": "#555555"},
     "wrapped": {"text_wrap": True, "valign": "top"},
     "doubt": {"text_wrap": True, "valign": "top", "font_color": "#9A5B00"},
@@ -138,8 +141,31 @@ def _write_grid(sheet: Any, ward: WardView, warnings: list[Caution], styles: dic
                     sheet.write_number(row, _LAST_COLUMN, sum(week), styles[kind])
         row += 2
     advice = ["Keep today's pattern."] if ward.keeps_pattern else ward.steps
-    row = _write_lines(sheet, row, [*advice, ward.gain, ward.fractions], styles["wrapped"])
+    row = _write_lines(sheet, row, [*advice, ward.gain, ward.fractions, ward.days_before], styles["wrapped"])
     _write_lines(sheet, row + 1, _warning_lines(_concerning(ward.name, warnings)), styles["doubt"])
+
+
+def _write_theatres(sheet: Any, tables: Tables, styles: dict[str, Any]) -> None:
+    """Three rows for each surgeon and week: the cases with the quota, how full they make each list, and those now."""
+    surgeons, row = surgeons_lists(tables), _HEAD_ROW
+    cycle_days = max(map(len, surgeons.values()), default=0)
+    for start in range(0, cycle_days, 7):
+        sheet.write_string(row, 0, f"Week {start // 7 + 1}" if cycle_days > 7 else "Surgeon", styles["label"])
+        sheet.write_row(row, 1, WEEKDAYS, styles["head"])
+        for name, lists in surgeons.items():
+            week = lists[start : start + 7]
+            for label, values, kind in (
+                (name, [each.then["patients"] or None for each in week], "cases"),
+                ("  How full", [each.then["full_share"] for each in week], "chance"),
+                ("  Cases now", [each.now["patients"] or None for each in week], "tenths"),
+            ):
+                row += 1
+                sheet.write_string(row, 0, label, styles[kind])
+                sheet.write_row(row, 1, values, styles[kind])
+        row += 2
+    extra = [caution.message for caution in warnings_in(tables["warnings"]) if caution.warning == "extra_lists"]
+    waiting = [f"Waiting for {each.name}. {each.summary}" for each in waiting_views(tables)]
+    _write_lines(sheet, row, [*extra, *waiting], styles["wrapped"])
 
 
 def _write_overview_head(sheet: Any, styles: dict[str, Any]) -> None:
@@ -167,6 +193,9 @@ def write_workbook(tables: Tables, note: str, path: Path) -> None:
         if office:
             sheet = _new_sheet(book, "Open slots", "Open slots in the next six weeks", note, styles)
             write_office(sheet, office, days_at_risk(tables), styles)
+        if surgeons_lists(tables) or waiting_views(tables):
+            sheet = _new_sheet(book, _sheet_name("Lists", taken), "Cases by day of operation", note, styles)
+            _write_theatres(sheet, tables, styles)
         _write_overview_head(overview, styles)
         for row, ward in enumerate(wards, _HEAD_ROW + 1):
             if ward.types:

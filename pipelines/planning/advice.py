@@ -11,14 +11,18 @@ from pipelines.planning.beds.forecast_outcomes import forecast_outcomes
 from pipelines.planning.beds.grid import grid_data
 from pipelines.planning.in_force.calendar import adherence_table, dated_tables, proposals
 from pipelines.planning.in_force.gone_wards import wards_gone
-from pipelines.planning.in_force.last_quota import quota_in_force, with_settings_keys
+from pipelines.planning.in_force.last_quota import QuotaInForce, quota_in_force, with_settings_keys
 from pipelines.planning.in_force.timeline import Timeline
 from pipelines.planning.in_force.ward_status import change_tables
 from pipelines.planning.slots.slot_tables import slot_tables
+from pipelines.planning.waiting.course import waiting_table
+from pipelines.planning.waiting.lists import waiting_lists, wished_volumes
+from pipelines.planning.waiting.relief import with_relief
 from pipelines.planning.weekly.plan import make_plan
 from pipelines.planning.weekly.quota_cautions import quota_cautions
 from pipelines.planning.weekly.quota_tables import plan_tables
 from pipelines.planning.weekly.some_wards import only_these_planned, wards_concerned
+from pipelines.planning.weekly.timetable import timetable
 from pipelines.planning.weekly.volumes import (
     check_schedules,
     rare_types,
@@ -29,10 +33,9 @@ from pipelines.planning.weekly.volumes import (
 from pipelines.values import Advice, Counts, Models, Previous
 
 
-def _dated_tables(tables: Tables, counts: Counts | None, previous: Previous, settings: Settings) -> Tables:
+def _dated_tables(tables: Tables, counts: Counts | None, timeline: Timeline, settings: Settings) -> Tables:
     if counts is None:
         return {table.name: empty(table) for table in (CALENDAR, ADHERENCE, APPROVALS)}
-    timeline = Timeline(previous.history, previous.approvals)
     adherence = adherence_table(timeline, counts.admissions, settings, counts.window)
     return dated_tables(tables, timeline, counts.window.as_of, settings) | adherence
 
@@ -53,22 +56,28 @@ def advise(
     everyone = [*learnt, *(with_schedule(demand, settings) for demand in models.typed_in)]
     check_schedules(everyone, settings, previous.names)
     demands = only_these_planned(everyone, wards)
-    plan = make_plan(demands, settings, models.histories, in_force)
-    tables = plan_tables(plan, settings) | bed_tables(plan, settings, models.histories, simulate, as_of)
+    timeline, standing = Timeline(previous.history, previous.approvals), in_force or QuotaInForce()
+    lists = waiting_lists(demands, models.waiting, counts, previous, settings) if counts else []
+    wished = wished_volumes(lists, timeline, standing)
+    plan = make_plan(demands, settings, models.histories, in_force, wished)
+    tables = plan_tables(plan, settings) | timetable(plan, settings)
+    tables |= bed_tables(plan, settings, models.histories, simulate, as_of)
     gone = wards_gone(previous, counts, settings) if counts else {}
     quota = with_settings_keys(tables["quota"], previous, settings)
     cycle_days = settings.plan.cycle_days
     changes, left_unplanned = change_tables(
         quota, models.tables["fits"], plan.attempt, previous, as_of, gone, cycle_days
     )
-    tables |= changes
-    tables |= _dated_tables(tables, counts, previous, settings) | {WHAT_IF.name: empty(WHAT_IF)}
+    tables |= changes | {"quota": with_relief(lists, plan, changes["quota"], timeline, standing)}
+    waiting, late = waiting_table(lists, tables["quota"], timeline, wished)
+    tables |= waiting | _dated_tables(tables, counts, timeline, settings) | {WHAT_IF.name: empty(WHAT_IF)}
     slots, about_slots = slot_tables(plan, tables, models, counts, previous, settings)
     tables |= slots | forecast_outcomes(previous.forecasts, counts)
     findings = (
         *rare_types(everyone),
-        *volumes_unlike_records(learnt, settings),
+        *volumes_unlike_records(plan.demands, settings),
         *plan.cautions,
+        *late,
         *quota_cautions(plan, tables["load"], settings),
         *(proposals(tables["quota"]) if as_of and not wards else ()),
         *bed_cautions(tables["capacity"], models.histories),

@@ -14,6 +14,7 @@ from pipelines.proposal.points import (
     ward_points,
 )
 from pipelines.proposal.profiles import Profile, Table
+from pipelines.proposal.theatre import minutes_points, operated_points, surgeon_points
 
 _WARDS_A_STAY = 1.02
 """A column with more values a stay than this changes within stays. Fewer may be slips."""
@@ -58,7 +59,14 @@ def choose_columns(table: Table, taken: list[Profile], fields: set[str] | None =
         chosen |= _dates(table, chosen, used())
     choose("urgency", urgency_points)
     choose("ward", lambda profile: ward_points(profile, follows_patient))
-    choose("patient_type", type_points)
+    electives = (chosen["urgency"].profile.electives if "urgency" in chosen else 0) or table.profiles[0].rows
+    choose("patient_type", lambda profile: type_points(profile, electives))
+    choose("theatre_minutes", minutes_points)
+    choose("operated", operated_points)
+    choose(
+        "surgeon",
+        lambda profile: surgeon_points(profile, not chosen.keys().isdisjoint({"theatre_minutes", "operated"})),
+    )
     if "event" not in chosen:
         choose("discharge_ward", lambda profile: usual_points(profile, "discharge_ward"))
     choose("cancelled", lambda profile: cancelled_points(profile, "event" in chosen))

@@ -49,7 +49,8 @@ _DATES_A_STAY = 1.3
 """A column with more values a stay than this dates a log's events, and not the stay."""
 
 
-def _why_not(profile: Profile) -> str | None:
+def why_not_actual(profile: Profile) -> str | None:
+    """Why, by its name, the column does not tell what happened in a stay. None if it may."""
     if re.search(_NOT_ACTUAL, profile.key) or profile.words & _NOT_ACTUAL_WORDS:
         return "planned, not actual"
     return "of something else" if re.search(_OTHER_EVENT, profile.key) else None
@@ -74,7 +75,7 @@ def _is_candidate(profile: Profile) -> bool:
     is_named = max(_name_points(profile, field) for field in _CLUES) > USUAL - 1
     has_four_digits = r".*\d.*\d.*\d.*\d.*"
     may_be_dates = is_named and profile.matching(has_four_digits) > 0.5 and not profile.holds_times
-    return (profile.holds_dates or may_be_dates) and not _why_not(profile)
+    return (profile.holds_dates or may_be_dates) and not why_not_actual(profile)
 
 
 def _meet(end: datetime, start: datetime) -> bool:
@@ -128,7 +129,7 @@ def _runners_up(table: Table, field: str, chosen: list[Profile]) -> tuple[str, .
     dated = [profile for profile in table.profiles if profile.holds_dates and profile not in chosen]
     rivals = [profile for profile in dated if _name_points(profile, field) >= 0]
     rivals.sort(key=lambda profile: -_name_points(profile, field))
-    return tuple(f'"{rival.name}" ({_why_not(rival) or "fits less well"})' for rival in rivals)
+    return tuple(f'"{rival.name}" ({why_not_actual(rival) or "fits less well"})' for rival in rivals)
 
 
 def _alone(table: Table, candidates: list[Profile], field: str) -> Choice | None:
@@ -141,7 +142,7 @@ def _alone(table: Table, candidates: list[Profile], field: str) -> Choice | None
 
 def _has_planned_end(table: Table) -> bool:
     dated = [profile for profile in table.profiles if profile.holds_dates]
-    return any(_why_not(profile) and _name_points(profile, "discharged") > 0 for profile in dated)
+    return any(why_not_actual(profile) and _name_points(profile, "discharged") > 0 for profile in dated)
 
 
 def choose_span(table: Table, taken: list[Profile], stay: Profile | None) -> Span:

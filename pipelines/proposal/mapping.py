@@ -18,7 +18,7 @@ from pipelines.proposal.text import Draft, quoted
 from pipelines.runtime.duck import Connection
 from pipelines.sources.grid import Grid
 
-_DESCRIPTIVE = {"stay_id", "patient_id", "urgency", "ward", "patient_type"}
+_DESCRIPTIVE = {"stay_id", "patient_id", "urgency", "ward", "patient_type", "surgeon", "theatre_minutes", "operated"}
 """The fields that are looked for by contents where a known layout has no column for them."""
 _OF_A_TRANSFER = {
     "admitted": "entered",
@@ -26,6 +26,9 @@ _OF_A_TRANSFER = {
     "admitted_time": "entered_time",
     "discharged_time": "left_time",
 }
+_NAMES_PUBLISHED = (
+    "Surgeons' names will be published, in the tables and the report. Remove this line if they may not be."
+)
 _UNSET = ExtractSettings()
 _MOST_URGENCIES = 8
 """Codes. Sites that have more use a national list, which is recognised."""
@@ -184,7 +187,8 @@ def propose_mapping(db: Connection, grids: Sequence[Grid], draft: Draft) -> None
     if facility := choose_facility(main, chosen):
         chosen["facility"] = facility
     for field in filter(chosen.__contains__, Columns.model_fields):
-        draft.add("extract.columns", chosen[field].evidence, f"{field} = {quoted(chosen[field].profile.name)}")
+        evidence = chosen[field].evidence + (f"\n{_NAMES_PUBLISHED}" if field == "surgeon" else "")
+        draft.add("extract.columns", evidence, f"{field} = {quoted(chosen[field].profile.name)}")
     taken = [choice.profile for choice in chosen.values()]
     end = chosen["discharged"].profile if "discharged" in chosen else None
     if end and end in main.profiles and (mark := still_in_mark(main, end, taken)):

@@ -8,6 +8,8 @@ from pipelines.proposal.profiles import NEARLY_ALL, Profile
 
 _MOST_TYPES = 60
 """A hospital has about this many specialties. More values are raw codes, which must be pooled to plan by."""
+_PROCEDURE_POINTS = USUAL - 0.015
+"""After the usual names of a type or a group, which somebody chose to plan by, and before those of a specialty."""
 _MOST_WARDS = 500
 """More than any hospital has. More values are beds or rooms."""
 _FEW_WARDS = 30
@@ -30,6 +32,10 @@ _A_WARD = r"ward|afdeling|abteilung|dept|department|clinica|servicio|setor|^stat
 _A_PLACE = {"unit", "location", "loc", "unidad", "unite", "uf", "um"}
 _ANOTHER_WARD = r"disch|alta|entlass|last|prev|prior|from|source|refer|intend|plan|type"
 _A_SPECIALTY = r"speciali|specialt|especial|treatmentfunction|^spec|spec$|proced|operat|surg"
+_A_PROCEDURE = (
+    r"(main|primary|principal|planned|intended)?(procedure|operation|surgery|proc|opcs4?|verrichting|eingriff)"
+    r"(name|group|code|type|desc|description|category|performed)?0?1?"
+)
 _A_CLINICIAN = r"consultant|surgeon|doctor|physician|clinician|provider|arzt|medico$"
 
 
@@ -74,7 +80,7 @@ def urgency_points(profile: Profile) -> float:
     return named + 2 * USUAL * known + (1 if profile.distinct > 1 else 0)
 
 
-def _may_be_published(profile: Profile) -> bool:
+def may_be_published(profile: Profile) -> bool:
     """Wards and types are named in every table, so they must be labels, and say nothing of who a patient is."""
     return (
         profile.holds_codes
@@ -100,7 +106,7 @@ def _ward_name_points(profile: Profile) -> float:
 def ward_points(profile: Profile, follows_patient: Callable[[Profile], bool]) -> float:
     most = min(_MOST_WARDS, max(_FEW_WARDS, profile.rows / 10))
     points = _ward_name_points(profile)
-    if not points or not _may_be_published(profile) or profile.distinct > most:
+    if not points or not may_be_published(profile) or profile.distinct > most:
         return 0
     if follows_patient(profile):
         points += USUAL
@@ -115,7 +121,7 @@ def ward_points(profile: Profile, follows_patient: Callable[[Profile], bool]) ->
 
 
 def is_category(profile: Profile) -> bool:
-    return 2 <= profile.distinct <= _MOST_TYPES and _may_be_published(profile) and profile.is_nearly_full
+    return 2 <= profile.distinct <= _MOST_TYPES and may_be_published(profile) and profile.is_nearly_full
 
 
 def _type_name_points(profile: Profile) -> float:
@@ -131,12 +137,17 @@ def _type_name_points(profile: Profile) -> float:
     return CLUE / 2 if "type" in profile.key else 0
 
 
-def type_points(profile: Profile) -> float:
-    if not _may_be_published(profile) or re.search(_A_CLINICIAN, profile.key) or profile.words & {"age", "blood"}:
+def type_points(profile: Profile, electives: float) -> float:
+    """A procedure need only be given for as many rows as there are `electives`, since few emergencies have one."""
+    if not may_be_published(profile) or re.search(_A_CLINICIAN, profile.key) or profile.words & {"age", "blood"}:
         return 0
     if usual := usual_points(profile, "patient_type"):
         return usual if profile.distinct > 1 else usual / 3
-    if not 2 <= profile.distinct <= max(_MOST_TYPES, profile.rows / 10) or profile.filled < NEARLY_ALL * profile.rows:
+    if not 2 <= profile.distinct <= max(_MOST_TYPES, profile.rows / 10):
+        return 0
+    if re.fullmatch(_A_PROCEDURE, profile.key) and profile.filled >= NEARLY_ALL * electives:
+        return _PROCEDURE_POINTS
+    if profile.filled < NEARLY_ALL * profile.rows:
         return 0
     points = _type_name_points(profile)
     return points - 1 if profile.distinct > _MOST_TYPES else points

@@ -82,6 +82,11 @@ class Profile:
         return self.share(value for value in self.common if usual_urgency(name_key(value)))
 
     @property
+    def electives(self) -> int:
+        """The rows that have a known code for an elective admission."""
+        return sum(rows for value, rows in self.common.items() if usual_urgency(name_key(value)) == "elective")
+
+    @property
     def holds_events(self) -> bool:
         events = {value: event for value in self.common if (event := usual_event(value))}
         return self.share(events) > _MOSTLY and {"admission", "discharge"} <= {event.role for event in events.values()}

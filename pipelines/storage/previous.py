@@ -57,6 +57,7 @@ def _with_latest(previous: Previous, out: Path) -> Previous:
         type_pools=read_if_published(declared.TYPE_POOLS, previous.type_pools),
         approvals=read_if_published(declared.APPROVALS, previous.approvals).select(previous.approvals.columns),
         slots=read_if_published(declared.SLOTS, previous.slots),
+        waiting=read_if_published(declared.WAITING, previous.waiting),
         call_ins=read_if_published(declared.CALL_INS, previous.call_ins).select(previous.call_ins.columns),
     )
 

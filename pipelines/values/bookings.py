@@ -1,7 +1,7 @@
 """Bookings, as counts, and the days ahead as the models expect them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import polars as pl
@@ -20,6 +20,8 @@ class Bookings(StageResult):
     booked: pl.DataFrame | None = None
     """How many are `booked` by `ward`, `patient_type`, `surgeon` and `date`. None for a run without bookings."""
     inputs: tuple[Fingerprint, ...] = ()
+    waiting: Mapping[str, int] = field(default_factory=dict)
+    """For each recorded type that has patients with no date, all who wait, with a date or without."""
 
     @property
     def summary(self) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from analysis.arrays import Bools, Floats
+from analysis.operations import Operations
 from data_contracts.names import Group
 from fitting.fullness import Fullness
 from pipelines.values.stage import StageResult
@@ -96,6 +97,8 @@ class Counts(StageResult):
     past: Past
     wards: Mapping[str, WardCounts]
     labels: Labels
+    operations: Mapping[Group, Operations]
+    """Each elective group's days and minutes in theatre."""
 
     def window_census(self) -> dict[str, Floats]:
         """Each ward's demand census on the days of the window."""

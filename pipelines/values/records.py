@@ -62,6 +62,7 @@ class Codes:
     """Each urgency code's meaning (elective, emergency, ignore or unknown) and its rows up to the as-of date."""
     wards: frozenset[str] = field(default=frozenset(), repr=False)
     patient_types: frozenset[str] = field(default=frozenset(), repr=False)
+    surgeons: frozenset[str] = field(default=frozenset(), repr=False)
 
     @property
     def unknown(self) -> dict[str, int]:

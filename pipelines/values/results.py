@@ -22,6 +22,7 @@ from data_contracts.tables import (
     FORECAST_HISTORY,
     QUOTA_HISTORY,
     SLOTS,
+    WAITING,
 )
 from pipelines.values.bookings import Bookings, DaysAhead
 from pipelines.values.counts import ClockSource, Counts, WardCounts
@@ -69,6 +70,8 @@ class Models(StageResult):
     histories: Mapping[str, WardHistory] = field(default_factory=dict)
     as_of: date | None = None
     ahead: DaysAhead | None = None
+    waiting: Mapping[str, int] = field(default_factory=dict)
+    """The waiting lists that the bookings give, by recorded type."""
 
     @property
     def summary(self) -> str:
@@ -92,6 +95,7 @@ class Previous:
     bookings: pl.DataFrame = field(default_factory=lambda: empty(BOOKING_HISTORY))
     forecasts: pl.DataFrame = field(default_factory=lambda: empty(FORECAST_HISTORY, stamped=True))
     capacities: pl.DataFrame = field(default_factory=lambda: empty(CAPACITY_HISTORY, stamped=True))
+    waiting: pl.DataFrame = field(default_factory=lambda: empty(WAITING))
 
     def without(self, hidden: Collection[str]) -> "Previous":
         """As if these wards and types had never been published, so that no table carries them on."""
@@ -108,6 +112,7 @@ class Previous:
             "bookings",
             "forecasts",
             "capacities",
+            "waiting",
         )
         return replace(self, **{name: getattr(self, name).filter(~is_hidden) for name in named})
 

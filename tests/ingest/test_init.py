@@ -1,6 +1,7 @@
 import tomllib
 from datetime import timedelta
 
+import polars as pl
 import pytest
 
 from data_contracts.errors import InputError
@@ -9,6 +10,7 @@ from pipelines.demo import write_demo
 from pipelines.proposal.draft import propose_settings
 from tests.ingest.exports import Stay, make_stays, table
 from tests.support import BRISTOL, NEURO, SHARED, as_settings, needs_shared, save
+from tests.theatres.department import department
 
 
 def init(folder, capsys, *extracts):
@@ -195,3 +197,26 @@ def test_an_urgency_under_an_odd_name_is_found_or_offered(tmp_path, codes, is_as
     )
     assert ('here: urgency = "Source"' if is_asked else '\nurgency = "Source"') in text and bool(questions) == is_asked
     assert not is_asked or all(f'"{code}"' in text for code in codes)
+
+
+def test_it_proposes_the_theatres_columns_and_the_procedure_before_the_specialty(tmp_path, capsys):
+    rows = department(weeks=12, lead=1)
+    is_elective = pl.col("urgency") == "elective"
+    export = rows.select(
+        "stay_id",
+        "urgency",
+        "admitted",
+        "discharged",
+        pl.when(is_elective).then(pl.lit("Orthopaedics")).otherwise(pl.lit("Medicine")).alias("Specialty"),
+        pl.col("operated").alias("Planned Op Date"),
+        pl.col("operated").alias("Op Date"),
+        pl.when(is_elective).then(pl.lit("08:30")).alias("Theatre Start Time"),
+        pl.col("theatre_minutes").alias("Op Duration"),
+        pl.col("surgeon").alias("Assistant Surgeon"),
+        pl.col("surgeon").alias("Lead Surgeon"),
+        pl.when(is_elective).then("patient_type").alias("Procedure"),
+    )
+    status, shown = init(tmp_path, capsys, save(tmp_path, export))
+    columns = as_settings(shown.out).extract.columns
+    assert status == 0 and "Surgeons' names will be published" in shown.out and columns.patient_type == "Procedure"
+    assert (columns.surgeon, columns.theatre_minutes, columns.operated) == ("Lead Surgeon", "Op Duration", "Op Date")

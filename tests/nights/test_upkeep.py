@@ -111,11 +111,15 @@ def test_each_of_several_sites_has_its_own_store(tmp_path, capsys):
     assert site.command("store", "list") == 0 and capsys.readouterr().out.count("kept") == 3
 
 
+def released_site(folder, store_format):
+    with tarfile.open(Path(make_site.__file__).with_name(f"format_{store_format}.tar.gz")) as archive:
+        archive.extractall(folder, filter="data")
+    return Site(folder)
+
+
 @pytest.fixture
 def released(tmp_path):
-    with tarfile.open(Path(make_site.__file__).with_name("format_1.tar.gz")) as archive:
-        archive.extractall(tmp_path, filter="data")
-    return Site(tmp_path)
+    return released_site(tmp_path, 1)
 
 
 def as_stays(rows):
@@ -127,8 +131,9 @@ def test_format_1_is_read_as_it_is_and_migrates_whole_with_a_backup(released):
     assert released.stays() == as_stays(known_on(make_site.RECORDS, 101)) and released.command("store", "list") == 0
     assert released.store.read_bytes() == content
     assert released.load(released.file("101.csv", delta(make_site.RECORDS, 101))) == {}
-    assert released.rows("meta")["format"].item() == 2 and released.rows("sources").height == 2
-    assert released.rows().sort("source", "line").equals(rows.with_columns(surgeon=pl.lit(None, pl.String)))
+    assert released.rows("meta")["format"].item() == 3 and released.rows("sources").height == 2
+    migrated = released.rows().sort("source", "line")
+    assert migrated[rows.columns].equals(rows) and migrated.drop(rows.columns).count().row(0) == (0, 0, 0)
     backup = backup_of(released.store)
     assert backup.read_bytes() == content and backup.stat().st_mode & 0o077 == 0
 
@@ -164,3 +169,17 @@ def test_a_migration_survives_a_kill(released, after):
     assert released.stays() == as_stays(known_on(make_site.RECORDS, 102))
     left = sorted(path.name for path in released.store.parent.glob("stays*"))
     assert left == ["stays.duckdb", "stays.duckdb.format-1", "stays.duckdb.key"]
+
+
+@pytest.mark.parametrize("after", ["_fill_with_new_columns", "replace_attached"])
+def test_format_2_migrates_value_for_value_and_survives_a_kill(tmp_path, after):
+    site = released_site(tmp_path, 2)
+    before = {name: site.rows(name) for name in ("versions", "sightings", "sources")}
+    assert is_killed(KILLED_MIGRATION, site.folder, after)
+    site.load()
+    assert site.rows("meta")["format"].item() == 3 and site.rows("versions")["theatre_minutes"].is_null().all()
+    for name, rows in before.items():
+        assert site.rows(name)[rows.columns].sort(pl.nth(0, 1)).equals(rows.sort(pl.nth(0, 1)))
+    site.load(site.file("102.csv", delta(make_site.RECORDS, 102)))
+    assert site.stays() == as_stays(known_on(make_site.RECORDS, 102))
+    assert sorted(path.name for path in site.store.parent.glob("stays*")) == ["stays.duckdb", "stays.duckdb.key"]

@@ -215,6 +215,8 @@ def count_bookings(given: Sequence[Extract], records: Records, spells: Spells, s
         _map_names(db, spells, settings)
         db.execute(script(__package__, "bookings"))
         booked, findings = _accounted_for(db, settings)
+        waiting = dict(db.execute(script(__package__, "waiting")).fetchall())
     findings += stand_ins
     findings += () if spells.coverage.asked_for else stale_files(files, spells.as_of, settings)
-    return Bookings(spells.as_of, booked, tuple(delivery.mark for delivery in deliveries), findings=tuple(findings))
+    inputs = tuple(delivery.mark for delivery in deliveries)
+    return Bookings(spells.as_of, booked, inputs, waiting, findings=tuple(findings))

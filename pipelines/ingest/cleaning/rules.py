@@ -1,6 +1,7 @@
 """Records to spells as they were known at the end of one day, with every row accounted for."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 
 from data_contracts.rules import RULES
@@ -31,7 +32,7 @@ def clean(db: Connection, settings: Settings, as_of: date, urgencies_elsewhere: 
     codes = map_codes(db, settings, urgencies_elsewhere)
     for name in _SCRIPTS:
         db.execute(script(__package__, name))
-    make_details(db)
+    codes = replace(codes, surgeons=make_details(db))
     aside = dict(db.execute("SELECT reason, count(*) FROM set_aside GROUP BY reason").fetchall())
     notes = dict(db.execute("SELECT rule, sum(n)::BIGINT FROM notes WHERE n > 0 GROUP BY rule").fetchall())
     (read,) = one_row(db, "SELECT count(*) FROM records")

@@ -1,4 +1,4 @@
-"""Checks the wards and types that the settings name against the records."""
+"""Checks the wards, types and surgeons that the settings name against the records."""
 
 from collections.abc import Collection
 
@@ -17,7 +17,7 @@ def _known(spells: Spells, settings: Settings) -> dict[str, frozenset[str]]:
 
 
 def check_names(spells: Spells, settings: Settings, planned_before: Collection[str] = ()) -> None:
-    """Raise `InputError` for a ward or type that only the settings have, and that was never `planned_before`.
+    """Raise `InputError` for a name that only the settings have, and that was never `planned_before`.
 
     A misspelt name would otherwise lose its settings in silence.
     """
@@ -26,6 +26,12 @@ def check_names(spells: Spells, settings: Settings, planned_before: Collection[s
             raise InputError(
                 f"{table}.{unknown[0]}: the records have no such name. Correct or remove it.",
                 private=suggestion(unknown[0], known),
+            )
+    for name in settings.surgeons:
+        if name_key(name) not in set(map(name_key, spells.codes.surgeons)):
+            raise InputError(
+                f"surgeons.{name}: the records have no such name. Correct or remove it.",
+                private=suggestion(name, spells.codes.surgeons),
             )
     recorded = set(map(name_key, {*spells.codes.patient_types, *planned_before}))
     for ward, given in settings.wards.items():
@@ -47,11 +53,8 @@ def only_known_names(spells: Spells, settings: Settings) -> Settings:
         if given.own_types:
             own_types = [name for name in given.own_types if name_key(name) in recorded]
             kept["wards"][ward] = given.model_copy(update={"own_types": own_types})
-    if settings.surgeons:
-        with spells.schema.connect() as db:
-            found = db.execute("SELECT DISTINCT surgeon FROM details WHERE surgeon IS NOT NULL").fetchall()
-        named = {name_key(name) for (name,) in found}
-        kept["surgeons"] = {name: given for name, given in settings.surgeons.items() if name_key(name) in named}
+    named = set(map(name_key, spells.codes.surgeons))
+    kept["surgeons"] = {name: given for name, given in settings.surgeons.items() if name_key(name) in named}
     return settings.model_copy(update=kept)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from data_contracts.record_columns import Holds, holding
+from data_contracts.record_columns import DETAILS, Holds, holding
 from data_contracts.settings.extract import ExtractSettings
 from pipelines.ingest.reading.events import Event
 from pipelines.runtime.sql import literal
@@ -85,6 +85,15 @@ def _moves(layout: Layout) -> str:
     return f"nullif(list_filter([{moves}], {filled}), [])" if moves else "NULL"
 
 
+def _moment(name: str) -> str:
+    """A detail that is unreadable does not spoil its row. It is put before any stay, for cleaning to count."""
+    return (
+        f"CASE WHEN {name}_unreadable THEN TIMESTAMP '0001-01-01' ELSE {name}_at END"
+        if name in DETAILS
+        else f"{name}_at"
+    )
+
+
 def _ids(fields: Mapping[str, int]) -> dict[str, str]:
     ids = {}
     if (at := fields.get("patient_id")) is not None:
@@ -101,7 +110,8 @@ def record_columns(layout: Layout, settings: ExtractSettings, events: Mapping[st
     fields = layout.fields
     columns = {"line": "line", "problem": _problem(layout, settings, events), "moves": _moves(layout), **_ids(fields)}
     columns |= {name: f"tidy_code(c{fields[name]})" for name in holding(Holds.CODE) if name in fields}
-    columns |= {name: f"{name}_at" for name in holding(Holds.MOMENT) if name in fields}
+    columns |= {name: f"as_minutes(tidy_code(c{fields[name]}))" for name in holding(Holds.MINUTES) if name in fields}
+    columns |= {name: _moment(name) for name in holding(Holds.MOMENT) if name in fields}
     columns["role"] = _first_that_holds([(_is_marked(layout.transfer_rows), "transfer")], literal(layout.role))
     if layout.still_in and "discharged" in fields:
         columns["discharged"] = f"CASE WHEN NOT ({_is_marked(layout.still_in)}) THEN discharged_at END"

@@ -67,6 +67,20 @@
       ],
       x: { tickformat: "%e %b" },
     }),
+    waiting: (v) => ({
+      traces: [
+        line("Waiting", v.date, v.list_size, BLUE),
+        line("Target", v.date, v.date.map(() => v.target), AMBER, { dash: "dot", width: 1.2 }),
+      ],
+      x: { tickformat: "%e %b %Y" },
+      y: { rangemode: "tozero", hoverformat: ".0f" },
+    }),
+    wait: (v) => ({
+      traces: [line("Weeks", v.date, v.wait_weeks, BLUE)],
+      x: { tickformat: "%e %b %Y" },
+      y: { rangemode: "tozero" },
+      legend: false,
+    }),
     stay: (v) => ({
       traces: [line("On record", v.nights, v.kaplan_meier, GREY, { shape: "hvh" }), line("Model", v.nights, v.model, BLUE, { width: 1.6 })],
       x: { title: { text: "Nights" }, dtick: v.nights.length < 8 ? 1 : undefined },

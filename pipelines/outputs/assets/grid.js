@@ -1,5 +1,5 @@
 // Lets a planner edit the quota. Load is linear in admissions, so each ward's is the quota's plus each changed cell's
-// effect; `planning/weekly/grid.py` describes the data. Names are only ever written as text.
+// effect; `planning/beds/grid.py` describes the data. Names are only ever written as text.
 (() => {
   const data = JSON.parse(document.getElementById("grid-data").textContent);
   if (!data) return;
@@ -79,13 +79,16 @@
   }
 
   function update() {
-    const broken = limits.filter(({ day, use, most }) => sum(use.map(([t, each]) => each * quota[t][day])) > most + 1e-6);
-    const marked = new Set(broken.flatMap(({ day, use }) => use.filter(([t, each]) => each < 0 || quota[t][day]).map(([t]) => `${t},${day}`)));
+    // A limit on operations counts those who are admitted for its day, which may be on an earlier one.
+    const cellsOf = ({ day, use }) => use.map(([t, each, admitted = day]) => ({ t, each, day: admitted }));
+    const passed = limits.filter((limit) => sum(cellsOf(limit).map(({ t, each, day }) => each * quota[t][day])) > limit.most + 1e-6);
+    const marked = new Set(passed.flatMap(cellsOf).filter(({ t, each, day }) => each < 0 || quota[t][day]).map(({ t, day }) => `${t},${day}`));
+    const broken = [...new Set(passed.map((limit) => limit.words))];
     for (const input of inputs) {
       input.classList.toggle("edited", isEdited(...cellOf(input)));
       input.classList.toggle("broken", marked.has(String(cellOf(input))));
     }
-    const faults = [...broken.map((limit) => limit.words), ...showLoads(loads())];
+    const faults = [...broken, ...showLoads(loads())];
     const volumes = types.flatMap((type, t) => (sum(quota[t]) === sum(type.quota) ? []
       : [`${type.name} on ${type.ward} adds up to ${sum(quota[t])}, and the quota to ${sum(type.quota)}`]));
     part("faults").replaceChildren();

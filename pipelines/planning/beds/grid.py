@@ -66,7 +66,10 @@ def grid_data(plan: Plan, histories: Mapping[str, WardHistory], cycle_days: int)
             types.append(names | figures | {"effects": _effects(demands[planned.key], hours)})
         for limit in problem.limits:
             if limit.kind != "schedule":  # An edit replaces that.
-                use = [[position[key], limit.sign * amount] for key, amount in limit.use.items()]
+                use = [
+                    [position[key], limit.sign * amount, (limit.day - lead) % cycle_days]
+                    for key, lead, amount in limit.uses()
+                ]
                 words = explain_limit(limit, cycle_days)
                 limits.append({"day": limit.day, "use": use, "most": limit.sign * limit.bound, "words": words})
     return {

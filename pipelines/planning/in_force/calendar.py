@@ -1,7 +1,8 @@
 """The quota on calendar dates: the coming ones, and past ones beside what was admitted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
+from itertools import compress
 
 import polars as pl
 
@@ -9,6 +10,7 @@ from data_contracts import tables
 from data_contracts.findings import AWAITING_APPROVAL, Caution
 from data_contracts.frames import Tables, conformed
 from data_contracts.settings import Settings
+from data_contracts.settings.planning import Period
 from pipelines.planning.in_force.timeline import Timeline
 from pipelines.values import Window
 from quota.practice import due_by_cycle
@@ -20,24 +22,49 @@ def _dates(first: date, last: date) -> pl.DataFrame:
     return pl.DataFrame({"date": pl.date_range(first, last, eager=True)})
 
 
+def _is_within(day: pl.Expr, periods: Sequence[Period]) -> pl.Expr:
+    return pl.any_horizontal(pl.lit(False), *(day.is_between(period.first, period.last) for period in periods))
+
+
+def with_closed_for(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Add `closed_for` to rows that have a `ward`, `surgeon`, `date` of admission and `days_to_operation`.
+
+    A holiday or a closure closes both its own date, and one whose operations would fall on it.
+    """
+    admitted = pl.col("date")
+    operated = admitted + pl.duration(days=pl.col("days_to_operation").fill_null(0))
+    dates = rows.select(pl.concat([admitted, operated]).unique()).to_series().to_list()
+    holidays = pl.Series(list(compress(dates, settings.fit.are_holidays(dates))), dtype=pl.Date).implode()
+    closures = [_is_within(day, settings.plan.closures) for day in (admitted, operated)]
+    for ward, given in settings.wards.items():
+        if given.closures:
+            closures += [(pl.col("ward") == ward) & _is_within(day, given.closures) for day in (admitted, operated)]
+    away = [
+        (pl.col("surgeon") == surgeon) & _is_within(operated, leave)
+        for surgeon in rows["surgeon"].drop_nulls().unique()
+        if (leave := settings.surgeon(surgeon).leave)
+    ]
+    reason = (
+        pl.when(pl.any_horizontal(closures))
+        .then(pl.lit("closure"))
+        .when(admitted.is_in(holidays) | operated.is_in(holidays))
+        .then(pl.lit("holiday"))
+        .when(pl.any_horizontal(pl.lit(False), *away))
+        .then(pl.lit("leave"))
+    )
+    return rows.with_columns(closed_for=reason)
+
+
 def _on_dates(dates: pl.DataFrame, timeline: Timeline, settings: Settings) -> pl.DataFrame:
-    holiday = pl.Series(settings.fit.are_holidays(dates["date"].to_list()), dtype=pl.Boolean)
-    days = timeline.on(dates).join(dates.with_columns(holiday=holiday), on="date")
+    days = timeline.on(dates)
     quotas = timeline.quotas_of(days)
     cycles = quotas.group_by("run_id").agg(cycle=pl.max("cycle_day"))
     since_start = (pl.col("date") - settings.plan.cycle_start).dt.total_days()
     dated = days.join(cycles, on="run_id").with_columns(cycle_day=since_start % pl.col("cycle") + 1)
-    closures = [pl.col("date").is_between(period.first, period.last) for period in settings.plan.closures]
-    for ward, given in settings.wards.items():
-        closures += [(pl.col("ward") == ward) & pl.col("date").is_between(p.first, p.last) for p in given.closures]
-    reason = (
-        pl.when(pl.any_horizontal(pl.lit(False), *closures))
-        .then(pl.lit("closure"))
-        .when("holiday")
-        .then(pl.lit("holiday"))
-    )
-    rows = dated.join(quotas, on=["run_id", "ward", "cycle_day"]).with_columns(closed_for=reason)
-    due = due_by_cycle(pl.col("mean_quota"), since_start // pl.col("cycle"))
+    rows = with_closed_for(dated.join(quotas, on=["run_id", "ward", "cycle_day"]), settings)
+    has_no_relief = (pl.col("date") < pl.col("relief_from")) | (pl.col("date") > pl.col("relief_until"))
+    mean = pl.col("mean_quota") - pl.when(has_no_relief).then("relief").otherwise(0)
+    due = due_by_cycle(mean, since_start // pl.col("cycle"))
     rows = rows.with_columns(quota=due.cast(pl.Int64), due=due.cast(pl.Int64)).with_columns(
         quota_low=pl.min_horizontal("quota_low", "quota"), quota_high=pl.max_horizontal("quota_high", "quota")
     )

@@ -5,6 +5,7 @@ import json
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import polars as pl
@@ -28,8 +29,12 @@ _NO_BEARING_ON_QUOTA = (
     "standby",
     "standby_share",
     "standby_days",
+    "leave",
+    "waiting",
 )
 """Keys that do not change which quota is best, so that a change to one is no reason to replace a quota."""
+_VOLUMES = ("volume", "referrals", "target_waiting", "clear_by")
+"""The keys that set a type's volume."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,8 @@ class QuotaInForce:
     """The types whose volume came from settings that are now gone."""
     has_other_share: bool = False
     """It was made for another `gain_share`, so the next starts from today's pattern."""
+    relief: Mapping[TypeKey, tuple[date | None, date]] = field(default_factory=dict)
+    """For the types that it raises to clear a waiting list, the first day of that, if it has one, and the last."""
 
 
 def _pruned(values: Any, left_out: Collection[str]) -> Any:
@@ -89,7 +96,7 @@ def _key(given: Mapping[str, Any], ward: str, names: Collection[tuple[str, str |
         "theatres": {name: own for name, own in given.get("theatres", {}).items() if name in specialties},
         "surgeons": {name: own for name, own in given.get("surgeons", {}).items() if name_key(name) in surgeons},
     }
-    parts = (_pruned(own, left_out) for left_out in ((*_NO_BEARING_ON_QUOTA, "volume"), _NO_BEARING_ON_QUOTA))
+    parts = (_pruned(own, left_out) for left_out in (_NO_BEARING_ON_QUOTA + _VOLUMES, _NO_BEARING_ON_QUOTA))
     return "-".join(hashlib.sha256(json.dumps(part, sort_keys=True).encode()).hexdigest()[:8] for part in parts)
 
 
@@ -103,7 +110,8 @@ def with_settings_keys(quota: pl.DataFrame, previous: Previous, settings: Settin
 
 def _volume_is_set(given: Mapping[str, Any], ward: str, name: str, surgeon: str | None) -> bool:
     pinned = map(name_key, given.get("wards", {}).get(ward, {}).get("schedule", {}))
-    return name_key(name) in pinned or any("volume" in own for own in _type_settings(given, [(name, surgeon)]).values())
+    types = _type_settings(given, [(name, surgeon)]).values()
+    return name_key(name) in pinned or any(key in own for own in types for key in _VOLUMES)
 
 
 def _starting_points(previous: Previous, keys: pl.DataFrame) -> tuple[pl.DataFrame, set[str]]:
@@ -156,4 +164,7 @@ def quota_in_force(previous: Previous, settings: Settings) -> QuotaInForce:
         restored=frozenset(restored),
         volumes_unset=frozenset(unset),
         has_other_share=share != settings.plan.gain_share,
+        relief={
+            key: (own["relief_from"][0], until) for key, own in by_type.items() if (until := own["relief_until"][0])
+        },
     )

@@ -22,6 +22,7 @@ class Reason(Enum):
     VOLUMES_MOVED = "Volumes have moved, on this ward or one that shares its patients."
     BREAKS_LIMIT = "The last quota breaks a limit."
     BREAKS_LIMIT_OR_PEAK = "The last quota breaks a limit, or raises a ward's peak."
+    OVERFILLS = "The last quota overfills a list: {}."
     CLEAR_GAIN = "The new quota is {:.2f} beds nearer the target; the margin is {:g}."
     SMALL_GAIN = "A new quota would be {:.2f} beds nearer the target; the margin is {:g}."
     HAS_ITS_SHARE = "The last quota still has its share of the gain."

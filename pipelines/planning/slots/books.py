@@ -53,13 +53,16 @@ class Books:
         return np.where(self.is_closed, 0, self.due)[:, :SLOT_DAYS]
 
 
-def standing_calls(previous: Previous, as_of: date, settings: Settings) -> pl.DataFrame:
-    """Earlier nights' calls for dates still to come, up to the one that is decided tonight. A closure ends one."""
+def standing_calls(previous: Previous, coming: pl.DataFrame, as_of: date, settings: Settings) -> pl.DataFrame:
+    """Earlier nights' calls for dates still to come, up to the one that is decided tonight.
+
+    One ends if the calendar's `coming` rows have since closed its date.
+    """
     calls = previous.call_ins.filter(pl.col("date") > as_of, pl.col("decided_on") < as_of)
     tonight = [as_of + timedelta(1 + settings.ward(ward).standby_days) for ward in calls["ward"]]
     calls = calls.filter(pl.col("date") < pl.Series(tonight, dtype=pl.Date))
-    closed = [settings.in_closure(ward, [day])[0] for ward, day in calls.select("ward", "date").rows()]
-    is_closed = pl.lit(pl.Series(closed, dtype=pl.Boolean))
+    dated = calls.join(coming, on=[*_KEY, "date"], how="left", maintain_order="left")
+    is_closed = pl.lit(dated["closed_for"].is_not_null())
     return calls.with_columns(
         pl.when(is_closed).then(0).otherwise(pl.col("held", "call_in")).name.keep(),
         reason=pl.when(is_closed).then(pl.lit(_STAND_DOWN)).otherwise("reason"),
@@ -93,7 +96,7 @@ def open_books(
 
     due, is_closed = (np.nan_to_num(laid_out(coming, column, LOAD_DAYS)) for column in ("due", "is_closed"))
     calendar = np.nan_to_num(laid_out(coming, "quota"))
-    still_called = called(standing_calls(previous, as_of, settings))
+    still_called = called(standing_calls(previous, coming, as_of, settings))
     # The places that last night added to the calendar, or took from it, stand even if the calendar has since changed.
     changes = laid_out(previous.slots, "quota") - laid_out(previous.slots, "calendar_quota")
     booked_wards = set(ahead.booked["ward"])

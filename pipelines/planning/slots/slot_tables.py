@@ -193,7 +193,7 @@ def slot_tables(
     timeline = Timeline(previous.history, previous.approvals).followed_by(made["quota"], "", as_of)
     books, coming = open_books(timeline, models.ahead, counts, previous, settings)
     outcome = _decided(plan, books, models, settings)
-    calls = pl.concat([standing_calls(previous, as_of, settings), *frame(CALL_INS, outcome.calls).values()])
+    calls = pl.concat([standing_calls(previous, coming, as_of, settings), *frame(CALL_INS, outcome.calls).values()])
     slots = _slots(books, outcome, coming, calls, models.ahead, as_of)
     tables = conformed(SLOTS, slots) | {CALL_INS.name: calls.sort(_KEY)} | _volumes(books, outcome)
     findings = [

@@ -8,12 +8,15 @@ from analysis.arrays import Floats
 from data_contracts.settings.planning import PlanSettings
 from pipelines.planning.in_force.last_quota import QuotaInForce
 from pipelines.planning.in_force.reasons import Reason, Why
+from pipelines.planning.weekly.clashes import explain_limit
 from quota.fractional import Programme
-from quota.habits import case_mix_limits, surgeon_limits, todays_pattern, with_limits, without_clashing_habits
-from quota.holding import gain_beds, standing
+from quota.habits import todays_pattern
+from quota.holding import gain_beds, overfilled, standing
 from quota.least_change import LeastChange, least_change
+from quota.lists import best_in_lists
 from quota.nearest import patients_moved
 from quota.problem import TOLERANCE, Problem
+from quota.surgeons import extra_lists
 from quota.whole import Solution, optimise, proved
 
 _ROUNDED = 1.25
@@ -66,9 +69,8 @@ def _kept_or_best(best: Solution, in_force: QuotaInForce, margin: float) -> Choi
 
 def _optimum(programme: Programme, in_force: QuotaInForce, margin: float, prove: bool) -> Choice:
     problem = programme.problem
-    today = todays_pattern(problem, problem.current)
-    if habits := [*case_mix_limits(problem, today), *surgeon_limits(problem, today)]:
-        best = optimise(without_clashing_habits(with_limits(problem, habits)), prove=False)
+    if habits := any(t.habit and (t.habit.has_case_mix or t.habit.surgeon) for t in problem.types):
+        best = best_in_lists(problem, todays_pattern(problem, problem.current), prove)
     else:
         best = optimise(problem, prove=False, programme=programme)
     choice = _kept_or_best(best, in_force, margin)
@@ -111,6 +113,7 @@ def _least_change(
         why = _cause(problem, in_force) or Why(Reason.EDITED)
     quota = solution.whole
     is_as_near = patients_moved(quota, fresh.today) <= patients_moved(fresh.schedule, fresh.today) + 1
+    is_as_near &= not extra_lists(problem, todays_pattern(problem, quota), quota)
     return Choice(
         replace(solution, fractional=fractional),
         why,
@@ -130,4 +133,8 @@ def choose(programme: Programme, in_force: QuotaInForce, plan: PlanSettings, pro
         choice = _optimum(programme, in_force, plan.change_margin_beds, prove)
     else:
         choice = _least_change(problem, programme.optimum(), in_force, plan, prove)
-    return replace(choice, why=Why(Reason.RESTORED)) if choice.kept and _wards(problem) & in_force.restored else choice
+    if choice.kept:
+        return replace(choice, why=Why(Reason.RESTORED)) if _wards(problem) & in_force.restored else choice
+    if limit := overfilled(problem, _last_quota(problem, in_force, np.zeros(problem.shape))):
+        return replace(choice, why=Reason.OVERFILLS.given(explain_limit(limit, problem.days)))
+    return choice

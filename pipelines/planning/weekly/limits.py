@@ -7,8 +7,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from analysis.demand import Demand, by_days_since_admission
+from analysis.operations import mean_by_day, operation_days
 from data_contracts.settings import Settings
-from data_contracts.settings.values import among_days, name_key, on_days
+from data_contracts.settings.values import among_days, on_days
+from pipelines.planning.weekly.theatre_limits import theatre_limits
 from pipelines.values import WardHistory
 from quota.practice import busy_day, open_weekdays, usual_days, whole_volumes
 from quota.problem import Limit, TypeKey
@@ -26,17 +28,18 @@ def given_days(demand: Demand, settings: Settings) -> list[bool] | None:
 
 
 def surgeons_days(demand: Demand, settings: Settings) -> list[bool] | None:
-    """The days that the settings give its surgeon, if any."""
-    for name, surgeon in settings.surgeons.items():
-        if demand.surgeon and name_key(name) == name_key(demand.surgeon):
-            return among_days(surgeon.days, settings.plan.cycle_days)
-    return None
+    """The days on which the settings let its surgeon operate, if they say."""
+    days = settings.surgeon(demand.surgeon).days
+    return None if days is None else among_days(days, settings.plan.cycle_days)
 
 
 def _open_days(demand: Demand, settings: Settings, history: WardHistory | None) -> tuple[list[bool], bool]:
     """The days on which a type may come, and whether they are assumed."""
     cycle_days = settings.plan.cycle_days
-    given = [days for days in (given_days(demand, settings), surgeons_days(demand, settings)) if days is not None]
+    operated = operation_days(demand.lead_days, cycle_days)
+    given = [] if (days := given_days(demand, settings)) is None else [days]
+    if (days := surgeons_days(demand, settings)) is not None:
+        given.append([days[day] for day in operated])
     if given:
         return np.all(given, axis=0).tolist(), False
     if demand.pinned is not None:
@@ -44,8 +47,13 @@ def _open_days(demand: Demand, settings: Settings, history: WardHistory | None) 
     if history is None or not np.nansum(history.electives) > 0:
         return [not day for day in among_days(settings.plan.weekend, cycle_days)], True
     is_open = np.resize(open_weekdays(np.nanmean(history.electives, axis=0)), cycle_days)
-    if demand.admissions is not None and 2 * demand.admissions[is_open].sum() < demand.admissions.sum():
-        is_open |= usual_days(demand.admissions)  # A small list on a day when the ward does little else.
+    if (admissions := demand.admissions) is not None:
+        if 2 * admissions[is_open].sum() < admissions.sum():
+            is_open |= usual_days(admissions)  # A small list on a day when the ward does little else.
+        if demand.surgeon:  # Its other lists would have no room for the patients of a regular one.
+            is_open |= usual_days(admissions) & (admissions >= 0.5)
+        elif demand.operations and any(demand.lead_days):  # Nobody comes in for a day on which there is no theatre.
+            is_open &= usual_days(mean_by_day(demand.operations.own.patients))[operated] | usual_days(admissions)
     return is_open.tolist(), True
 
 
@@ -89,15 +97,6 @@ def _ward_limits(
                     math.floor(bound),
                     assumed=given is None,
                 )
-
-
-def _theatre_limits(planned: list[Demand], is_open: dict[TypeKey, list[bool]], settings: Settings) -> Iterator[Limit]:
-    kinds = {demand.key: settings.patient_type(demand.recorded_type) for demand in planned}
-    for specialty, theatre in settings.theatres.items():
-        use = {key: kind.minutes for key, kind in kinds.items() if kind.specialty == specialty and kind.minutes}
-        for day, minutes in enumerate(on_days(theatre.minutes, settings.plan.cycle_days, 0.0)):
-            if any(is_open[key][day] for key in use):
-                yield Limit("theatre", specialty, day, use, minutes)
 
 
 def _closed_night_limits(
@@ -155,4 +154,4 @@ def find_limits(planned: list[Demand], settings: Settings, histories: Mapping[st
         limits += _pins(demand)
         if demand.pinned is None:
             limits += _closed_night_limits(demand, everyone[demand.key], histories, settings.plan.cycle_days)
-    return [*limits, *_theatre_limits(planned, everyone, settings)]
+    return [*limits, *theatre_limits(planned, everyone, settings)]

@@ -1,6 +1,6 @@
 """Step 2 of the paper for a whole site: the quota, one problem for each set of wards that share patients."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,15 +11,17 @@ from data_contracts.findings import Caution
 from data_contracts.settings import Settings
 from pipelines.planning.in_force.last_quota import QuotaInForce
 from pipelines.planning.in_force.ward_status import Attempt
-from pipelines.planning.weekly.clashes import explain_clash
-from pipelines.planning.weekly.problem import WardError, beside_the_quota, build_problem
+from pipelines.planning.weekly.list_volumes import (
+    Volumes,
+    not_fitting,
+)
+from pipelines.planning.weekly.posing import Site, busy_days
+from pipelines.planning.weekly.problem import beside_the_quota
 from pipelines.planning.weekly.solving import SolvedProblem, solve
+from pipelines.planning.weekly.ward_error import WardError
 from pipelines.runtime.parallel import cores, each_of
 from pipelines.values import WardHistory
-from quota.feasibility import ImpossiblePlanError, loosen_assumptions
-from quota.fractional import SolverError
-from quota.habits import habit_limits, todays_pattern, with_limits
-from quota.problem import Problem, TypeKey
+from quota.problem import TypeKey
 
 _MOST_PROOFS = 50
 """A proof takes about a quarter of a second, so on a site with more problems they would outlast the rest."""
@@ -68,36 +70,6 @@ class Plan:
         )
 
 
-def _with_room_for_habits(problem: Problem) -> Problem:
-    """Loosen the assumed limits until the volumes fit. A busier day is tried before a new one, as a lesser change."""
-    strict = with_limits(problem, habit_limits(problem, todays_pattern(problem, problem.current)))
-    try:
-        return replace(problem, limits=loosen_assumptions(strict).limits[: len(problem.limits)])
-    except ImpossiblePlanError:
-        return loosen_assumptions(problem)
-
-
-def _made_possible(problem: Problem, keeps_habits: bool) -> Problem:
-    try:
-        return _with_room_for_habits(problem) if keeps_habits else loosen_assumptions(problem)
-    except ImpossiblePlanError as error:
-        raise WardError(explain_clash(error.clash, problem.days), (t.key[0] for t in error.clash.types)) from None
-    except SolverError as error:
-        raise WardError(f"{error} Relax a limit.", (planned.key[0] for planned in problem.types)) from None
-
-
-def _busy_days(problem: Problem, loosened: Problem) -> Iterator[Caution]:
-    """Warnings of days that must be busier than usual, unless the planner has given the ward a schedule."""
-    decided = {ward for limit in problem.limits if limit.kind == "schedule" for ward, _ in limit.use}
-    pairs = [(old, new) for old, new in zip(problem.limits, loosened.limits, strict=True) if new.subject not in decided]
-    for ward, (usual, needed) in {new.subject: (old.bound, new.bound) for old, new in pairs if new != old}.items():
-        message = (
-            f"It seldom admits more than {usual:g} electives a day, but its patients do not fit within that, so up to "
-            f"{needed:g} a day are allowed. Tell the analyst the most that it can take (max_per_day)."
-        )
-        yield Caution("busy_days", message, ward)
-
-
 def _with_pinned_means(solved: SolvedProblem, pinned: Mapping[TypeKey, Floats]) -> SolvedProblem:
     types = solved.solution.problem.types
     return replace(solved, mean=np.array([pinned.get(t.key, row) for t, row in zip(types, solved.mean, strict=True)]))
@@ -116,17 +88,21 @@ def make_plan(
     settings: Settings,
     histories: Mapping[str, WardHistory],
     in_force: QuotaInForce | None = None,
+    wished: Volumes | None = None,
 ) -> Plan:
     """Plan every ward. Raises `WardError` if one cannot be planned.
 
-    Given the quota `in_force`, such a ward keeps that instead, so long as another ward can be planned.
+    Given the quota `in_force`, such a ward keeps that instead, so long as another ward can be planned. The
+    volumes that are `wished`, to clear waiting lists, are planned as far as the limits allow.
     """
     failures: dict[str, str] = {}
+    site = Site(settings, histories, in_force or QuotaInForce(), failures)
     while True:
         try:
-            site, cautions = build_problem(demands, settings, histories, failures)
-            problems = site.parts()
-            possible = [_made_possible(problem, settings.plan.gain_share < 1) for problem in problems]
+            with_room = site.with_room(demands, wished or {})
+            whole, cautions = site.posed(with_room)
+            problems = whole.parts()
+            possible = list(map(site.made_possible, problems))
             break
         except WardError as error:
             failures |= dict.fromkeys(error.wards, str(error))
@@ -134,17 +110,17 @@ def make_plan(
                 raise
             demands = [unplanned(d, in_force.schedules.get(d.key)) if d.group.ward in failures else d for d in demands]
     for problem, loosened in zip(problems, possible, strict=True):
-        cautions += _busy_days(problem, loosened)
+        cautions += busy_days(problem, loosened)
     prove = len(possible) <= _MOST_PROOFS if settings.plan.prove is None else settings.plan.prove
     remainders = {
         d.key: d.mean_volume - d.volume
-        for d in demands
+        for d in with_room
         if d.volume is not None and d.mean_volume is not None and d.pinned is None
     }
     jobs = [
         (
             problem,
-            in_force or QuotaInForce(),
+            site.in_force,
             settings,
             prove,
             np.array([remainders.get(t.key, 0.0) for t in problem.types]),
@@ -159,5 +135,6 @@ def make_plan(
     placed = {
         t.key: mean.sum() for each in solved for t, mean in zip(each.solution.problem.types, each.mean, strict=True)
     }
-    demands = [replace(d, mean_volume=placed[d.key]) if d.volume is not None and d.recorded else d for d in demands]
-    return Plan(demands, {ward.name: ward.target for ward in site.wards}, solved, failures, tuple(cautions), processes)
+    cautions += not_fitting(demands, placed, settings)
+    demands = [replace(d, mean_volume=placed[d.key]) if d.volume is not None and d.recorded else d for d in with_room]
+    return Plan(demands, {ward.name: ward.target for ward in whole.wards}, solved, failures, tuple(cautions), processes)

@@ -1,17 +1,19 @@
 """Step 1 of the paper for a whole site: each ward's background load and target, as a planning problem."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
 from analysis.arrays import Bools, Floats
 from analysis.demand import Demand, ward_loads, ward_loads_by_hour
 from analysis.footprint import HOURS
-from data_contracts.errors import InputError
 from data_contracts.findings import Caution
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days, on_days
 from pipelines.planning.weekly.limits import find_limits, given_days, surgeons_days
+from pipelines.planning.weekly.theatre_limits import surgeons_with_other_cases
+from pipelines.planning.weekly.volumes import surgeons_with_set_volumes
+from pipelines.planning.weekly.ward_error import WardError
 from pipelines.values import WardHistory
 from quota.busiest import at_busiest_hours, hours_that_count
 from quota.problem import Habit, PlannedType, Problem, Ward
@@ -21,14 +23,6 @@ _WORKING_SHARE = 0.2
 """A share of the beds filled on a ward's busiest day. A day that fills fewer sees only the odd patient."""
 _NOTABLE_BEDS, _NOTABLE_SHARE = 0.5, 0.05
 """A typed-in target that is this near the mean load, by either measure, has just been rounded."""
-
-
-class WardError(InputError):
-    """These wards cannot be planned. Others may be."""
-
-    def __init__(self, message: str, wards: Iterable[str] = ()) -> None:
-        super().__init__(message)
-        self.wards = set(wards)
 
 
 def _target(ward: str, mean_load: float, working: Bools, settings: Settings) -> Floats:
@@ -83,14 +77,14 @@ def beside_the_quota(demand: Demand) -> Floats | None:
     return as_now(demand, 0 if demand.mean_volume is None else demand.mean_volume - demand.volume)
 
 
-def _habit(demand: Demand, settings: Settings) -> Habit | None:
+def _habit(demand: Demand, settings: Settings, staying: Collection[str]) -> Habit | None:
     if demand.admissions is None or not demand.admissions.any():
         return None
     if demand.pinned is not None:
         return Habit(may_take_new_days=True)
     if demand.surgeon:  # A surgeon's patients reach a new day only with the whole list.
-        available = surgeons_days(demand, settings) or ()
-        return Habit(has_case_mix=demand.has_case_mix, surgeon=demand.surgeon, available_days=tuple(available))
+        available = tuple(surgeons_days(demand, settings) or ())
+        return Habit(False, demand.has_case_mix, demand.surgeon, available, demand.lead_days, demand.surgeon in staying)
     return Habit(given_days(demand, settings) is not None, demand.has_case_mix)
 
 
@@ -124,13 +118,15 @@ def build_problem(
         error = histories[name].shape_error if name in histories else 0.0
         cautions += _mismatch(name, target[working], mean_load)
         wards.append(Ward(name, background[name], target, settings.ward(name).weight, by_hour, error))
+    # On a new day, a set volume would take the room that such a surgeon's list now keeps for the other cases.
+    staying = surgeons_with_other_cases(planned) & surgeons_with_set_volumes(planned, settings)
     types = [
         PlannedType(
             d.key,
             d.volume or 0,
             d.footprint,
             own if d.recorded or d.admissions is None else d.admissions,
-            _habit(d, settings),
+            _habit(d, settings, staying),
         )
         for d, own in zip(planned, today, strict=True)
     ]

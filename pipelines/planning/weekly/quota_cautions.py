@@ -1,5 +1,6 @@
 """Warnings about a quota: that it gains nothing, raises a peak, or uses a day on which a type is never done."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ import polars as pl
 from data_contracts.findings import NO_GAIN, Caution
 from data_contracts.settings import Settings
 from data_contracts.settings.values import DAY_NAMES
+from pipelines.planning.weekly.clashes import day_name, each_cycle
 from pipelines.planning.weekly.plan import Plan
 from pipelines.planning.weekly.solving import SolvedProblem
 from quota.busiest import busiest_cost
@@ -60,6 +62,20 @@ def _new_days(solved: SolvedProblem) -> Iterator[Caution]:
             yield Caution("new_days", message, planned.key[0])
 
 
+def _extra_lists(solved: SolvedProblem) -> Iterator[Caution]:
+    """A warning on the ward that admits most of each such surgeon's patients."""
+    problem = solved.solution.problem
+    by_ward = defaultdict(list)
+    for surgeon, day in solved.extra_lists:
+        own = (planned for planned in problem.types if planned.habit and planned.habit.surgeon == surgeon)
+        ward = max(own, key=lambda planned: planned.volume).key[0]
+        by_ward[ward].append(f"{surgeon} on {day_name(day, problem.days)}")
+    for ward, lists in by_ward.items():
+        number = "1 extra list" if len(lists) == 1 else f"{len(lists)} extra lists"
+        message = f"Its volumes need {number} {each_cycle(problem.days)}: {', '.join(lists)}. Arrange the theatre time."
+        yield Caution("extra_lists", message, ward)
+
+
 def _peaks_that_rise(load: pl.DataFrame, settings: Settings) -> Iterator[Caution]:
     peaks = (pl.coalesce(f"{name}_peak_beds", f"{name}_beds").max() for name in ("current", "quota"))
     for ward, now, then, target in load.group_by("ward").agg(*peaks, pl.max("target_beds")).sort("ward").rows():
@@ -77,6 +93,7 @@ def quota_cautions(plan: Plan, load: pl.DataFrame, settings: Settings) -> Iterat
     """The warnings about every ward's quota. `load` is the table of that name."""
     for solved in plan.solved:
         yield from _no_gain(solved, settings)
+        yield from _extra_lists(solved)
         if settings.plan.gain_share < 1:
             yield from _new_days(solved)
     yield from _peaks_that_rise(load, settings)

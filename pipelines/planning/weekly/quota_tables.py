@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from analysis.arrays import Floats
+from analysis.demand import Demand
 from data_contracts import tables
 from data_contracts.frames import Tables, day_columns, frame
 from data_contracts.settings import Settings
@@ -18,33 +19,33 @@ from quota.busiest import busiest_cost
 from quota.moves import in_whole_patients
 from quota.nearest import patients_moved
 from quota.problem import TypeKey
-from quota.sensitivity import bandwidth
+from quota.sensitivity import BindingLimit, bandwidth
 
 Rows = Iterator[dict[str, Any]]
 
 
-def _quota(
-    solved: SolvedProblem, current: Mapping[TypeKey, Floats], surgeons: Mapping[TypeKey, str], band_beds: float
-) -> Rows:
+def _quota(solved: SolvedProblem, demands: Mapping[TypeKey, Demand], band_beds: float) -> Rows:
     solution = solved.solution
     low, high = bandwidth(solution, band_beds)
     usual = None if solved.today is None else in_whole_patients(solution.problem, solved.today, solution.whole)
     if solved.choice.keeps_pattern:
         usual = solution.whole
     for index, planned in enumerate(solution.problem.types):
+        demand = demands[planned.key]
         for day in range(solution.problem.days):
             yield {
                 "ward": planned.key[0],
                 "patient_type": planned.key[1],
                 **day_columns(day),
-                "current_admissions": current[planned.key][day] if planned.key in current else None,
+                "current_admissions": None if demand.admissions is None else demand.admissions[day],
                 "optimal_admissions": solution.fractional[index, day],
                 "quota": round(solution.whole[index, day]),
                 "quota_low": round(low[index, day]),
                 "quota_high": round(high[index, day]),
                 "mean_quota": solved.mean[index, day],
                 "usual_admissions": round(usual[index, day]) if usual is not None and planned.habit else None,
-                "surgeon": surgeons.get(planned.key),
+                "surgeon": demand.surgeon,
+                "days_to_operation": demand.lead_days[day % 7] if any(demand.lead_days) else None,
             }
 
 
@@ -67,7 +68,12 @@ def _optimality(number: int, solved: SolvedProblem, current: Mapping[TypeKey, Fl
 
 
 def _limits(solved: SolvedProblem) -> Rows:
+    """A list's mix is held by several limits. Its row is for the one that costs most."""
+    costliest: dict[tuple[str, str, int], BindingLimit] = {}
     for binding in solved.binding:
+        key = binding.limit.kind, binding.limit.subject, binding.limit.day
+        costliest[key] = max(costliest.get(key, binding), binding, key=lambda each: each.gain)
+    for binding in costliest.values():
         limit = binding.limit
         yield {
             "limit": limit.kind,
@@ -96,11 +102,11 @@ def _weekend(solved: SolvedProblem, settings: Settings) -> Rows:
 def plan_tables(plan: Plan, settings: Settings) -> Tables:
     """The tables `quota`, `optimality`, `moves`, `limits` and `weekend`."""
     current = {d.key: d.admissions for d in plan.demands if d.volume is not None and d.admissions is not None}
-    surgeons = {demand.key: demand.surgeon for demand in plan.demands if demand.surgeon}
+    planned = {demand.key: demand for demand in plan.demands if demand.volume is not None}
     return {
         **frame(
             tables.QUOTA,
-            (row for solved in plan.solved for row in _quota(solved, current, surgeons, settings.plan.band_beds)),
+            (row for solved in plan.solved for row in _quota(solved, planned, settings.plan.band_beds)),
         ),
         **frame(
             tables.OPTIMALITY,

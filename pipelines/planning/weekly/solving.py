@@ -1,7 +1,7 @@
 """Solves one problem: its quota, and what would improve it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from quota.holding import with_room_for
 from quota.problem import Problem
 from quota.remainders import with_remainders
 from quota.sensitivity import BindingLimit, Trials
+from quota.surgeons import extra_lists, with_extra_lists
 from quota.targets import weekend_target
 from quota.whole import Solution
 
@@ -46,7 +47,9 @@ class SolvedProblem:
     mean: Floats
     """The quota as the calendar averages it."""
     today: Floats | None
-    """Today's pattern at the planned volumes, where any type has one."""
+    """Today's pattern at the planned volumes and with any extra lists, where any type has one."""
+    extra_lists: Sequence[tuple[str, int]] = ()
+    """The surgeon and the day of each list that the quota opens."""
 
     @property
     def solution(self) -> Solution:
@@ -99,5 +102,9 @@ def solve(
     for at, planned in enumerate(problem.types):
         if choice.kept and np.isclose(in_force.means[planned.key].sum(), problem.volumes[at] + remainders[at]):
             mean[at] = in_force.means[planned.key]
-    today = todays_pattern(problem, solution.whole) if any(planned.habit for planned in problem.types) else None
-    return SolvedProblem(choice, trials.binding_limits(), weekends, mean, today)
+    if not any(planned.habit for planned in problem.types):
+        return SolvedProblem(choice, trials.binding_limits(), weekends, mean, None)
+    today = todays_pattern(problem, solution.whole)
+    extra = extra_lists(problem, today, solution.whole)
+    today = with_extra_lists(problem, today, solution.whole)
+    return SolvedProblem(choice, trials.binding_limits(), weekends, mean, today, extra)

@@ -1,7 +1,8 @@
 """How many of each recorded elective type to plan a cycle."""
 
+import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ from data_contracts.names import Group
 from data_contracts.settings import Settings
 from data_contracts.settings.values import name_key, on_days
 from pipelines.planning.in_force.last_quota import QuotaInForce
+from pipelines.planning.weekly.clashes import each_cycle
 from quota.holding import volumes_moved
 from quota.practice import RARE_VOLUME, whole_volumes
 
@@ -24,7 +26,7 @@ _TOTAL_ROUNDING, _TYPE_ROUNDING, _ROUNDING_BEDS = 0.03, 0.1, 0.5
 
 Within those, the same quota every cycle is worth more than the exact volume.
 """
-_MOST_REMAINDER = 0.99
+MOST_REMAINDER = 0.99
 """Mean volumes are in hundredths, and differ from the whole volume by less than a patient."""
 _NOTABLE_RARE_SHARE = 0.25
 """A share of a ward's planned electives. With this many more unplanned, its quota levels only part of its load."""
@@ -34,29 +36,46 @@ def _recent(demand: Demand) -> float:
     return 0.0 if demand.admissions is None else float(demand.admissions.sum())
 
 
+def is_set(demand: Demand, settings: Settings) -> bool:
+    """Whether the settings give its type a volume, or the referrals that stand for one."""
+    return settings.patient_type(demand.recorded_type).steady_volume is not None
+
+
+def surgeons_with_set_volumes(demands: Iterable[Demand], settings: Settings) -> set[str]:
+    """The surgeons whose lists the settings may fill to the brim."""
+    return {demand.surgeon for demand in demands if demand.surgeon and is_set(demand, settings)}
+
+
+def shared_out(volume: int, demands: Sequence[Demand], settings: Settings, in_force: QuotaInForce) -> list[int]:
+    """A type's `volume`, shared among its wards and surgeons as its admissions are. Shares in force stand if near."""
+    shares = np.array(list(map(_recent, demands))) + 1e-9
+    wanted = volume * shares / shares.sum()
+    standing = _volumes_in_force([demand.group for demand in demands], in_force)
+    is_near = standing.any() and not volumes_moved(wanted, standing, settings.plan.volume_margin)
+    return (_brought_to(standing, wanted) if is_near else whole_volumes(wanted)).tolist()
+
+
 def _set_volumes(
     electives: Collection[Demand], settings: Settings, in_force: QuotaInForce, recorded: Collection[str]
-) -> dict[Group, int]:
-    """A type's volume in the settings is shared among its wards and surgeons as its admissions are."""
-    recent = {demand.group: _recent(demand) for demand in electives}
+) -> tuple[dict[Group, int], dict[Group, float]]:
+    """The volumes that the settings give, in whole patients and as means. The largest share takes any fraction."""
     volumes: dict[Group, int] = {}
+    fractions: dict[Group, float] = {}
     for name, kind in settings.types.items():
-        if kind.volume is None or kind.route is not None:
+        if kind.steady_volume is None or kind.route is not None:
             continue
-        groups = [demand.group for demand in electives if demand.recorded_type == name]
-        if groups:
-            shares = np.array([recent[group] for group in groups]) + 1e-9
-            wanted = kind.volume * shares / shares.sum()
-            standing = _volumes_in_force(groups, in_force)
-            is_near = standing.any() and not volumes_moved(wanted, standing, settings.plan.volume_margin)
-            whole = _brought_to(standing, wanted) if is_near else whole_volumes(wanted)
-            volumes |= zip(groups, whole.tolist(), strict=True)
+        if demands := [demand for demand in electives if demand.recorded_type == name]:
+            whole = math.floor(kind.steady_volume + 0.5)
+            own = dict(zip((d.group for d in demands), shared_out(whole, demands, settings, in_force), strict=True))
+            volumes |= own
+            fractions[max(own, key=own.__getitem__)] = round(kind.steady_volume - whole, 2)
         elif name not in recorded and all(name != known for _, known in in_force.schedules):
+            key = "referrals" if kind.volume is None else "volume"
             raise InputError(
-                f"types.{name}.volume: the window has no elective stay of this type to learn from. Remove the "
-                "volume, or type in its wards and stays as a route."
+                f"types.{name}.{key}: the window has no elective stay of this type to learn from. Remove the "
+                f"{key}, or type in its wards and stays as a route."
             )
-    return volumes
+    return volumes, {group: volume + fractions.get(group, 0.0) for group, volume in volumes.items()}
 
 
 def _volumes_in_force(groups: list[Group], in_force: QuotaInForce) -> Floats:
@@ -76,11 +95,13 @@ def _ward_volumes(recent: dict[Group, float], margin: float, in_force: QuotaInFo
     planned = [group for group in recent if group[:2] in in_force.schedules]
     newly_common = any(volume >= _NEWLY_COMMON for group, volume in recent.items() if group not in planned)
     whole = _volumes_in_force(planned, in_force).astype(np.int64)
+    now = np.array([recent[group] for group in planned])
+    means = np.array([in_force.means[group[:2]].sum() for group in planned])
     if (
         not planned
         or newly_common
         or any(group[:2] in in_force.volumes_unset for group in planned)
-        or volumes_moved(np.array([recent[group] for group in planned]), whole.astype(float), margin)
+        or (volumes_moved(now, whole.astype(float), margin) and volumes_moved(now, means, margin))
     ):
         planned = [group for group, volume in recent.items() if volume >= RARE_VOLUME - 1e-9]
         whole = whole_volumes(np.array([recent[group] for group in planned]))
@@ -100,7 +121,7 @@ def _mean_volumes(
         beds = abs(wanted - whole) * demand.footprint.beds.sum(axis=1).mean()
         is_out = total_is_out or abs(wanted - whole) > _TYPE_ROUNDING * wanted or beds > _ROUNDING_BEDS
         means[demand.group] = (
-            round(float(np.clip(wanted, whole - _MOST_REMAINDER, whole + _MOST_REMAINDER)), 2) if is_out else whole
+            round(float(np.clip(wanted, whole - MOST_REMAINDER, whole + MOST_REMAINDER)), 2) if is_out else whole
         )
         if demand.key not in in_force.volumes_unset and np.sum(in_force.schedules.get(demand.key, -1)) == whole:
             standing = round(float(in_force.means[demand.key].sum()), 2)
@@ -116,7 +137,7 @@ def with_volumes(
     electives = [demand for demand in learnt if demand.group.urgency == "elective"]
     of_open_wards = {demand.group: demand for demand in electives if demand.group.ward not in shut}
     recent = {group: _recent(demand) for group, demand in of_open_wards.items()}
-    given = _set_volumes(of_open_wards.values(), settings, in_force, {demand.recorded_type for demand in electives})
+    given, means = _set_volumes(of_open_wards.values(), settings, in_force, {d.recorded_type for d in electives})
     pinned = {group: days for group in recent if (days := _pinned(group, settings)) is not None}
     given |= {group: int(whole_volumes(days).sum()) for group, days in pinned.items()}
     by_ward: dict[str, dict[Group, float]] = defaultdict(dict)
@@ -124,11 +145,15 @@ def with_volumes(
         if group not in given:
             by_ward[group.ward][group] = recent[group]
     volumes = dict(given)
-    means = {group: float(volume) for group, volume in given.items()}
+    means |= {group: float(given[group]) for group in pinned}
     for own in by_ward.values():
         planned = _ward_volumes(own, settings.plan.volume_margin, in_force)
         volumes |= planned
         means |= _mean_volumes([of_open_wards[group] for group in planned], planned, settings, in_force)
+    pressed = surgeons_with_set_volumes(of_open_wards.values(), settings)
+    for group in volumes.keys() - given.keys():
+        if of_open_wards[group].surgeon in pressed:  # Its fraction keeps a place, which the set volume would else take.
+            volumes[group] = max(volumes[group], math.ceil(means[group]))
     demands = []
     for demand in learnt:
         recorded = demand.recorded
@@ -181,11 +206,15 @@ def check_schedules(demands: Sequence[Demand], settings: Settings, planned_befor
 
 def volumes_unlike_records(demands: Sequence[Demand], settings: Settings) -> Iterator[Caution]:
     """A note for each type whose volume in the settings is far from its records'."""
-    span = "a week" if settings.plan.cycle_days == 7 else f"every {settings.plan.cycle_days} days"
+    span = each_cycle(settings.plan.cycle_days)
     for demand in demands:
-        is_given = demand.pinned is not None or settings.patient_type(demand.recorded_type).volume is not None
-        is_set = demand.recorded and demand.volume is not None and is_given
-        if is_set and abs((demand.volume or 0) - _recent(demand)) > max(1, _TYPE_ROUNDING * _recent(demand)):
+        is_given = demand.pinned is not None or is_set(demand, settings)
+        is_planned = demand.recorded and demand.volume is not None
+        if (
+            is_planned
+            and is_given
+            and abs((demand.volume or 0) - _recent(demand)) > max(1, _TYPE_ROUNDING * _recent(demand))
+        ):
             message = (
                 f"{demand.key[1]} is planned at {demand.volume} {span}, and the records have {_recent(demand):.1f}. "
                 'The beds "now" are for today\'s weekdays at the planned number, so that only the days differ.'

@@ -32,3 +32,12 @@ END;
 
 -- What two spellings of one code have in common. SQL's `lower` alone tells "ß" from "SS".
 CREATE MACRO folded(text) AS replace(replace(lower(nfc_normalize(text)), 'ß', 'ss'), 'ς', 'σ');
+
+-- Minutes are written as 95, "95,5 min" or 1:35, and a spreadsheet may put a date before the last. NaN is unreadable.
+CREATE MACRO as_minutes(text) AS CASE
+    WHEN regexp_full_match(text, '(?i)-?\d+([.,]\d{1,2}|\.\d+)? ?(m|mins?|minutes)?')
+        THEN replace(regexp_extract(text, '-?[\d.,]+'), ',', '.')::DOUBLE
+    WHEN regexp_full_match(text, '((1899-12-3[01]|1900-01-0[01])[ T])?\d\d?:[0-5]\d(:[0-5]\d(\.0+)?)?')
+        THEN 60 * regexp_extract(text, '(\d\d?):(\d\d)', 1)::DOUBLE + regexp_extract(text, '(\d\d?):(\d\d)', 2)::DOUBLE
+    WHEN text IS NOT NULL THEN 'NaN'::DOUBLE
+END;

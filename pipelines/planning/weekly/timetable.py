@@ -1,0 +1,131 @@
+"""The table `timetable`: each surgeon's cases on each day of the operation, now and with the quota."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from analysis.arrays import Floats
+from analysis.demand import Demand, Schedule
+from analysis.operations import DailyCases, Operations, mean_by_day, operation_days
+from data_contracts.frames import Tables, day_columns, frame
+from data_contracts.settings import Settings
+from data_contracts.tables.theatre import ALL_SURGEONS, OTHER_CASES, TIMETABLE
+from fitting.list_sizes import busy_day_of
+from pipelines.planning.weekly.plan import Plan
+from pipelines.planning.weekly.theatre_limits import case_minutes, list_minutes
+from quota.practice import usual_days
+from quota.problem import Limit, TypeKey
+from quota.surgeons import surgeons_of
+
+Rows = Iterator[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class _InTheatre:
+    """One group's cases. Its *work* is patients and minutes, by day of the operation."""
+
+    demand: Demand
+    operations: Operations
+    minutes: float | None
+    admitted: Floats | None
+    """Its admissions under the quota, if it has one."""
+
+    @property
+    def now(self) -> Floats:
+        return _work(self.operations.own)
+
+    @property
+    def with_quota(self) -> Floats:
+        if self.admitted is None:
+            return self.now
+        days = len(self.admitted)
+        cases = np.bincount(operation_days(self.demand.lead_days, days), self.admitted, days)
+        return np.outer([1, self.minutes or 0], cases)
+
+
+def _work(cases: DailyCases) -> Floats:
+    return np.array([mean_by_day(cases.patients), mean_by_day(cases.minutes)])
+
+
+def _rows(schedule: Schedule, surgeon: str, work: Floats, is_timed: bool) -> Rows:
+    for day, (patients, minutes) in enumerate(work.T):
+        figures = {"patients": patients, "minutes": minutes if is_timed else None, "is_extra": False}
+        yield {"schedule": schedule.value, "surgeon": surgeon, **day_columns(day), **figures}
+
+
+def _mix_share(limits: Sequence[Limit], cases: Mapping[TypeKey, Floats], days: int) -> Floats:
+    """On each day, the share that these `cases` use of the tightest limit on a list's number and mix."""
+    share = np.zeros(days)
+    for limit in (limit for limit in limits if limit.use.keys() <= cases.keys()):
+        used = sum(weight * cases[key][limit.day] for key, weight in limit.use.items())
+        share[limit.day] = max(share[limit.day], used / limit.bound)
+    return share
+
+
+def _surgeon_rows(name: str, groups: list[_InTheatre], plan: Plan, settings: Settings) -> Rows:
+    """The surgeon's cases that have no quota go with their lists, and keep out of those that the quota fills."""
+    every_case, days = groups[0].operations.of_surgeon, settings.plan.cycle_days
+    assert every_case is not None
+    planned = [group for group in groups if group.admitted is not None]
+    minutes = list_minutes([group.demand for group in planned], settings) if planned else None
+    limits, extra, goals = [], [], np.arange(days)
+    for solved in plan.solved:
+        problem = solved.solution.problem
+        limits += [limit for limit in problem.limits if (limit.kind, limit.subject) == ("list", name)]
+        extra += [day for surgeon, day in solved.extra_lists if surgeon == name]
+        for surgeon in (each for each in surgeons_of(problem) if each.name == name):
+            moved = surgeon.moved_lists(problem.current, solved.solution.whole)
+            goals[list(moved)] = list(moved.values())
+
+    def full_share(work: Floats, own: list[Floats]) -> Floats:
+        if minutes:
+            return work[1] / minutes.length.clip(1)
+        cases = {group.demand.key: each[0] for group, each in zip(planned, own, strict=True)}
+        return np.maximum(work[0] / busy_day_of(np.nan_to_num(every_case.patients)), _mix_share(limits, cases, days))
+
+    now, own_now, own_then = _work(every_case), [g.now for g in planned], [g.with_quota for g in planned]
+    then = sum(own_then, np.zeros((2, days)))
+    others = (now - sum(own_now)).clip(0) @ np.eye(days)[goals]
+    with_room = others * (full_share(then, own_then) < 1 - 1e-3)
+    if with_room.any() and planned:
+        others = with_room * (others.sum(axis=1) / with_room.sum(axis=1).clip(1e-9))[:, None]
+    is_timed = all(group.minutes for group in planned or groups)
+    for schedule, work, own in ((Schedule.CURRENT, now, own_now), (Schedule.QUOTA, then + others, own_then)):
+        share, has_list = full_share(work, own), usual_days(work[0].round(9)) | (work[0] >= 1)
+        for day, row in enumerate(_rows(schedule, name, work, is_timed)):
+            row["is_extra"] = schedule is Schedule.QUOTA and day in extra
+            if has_list[day]:
+                row |= {"full_share": share[day], "list_minutes": minutes.length[day] if minutes else None}
+            yield row
+
+
+def _unlisted_rows(name: str, groups: list[_InTheatre]) -> Rows:
+    """The cases of no named surgeon. Of a planned type they are the same share with the quota as now."""
+    now, then = [], []
+    for group in groups:
+        if (work := _work(group.operations.unlisted)).any():
+            share = group.operations.operated_share * work[0].sum() / group.now[0].sum()
+            now.append((work, group.minutes))
+            then.append(work if group.admitted is None else share * group.with_quota)
+    if now:
+        is_timed = all(minutes for _, minutes in now)
+        yield from _rows(Schedule.CURRENT, name, np.sum([work for work, _ in now], axis=0), is_timed)
+        yield from _rows(Schedule.QUOTA, name, np.sum(then, axis=0), is_timed)
+
+
+def timetable(plan: Plan, settings: Settings) -> Tables:
+    """It has no rows unless the records show some electives as operated on."""
+    groups = [
+        _InTheatre(demand, demand.operations, case_minutes(demand, settings), None if demand.volume is None else quota)
+        for demand, quota in zip(plan.demands, plan.admissions(Schedule.QUOTA), strict=True)
+        if demand.operations and demand.operations.in_theatre
+    ]
+    by_surgeon = defaultdict(list)
+    for group in groups:
+        if group.demand.surgeon and group.operations.of_surgeon:
+            by_surgeon[group.demand.surgeon].append(group)
+    rows = [row for name, own in sorted(by_surgeon.items()) for row in _surgeon_rows(name, own, plan, settings)]
+    return frame(TIMETABLE, [*rows, *_unlisted_rows(OTHER_CASES if by_surgeon else ALL_SURGEONS, groups)])
