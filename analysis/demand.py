@@ -70,6 +70,11 @@ class Demand:
         return self.operations.lead_days if self.operations else (0,) * 7
 
     @property
+    def is_in_theatre(self) -> bool:
+        """Whether the records show its patients as operated on."""
+        return self.operations is not None and self.operations.in_theatre
+
+    @property
     def recorded_type(self) -> str:
         """The name by which the records and the settings know it."""
         return self.part_of or self.group.patient_type

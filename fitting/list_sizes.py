@@ -37,7 +37,7 @@ def list_length(cases: DailyCases, lists: Bools) -> float:
 
 
 def room_for_planned(length: float, planned: Floats, others: Floats) -> float:
-    """The minutes or cases of a list that planned types may fill, from theirs and the `others`' on each list on record.
+    """The minutes of a list that the planned types may fill, from theirs and the `others`' on each list on record.
 
     The others' mean is kept free, unless they come so seldom that the planned types often fill the list themselves.
     """

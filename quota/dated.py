@@ -153,6 +153,8 @@ class DatedProblem:
     may_withdraw: Bools
     unfilled: Floats | float = 0.0
     """Places that are too near to be filled, and so bring no load."""
+    taken: Floats | float = 0.0
+    """By (limit, date), as `bounds` are: the room on a list that is booked for cases which have no quota."""
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -275,7 +277,7 @@ class DatedProblem:
         bounds = np.where(gives_way[:, None], np.maximum(bounds, self.used(self.calendar)), bounds)
         day = np.array([limit.day for limit in limits], int)
         applies = day[:, None] == self._cycle_day[: SLOT_DAYS + self.hospital.longest_lead]
-        return np.where(applies, np.maximum(bounds, self.used(self.least)), np.inf)
+        return np.where(applies, np.maximum(bounds - self.taken, self.used(self.least)), np.inf)
 
     @cached_property
     def most(self) -> Floats:

@@ -14,7 +14,7 @@ from quota.fractional import SolverError
 from quota.integer import Rows, Switches, minimise
 from quota.problem import TOLERANCE, Problem
 from quota.proof import distance_chords
-from quota.surgeons import Surgeon, surgeons_of
+from quota.surgeons import Surgeon, short_lists, surgeons_of
 
 _NODES = 5_000
 """A department's lists take a few dozen. Where these run out, the best filling so far stands."""
@@ -106,6 +106,8 @@ def filled(problem: Problem, today: Floats, pools: Sequence[Pool] = (), in_force
     prices = (0, _SPARE, _OTHER_DAY, _OTHER_SHARE, _CHANGED_SHARE, _EXTRA_LIST)
     cost = np.repeat(np.array(prices), widths)
     cost[cells : cells + len(pools)] = [pool.price for pool in pools]
+    is_raised = [bool(planned.habit and planned.habit.is_raised_for_now) for planned in problem.types]
+    cost[cells + 2 * len(pools) :][:cells] *= np.repeat(np.where(is_raised, 0.5, 1), problem.days)  # They go first.
     upper = np.append(np.floor(roomy.ceiling + TOLERANCE), np.full(sum(widths) - cells, np.inf))
     upper[cells : cells + len(pools)] = (totals - [pool.least for pool in pools]).clip(0)
     upper[cells + len(pools) : cells + 2 * len(pools)] = [pool.spare for pool in pools]
@@ -118,7 +120,8 @@ def filled(problem: Problem, today: Floats, pools: Sequence[Pool] = (), in_force
         ]
         switches = list_switches(roomy, allowed)
         added = switches.count
-        staying = np.ravel([days & s.available & (not s.can_move) for s, days in zip(surgeons, now, strict=True)])
+        # A short list is no longer for being moved, so it cannot be given up for a whole day elsewhere.
+        staying = np.ravel([d & s.available & short_lists(problem, s) for s, d in zip(surgeons, now, strict=True)])
         extra_lists = -sparse.eye_array(added + len(surgeons), len(surgeons), k=-added)
         on_variables = rows(switches.on_cells, None, None, None, None, extra_lists)
         rules = Switches(on_variables, switches.on_switches, switches.upper).added_to(rules)

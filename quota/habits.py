@@ -10,7 +10,7 @@ from data_contracts.names import released_names
 from quota.feasibility import find_clash, whole_schedule
 from quota.practice import usual_days, whole_volumes
 from quota.problem import Limit, Problem
-from quota.surgeons import surgeons_of
+from quota.surgeons import moved_list_limits, surgeons_of
 
 
 def at_volumes(problem: Problem, pattern: Floats) -> Floats:
@@ -63,6 +63,25 @@ def without_surgeons_free_days(problem: Problem, limits: Iterable[Limit]) -> Ite
     return (limit for limit in limits if free.isdisjoint(limit.use))
 
 
+def _extra_list_limits(problem: Problem, today: Floats, pattern: Floats) -> Iterator[Limit]:
+    """An extra list that will close again takes only those who have no room elsewhere, as the `pattern` has them."""
+    for surgeon in surgeons_of(problem):
+        types = [problem.types[row] for row in surgeon.rows]
+        if any(planned.habit and planned.habit.is_raised_for_now for planned in types):
+            for at, day in np.argwhere(surgeon.admitting_for(surgeon.extra_days(today, pattern))).tolist():
+                key, most = types[at].key, round(pattern[surgeon.rows[at], day])
+                yield Limit("habit", key[1], day, {key: 1.0}, most, assumed=True)
+
+
+def with_changed_lists(problem: Problem, pattern: Floats) -> Problem:
+    """Adds the limits on the lists that the `pattern` moves or opens. A moved list grows only if nothing else fits."""
+    today = todays_pattern(problem, pattern)
+    if moved := list(moved_list_limits(problem, today, pattern)):
+        held = with_limits(problem, moved)
+        problem = problem if whole_schedule(held) is None else held
+    return with_limits(problem, _extra_list_limits(problem, today, pattern))
+
+
 def with_habits(problem: Problem, pattern: Floats) -> Problem:
     """Adds `habit_limits`, and lets a day that is only assumed to be closed keep those who come on it regularly."""
     regular = np.where(days_done(problem, pattern), np.floor(pattern + 0.5), 0)
@@ -74,7 +93,9 @@ def with_habits(problem: Problem, pattern: Floats) -> Problem:
             limits += [replace(limit, subject=key[1], use={key: 1.0}, bound=float(own)) for key, own in most.items()]
         else:
             limits.append(limit)
-    return replace(problem, limits=(*limits, *habit_limits(problem, pattern)))
+    return with_limits(
+        with_changed_lists(replace(problem, limits=tuple(limits)), pattern), habit_limits(problem, pattern)
+    )
 
 
 def without_clashing_habits(problem: Problem) -> Problem:

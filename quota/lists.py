@@ -17,6 +17,7 @@ from quota.fractional import Programme, SolverError
 from quota.habits import (
     case_mix_limits,
     list_day_limits,
+    with_changed_lists,
     with_limits,
     without_clashing_habits,
     without_surgeons_free_days,
@@ -176,7 +177,7 @@ def best_in_lists(problem: Problem, today: Floats, prove: bool) -> Solution:
 
     def within(pattern: Floats) -> Solution:
         habits = [*case_mix_limits(problem, pattern), *list_day_limits(problem, pattern)]
-        return optimise(without_clashing_habits(with_limits(problem, habits)), prove=False)
+        return optimise(without_clashing_habits(with_limits(with_changed_lists(problem, pattern), habits)), prove=False)
 
     pattern = patterns_by_lists(problem, today, Peaks.of(problem), np.full(len(problem.wards), np.inf))[-1]
     best = within(pattern)

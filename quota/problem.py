@@ -34,8 +34,8 @@ class Habit:
     """The days of the cycle on which that surgeon can have a list, if the settings give them."""
     lead_days: tuple[int, ...] = ()
     """For each weekday of admission, how many days later the operation is. Empty if it is always the same day."""
-    keeps_list_days: bool = False
-    """That surgeon's lists stay where they are, since room is kept on them for cases that have no quota."""
+    is_raised_for_now: bool = False
+    """Its volume is raised until a waiting list is cleared, and any extra lists will then close again."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,8 @@ class Limit:
     """How far an assumed bound gives way to a published quota, since its estimate varies from run to run."""
     in_minutes: bool = False
     """It counts minutes in theatre, and not patients."""
+    reserved: float = 0.0
+    """For a list, the room beyond its `bound` that is kept for cases which have no quota."""
 
     def uses(self) -> Iterator[tuple[TypeKey, int, float]]:
         """Each type that it counts, so many days before its `day`, with what one admission then uses."""

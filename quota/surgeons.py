@@ -3,7 +3,8 @@
 Schedules are by day of admission, and lists by day of operation.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -11,7 +12,10 @@ from scipy.optimize import linear_sum_assignment
 from analysis.arrays import Bools, Floats, Ints
 from analysis.operations import operation_days
 from quota.practice import usual_days
-from quota.problem import TOLERANCE, Problem
+from quota.problem import TOLERANCE, Limit, Problem
+
+_SHORT_LIST = 0.8
+"""Of the surgeon's longest. Lists of one length are estimated to be nearer than that."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Surgeon:
     available: Bools
     """The days on which the settings allow a list. There are none if they do not say."""
     can_move: bool
-    """False if the lists must keep their days, as where some type's patients differ by day."""
+    """False if some type's patients differ by day, so that their stays would not be what the new day's are."""
 
     def lists(self, schedule: Floats) -> Floats:
         """The surgeon's cases by (own type, day of operation)."""
@@ -77,9 +81,30 @@ def surgeons_of(problem: Problem) -> list[Surgeon]:
         rows = [at for at, habit in habits.items() if habit.surgeon == name]
         operated = np.array([operation_days(habits[at].lead_days, problem.days) for at in rows])
         available = np.resize(habits[rows[0]].available_days or False, problem.days)
-        can_move = not any(habits[at].has_case_mix or habits[at].keeps_list_days for at in rows)
-        surgeons.append(Surgeon(name, rows, operated, available, can_move))
+        surgeons.append(Surgeon(name, rows, operated, available, not any(habits[at].has_case_mix for at in rows)))
     return surgeons
+
+
+def short_lists(problem: Problem, surgeon: Surgeon) -> Bools:
+    """The days whose lists hold notably less of the surgeon's types than a list on some other day, as half days do."""
+    alone = np.full((len(surgeon.rows), problem.days), np.inf)
+    for limit in (limit for limit in problem.limits if (limit.kind, limit.subject) == ("list", surgeon.name)):
+        for at, row in enumerate(surgeon.rows):
+            if use := limit.use.get(problem.types[row].key):
+                alone[at, limit.day] = min(alone[at, limit.day], limit.bound / use)
+    room = np.where(np.isfinite(alone), alone, 0).sum(axis=0)
+    return (room > 0) & (room < _SHORT_LIST * room.max())
+
+
+def moved_list_limits(problem: Problem, today: Floats, pattern: Floats) -> Iterator[Limit]:
+    """Limits that hold each short list which the `pattern` has on a new day to what it holds `today`."""
+    for surgeon in surgeons_of(problem):
+        own = [limit for limit in problem.limits if (limit.kind, limit.subject) == ("list", surgeon.name)]
+        for source, goal in surgeon.moved_lists(today, pattern).items():
+            there = [limit for limit in own if limit.day == goal]
+            if short_lists(problem, surgeon)[source] and there and all(limit.assumed for limit in there):
+                leads = {key: days for limit in there for key, days in limit.leads.items()}
+                yield from (replace(limit, day=goal, leads=leads) for limit in own if limit.day == source)
 
 
 def with_extra_lists(problem: Problem, today: Floats, quota: Floats) -> Floats:

@@ -158,6 +158,8 @@ def _explain(error: ErrorDetails) -> str:
         text = str(error["ctx"]["error"])
     elif error["type"] == "model_type":
         text = "should be a table of settings"
+    elif error["type"].startswith("date_"):
+        text = f"should be a date, written as 2026-06-28, but holds {error['input']!r}"
     else:
         text = f"{error['msg'].removeprefix('Input ')}, but holds {error['input']!r}"
     return f"{key}: {text}" if key else text

@@ -1,7 +1,7 @@
 """`[fit]`, `[plan]`, `[wards]`, `[types]`, `[theatres]`, `[surgeons]` and `[simulation]`."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Literal, Self
 
@@ -261,6 +261,13 @@ class SurgeonSettings(Section):
     """The length of a list, on any day or by weekday. Unset: that of the surgeon's fuller lists in the records."""
     leave: list[Period] = []
     """Periods in which the surgeon has no lists. `calendar`, `slots` and the forecast heed them."""
+
+    @model_validator(mode="after")
+    def _is_in_minutes(self) -> Self:
+        given = self.minutes.values() if isinstance(self.minutes, dict) else self.minutes
+        if any(0 < length <= 24 for length in (given if isinstance(given, Iterable) else [given or 0])):
+            raise ValueError("minutes seems to be in hours. A list of 8 hours has 480")
+        return self
 
 
 class SimulationSettings(Section):

@@ -41,7 +41,12 @@ QUOTA = Table(
             nullable=True,
         ),
         count("days_to_operation", "How many days after admission the operation usually is.", nullable=True),
-        amount("relief", "The part of `mean_quota` that is there to clear a waiting list.", nullable=True),
+        Column(
+            "relief",
+            "number",
+            "The part of `mean_quota` that is there to clear a waiting list; negative where that displaces others.",
+            nullable=True,
+        ),
         Column("relief_from", "date", "That part is on `calendar` from this day, if one is given.", nullable=True),
         Column("relief_until", "date", "The last day on which that part is on `calendar`.", nullable=True),
     ),

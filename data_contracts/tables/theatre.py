@@ -50,7 +50,7 @@ WAITING = Table(
         amount("referrals", "Patients added to it."),
         amount("beds", "The beds that admissions at this week's rate keep in use, on all wards together."),
         count("target_waiting", "The size to which it is to be brought down.", nullable=True),
-        Column("reached_on", "date", "The day by which it gets there. Blank if it does not.", nullable=True),
+        Column("reached_on", "date", "The Sunday by which it gets there. Blank if it does not.", nullable=True),
         count("counted", "The size that the settings or the bookings gave."),
         Column("counted_on", "date", "The as-of date on which they first did. The list is carried on from then."),
     ),

@@ -22,18 +22,24 @@ def count_by_surgeon(db: Connection, settings: Settings) -> pl.DataFrame | None:
 def find_lists(
     by_surgeon: pl.DataFrame | None, settings: Settings, weeks: float, previous: Previous | None
 ) -> pl.DataFrame:
-    """`Labels.lists`. A list that has a quota keeps its label down to half the volume that earns one."""
+    """`Labels.lists`. A list that has a quota keeps its label down to half the volume that earns one.
+
+    A type with a volume in the settings goes by surgeon however rare it is, since that volume must be on some list.
+    """
     if by_surgeon is None:
         return pl.DataFrame(schema=LIST_COLUMNS)
     needed = max(RARE_VOLUME * 7 * weeks / settings.plan.cycle_days, _FEWEST_STAYS)
     fewest = settings.publish.fewest_patients or 0
     planned = set(previous.quota.select("ward", "patient_type").rows()) if previous else set()
-    lists = [
+    shares = [
         (ward, name, surgeon, surgeons_type(name, surgeon), stays)
         for ward, name, surgeon, stays in by_surgeon.drop_nulls("surgeon").rows()
-        if stays >= max(needed / 2 if (ward, surgeons_type(name, surgeon)) in planned else needed, fewest)
-        and settings.patient_type(name).route is None
+        if stays >= fewest and settings.patient_type(name).route is None
     ]
+    common = [row for row in shares if row[-1] >= (needed / 2 if (row[0], row[3]) in planned else needed)]
+    listed = {row[2] for row in common} | {row[2] for row in shares if row[-1] >= _FEWEST_STAYS}
+    given = {name for name, kind in settings.types.items() if kind.steady_volume is not None}
+    lists = [row for row in shares if row in common or (row[1] in given and row[2] in listed)]
     for ward, name, stays in by_surgeon.group_by("ward", "patient_type").agg(pl.sum("stays")).rows() if fewest else ():
         own = [row for row in lists if row[:2] == (ward, name)]
         if own and 0 < stays - sum(row[-1] for row in own) < fewest:  # Too few would be left in the plain type.

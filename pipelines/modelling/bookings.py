@@ -45,6 +45,8 @@ class BookedGroups:
     """By their positions, those that the bookings cover."""
     tables: Tables = field(default_factory=lambda: frame(LEAD_TIMES, []))
     cautions: tuple[Caution, ...] = ()
+    by_surgeon: pl.DataFrame | None = None
+    """The `rows` whose bookings name a surgeon, with that `surgeon`."""
 
 
 def _labelled(
@@ -67,11 +69,11 @@ def _labelled(
             np.array([usual[ward, each][(day - first).days] if (ward, each) in usual else 0 for each in names]) + 1e-9
         )
         rows += [
-            (ward, each, day, n)
+            (ward, each, day, n, surgeon)
             for each, n in zip(names, whole_volumes(patients * shares / shares.sum()), strict=True)
             if n
         ]
-    return pl.DataFrame(rows, _BOOKED, orient="row").group_by(_KEY).agg(pl.sum("booked")).sort(_KEY)
+    return pl.DataFrame(rows, _BOOKED | {"surgeon": pl.String}, orient="row")
 
 
 def _snapshots(
@@ -143,7 +145,8 @@ def booked_groups(
         if model.group.urgency == "elective":
             electives[model.group.ward].append(index)
     coming = {models[index].group[:2]: usual[index][window.days :] for own in electives.values() for index in own}
-    rows = _labelled(bookings, counts.labels, coming, tomorrow)
+    labelled = _labelled(bookings, counts.labels, coming, tomorrow)
+    rows = labelled.group_by(_KEY).agg(pl.sum("booked")).sort(_KEY)
     by_type = rows.partition_by("ward", "patient_type", as_dict=True)
     past = history.filter(pl.col("as_of_date") < window.as_of).partition_by("ward", as_dict=True)
     cancelled = _by_days_ahead(settings.bookings.cancelled_share)
@@ -177,4 +180,4 @@ def booked_groups(
             "be set under [bookings]."
         )
         cautions.append(Caution("lead_times_guessed", message))
-    return BookedGroups(rows, groups, frame(LEAD_TIMES, table), tuple(cautions))
+    return BookedGroups(rows, groups, frame(LEAD_TIMES, table), tuple(cautions), labelled.drop_nulls("surgeon"))

@@ -69,4 +69,4 @@ def days_ahead(
         for at, (model, start, extra) in enumerate(zip(models, starts, busiest_hours.reaches, strict=True))
         if model.group.urgency == "elective"
     }
-    return DaysAhead(load, electives, booked.rows, complete, sees_inpatients)
+    return DaysAhead(load, electives, booked.rows, complete, sees_inpatients, booked.by_surgeon)

@@ -78,7 +78,7 @@ def advise(
         *volumes_unlike_records(plan.demands, settings),
         *plan.cautions,
         *late,
-        *quota_cautions(plan, tables["load"], settings),
+        *quota_cautions(plan, tables, settings),
         *(proposals(tables["quota"]) if as_of and not wards else ()),
         *bed_cautions(tables["capacity"], models.histories),
         *left_unplanned,

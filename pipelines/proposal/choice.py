@@ -28,7 +28,7 @@ class Choice:
 
 def usual_points(profile: Profile, field: str) -> float:
     """0 unless its name is a usual one. Later names in the list get a shade less, which only breaks ties."""
-    keys = list(map(header_key, COLUMN_NAMES[field].split()))
+    keys = list(map(header_key, COLUMN_NAMES.get(field, field).split()))
     return USUAL - keys.index(profile.key) / 100 if profile.key in keys else 0
 
 

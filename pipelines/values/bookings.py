@@ -54,3 +54,5 @@ class DaysAhead:
     """Those of the window whose admissions are all in the records."""
     sees_inpatients: bool
     """The records hold those who are now in a bed."""
+    by_surgeon: pl.DataFrame | None = None
+    """Those of `booked` whose bookings name a surgeon, with that `surgeon`."""

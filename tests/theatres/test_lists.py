@@ -73,6 +73,46 @@ def test_lists_that_are_always_full_raise_no_alarm(columns):
     assert not {"does_not_fit", "extra_lists", "busy_days"} & warned(tables)
 
 
+@pytest.mark.parametrize("columns", [["surgeon"], ["surgeon", "theatre_minutes"]])
+@pytest.mark.parametrize("days", [None, ["Mon", "Fri"], WEEKDAYS])
+def test_a_half_day_stays_a_half_day_wherever_it_goes(columns, days):
+    lists = (("S1", 0, {"hip": 4}), ("S1", 2, {"hip": 2}), ("S2", 0, {"hip": 4}), ("S2", 1, {"hip": 4}))
+    tables = planned(reading(*columns, surgeons={"S1": {"days": days}}), department(lists, filled=0.85))
+    own = sorted(minutes for (surgeon, _), minutes in list_minutes(tables).items() if surgeon == "S1")
+    assert len(own) == 2 and own[0] <= 220 and own[1] <= 440 and "extra_lists" not in warned(tables)
+    if days == ["Mon", "Fri"]:
+        assert list_minutes(tables)["S1", 5] <= 220
+
+
+@pytest.mark.parametrize("columns", [["surgeon"], ["surgeon", "theatre_minutes"]])
+def test_a_rare_case_takes_room_on_its_surgeons_list_when_it_is_booked_or_given_a_volume(columns):
+    rare = department([("S1", 0, {"revision": 1})], filled=0.4).filter(urgency="elective")
+    records = pl.concat([department(LISTS[:2]), rare.with_columns(pl.col("stay_id", "patient_id") + "r")])
+    booking = pl.DataFrame({"patient_type": "revision", "surgeon": "s1", "planned_date": [day(7 * 33 + 2)] * 2})
+    usual, slots = (planned(reading(*columns), records, bookings=booking[:n])["slots"] for n in (0, 2))
+    open_slots = [each.filter(date=day(7 * 33 + 2))["open_slots"].sum() for each in (usual, slots)]
+    assert open_slots[1] == (0 if len(columns) == 2 else 2) < open_slots[0]
+    tables = planned(reading(*columns, surgeons={"S1": FREE["S1"]}, types={"revision": {"volume": 3}}), records)
+    assert tables["quota"].filter(patient_type="revision (S1)")["quota"].sum() == 3 and "extra_lists" in warned(tables)
+
+
+def test_a_fraction_of_a_patient_is_worth_no_extra_list():
+    lists = (("S1", 0, {"hip": 2, "scope": 5}), ("S1", 2, {"hip": 4}))
+    records = department(lists, filled=1)
+    odd = department([("S1", 0, {"scope": 1})], filled=0.2).filter(urgency="elective")
+    records = pl.concat([records, odd.with_columns(pl.col("stay_id", "patient_id") + "r")])
+    surgeons = {"S1": {"days": WEEKDAYS, "minutes": 450}}
+    tables = planned(reading("surgeon", "theatre_minutes", surgeons=surgeons, types={"hip": {"volume": 6}}), records)
+    assert hips(tables) == 6 and not {"extra_lists", "does_not_fit"} & warned(tables)
+
+
+def test_hours_in_place_of_minutes_are_pointed_out():
+    in_hours = RECORDS.with_columns(pl.col("theatre_minutes") / 60)
+    assert "seems to hold hours" in " ".join(planned(reading("theatre_minutes"), in_hours)["warnings"]["message"])
+    with pytest.raises(bedquota.InputError, match="seems to be in hours"):
+        planned(reading("surgeon", surgeons={"S1": {"minutes": {"Wed": 4}}}))
+
+
 def test_without_surgeons_a_type_keeps_to_its_own_busy_day():
     lists = (
         *((("S1", weekday, {"scope": 6})) for weekday in range(5)),

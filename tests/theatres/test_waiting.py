@@ -77,11 +77,25 @@ def test_the_volume_starts_after_the_notice_allows_for_closures_and_returns_to_t
 
 
 @pytest.mark.slow
+def test_extra_lists_are_on_the_calendar_only_while_the_list_is_cleared():
+    lists = (("S1", 0, {"hip": 3, "scope": 3}), ("S1", 2, {"hip": 4}))
+    backlog = {"waiting": 100, "referrals": 6, "target_waiting": 60, "clear_by": AS_OF + timedelta(7 * 10)}
+    settings = {"publish": {"calendar_weeks": 14}}
+    tables = planned(backlog, department(lists), surgeons={"S1": FREE["S1"]}, settings=settings).tables
+    first, last = (tables["quota"][name].max() for name in ("relief_from", "relief_until"))
+    used = tables["calendar"].filter(pl.col("quota") > 0)
+    lists_a_week = used.group_by(pl.col("date").dt.truncate("1w").alias("week")).agg(pl.n_unique("date")).sort("week")
+    assert lists_a_week["date"].to_list()[:3] == [2, 2, 3] and set(lists_a_week["date"][10:]) == {2}
+    assert f"(from {first} until {last})" in warned_of(tables, "A")["extra_lists"]
+    assert tables["waiting"].filter(pl.col("week_start") > tables["waiting"]["reached_on"][0])["list_size"].max() <= 60
+
+
+@pytest.mark.slow
 def test_where_no_volume_will_do_the_earliest_date_is_given_and_can_be_met():
     """With no free days the lists hold 14 hips, two more than are referred: 100 take 50 weeks, after the notice."""
     tables = planned(surgeons={}).tables
     earliest = tables["waiting"]["reached_on"][0]
-    assert 7 * 51 <= (earliest - AS_OF).days <= 7 * 52
+    assert (earliest - AS_OF).days == 7 * 52
     assert (
         f"allow 14 a week. The earliest date that can be met is {earliest}"
         in warned_of(tables, "A")["waiting_list_late"]
@@ -93,8 +107,8 @@ def test_where_no_volume_will_do_the_earliest_date_is_given_and_can_be_met():
 
 @pytest.mark.slow
 def test_bookings_with_no_date_give_the_number_waiting():
-    dates = [None] * 150 + [day(7 * 31)] * 3 + [day(7 * 40)] * 2
-    bookings = pl.DataFrame({"patient_type": "hip", "planned_date": pl.Series(dates, dtype=pl.Date)})
+    dates = [None] * 140 + ["TBC"] * 10 + [str(day(7 * 31))] * 3 + [str(day(7 * 40))] * 2
+    bookings = pl.DataFrame({"patient_type": "hip", "planned_date": pl.Series(dates, dtype=pl.String)})
     backlog = {key: value for key, value in BACKLOG.items() if key != "waiting"}
     assert planned(backlog, bookings=bookings).tables["waiting"]["counted"][0] == 155
     with pytest.raises(bedquota.InputError, match="the size of the list is not known"):

@@ -21,6 +21,8 @@ from pipelines.runtime.sql import literal
 from pipelines.sources.headers import COLUMN_NAMES
 from pipelines.values import Frame
 
+_NO_DATE = r"t\.?b\.?[acd]\.?|to be \w+|no date|undated"
+"""What booking offices write for a patient who waits for a date."""
 _DATE_NAMES = "planned_date planned_admission_date planned_admission tci_date tci_datetime tci date_to_come_in"
 """The usual names of a booking's date, tried before those of an admission's. TCI is the NHS's "to come in"."""
 _CANCELLED_WORD = r"^\s*((patient|hospital|pt) )?cancel"
@@ -160,7 +162,8 @@ def read_bookings(
         f"WHEN {' OR '.join(siteless) or 'false'} THEN 'booking_unknown_site' "
         f"WHEN {' OR '.join(filtered) or 'false'} THEN 'filtered_out' "
         f"WHEN {_is_cancelled(at, settings)} THEN 'booking_cancelled' "
-        "WHEN planned_unreadable THEN 'unreadable_booking' END"
+        f"WHEN planned_unreadable AND NOT regexp_full_match(trim(c{at['planned_date']}), {literal(_NO_DATE)}, 'i') "
+        "THEN 'unreadable_booking' END"
     )
     db.execute(
         f"INSERT INTO booking_rows SELECT {delivery.number}, {literal(grid.name)}, line, {problem}, {stay_id}, "

@@ -8,6 +8,8 @@ from pipelines.runtime.sql import one_row
 
 _FEW_STAYS, _NOTABLE_SHARE = 5, 0.02
 """Fewer stays than the first, or than that share of those with a usable value, are slips. `quality` counts them."""
+_SHORTEST_LONG_CASE = 13
+"""No theatre's longer cases take fewer minutes than this, and none take as many hours."""
 _FAULTS = {
     "blank_theatre_minutes": ("theatre_minutes", "have no theatre minutes, though others of their type do"),
     "impossible_theatre_minutes": ("theatre_minutes", "have theatre minutes that are unreadable, or not within a day"),
@@ -25,3 +27,9 @@ def theatre_times(spells: CleanedSpells) -> Iterator[Found]:
             and stays >= _NOTABLE_SHARE * one_row(spells.db, f"SELECT count({column}) FROM details")[0]
         ):
             yield Found(f"{stays:,} stays {wrong}. They are kept without the value. Check [extract.columns] {column}.")
+    (usual,) = one_row(spells.db, "SELECT quantile_cont(theatre_minutes, 0.9) FROM details")
+    if usual is not None and usual < _SHORTEST_LONG_CASE:
+        yield Found(
+            f"Nine cases in ten take under {_SHORTEST_LONG_CASE} minutes, so [extract.columns] theatre_minutes seems "
+            "to hold hours or days. Export minutes, or hours as in 1:35."
+        )

@@ -30,7 +30,8 @@ def _when_full(now: dict[str, Any], fullness: Fullness, has_hours: bool) -> Caut
         )
     elif now["at_least"] and now["beds"] is None:
         said.append("That may only be how its lists are booked, so nobody is counted as turned away.")
-    said.append(f"As it admits now, it needs {'at least ' if now['at_least'] else ''}{now['beds_needed']} beds.")
+    least = "at least " if now["at_least"] else ""
+    said.append(f"On today's weekdays, at the planned volumes, it needs {least}{now['beds_needed']} beds.")
     if now["beds"] is None:
         said.append("Tell the analyst its beds, and whether its patients are lodged elsewhere (own_types).")
     return Caution("often_full", " ".join(said), now["ward"])

@@ -99,13 +99,15 @@ def decide_tonight(
     expected: Mapping[TypeKey, Floats],
     standby: Mapping[str, Standby],
     replan: bool = True,
+    taken: Floats | float = 0.0,
 ) -> tuple[DatedProblem, Decisions]:
     """One set of wards' places and calls, in a real run or in the backtest's replay, with the problem that they solve.
 
     Tomorrow is `first_day` days from the start of a cycle. `load` is each ward's beds from then on, and includes the
-    electives who are `expected` of each type in the `books`. Without `replan`, only the calls are made.
+    electives who are `expected` of each type in the `books`. Without `replan`, only the calls are made. `taken` is
+    the room on the lists that other cases are booked for.
     """
     electives = np.array([expected.get(key, np.zeros(LOAD_DAYS)) for key in books.keys])
-    problem = _problem(hospital, books, first_day, load, electives)
+    problem = replace(_problem(hospital, books, first_day, load, electives), taken=taken)
     problem = replace(problem, unfilled=_unfilled(problem, books, electives, standby))
     return problem, decide(problem, standby, books.already_called, replan)

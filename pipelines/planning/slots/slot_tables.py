@@ -17,6 +17,7 @@ from data_contracts.tables import AT_RISK_CHANCE, CALL_INS, SLOT_VOLUMES, SLOTS
 from pipelines.planning.in_force.timeline import Timeline
 from pipelines.planning.slots.books import Books, open_books, standing_calls
 from pipelines.planning.slots.dated_problem import NOTICE_DAYS, decide_tonight, hospital_of, standby_wards
+from pipelines.planning.slots.other_cases import room_taken
 from pipelines.planning.slots.slot_cautions import booking_findings, free_bed_cautions, volume_cautions
 from pipelines.planning.weekly.plan import Plan
 from pipelines.values import Counts, DaysAhead, Models, Previous
@@ -115,7 +116,9 @@ def _decided(plan: Plan, books: Books, models: Models, settings: Settings) -> _O
             continue
         own = books.only(rows)
         hospital = hospital_of(solved, own.keys, reaches, settings)
-        problem, decisions = decide_tonight(hospital, own, first_day, ahead.load, expected, standby)
+        booked = ahead.by_surgeon
+        taken = 0.0 if booked is None else room_taken(hospital, booked, plan.demands, as_of, settings)
+        problem, decisions = decide_tonight(hospital, own, first_day, ahead.load, expected, standby, taken=taken)
         outcome.places[rows] = decisions.places
         outcome.held[rows] = decisions.held
         outcome.not_placed[rows] = decisions.not_placed

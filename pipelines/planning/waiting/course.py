@@ -9,6 +9,7 @@ import polars as pl
 
 from analysis.arrays import Floats
 from analysis.waiting import list_sizes, waits
+from data_contracts.errors import first_few
 from data_contracts.findings import Caution
 from data_contracts.frames import Tables, frame
 from data_contracts.tables import WAITING
@@ -31,10 +32,11 @@ def _nights_a_stay(waiting: WaitingList) -> float:
 
 
 def _reached_on(waiting: WaitingList, sizes: Floats) -> date | None:
-    """The first day at the end of which the list is at its target."""
+    """The as-of date or the first Sunday on which the list is at its target. It dips lower within each week."""
     if waiting.given.target_waiting is None:
         return None
     is_there = np.append(waiting.size, sizes) <= waiting.given.target_waiting + 1e-6
+    is_there[1:] &= (waiting.as_of.weekday() + np.arange(1, len(is_there))) % 7 == 6
     return waiting.as_of + timedelta(int(is_there.argmax())) if is_there.any() else None
 
 
@@ -92,11 +94,15 @@ def _lateness(
         )
     elif is_held_back:
         message += " At that rate it does not get there."
-    remedy = (
-        "Give the analyst more days for its lists, a busier day than usual (max_per_day), or a later date"
-        if is_held_back
-        else "Give the analyst a new date"
-    )
+    remedy = "Give the analyst a new date"
+    if is_held_back:
+        surgeons = sorted({demand.surgeon for demand in waiting.demands if demand.surgeon})
+        remedy = "Tell the analyst if the type or its ward can take more in a day (max_per_day)"
+        if fixed := [name for name in surgeons if waiting.settings.surgeon(name).days is None]:
+            remedy = f"Tell the analyst on which days {first_few(fixed, 4)} can have extra lists"
+        elif surgeons:
+            remedy = "Tell the analyst of any more days, longer lists, or more that the ward can admit in a day"
+        remedy += ", or take that date" if reached_on else ""
     ward = max(waiting.demands, key=lambda demand: demand.volume or 0).key[0]
     yield Caution("waiting_list_late", f"{message} {remedy}.", ward)
 

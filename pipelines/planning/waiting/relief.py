@@ -12,6 +12,9 @@ from pipelines.planning.in_force.timeline import Timeline
 from pipelines.planning.waiting.lists import WaitingList
 from pipelines.planning.weekly.plan import Plan
 from pipelines.planning.weekly.problem import as_now
+from pipelines.planning.weekly.solving import SolvedProblem
+from quota.problem import TOLERANCE
+from quota.surgeons import surgeons_of
 
 HORIZON_DAYS = 7 * 260
 """Five years. A list that would take longer is said never to be cleared."""
@@ -22,6 +25,33 @@ def projected(timeline: Timeline, quota: pl.DataFrame, waiting: WaitingList) -> 
     """The `timeline` with tonight's `quota`, as if any proposal were approved tonight."""
     publish = waiting.settings.publish.model_copy(update={"approval": False})
     return timeline.followed_by(timeline.dated(quota, waiting.as_of, publish), "", waiting.as_of)
+
+
+def _displaced(solved: SolvedProblem, relief: pl.DataFrame) -> pl.DataFrame:
+    """The cells of other types' patients whom the `relief` pushes onto extra lists, and those that they return to."""
+    problem = solved.solution.problem
+    row_of = {planned.key: row for row, planned in enumerate(problem.types)}
+    steady, raised = solved.mean.copy(), set()
+    for ward, name, day, patients in relief.rows():
+        if (ward, name) in row_of:
+            steady[row_of[ward, name], day - 1] -= patients
+            raised.add(row_of[ward, name])
+    before = steady.copy()
+    for surgeon in (each for each in surgeons_of(problem) if raised & set(each.rows)):
+        is_extra = np.isin(surgeon.operated, [day for name, day in solved.extra_lists if name == surgeon.name])
+        for at, day in np.argwhere(is_extra & (steady[surgeon.rows] > TOLERANCE)).tolist():
+            row, habit = surgeon.rows[at], problem.types[surgeon.rows[at]].habit
+            for goal in np.flatnonzero(~is_extra[at]) if habit and not habit.is_raised_for_now else ():
+                moved = steady.copy()
+                moved[row, [day, goal]] = 0, steady[row, day] + steady[row, goal]
+                if (problem.usage @ np.ceil(moved - TOLERANCE).ravel() <= problem.bounds + TOLERANCE).all():
+                    steady = moved
+                    break
+    rows = [
+        (*problem.types[row].key, day + 1, round(before[row, day] - steady[row, day], 6))
+        for row, day in np.argwhere(steady != before).tolist()
+    ]
+    return pl.DataFrame(rows, relief.schema, orient="row")
 
 
 def _relief_cells(waiting: WaitingList, plan: Plan, quota: pl.DataFrame) -> pl.DataFrame | None:
@@ -43,7 +73,8 @@ def _relief_cells(waiting: WaitingList, plan: Plan, quota: pl.DataFrame) -> pl.D
         taken = min(left, 1, mean[cell] - relief[cell])
         relief[cell] += taken
         left -= taken
-    return cells.select(_CELL).with_columns(relief=relief.round(6))
+    own = cells.select(_CELL).with_columns(relief=relief.round(6))
+    return pl.concat([own, *(_displaced(solved, own) for solved in plan.solved)])
 
 
 def _with_dates(quota: pl.DataFrame, cells: pl.DataFrame, first: date | None, last: date) -> pl.DataFrame:
@@ -69,7 +100,8 @@ def _with_relief(
         for last in (date.max, waiting.start - timedelta(1))
     )
     days = np.arange(HORIZON_DAYS)
-    judged = np.maximum(days, min((clear_by - waiting.as_of).days, HORIZON_DAYS) - 1)
+    judged = np.maximum(days, (clear_by - waiting.as_of).days - 7)
+    judged = (judged + (5 - waiting.as_of.weekday() - judged) % 7).clip(max=HORIZON_DAYS - 1)  # On Sundays.
     sizes = waiting.size + waiting.daily_referrals * (judged + 1) - (endless - none) - none[judged]
     is_enough = sizes <= target + 1e-6
     last = waiting.as_of + timedelta(int(is_enough.argmax()) + 1 if is_enough.any() else HORIZON_DAYS)

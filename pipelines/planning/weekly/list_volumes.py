@@ -97,8 +97,10 @@ def volumes_that_fit(problem: Problem, planned: Planned, settings: Settings, in_
     pools += [Pool([row], least=problem.volumes[row]) for row in pinned]
     pressed = surgeons_with_set_volumes(demands, settings)
     for row, demand in enumerate(demands):
-        if demand.surgeon and demand.surgeon not in pressed and demand.admissions is not None and row not in pinned:
-            pools.append(Pool([row], spare=int(problem.volumes[row] > demand.admissions.sum())))
+        if demand.surgeon and demand.admissions is not None and row not in (*pinned, *shared):
+            # Beside a set volume, a place that is mostly needed is not given up.
+            added = problem.volumes[row] - demand.admissions.sum()
+            pools.append(Pool([row], spare=int(added > (_NOTABLE_PATIENTS if demand.surgeon in pressed else 0))))
     return _volumes_filled(firm, today, pools, in_force)
 
 

@@ -11,8 +11,6 @@ from data_contracts.findings import Caution
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days, on_days
 from pipelines.planning.weekly.limits import find_limits, given_days, surgeons_days
-from pipelines.planning.weekly.theatre_limits import surgeons_with_other_cases
-from pipelines.planning.weekly.volumes import surgeons_with_set_volumes
 from pipelines.planning.weekly.ward_error import WardError
 from pipelines.values import WardHistory
 from quota.busiest import at_busiest_hours, hours_that_count
@@ -77,14 +75,15 @@ def beside_the_quota(demand: Demand) -> Floats | None:
     return as_now(demand, 0 if demand.mean_volume is None else demand.mean_volume - demand.volume)
 
 
-def _habit(demand: Demand, settings: Settings, staying: Collection[str]) -> Habit | None:
+def _habit(demand: Demand, settings: Settings) -> Habit | None:
     if demand.admissions is None or not demand.admissions.any():
         return None
     if demand.pinned is not None:
         return Habit(may_take_new_days=True)
     if demand.surgeon:  # A surgeon's patients reach a new day only with the whole list.
         available = tuple(surgeons_days(demand, settings) or ())
-        return Habit(False, demand.has_case_mix, demand.surgeon, available, demand.lead_days, demand.surgeon in staying)
+        is_raised = settings.patient_type(demand.recorded_type).clear_by is not None
+        return Habit(False, demand.has_case_mix, demand.surgeon, available, demand.lead_days, is_raised)
     return Habit(given_days(demand, settings) is not None, demand.has_case_mix)
 
 
@@ -118,15 +117,13 @@ def build_problem(
         error = histories[name].shape_error if name in histories else 0.0
         cautions += _mismatch(name, target[working], mean_load)
         wards.append(Ward(name, background[name], target, settings.ward(name).weight, by_hour, error))
-    # On a new day, a set volume would take the room that such a surgeon's list now keeps for the other cases.
-    staying = surgeons_with_other_cases(planned) & surgeons_with_set_volumes(planned, settings)
     types = [
         PlannedType(
             d.key,
             d.volume or 0,
             d.footprint,
             own if d.recorded or d.admissions is None else d.admissions,
-            _habit(d, settings, staying),
+            _habit(d, settings),
         )
         for d, own in zip(planned, today, strict=True)
     ]

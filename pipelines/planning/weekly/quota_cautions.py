@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from data_contracts.findings import NO_GAIN, Caution
+from data_contracts.frames import Tables
 from data_contracts.settings import Settings
 from data_contracts.settings.values import DAY_NAMES
 from pipelines.planning.weekly.clashes import day_name, each_cycle
@@ -15,6 +16,7 @@ from pipelines.planning.weekly.solving import SolvedProblem
 from quota.busiest import busiest_cost
 from quota.habits import days_done
 from quota.nearest import ROUNDING_BEDS
+from quota.problem import TOLERANCE
 
 _NO_BETTER = 0.01
 """A difference in the objective that counts as none: a tenth of a bed on one day."""
@@ -62,14 +64,25 @@ def _new_days(solved: SolvedProblem) -> Iterator[Caution]:
             yield Caution("new_days", message, planned.key[0])
 
 
-def _extra_lists(solved: SolvedProblem) -> Iterator[Caution]:
+def _until_cleared(quota: pl.DataFrame, surgeon: str, day: int, cycle_days: int) -> str:
+    """In words, the dates of a list that holds only patients who are there to clear a waiting list. Else empty."""
+    operated = (pl.col("cycle_day") - 1 + pl.col("days_to_operation").fill_null(0)) % cycle_days
+    cells = quota.filter(operated == day, pl.col("mean_quota") > 0, surgeon=surgeon)
+    if (cells["mean_quota"] - cells["relief"].fill_null(0)).sum() > TOLERANCE:
+        return ""
+    first = max([*cells["relief_from"].drop_nulls(), *cells["effective_date"].drop_nulls()], default=None)
+    return f" ({f'from {first} ' if first else ''}until {max(cells['relief_until'])})"
+
+
+def _extra_lists(solved: SolvedProblem, quota: pl.DataFrame) -> Iterator[Caution]:
     """A warning on the ward that admits most of each such surgeon's patients."""
     problem = solved.solution.problem
     by_ward = defaultdict(list)
     for surgeon, day in solved.extra_lists:
         own = (planned for planned in problem.types if planned.habit and planned.habit.surgeon == surgeon)
         ward = max(own, key=lambda planned: planned.volume).key[0]
-        by_ward[ward].append(f"{surgeon} on {day_name(day, problem.days)}")
+        dates = _until_cleared(quota, surgeon, day, problem.days)
+        by_ward[ward].append(f"{surgeon} on {day_name(day, problem.days)}{dates}")
     for ward, lists in by_ward.items():
         number = "1 extra list" if len(lists) == 1 else f"{len(lists)} extra lists"
         message = f"Its volumes need {number} {each_cycle(problem.days)}: {', '.join(lists)}. Arrange the theatre time."
@@ -89,11 +102,11 @@ def _peaks_that_rise(load: pl.DataFrame, settings: Settings) -> Iterator[Caution
             yield Caution("peak_rises", f"Its fullest day rises from {now:.1f} to {then:.1f} beds. {cause}", ward)
 
 
-def quota_cautions(plan: Plan, load: pl.DataFrame, settings: Settings) -> Iterator[Caution]:
-    """The warnings about every ward's quota. `load` is the table of that name."""
+def quota_cautions(plan: Plan, made: Tables, settings: Settings) -> Iterator[Caution]:
+    """The warnings about every ward's quota, from the tables `quota` and `load` that have been `made`."""
     for solved in plan.solved:
         yield from _no_gain(solved, settings)
-        yield from _extra_lists(solved)
+        yield from _extra_lists(solved, made["quota"])
         if settings.plan.gain_share < 1:
             yield from _new_days(solved)
-    yield from _peaks_that_rise(load, settings)
+    yield from _peaks_that_rise(made["load"], settings)

@@ -13,7 +13,7 @@ import numpy as np
 
 from analysis.arrays import Bools, Floats
 from analysis.demand import Demand
-from analysis.operations import mean_by_day, operation_days
+from analysis.operations import operation_days
 from data_contracts.settings import Settings
 from data_contracts.settings.values import on_days
 from fitting.list_sizes import busy_day_of, like_lists, list_length, mix_limits, room_for_planned
@@ -22,8 +22,6 @@ from quota.problem import Limit, TypeKey
 
 _LENGTH_SLACK = 0.03
 """A share of a list's length. Its estimate, and those of the cases' minutes, move by less from month to month."""
-_USUAL_CASES = 0.5
-"""With this many on average, there is a case more often than not."""
 
 OpenDays = Mapping[TypeKey, Sequence[bool]]
 """The days of the cycle on which each type may be admitted."""
@@ -77,22 +75,6 @@ def list_minutes(demands: Sequence[Demand], settings: Settings) -> ListMinutes |
     return minutes
 
 
-def _other_cases(demands: Sequence[Demand]) -> Floats:
-    """By (cycle, day), the cases of these types' surgeon that are of none of them."""
-    operations = [demand.operations for demand in demands if demand.operations]
-    planned = np.sum([each.own.patients for each in operations], axis=0)
-    return (operations[0].of_surgeon.patients if operations[0].of_surgeon else planned) - planned
-
-
-def surgeons_with_other_cases(planned: Sequence[Demand]) -> set[str]:
-    """The surgeons who usually have some case in the cycle that is of none of their `planned` types."""
-    return {
-        surgeon
-        for (surgeon, _), demands in _by_list(planned).items()
-        if mean_by_day(_other_cases(demands)).sum() >= _USUAL_CASES
-    }
-
-
 def _by_list(planned: Sequence[Demand]) -> dict[tuple[str, bool], list[Demand]]:
     """Each surgeon's types. Those whose patients need no theatre are a list apart."""
     lists = defaultdict(list)
@@ -103,8 +85,11 @@ def _by_list(planned: Sequence[Demand]) -> dict[tuple[str, bool], list[Demand]]:
 
 
 def _by_operation(limit: Limit, demands: Sequence[Demand], is_open: OpenDays) -> Iterator[Limit]:
-    """The `limit`, with its day as that of the operation. There is none if nobody can be admitted for that day."""
-    leads, is_reached = {}, False
+    """The `limit`, with its day as that of the operation. There is none if nobody can be admitted for that day.
+
+    A list's limit is kept even then, for the list to take with it to another day.
+    """
+    leads, is_reached = {}, limit.kind == "list"
     for demand in (demand for demand in demands if demand.key in limit.use):
         days = is_open[demand.key]
         admitted = np.flatnonzero(operation_days(demand.lead_days, len(days)) == limit.day).tolist()
@@ -122,21 +107,15 @@ def _list_limits(surgeon: str, demands: Sequence[Demand], settings: Settings) ->
         use = {demand.key: case_minutes(demand, settings) or 0.0 for demand in demands}
         for day in days:
             room, assumed = float(math.ceil(minutes.room[day] - 1e-9)), not minutes.is_given[day]
-            slack = _LENGTH_SLACK * room * assumed
-            yield Limit("list", surgeon, day, use, room, assumed, slack=slack, in_minutes=True)
+            slack, reserved = _LENGTH_SLACK * room * assumed, max(minutes.length[day] - room, 0)
+            yield Limit("list", surgeon, day, use, room, assumed, slack=slack, in_minutes=True, reserved=reserved)
         return
-    cases = np.column_stack([demand.operations.own.patients.ravel() for demand in demands if demand.operations])
-    for weights, most in mix_limits(np.nan_to_num(cases)):
-        use = {demand.key: float(weight) for demand, weight in zip(demands, weights, strict=True) if weight > 0}
-        yield from (Limit("list", surgeon, day, use, most, assumed=True, slack=0) for day in days)
-    others = _other_cases(demands)
-    planned = cases.sum(axis=1).reshape(others.shape)
+    cases = np.stack([demand.operations.own.patients for demand in demands if demand.operations], axis=-1)
+    by_weekday = [mix_limits(cases[like_lists(cases.sum(axis=-1), weekday)]) for weekday in range(7)]
     for day in days:
-        lists = like_lists(planned + others, day % 7)
-        if lists.any() and others[lists].mean() >= _USUAL_CASES:
-            room = room_for_planned(busy_day_of((planned + others)[lists]), planned[lists], others[lists])
-            use = {demand.key: 1.0 for demand in demands}
-            yield Limit("list", surgeon, day, use, max(round(room), 1), assumed=True, slack=1)
+        for weights, most in by_weekday[day % 7]:
+            use = {demand.key: float(weight) for demand, weight in zip(demands, weights, strict=True) if weight > 0}
+            yield Limit("list", surgeon, day, use, most, assumed=True, slack=0)
 
 
 def _busy_days(demand: Demand, settings: Settings) -> Iterator[Limit]:

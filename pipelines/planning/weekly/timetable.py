@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from analysis.arrays import Floats
-from analysis.demand import Demand, Schedule
+from analysis.arrays import Bools, Floats
+from analysis.demand import PUBLISHED_SCHEDULES, Demand, Schedule
 from analysis.operations import DailyCases, Operations, mean_by_day, operation_days
 from data_contracts.frames import Tables, day_columns, frame
 from data_contracts.settings import Settings
@@ -65,8 +65,23 @@ def _mix_share(limits: Sequence[Limit], cases: Mapping[TypeKey, Floats], days: i
     return share
 
 
+def _length(limits: Sequence[Limit], day: int, usual: float) -> float:
+    """The minutes of the quota's list on a `day`. Only a short list that has moved there has a second limit."""
+    own = [limit.bound + limit.reserved for limit in limits if limit.day == day and limit.in_minutes]
+    return min(usual, *own) if len(own) > 1 else usual
+
+
+def _shares_of_others(usual: Floats, spare: Floats, has_list: Bools) -> Floats:
+    """Where a surgeon's cases with no quota go: to their `usual` lists, or else to those with time to `spare`."""
+    kept = np.minimum(usual, spare)
+    left = spare - kept
+    moved = left * min(1, (usual - kept).sum() / max(left.sum(), 1e-9))
+    beyond = has_list * (usual - kept - moved).sum() / has_list.sum()
+    return (kept + moved + beyond).clip(0) / max(usual.sum(), 1e-9)
+
+
 def _surgeon_rows(name: str, groups: list[_InTheatre], plan: Plan, settings: Settings) -> Rows:
-    """The surgeon's cases that have no quota go with their lists, and keep out of those that the quota fills."""
+    """One surgeon's rows. The cases that have no quota are on the same lists as those that have."""
     every_case, days = groups[0].operations.of_surgeon, settings.plan.cycle_days
     assert every_case is not None
     planned = [group for group in groups if group.admitted is not None]
@@ -80,25 +95,32 @@ def _surgeon_rows(name: str, groups: list[_InTheatre], plan: Plan, settings: Set
             moved = surgeon.moved_lists(problem.current, solved.solution.whole)
             goals[list(moved)] = list(moved.values())
 
-    def full_share(work: Floats, own: list[Floats]) -> Floats:
+    lengths = {}
+    if minutes:
+        lengths = dict.fromkeys(PUBLISHED_SCHEDULES, minutes.length)
+        lengths[Schedule.QUOTA] = np.array([_length(limits, day, own) for day, own in enumerate(minutes.length)])
+
+    def full_share(schedule: Schedule, work: Floats, own: list[Floats]) -> Floats:
         if minutes:
-            return work[1] / minutes.length.clip(1)
+            return work[1] / lengths[schedule].clip(1)
         cases = {group.demand.key: each[0] for group, each in zip(planned, own, strict=True)}
         return np.maximum(work[0] / busy_day_of(np.nan_to_num(every_case.patients)), _mix_share(limits, cases, days))
 
     now, own_now, own_then = _work(every_case), [g.now for g in planned], [g.with_quota for g in planned]
     then = sum(own_then, np.zeros((2, days)))
     others = (now - sum(own_now)).clip(0) @ np.eye(days)[goals]
-    with_room = others * (full_share(then, own_then) < 1 - 1e-3)
-    if with_room.any() and planned:
-        others = with_room * (others.sum(axis=1) / with_room.sum(axis=1).clip(1e-9))[:, None]
+    if then.any() and others.any():
+        # They are in minutes, or else in cases.
+        size = lengths[Schedule.QUOTA] if minutes else busy_day_of(np.nan_to_num(every_case.patients))
+        spare = np.where(then[0] > 0, (1 - full_share(Schedule.QUOTA, then, own_then)).clip(0) * size, 0)
+        others = np.outer(others.sum(axis=1), _shares_of_others(others[1 if minutes else 0], spare, then[0] > 0))
     is_timed = all(group.minutes for group in planned or groups)
     for schedule, work, own in ((Schedule.CURRENT, now, own_now), (Schedule.QUOTA, then + others, own_then)):
-        share, has_list = full_share(work, own), usual_days(work[0].round(9)) | (work[0] >= 1)
+        share, has_list = full_share(schedule, work, own), usual_days(work[0].round(9)) | (work[0] >= 1)
         for day, row in enumerate(_rows(schedule, name, work, is_timed)):
             row["is_extra"] = schedule is Schedule.QUOTA and day in extra
             if has_list[day]:
-                row |= {"full_share": share[day], "list_minutes": minutes.length[day] if minutes else None}
+                row |= {"full_share": share[day], "list_minutes": lengths[schedule][day] if minutes else None}
             yield row
 
 
