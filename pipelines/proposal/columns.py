@@ -59,8 +59,8 @@ def choose_columns(table: Table, taken: list[Profile], fields: set[str] | None =
         chosen |= _dates(table, chosen, used())
     choose("urgency", urgency_points)
     choose("ward", lambda profile: ward_points(profile, follows_patient))
-    electives = (chosen["urgency"].profile.electives if "urgency" in chosen else 0) or table.profiles[0].rows
-    choose("patient_type", lambda profile: type_points(profile, electives))
+    electives = chosen["urgency"].profile.electives if "urgency" in chosen else 0
+    choose("patient_type", lambda profile: type_points(profile, electives or profile.rows))
     choose("theatre_minutes", minutes_points)
     choose("operated", operated_points)
     choose(

@@ -104,11 +104,11 @@ def test_an_edited_grid_shows_the_loads_that_python_gives_for_its_settings(brows
     page = opened(browser, out)[0]
     page.set_viewport_size({"width": width, "height": 800})
     assert page.locator("#trial").is_hidden()
-    monday, saturday = (page.get_by_label(f"Bypass, {weekday}") for weekday in ("Mon", "Sat"))
+    monday, saturday = (page.get_by_label(f"Bypass (CAR1), {weekday}") for weekday in ("Mon", "Sat"))
     monday.fill(str(int(monday.input_value()) - 1))
     saturday.fill("2")
     assert (
-        "Cardiac seldom or never has electives on Sat" in page.inner_text("#trial-faults")
+        "Bypass (CAR1) on Cardiac is closed on Sat" in page.inner_text("#trial-faults")
         and page.locator("input.broken").count() == 1
     )
     assert page.evaluate("document.documentElement.scrollWidth") <= width

@@ -37,11 +37,14 @@ def tables(tmp_path_factory):
     run(folder, RECORDS, "[publish]\napproval = true", day(100))
     bedquota.approve(folder / "out")
     raw_code = pl.when(ward="B", patient_type="acute").then(pl.format("code {}", pl.int_range(pl.len()) % 40))
-    records = RECORDS.with_columns(patient_type=raw_code.otherwise("patient_type"))
+    records = RECORDS.with_columns(
+        patient_type=raw_code.otherwise("patient_type"), minutes=pl.when(urgency="elective").then(60)
+    )
     ward = {"weekend_reduction": 6, "own_types": ["code 1"], "usual_hours": {"admitted": 8, "discharged": 11}}
     bookings = pl.DataFrame({"ward": ["A"], "patient_type": "hip", "planned_date": day(119)})
-    what_if = {"wards": {"A": ward | {"standby": True}}}
-    results = bedquota.run(records, None, day(110), bookings, follows=folder / "out", what_if=what_if)
+    what_if = {"wards": {"A": ward | {"standby": True}}, "types": {"knee": {"waiting": 50, "referrals": 12}}}
+    settings = {"extract": {"columns": {"theatre_minutes": "minutes"}}}
+    results = bedquota.run(records, settings, day(110), bookings, follows=folder / "out", what_if=what_if)
     assert_every_key_joins(results.tables)
     return {**results.tables, "counts": results.publication.counts.admissions}
 

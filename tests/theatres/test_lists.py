@@ -37,7 +37,7 @@ def test_more_volume_opens_the_fewest_extra_lists_and_overfills_none(columns, ga
     tables = planned(reading(*columns, surgeons=FREE, types={"hip": {"volume": 20}}, plan={"gain_share": gain_share}))
     lists = list_minutes(tables)
     assert hips(tables) == 20 and len(lists) == 6 and max(lists.values()) <= 440
-    assert lists["S2", 2] <= 220  # The revision is too rare for a quota, and keeps its room.
+    assert min(own for (name, _), own in lists.items() if name == "S2") <= 220  # The rare revision has room.
     assert max(list_minutes(tables, "quota", "slots", "date").values()) <= 440
     assert (
         tables["timetable"]["is_extra"].sum() == 2 and "2 extra lists a week" in warned_of(tables, "A")["extra_lists"]

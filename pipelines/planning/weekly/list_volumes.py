@@ -92,8 +92,8 @@ def volumes_that_fit(problem: Problem, planned: Planned, settings: Settings, in_
     demands = [planned[each.key] for each in problem.types]
     pinned = [row for row, demand in enumerate(demands) if demand.pinned is not None]
     shared = [row for row, demand in enumerate(demands) if row not in pinned and is_set(demand, settings)]
-    # What the settings add is left out before what the surgeon does already.
-    pools = [Pool(rows, NEEDED / 2) for rows in _pools(problem, planned, shared)]
+    # What the settings add is left out before what the surgeon does already, however long a case that is.
+    pools = [Pool(rows, NEEDED / 50) for rows in _pools(problem, planned, shared)]
     pools += [Pool([row], least=problem.volumes[row]) for row in pinned]
     pressed = surgeons_with_set_volumes(demands, settings)
     for row, demand in enumerate(demands):
