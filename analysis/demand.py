@@ -36,6 +36,8 @@ class Recorded:
     """The same from what it shares with its ward's other groups: their level now, and who was turned away."""
     is_cut_off: bool = False
     """The ward's free beds shaped these admissions, so their ups and downs are not those of demand."""
+    turned_away: float = 0.0
+    """Those who were turned away or cancelled, and are not in the records, for each one who was admitted."""
 
 
 @dataclass(frozen=True)

@@ -114,9 +114,11 @@ class TimedRoute:
     def journeys(self, rng: np.random.Generator, admitted: Floats) -> list[Visits]:
         """Draw the visits of patients admitted on the given whole days, at the recorded times of day."""
         visits = []
-        nights = np.zeros(len(admitted))
+        nights, sleeps_where_admitted = np.zeros((2, len(admitted)))
         for stayed in self.route.journeys(rng, admitted):
             np.maximum.at(nights, stayed.patient, stayed.end - admitted[stayed.patient])
+            if stayed.ward == self.route.wards[0]:
+                sleeps_where_admitted[stayed.patient[stayed.start == admitted[stayed.patient]]] = 1
             times = self.times.get(stayed.ward, WardTimes())
             entered, left = (_quarters(rng, shares, len(stayed.start)) for shares in (times.coming, times.going))
             visits.append(_timed(stayed.ward, stayed.patient, stayed.start, entered, stayed.end, left))
@@ -124,6 +126,11 @@ class TimedRoute:
         for ward, times in self.times.items():
             for brief in times.brief:
                 how_many = np.floor(brief.rate * bases[brief.kind] + rng.random(len(admitted))).astype(np.int64)
+                if brief.kind == Brief.FIRST_DAY and ward == self.route.wards[0]:
+                    # They are first of all the visits of those who go on to another ward that day.
+                    stayers = np.flatnonzero(nights)
+                    in_turn = stayers[np.lexsort((-how_many[stayers], sleeps_where_admitted[stayers]))]
+                    how_many[in_turn] = np.sort(how_many[stayers])[::-1]
                 who = np.repeat(np.arange(len(admitted)), how_many)
                 day = admitted[who]
                 if brief.kind == Brief.LATER:

@@ -5,7 +5,7 @@ ward. Wards differ in how readily they discharge; their chances are scaled so th
 model's hazard. Any ward can follow any other, so return visits need nothing special.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -45,6 +45,8 @@ class NightlyRoute:
     """Where those who stay spend the night, by (weekday, band, ward before, ward after)."""
     closed: Bools | None = None
     """By (weekday, ward), the nights on which a ward takes nobody. Whoever would spend one there has left."""
+    staying: Floats | None = None
+    """Each ward's chance of not discharging, by (admission weekday, day of stay, ward), if it is not scaled."""
 
     @cached_property
     def _walk(self) -> tuple[Floats, Floats]:
@@ -62,8 +64,8 @@ class NightlyRoute:
         for day in range(days):
             mean = np.vecdot(share, leaving[:, day])[:, None]
             stays = np.where(wanted[:, day] < mean, 1 - both_leave[:, day] / mean, both_stay[:, day] / (1 - mean))
-            staying[:, day] = stays
-            share = ((share * stays)[:, None] @ moves[:, day])[:, 0]
+            staying[:, day] = stays if self.staying is None else self.staying[:, day]
+            share = ((share * staying[:, day])[:, None] @ moves[:, day])[:, 0]
             shares[:, day] = share = share / share.sum(axis=1, keepdims=True)
         return survival * shares, staying
 
@@ -77,6 +79,22 @@ class NightlyRoute:
         for day in range(presence.shape[1]):
             presence[:, day] = state = (state[:, None] @ self.step(np.arange(7), np.full(7, day)))[:, 0]
         return presence
+
+    def with_leaving_odds(self, factors: Floats) -> "NightlyRoute":
+        """With the odds of leaving each ward after a night there, for home or for another, multiplied by its factor."""
+        days = np.arange(self.hazard.shape[1])
+        is_later = (BAND_STARTS > 0)[:, None]
+        stay_put = self.moves.diagonal(axis1=-2, axis2=-1)
+        scale = 1 / (stay_put + np.where(is_later, factors, 1) * (1 - stay_put)).clip(1e-12)
+        own = np.eye(len(self.wards), dtype=bool)
+        moves = self.moves * scale[..., None] * np.where(own, 1, np.where(is_later, factors, 1)[..., None])
+        remaining = self._walk[1] / scale[calendar_weekdays(len(days)), band_of(days)]
+        staying = remaining / (remaining + np.where(days[:, None] > 0, factors, 1) * (1 - self._walk[1])).clip(1e-12)
+        changed = replace(self, moves=moves, staying=staying)
+        # The shares on each ward are known now, and give the chance of discharge from any.
+        shares = replace(changed, hazard=np.zeros_like(self.hazard))._walk[0]
+        before = np.concatenate([np.eye(len(self.wards))[[[0]] * 7], shares[:, :-1]], axis=1)
+        return replace(changed, hazard=1 - (before * staying).sum(axis=-1))
 
     def _row(self, day: Ints) -> Ints:
         days = self.hazard.shape[1]

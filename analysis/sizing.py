@@ -100,6 +100,10 @@ def refusal_curve(start: Floats, end: Floats, measured_from: float) -> Floats:
 class WardToSize:
     visits_a_day: float
     max_refused: float
+    pool: str | None = None
+    """For wards that pool their beds, the first of them."""
+    share: float = 1.0
+    """Its share of the pool's beds."""
 
 
 def _days_measured(ward: WardToSize, feeders: Sequence[Demand], replay_days: int) -> int:
@@ -110,7 +114,13 @@ def _days_measured(ward: WardToSize, feeders: Sequence[Demand], replay_days: int
     return replay_days * max(int(replays), 1)
 
 
-def _fill_days(demand: Demand, cycle_days: int) -> int:
+def own_seed(demand: Demand, seed: int) -> list[int]:
+    """Each group has its own, so that one ward's figures do not move with another's settings."""
+    return [seed, zlib.crc32(repr(tuple(demand.group)).encode())]
+
+
+def fill_days(demand: Demand, cycle_days: int) -> int:
+    """The whole cycles, in days, in which a group's patients fill an empty hospital."""
     days = demand.recorded.days_to_fill if demand.recorded else _TYPED_IN_FILL_DAYS
     return cycle_days * (days // cycle_days + 2)
 
@@ -170,9 +180,10 @@ def wards_to_size(
     """The parts of a site that can be sized apart. Some demand must be recorded."""
     replay_days = next(len(demand.recorded.admissions) for demand in demands if demand.recorded)
     cycle_days = len(demands[0].footprint.beds)
-    first = replay_days * math.ceil(max(_fill_days(demand, cycle_days) for demand in demands) / replay_days)
+    first = replay_days * math.ceil(max(fill_days(demand, cycle_days) for demand in demands) / replay_days)
     routes = [[ward for ward in demand.footprint.wards if ward in wards] for demand in demands]
-    part_of = part_numbers(list(wards), [(route[0], ward) for route in routes for ward in route])
+    links = [(route[0], ward) for route in routes for ward in route]
+    part_of = part_numbers(list(wards), [*links, *((name, ward.pool) for name, ward in wards.items() if ward.pool)])
     of_ward, of_part = defaultdict(list), defaultdict(list)
     for demand, current, planned, route in zip(demands, now, quota, routes, strict=True):
         for ward in route:
@@ -183,28 +194,37 @@ def wards_to_size(
     for part in dict.fromkeys(part_of.values()):
         own = {name: ward for name, ward in wards.items() if part_of[name] == part}
         measured = {name: _days_measured(ward, of_ward[name], replay_days) for name, ward in own.items()}
+        measured = {name: measured[ward.pool or name] for name, ward in own.items()}
         parts.append(WardsToSize(own, of_part[part], first, measured, seed))
     return parts
 
 
 def size_wards(part: WardsToSize) -> dict[str, dict[Schedule, Sizing]]:
-    """Each ward's sizing under every `Schedule` but the fractional one.
-
-    Each group has its own seed, so that one ward's figures do not move with another's settings.
-    """
+    """Each ward's sizing under every `Schedule` but the fractional one."""
     first, measured = part.first, part.days_measured
     drawn: dict[str, list[dict[Schedule, list[Floats]]]] = defaultdict(list)
     for demand, current, planned in part.feeders:
         length = max(measured.get(ward, 0) for ward in demand.footprint.wards)
-        rng = np.random.default_rng([part.seed, zlib.crc32(repr(tuple(demand.group)).encode())])
-        days = np.arange(first - _fill_days(demand, len(planned)), first + length)
+        rng = np.random.default_rng(own_seed(demand, part.seed))
+        days = np.arange(first - fill_days(demand, len(planned)), first + length)
         own: dict[str, dict[Schedule, list[Floats]]] = defaultdict(lambda: defaultdict(list))
         for ward, name, spans in _visits(rng, demand, _admissions(rng, demand, current, planned, days)):
             if ward in measured:
                 own[ward][name].append(spans[:, spans[0] < first + measured[ward]])
         for ward, by_schedule in own.items():
-            drawn[ward].append(by_schedule)
-    return {name: _sizings(drawn.pop(name, []), first, ward.max_refused) for name, ward in part.wards.items()}
+            drawn[part.wards[ward].pool or ward].append(by_schedule)
+    pools = dict.fromkeys(ward.pool or name for name, ward in part.wards.items())
+    sizings = {name: _sizings(drawn.pop(name, []), first, part.wards[name].max_refused) for name in pools}
+    return {
+        name: {schedule: _share_of(sizing, ward) for schedule, sizing in sizings[ward.pool or name].items()}
+        for name, ward in part.wards.items()
+    }
+
+
+def _share_of(pool: Sizing, ward: WardToSize) -> Sizing:
+    """A ward's sizing, when the others in its `pool` have beds in proportion."""
+    beds = np.arange(math.ceil((len(pool.refused) - 1) * ward.share) + 1)
+    return Sizing(np.interp(beds / ward.share, np.arange(len(pool.refused)), pool.refused), ward.max_refused)
 
 
 def _sizings(

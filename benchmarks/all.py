@@ -19,6 +19,7 @@ def main(home: Path) -> None:
     import runs
     from em import em
     from forecast_peers import forecast_peers
+    from hospital import hospital
     from least_change import least_change
     from measure import measure
     from sizing import sizing
@@ -31,6 +32,7 @@ def main(home: Path) -> None:
             runs.startup,
             runs.bristol,
             runs.in_python,
+            hospital,
             large_sites.national,
             large_sites.small_memory,
             large_sites.ordinary_night,

@@ -42,6 +42,12 @@ def conformed(table: Table, rows: pl.DataFrame) -> Tables:
     return {table.name: rows.select(pl.col(name).cast(kind) for name, kind in schema_of(table).items())}
 
 
+def with_blank_columns(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
+    """With any column that may be blank and that the `rows` lack, as those of an earlier release do."""
+    absent = [column.name for column in table.columns if column.nullable and column.name not in rows.columns]
+    return rows.with_columns(pl.lit(None, schema_of(table)[name]).alias(name) for name in absent)
+
+
 def frame(table: Table, rows: Iterable[Mapping[str, Any]]) -> Tables:
     """A column that a row does not give is null."""
     return {table.name: pl.from_dicts(list(rows), schema=schema_of(table))}

@@ -22,6 +22,7 @@ STAGES = {
         tables.STAY_CURVES,
         tables.TYPE_POOLS,
         tables.BOARDING,
+        tables.HOMES,
     ),
     "quota": (
         tables.QUOTA,
@@ -42,10 +43,12 @@ STAGES = {
         tables.APPROVALS,
         tables.TIMETABLE,
         tables.WAITING,
+        tables.SITE_CAPACITY,
+        tables.HOSTS,
     ),
     "slots": (tables.SLOTS, tables.CALL_INS, tables.SLOT_VOLUMES, tables.LEAD_TIMES),
     "star": (*tables.DIMENSIONS, tables.FORECAST_OUTCOMES),
-    "findings": (tables.WARNINGS, tables.QUALITY, tables.WHAT_IF),
+    "findings": (tables.WARNINGS, tables.QUALITY, tables.WHAT_IF, tables.SITE_WHAT_IF),
     "backtest": (tables.BACKTEST, tables.BACKTEST_FORECASTS, tables.REPLAY),
 }
 """The tables checked after each stage."""

@@ -44,6 +44,7 @@ _TO_CHECK = {
     "waiting_list_late": (_PLANNER, "A waiting list cannot be cleared by its date"),
     "extra_lists": (_PLANNER, "The quota needs extra theatre lists"),
     "list_overfilled": (_PLANNER, "Your own schedule overfills a theatre list"),
+    "cancellations_rise": (_PLANNER, "More operations would be cancelled with the quota"),
     "often_full": (_PLANNER, "The ward is often full, and may need more beds"),
     "admits_by_free_beds": (_PLANNER, "A rigid quota would be worse than today's practice"),
     "peak_rises": (_PLANNER, "The fullest day gets fuller with the quota"),
@@ -59,6 +60,7 @@ _TO_CHECK = {
     "bookings_already_admitted": (_ANALYST, "Bookings may be mistaken for patients who have come"),
     "too_little": (_ANALYST, "There are too few records to plan from"),
     "model_differs": (_ANALYST, "The model does not match the ward's records, so its figures may be out"),
+    "site_differs": (_ANALYST, "The hospital's simulation does not match its records, so cancellations may be out"),
     "doubtful_electives": (_ANALYST, "Emergencies may be counted as electives, and given a quota"),
     "midnight_count": (_ANALYST, "Day cases are left out, so more beds may be needed"),
     "selected_by_discharge": (_ANALYST, "Patients who are still in seem to be missing"),
@@ -95,6 +97,7 @@ _TO_CHECK = {
 }
 _NOTES = {
     "no_gain": (_PLANNER, "No change of days is worth making"),
+    "fewer_moves": (_PLANNER, "Further moves would have more operations cancelled"),
     "trend": (_PLANNER, "Demand has risen or fallen"),
     "no_season": (_PLANNER, "Winter is not allowed for"),
     "closed_nights": (_PLANNER, "The ward is taken to close on some nights"),
@@ -105,6 +108,7 @@ _NOTES = {
     "rare_types": (_ANALYST, "Some electives are too rare to have a quota"),
     "small_counts_pooled": (_ANALYST, "Wards and types with few patients are pooled"),
     "boarding": (_ANALYST, "Patients lodged elsewhere count on their own ward"),
+    "beds_differ": (_ANALYST, "The ward is full at another number of beds than the settings give"),
     "paused": (_ANALYST, "Admissions stopped for a time"),
     "unusual_weeks": (_ANALYST, "Some weeks were unusual"),
     "feed_gap": (_ANALYST, "The records have a gap"),

@@ -11,7 +11,7 @@ from fitting.full_wards import demand_by_night, demand_on_roomy_days, find_ceili
 
 OFTEN_FULL = 0.02
 """A share of the time. A ward that is full for less turns away too few to change the beds it needs."""
-_SOME_EMERGENCIES = 0.1
+SOME_EMERGENCIES = 0.1
 """A share of a ward's patients. With fewer, a census that stops at one level may only be lists of a fixed length."""
 _MANY_TRANSFERS = 0.25
 """A share of a ward's patients. A transfer that has to wait leaves no trace, so a ward fed by them hides demand."""
@@ -101,14 +101,14 @@ def fullness_of(ward: Occupancy, demand_by_hour: Mapping[str, Floats] | None) ->
     fullness = Fullness(float(np.mean(ward.census >= (ceiling or beds or np.inf))), ceiling)
     if ceiling:
         demand = _demand_by_night(ward, ceiling) if demand_by_hour is None else demand_by_hour
-        only_lists = emergency_share < _SOME_EMERGENCIES and not roomy
+        only_lists = emergency_share < SOME_EMERGENCIES and not roomy
         by_transfer = ward.admissions / ward.came.sum() < 1 - _MANY_TRANSFERS
         hides_more = bool(ceiling != beds or demand_by_hour is None or by_transfer or only_lists)
         fullness = replace(fullness, demand={} if only_lists and ceiling != beds else demand, hides_more=hides_more)
     if roomy:
         is_near = bool(beds and ward.census.max() >= _NEAR_ITS_BEDS * beds)
         # Lists that share out a weekly total also take fewer after fuller nights, and lack no beds.
-        lacks_beds = bool(ceiling or is_near or emergency_share > 1 - _SOME_EMERGENCIES)
+        lacks_beds = bool(ceiling or is_near or emergency_share > 1 - SOME_EMERGENCIES)
         if lacks_beds or not beds:
             fullness = _with_roomy_days(fullness, ward, roomy, add=lacks_beds)
     return fullness if beds or ceiling or roomy else None

@@ -1,6 +1,7 @@
 """Each group's and each ward's level of demand now, against the window's, and how far that may be out."""
 
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.arrays import Ints
-from analysis.demand import Recorded
+from analysis.demand import Demand, Recorded, Schedules
 from analysis.hours import TimedRoute
 from data_contracts.names import Group
 from fitting.groups import GroupModel
@@ -73,3 +74,21 @@ def ward_level(ward: str, shares: Sequence[Share], visits: int) -> tuple[float, 
     # Who is moved to a ward, and for how long, is a matter of chance too, about as much as a Poisson count.
     transferred = sum(share.beds for share in shares if share.group.ward != ward) / total
     return level, math.hypot(math.hypot(*own, *shared.values()) / total, math.sqrt(transferred / max(visits, 1)))
+
+
+def ward_shares(demands: Sequence[Demand], schedules: Schedules) -> dict[str, list[Share]]:
+    """Each recorded group's part in each ward's load, under those admissions."""
+    shares: dict[str, list[Share]] = defaultdict(list)
+    for demand, admissions in zip(demands, schedules, strict=True):
+        if demand.recorded and admissions is not None:
+            beds = np.tensordot(admissions, demand.footprint.by_hour(), axes=1).mean(axis=(1, 2))
+            for ward, own in zip(demand.footprint.wards, beds.tolist(), strict=True):
+                shares[ward].append(Share(demand.group, demand.recorded, own))
+    return shares
+
+
+def site_errors(demands: Sequence[Demand], schedules: Schedules) -> tuple[float, dict[str, float]]:
+    """The relative standard error of the whole site's load, and of each ward's, from its groups' own."""
+    shares = ward_shares(demands, schedules)
+    whole = ward_level("", [share for own in shares.values() for share in own], sys.maxsize)[1]
+    return whole, {ward: ward_level(ward, own, sys.maxsize)[1] for ward, own in shares.items()}

@@ -1,7 +1,7 @@
 """`[fit]`, `[plan]`, `[wards]`, `[types]`, `[theatres]`, `[surgeons]` and `[simulation]`."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Literal, Self
 
@@ -115,6 +115,8 @@ class PlanSettings(Section):
     """A Monday on which a cycle begins, which places cycles of 14 and 28 days on the calendar."""
     closures: list[Period] = []
     """Periods in which no ward admits electives."""
+    cancellation_days: float = Field(5, ge=0)
+    """For `suggested_beds`: the outlier days that are as bad as one cancelled operation."""
 
     @field_validator("cycle_start")
     @classmethod
@@ -129,7 +131,7 @@ class PlanSettings(Section):
 
 class WardSettings(Section):
     beds: int | None = Field(None, ge=1)
-    """Staffed beds. They give the refused fraction, the highest load, and how often the ward was full."""
+    """Staffed beds. They show [whose patients lie where](hospital.md), and give cancellations and refusals."""
     max_refused: float = Field(0.05, gt=0, lt=1)
     """The share of admissions that may find no bed."""
     weekend_reduction: float = Field(0, ge=0)
@@ -151,11 +153,21 @@ class WardSettings(Section):
     usual_hours: UsualHours | None = None
     """Its own, in place of `[fit] usual_hours`."""
     own_types: list[Name] = []
-    """Types that belong here. Their time on a ward that does not list them too is this ward's demand."""
+    """Types that belong here, where the records mislead. On a ward that does not list them too, they are lodgers."""
+    hosts: list[Name | list[Name]] | None = None
+    """The wards that lodge its patients, in turn, as in `["A", ["B", "C"]]`. Unset: those in the records."""
+    ring_fenced: bool = False
+    """Whether it lodges no other ward's patients."""
+    merged_with: Name | Literal[False] | None = None
+    """A ward with which it pools its beds. `false` parts it from a twin that the records suggest."""
+    escalation_for: list[Name] = []
+    """Wards whose patients it lodges before any other host does. It may be a new ward, and needs `beds`."""
+    keeps_beds: bool | None = None
+    """Whether `suggested_beds` leaves it alone. Unset: if its name or its place in the routes is an ICU's."""
     schedule: dict[str, ByDay] = {}
     """A quota of your own for some of its types, as in `{ hip = [3, 2, 2, 2, 1, 0, 0] }`. It sets their volumes too."""
     stay_change_days: float = Field(0, ge=-365, le=365)
-    """For a what-if: added to the mean recorded stay of each type that it admits, day cases apart."""
+    """For a what-if: added to the mean time on this ward of those who stay a night, whoever admitted them."""
     standby: bool | None = None
     """Whether it holds places for patients who can come at short notice. Unset, it holds none."""
     standby_share: float = Field(0.2, gt=0, le=0.5)
@@ -168,6 +180,20 @@ class WardSettings(Section):
         given = self.model_fields_set & {"standby_share", "standby_days"}
         if given and "standby" not in self.model_fields_set:
             raise ValueError(f"{min(given)} needs standby = true, or standby = false to try it in a backtest alone")
+        return self
+
+    @property
+    def other_wards(self) -> list[tuple[str, str]]:
+        """Each other ward that it names, with the key that does."""
+        hosts = [name for turn in self.hosts or () for name in ([turn] if isinstance(turn, str) else turn)]
+        merged = [self.merged_with] if self.merged_with else []
+        named = {"hosts": hosts, "merged_with": merged, "escalation_for": self.escalation_for}
+        return [(key, name) for key, names in named.items() for name in names]
+
+    @model_validator(mode="after")
+    def _escalation_has_beds(self) -> Self:
+        if self.escalation_for and (self.beds is None or self.ring_fenced):
+            raise ValueError("escalation_for needs beds, and cannot be ring_fenced")
         return self
 
     @model_validator(mode="after")
@@ -264,8 +290,8 @@ class SurgeonSettings(Section):
 
     @model_validator(mode="after")
     def _is_in_minutes(self) -> Self:
-        given = self.minutes.values() if isinstance(self.minutes, dict) else self.minutes
-        if any(0 < length <= 24 for length in (given if isinstance(given, Iterable) else [given or 0])):
+        given = list(self.minutes.values()) if isinstance(self.minutes, dict) else self.minutes
+        if any(0 < length <= 24 for length in (given if isinstance(given, list) else [given or 0])):
             raise ValueError("minutes seems to be in hours. A list of 8 hours has 480")
         return self
 

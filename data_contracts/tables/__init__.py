@@ -32,6 +32,7 @@ from data_contracts.tables.columns import (
 )
 from data_contracts.tables.dimensions import CYCLE_DAYS, DATES, DIMENSIONS, PATIENT_TYPES, WARDS
 from data_contracts.tables.fits import ARRIVALS, FITS, FOOTPRINT, MODEL_SCORES, PHASES, STAY_CURVES
+from data_contracts.tables.hospital import HOMES, HOSTS, SITE_CAPACITY, SITE_WHAT_IF
 from data_contracts.tables.quotas import (
     ADHERENCE,
     APPROVALS,
@@ -64,10 +65,14 @@ PUBLISHED = (
     QUOTA_CHANGES,
     APPROVALS,
     WHAT_IF,
+    SITE_WHAT_IF,
     ADHERENCE,
     LOAD,
     HOURLY_LOAD,
     CAPACITY,
+    SITE_CAPACITY,
+    HOMES,
+    HOSTS,
     BED_PLAN,
     REFUSALS,
     FORECAST,

@@ -1,7 +1,8 @@
 """The tables of beds occupied and needed."""
 
 from data_contracts.schema import LARGEST, Column, Table, amount, count, interval
-from data_contracts.tables.columns import DATE, DAY, WARD
+from data_contracts.tables.columns import DATE, DAY, SCHEDULE, WARD
+from data_contracts.tables.hospital import OUTCOMES
 
 LOAD = Table(
     "load",
@@ -33,12 +34,6 @@ LOAD = Table(
     for_planners=True,
 )
 
-_SCHEDULE = Column(
-    "schedule",
-    "text",
-    "With today's admissions, or with the quota. Choose one before adding up.",
-    values=("current", "quota"),
-)
 _STAFFED = count("beds", "The beds that the ward staffs, if the analyst has given them.", nullable=True)
 _NEEDED = count(
     "beds_needed",
@@ -57,7 +52,7 @@ CAPACITY = Table(
     "capacity",
     "The beds that each ward needs, now and with the quota. Start with `beds_needed`, its range and `at_least`; the "
     "columns that speak of the formula or a simulation are for checking it.",
-    (WARD, _SCHEDULE),
+    (WARD, SCHEDULE),
     (
         _STAFFED,
         amount("offered_load", "The average beds in use on open nights, if nobody were turned away.", nullable=True),
@@ -127,7 +122,7 @@ CAPACITY = Table(
         count("ceiling_beds", "The number of patients that the ward never goes above, if it has one.", nullable=True),
         amount(
             "turned_away_fraction",
-            "The share of its patients estimated to have been turned away.",
+            "The share of its patients estimated to have been turned away or cancelled.",
             nullable=True,
             most=1,
         ),
@@ -139,6 +134,10 @@ CAPACITY = Table(
             least=-LARGEST,
             most=LARGEST,
         ),
+        Column("hours_assumed", "boolean", "True where dates alone were given ordinary times of day.", nullable=True),
+        *OUTCOMES,
+        amount("hosted_bed_days", "Days a year that other wards' patients spend on it.", nullable=True),
+        count("suggested_beds", "Its share of today's beds, for the fewest cancellations and outliers.", nullable=True),
     ),
     never_empty=True,
     for_planners=True,
@@ -171,6 +170,9 @@ FORECAST = Table(
             most=1,
         ),
         Column("at_risk", "boolean", "Whether that chance is one in five or more.", nullable=True),
+        amount(
+            "lodgers", "Other wards' patients who are expected on it too. That chance allows for them.", nullable=True
+        ),
     ),
     for_planners=True,
 )

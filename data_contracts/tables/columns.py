@@ -37,3 +37,9 @@ STATUS = Column(
     "old one.",
     values=("new", "kept", "changed", "stale", "unplanned"),
 )
+SCHEDULE = Column(
+    "schedule",
+    "text",
+    "With today's admissions, or with the quota. Choose one before adding up.",
+    values=("current", "quota"),
+)

@@ -2,6 +2,7 @@
 
 from data_contracts.schema import Column, Table, amount, count
 from data_contracts.tables.columns import ADMITTING_WARD, CLOSED_FOR, DAY, PATIENT_TYPE, STATUS, TYPE_ON_DATE, WARD
+from data_contracts.tables.hospital import COMPARED, SIMULATED
 
 _LARGEST_OBJECTIVE = 1e30
 """A ward's weight may be any number, so an objective need only be finite."""
@@ -99,6 +100,14 @@ MOVES = Table(
         amount("peak_beds", "Beds in use on the ward's fullest day, once the moves up to this stop are made."),
         Column("surgeon", "text", "For a whole list, its surgeon.", nullable=True),
         Column("swapped_with", "text", "For a swap, the surgeon whose list goes the other way.", nullable=True),
+        Column("beds_saved", "number", "How far it lowers the wards' fullest days, all told.", nullable=True),
+        Column(
+            "cancellations_saved",
+            "number",
+            "How many fewer operations a year it has cancelled in the hospital, with the same number due every week.",
+            nullable=True,
+        ),
+        amount("cancellations_error", "The simulation's standard error in that.", nullable=True),
     ),
     for_planners=True,
 )
@@ -123,14 +132,20 @@ WHAT_IF = Table(
             "measure",
             "text",
             "Electives are a week's, or a cycle's. The peak and the swing are at the busiest hour where that is known.",
-            values=("electives", "mean_beds", "peak_beds", "swing_beds", "beds_needed", "beds", "refused_fraction"),
+            values=(
+                "electives",
+                "mean_beds",
+                "peak_beds",
+                "swing_beds",
+                "beds_needed",
+                "beds",
+                "refused_fraction",
+                *SIMULATED,
+                "hosted_bed_days",
+            ),
         ),
     ),
-    (
-        amount("in_force", "With the quota in force, or the one that would replace it tonight.", nullable=True),
-        amount("what_if", "With the changed settings.", nullable=True),
-        Column("change", "number", "How much higher the what-if's figure is.", nullable=True),
-    ),
+    COMPARED,
 )
 
 QUOTA_CHANGES = Table(

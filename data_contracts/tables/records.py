@@ -46,7 +46,7 @@ CENSUS = Table(
 
 BOARDING = Table(
     "boarding",
-    "Patients on a ward that is not their type's own, by `own_types`. All but `census` count them on their own.",
+    "Patients on a ward that is not their own, by `homes`. All but `census` count them on their own.",
     (WARD, DATE),
     (Column("net_boarded_out", "whole", "How many more of its patients were elsewhere than other wards' were here."),),
 )

@@ -63,6 +63,18 @@ def _show_groups(db: Connection) -> None:
         terminal.say(f"and {len(groups) - _MOST_LISTED} smaller groups")
 
 
+def _show_transfers(db: Connection) -> None:
+    """The groups go by admitting ward, and so lack those who come to a ward from another."""
+    wards = db.execute(
+        "SELECT ward, format('{:,}', count(*) FILTER (step = 1)), format('{:,}', count(*) FILTER (step > 1)) "
+        "FROM spells GROUP BY ward HAVING max(step) > 1 ORDER BY count(*) DESC, ward LIMIT ?",
+        [_MOST_LISTED],
+    ).fetchall()
+    if wards:
+        terminal.say()
+        terminal.show_table(["Ward", "Admitted to it", "Later spells on it"], sorted(wards))
+
+
 def _show_urgencies(spells: Spells) -> None:
     if codes := [(code, meaning, f"{rows:,}") for code, (meaning, rows) in spells.codes.urgencies.items()]:
         terminal.show_table(["Urgency code", "Read as", "Rows"], codes[: 2 * _MOST_LISTED], left=(0, 1))
@@ -114,6 +126,7 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
         _show_urgencies(cleaned)
         with cleaned.schema.connect() as db:
             _show_groups(db)
+            _show_transfers(db)
             (first,) = one_row(db, "SELECT min(admitted)::DATE FROM stays")
         terminal.say()
         _show_nights(cleaned)

@@ -10,13 +10,14 @@ from data_contracts.findings import counted
 from data_contracts.frames import empty
 from data_contracts.names import Group
 from data_contracts.settings import Settings
-from data_contracts.tables import BOARDING, TYPE_POOLS
+from data_contracts.tables import BOARDING, HOMES, TYPE_POOLS
 from fitting.nights import FOLDS
 from fitting.rhythm import NIGHTS_COUNTED
 from pipelines.counting.disclosure import small_counts
-from pipelines.counting.fullness import find_fullness, without_turned_away
-from pipelines.counting.labels import boarding_table, find_boarders, find_pools, label_cautions, relabel
+from pipelines.counting.fullness import find_fullness, where_beds_are_shared
+from pipelines.counting.labels import boarding_table, find_pools, label_cautions, relabel
 from pipelines.counting.occupancy import hourly_census, set_clocks, ward_counts
+from pipelines.counting.sharing import find_lodging, find_sharing, with_cancelled
 from pipelines.counting.surgeons import count_by_surgeon, find_lists
 from pipelines.counting.theatre import find_operations
 from pipelines.counting.urgency import doubtful_electives
@@ -25,7 +26,7 @@ from pipelines.counting.window import find_past, find_window, past_start, window
 from pipelines.runtime.duck import Connection, Schema
 from pipelines.runtime.sql import one_row, script, set_variables
 from pipelines.storage.workspace import new_schema, working_in
-from pipelines.values import LATELY_DAYS, Counts, Labels, Previous, Spells, Window, census_by_ward
+from pipelines.values import BOARDERS, LATELY_DAYS, Counts, Labels, Previous, Sharing, Spells, Window, census_by_ward
 
 _MOST_ORIGINS = 52
 """The forecast is calibrated on a year of its own past errors, so that every season is among them."""
@@ -105,24 +106,26 @@ def count_spells(
         # As the patients lay.
         db.execute(script(__package__, "visits"))
         census = demand_census = _frame(db, "census")
-        nightly = census_by_ward(census, window)
         past = find_past(window, _frame(db, "entries"), settings)
-        window, changes, life_cautions = ward_lives(window, past, nightly, settings)
         clocks = set_clocks(db, settings)
-        hourly = hourly_census(db, window)
-        fullness = find_fullness(db, window, past, nightly, hourly, settings)
+        lodging = find_lodging(db, window, past, clocks, settings)
+        labels = Labels(lodging.homes.boarders if lodging else pl.DataFrame(schema=BOARDERS), empty(TYPE_POOLS))
 
-        # As they are modelled.
-        labels = Labels(find_boarders(db, settings), empty(TYPE_POOLS))
+        # On their own wards.
+        relabel(db, spells.schema, labels)
         if labels.boarders.height:
-            relabel(db, spells.schema, labels)
             db.execute(script(__package__, "visits"))
             demand_census = _frame(db, "census")
-            nightly = census_by_ward(demand_census, window)
             past = replace(past, entries=_frame(db, "entries"))
-            clocks = set_clocks(db, settings)
-            hourly = hourly_census(db, window)
-            fullness = without_turned_away(fullness, labels.boarders["own_ward"])
+        nightly = census_by_ward(demand_census, window)
+        window, changes, life_cautions = ward_lives(window, past, nightly, settings)
+        hourly = hourly_census(db, window)
+        fullness = find_fullness(db, window, past, nightly, hourly, settings)
+        sharing = find_sharing(db, lodging, window, past, settings) if lodging else Sharing()
+        if lodging:
+            fullness = where_beds_are_shared(fullness, lodging.homes, sharing, past.by_ward(window.first))
+
+        # As their types are modelled.
         if types_of:
             labels = replace(labels, pools=types_of.pools, lists=types_of.lists)
         else:
@@ -138,6 +141,7 @@ def count_spells(
         disclosed = list(small_counts(db, admissions, settings))
         doubts = list(doubtful_electives(db, window, settings))
     boarding = boarding_table(census, demand_census) if labels.boarders.height else empty(BOARDING)
+    homes = lodging.homes.table if lodging else {HOMES.name: empty(HOMES)}
     unjudged = census.with_columns(incomplete=pl.lit(None, pl.Boolean))  # That takes the models of the stays.
     findings = (
         *life_cautions,
@@ -145,7 +149,7 @@ def count_spells(
         *doubts,
         *window_findings(window, settings),
         *counted("counts", {"before_window": stays - int(by_script["nights"]["stays"].sum())}),
-        *label_cautions(labels, boarding, window),
+        *label_cautions(labels, sharing),
     )
     return Counts(
         window=window,
@@ -154,11 +158,12 @@ def count_spells(
         census=census,
         origins=origins,
         demand_census=demand_census,
-        past=past,
+        past=with_cancelled(past, sharing),
         wards=ward_counts(window, past, clocks, nightly, hourly, fullness, settings),
         labels=labels,
         operations=operations,
+        sharing=sharing,
         findings=findings,
-        tables={"census": unjudged, "boarding": boarding, "type_pools": labels.pools},
+        tables={"census": unjudged, "boarding": boarding, "type_pools": labels.pools} | homes,
         **by_script,  # type: ignore[arg-type]
     )

@@ -1,6 +1,7 @@
 """Lays out each ward's census and arrivals for `fitting.fullness`, which finds how many it turned away."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -10,10 +11,11 @@ from analysis.arrays import Floats
 from data_contracts.frames import daily
 from data_contracts.settings import Settings
 from fitting.full_wards import demand_by_hour
-from fitting.fullness import Fullness, Occupancy, fullness_of
+from fitting.fullness import SOME_EMERGENCIES, Fullness, Occupancy, fullness_of
+from pipelines.counting.homes import Homes
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import script
-from pipelines.values import Past, Window
+from pipelines.values import Past, Sharing, Window
 
 
 def _demand_by_hour(db: Connection, ceilings: Mapping[str, int], window: Window) -> dict[str, dict[str, Floats]]:
@@ -67,8 +69,24 @@ def find_fullness(
     return {ward: fullness for ward, fullness in found.items() if fullness}
 
 
-def without_turned_away(fullness: Mapping[str, Fullness], wards: Iterable[str]) -> dict[str, Fullness]:
-    """Those whom these wards could not take were boarded elsewhere, and are in the records."""
-    return dict(fullness) | {
-        ward: Fullness(fullness[ward].share, fullness[ward].ceiling) for ward in wards if ward in fullness
-    }
+def where_beds_are_shared(
+    fullness: Mapping[str, Fullness], homes: Homes, sharing: Sharing, entries: Mapping[str, pl.DataFrame]
+) -> dict[str, Fullness]:
+    """The `fullness`, with no guess at patients who were lodged elsewhere, or whose cancellations have been counted.
+
+    A ward that shares beds is as full as all who lay on it made it. `entries` are each ward's own in the window.
+    """
+    found = dict(fullness)
+    for ward in {ward for ward, needed in sharing.cancelled if ward == needed} & found.keys():
+        demand = {urgency: own for urgency, own in found[ward].demand.items() if urgency != "elective"}
+        found[ward] = replace(found[ward], demand=demand)
+    for ward in sharing.wards:
+        at = homes.wards.index(ward)
+        found.pop(ward, None)
+        if (beds := homes.settings.ward(ward).beds) and ward in entries:
+            ceiling = beds + sharing.spare_beds[ward] if ward in sharing.spare_beds else None
+            share = float(np.mean(homes.crowding.starts[at] >= (ceiling or beds)))
+            emergencies = np.average(entries[ward]["urgency"] == "emergency", weights=entries[ward]["entries"])
+            turns_away = bool(ceiling and ward not in sharing.hosts and emergencies > SOME_EMERGENCIES)
+            found[ward] = Fullness(share, ceiling, hides_more=turns_away)
+    return found

@@ -9,32 +9,18 @@ from data_contracts.errors import first_few
 from data_contracts.findings import Caution
 from data_contracts.frames import conformed, frame
 from data_contracts.settings import Settings
-from data_contracts.settings.values import name_key
 from data_contracts.tables import BOARDING, TYPE_POOLS
 from fitting.pools import Code, pool_codes
 from pipelines.counting.surgeons import find_lists
 from pipelines.runtime.duck import Connection, Schema
-from pipelines.values import Counts, Labels, Previous, Window
+from pipelines.runtime.sql import script
+from pipelines.values import Counts, Labels, Previous, Sharing
 
-_BOARDERS = dict.fromkeys(("ward", "patient_type", "own_ward"), pl.String)
-
-
-def find_boarders(db: Connection, settings: Settings) -> pl.DataFrame:
-    """`Labels.boarders`. Of several wards that own a type, the one that has most of it takes its boarders."""
-    owners: dict[str, list[str]] = defaultdict(list)
-    for ward, given in settings.wards.items():
-        for name in given.own_types:
-            owners[name_key(name)].append(ward)
-    if not owners:
-        return pl.DataFrame(schema=_BOARDERS)
-    found = db.execute("SELECT ward, patient_type, count(*) FROM spells GROUP BY ALL ORDER BY ALL").fetchall()
-    spells = {(ward, name): rows for ward, name, rows in found}
-    rows = [
-        (ward, name, max(own, key=lambda owner: spells.get((owner, name), 0)))
-        for ward, name in spells
-        if (own := owners[name_key(name)]) and ward not in own
-    ]
-    return pl.DataFrame(rows, schema=_BOARDERS, orient="row")
+LAST_STEP = (
+    "CREATE OR REPLACE TEMP MACRO is_last_step(discharged, stay_discharged) AS "
+    "CASE WHEN discharged IS NOT NULL THEN discharged IS NOT DISTINCT FROM stay_discharged END"
+)
+"""Defines whether a spell is the last of its stay, which is not known while it lasts."""
 
 
 def find_pools(codes: pl.DataFrame, settings: Settings, weeks: float, previous: Previous | None) -> pl.DataFrame:
@@ -60,29 +46,33 @@ def labels_follow(counts: Counts, settings: Settings, previous: Previous) -> boo
 
 
 def relabel(db: Connection, source: Schema, labels: Labels) -> None:
-    """Make this connection's `spells` and `stays` those of `source` under the labels."""
+    """Make this connection's `spells` and `stays` those of `source` under the labels.
+
+    A spell's `ward` is then its patient's own, and `lay_on` the one on record.
+    """
     db.register("given_boarders", labels.boarders.to_arrow())
     db.register("given_pools", labels.pools.rename({"patient_type": "pool"}).to_arrow())
     db.register("given_lists", labels.lists.to_arrow())
     for name in ("boarders", "pools", "lists"):
         db.execute(f"CREATE OR REPLACE TABLE {name} AS FROM given_{name}")
-    for name in ("spells", "stays"):
-        rows = f"{source.name}.{name}"
-        if labels.boarders.height:
-            own_ward = "r.* REPLACE (coalesce(own_ward, r.ward) AS ward)"
-            rows = f"(SELECT {own_ward} FROM {rows} r LEFT JOIN boarders USING (ward, patient_type))"
-        if labels.pools.height and name == "stays":
-            rows = (
-                f"(SELECT r.* REPLACE (coalesce(pool, patient_type) AS patient_type) FROM {rows} r LEFT JOIN pools p "
-                "ON r.ward = p.ward AND r.urgency = p.urgency AND patient_type = code)"
-            )
-        if labels.lists.height and name == "stays":
-            rows = (
-                f"(SELECT r.* REPLACE (coalesce(label, r.patient_type) AS patient_type) FROM {rows} r "
-                f"LEFT JOIN {source.name}.details s ON r.stay = s.stay AND urgency = 'elective' LEFT JOIN lists l "
-                "ON r.ward = l.ward AND r.patient_type = l.patient_type AND s.surgeon = l.surgeon)"
-            )
-        db.execute(f"CREATE OR REPLACE VIEW {name} AS FROM {rows}")
+    spells, stays = f"(SELECT *, ward AS lay_on FROM {source.name}.spells)", f"{source.name}.stays"
+    if labels.boarders.height:
+        db.execute(LAST_STEP)
+        db.execute(script(__package__, "at_home").format(source=source.name))
+        spells = "at_home"
+        stays = f"(SELECT r.* REPLACE (h.ward AS ward) FROM {stays} r JOIN at_home h ON r.stay = h.stay AND step = 1)"
+    if labels.pools.height:
+        stays = (
+            f"(SELECT r.* REPLACE (coalesce(pool, patient_type) AS patient_type) FROM {stays} r LEFT JOIN pools p "
+            "ON r.ward = p.ward AND r.urgency = p.urgency AND patient_type = code)"
+        )
+    if labels.lists.height:
+        stays = (
+            f"(SELECT r.* REPLACE (coalesce(label, r.patient_type) AS patient_type) FROM {stays} r "
+            f"LEFT JOIN {source.name}.details s ON r.stay = s.stay AND urgency = 'elective' LEFT JOIN lists l "
+            "ON r.ward = l.ward AND r.patient_type = l.patient_type AND s.surgeon = l.surgeon)"
+        )
+    db.execute(f"CREATE OR REPLACE VIEW spells AS FROM {spells}; CREATE OR REPLACE VIEW stays AS FROM {stays}")
 
 
 def boarding_table(census: pl.DataFrame, demand_census: pl.DataFrame) -> pl.DataFrame:
@@ -91,16 +81,15 @@ def boarding_table(census: pl.DataFrame, demand_census: pl.DataFrame) -> pl.Data
     return conformed(BOARDING, rows.filter((pl.col("net_boarded_out") != 0).any().over("ward")))[BOARDING.name]
 
 
-def label_cautions(labels: Labels, boarding: pl.DataFrame, window: Window) -> Iterator[Caution]:
-    lately = boarding.filter(pl.col("date") >= window.first)
-    mean = dict(lately.group_by("ward").agg(pl.mean("net_boarded_out")).rows())
-    for (ward,), own in labels.boarders.partition_by("own_ward", as_dict=True).items():
+def label_cautions(labels: Labels, sharing: Sharing) -> Iterator[Caution]:
+    if overflowing := sorted(sharing.hosts):
+        days = sum(days for (ward, lay_on), days in sharing.bed_days.items() if ward != lay_on)
         message = (
-            f"Its types' time on {first_few(own['ward'].unique().sort().to_list(), 5)} counts as its own demand: "
-            f"{mean.get(ward, 0):.1f} beds on average. If they belong there, as in an ICU, list them under that "
-            "ward's own_types too."
+            f"Patients of {first_few(overflowing, 5)} spend {days:,.0f} days a year on other wards, and count as their "
+            "own ward's demand. The table homes has the evidence. If some belong where they lie, list their type under "
+            "the own_types of all its wards."
         )
-        yield Caution("boarding", message, ward)
+        yield Caution("boarding", message)
     for (ward,), own in labels.pools.partition_by("ward", as_dict=True).items():
         pools = " and ".join(f'"{name}"' for name in own["patient_type"].unique().sort())
         message = (

@@ -11,9 +11,9 @@ import polars as pl
 
 from data_contracts.errors import InputError
 from data_contracts.findings import AWAITING_APPROVAL
-from data_contracts.frames import Tables, empty, frame, stamped
+from data_contracts.frames import Tables, frame, stamped
 from data_contracts.settings import Settings, parse_settings
-from data_contracts.tables import APPROVALS, PUBLISHED, WARNINGS
+from data_contracts.tables import APPROVALS, WARNINGS
 from pipelines.interface.telling import load_status
 from pipelines.outputs.dimensions import dimension_tables
 from pipelines.outputs.publishing import Edition, write_latest
@@ -60,10 +60,7 @@ def _publish(out: Path, previous: Previous, rows: list[dict[str, Any]], as_of: d
     run_id = new_run_id()
     added = frame(APPROVALS, (row | {"approved_in": run_id, "approved_date": utc_now().date()} for row in rows))
     timeline = Timeline(previous.history, pl.concat([previous.approvals, added[APPROVALS.name]]))
-    # An earlier release's run lacks some tables, and some of the quota's columns.
-    latest = (
-        {table.name: empty(table, stamped=True) for table in PUBLISHED} | read_latest(out) | {"quota": previous.quota}
-    )
+    latest = read_latest(out) | {"quota": previous.quota}
     tables = {name: table.drop("run_id", "as_of_date") for name, table in latest.items()}
     tables = _with_approvals(tables, timeline, run_id, as_of, settings)
     tables |= dimension_tables(tables | previous.histories, as_of, settings)

@@ -54,7 +54,9 @@ def _labelled(
 ) -> pl.DataFrame:
     """Bookings that name no surgeon are shared among a type's lists as that day's admissions usually are."""
     pools = labels.pools.filter(urgency="elective").select("ward", patient_type="code", pool="patient_type")
-    booked = booked.join(labels.boarders, on=_KEY[:2], how="left").with_columns(ward=pl.coalesce("own_ward", "ward"))
+    lodged = labels.boarders.filter("is_first", urgency="elective").unique(_KEY[:2], keep="first")
+    lodged = lodged.select(*_KEY[:2], own_ward=pl.col("own_wards").list.first())
+    booked = booked.join(lodged, on=_KEY[:2], how="left").with_columns(ward=pl.coalesce("own_ward", "ward"))
     booked = booked.join(pools, on=_KEY[:2], how="left").with_columns(patient_type=pl.coalesce("pool", "patient_type"))
     lists: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
     for ward, name, surgeon, label in labels.lists.rows():

@@ -29,7 +29,7 @@ def _day_cases(counts: Counts, models: list[GroupModel], settings: Settings) -> 
         admitted[model.group.ward] += model.arrivals.rates.sum() * np.array([1, 1 - model.choice.survival[0]])
     for ward, (everyone, by_day) in admitted.items():
         uncounted = counts.wards[ward].clock is ClockSource.MIDNIGHT and not settings.ward(ward).trolleys
-        if uncounted and by_day >= max(_MANY_DAY_CASES * everyone, _DAY_CASES_A_BED):
+        if uncounted and not counts.sharing.hosts and by_day >= max(_MANY_DAY_CASES * everyone, _DAY_CASES_A_BED):
             message = (
                 f"Its records have too few times, so its beds are a midnight count, in which its {by_day:.0f} day "
                 "cases a week take none. If they use its beds it needs more: export the times, or set [fit] "

@@ -1,4 +1,4 @@
-"""Fitted groups as demand: with those whom a full ward turned away, and with their own days to replay."""
+"""Fitted groups as demand: with those who were turned away or cancelled, and with their own days to replay."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -9,6 +9,7 @@ from analysis.arrays import Floats, Ints
 from analysis.demand import Demand
 from data_contracts.names import Group
 from data_contracts.settings import Settings
+from fitting.cancellations import shared_among
 from fitting.groups import GroupModel
 from fitting.levels import recorded_history
 from pipelines.values import Counts, Window
@@ -18,6 +19,21 @@ def turned_away(counts: Counts, model: GroupModel) -> Floats:
     """By weekday, for each patient admitted."""
     fullness = counts.wards[model.group.ward].fullness
     return fullness.demand.get(model.group.urgency, np.ones(7)) - 1 if fullness else np.zeros(7)
+
+
+def _cancelled(counts: Counts, models: list[GroupModel]) -> Floats:
+    """By (group, day of the window). A later ward that had no bed cancels the groups that would have gone there."""
+    days = counts.window.days
+    patients = np.zeros((len(models), days))
+    for (ward, needed), lost in counts.sharing.cancelled.items():
+        own = [at for at, m in enumerate(models) if m.group[::2] == (ward, "elective") and needed in m.route.wards]
+        if own:
+            routes = [models[at].route for at in own]
+            need = [1 if ward == needed else r.presence[:, 0, r.wards.index(needed)].mean() for r in routes]
+            came = np.array([models[at].arrivals.counts for at in own])
+            due = np.array([models[at].arrivals.by_day(days) for at in own])
+            patients[own] += shared_among(lost[-days:], *(np.array(need)[:, None] * each for each in (came, due)))
+    return patients
 
 
 def _days_to_replay(window: Window, settings: Settings) -> Ints:
@@ -40,11 +56,15 @@ def learnt_demands(
     }
     replayed = _days_to_replay(counts.window, settings)
     demands = []
-    for model in models:
+    for model, cancelled in zip(models, _cancelled(counts, models), strict=True):
         admitted = model.cycle_rates(cycle_days)
         offered = admitted * (1 + np.resize(turned_away(counts, model), cycle_days))
+        if cancelled.any():
+            offered = offered + np.resize(replace(model.arrivals, counts=cancelled).rates, cycle_days)
         more = float(offered.sum() / admitted.sum() - 1) if admitted.any() else 0.0
         recorded = recorded_history(model, replayed, more, doubt[model.group.ward, model.group.urgency])
+        in_whole_patients = np.diff(np.cumsum(cancelled).round(), prepend=0)[replayed]
+        recorded = replace(recorded, admissions=recorded.admissions + in_whole_patients, turned_away=more)
         demand = replace(
             model.demand(cycle_days),
             admissions=offered,

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from analysis.arrays import Floats
 from analysis.demand import Demand
 from analysis.forecast import HORIZON
 from analysis.reach import SLOT_DAYS
 from data_contracts.findings import Caution
 from data_contracts.frames import Tables, empty
 from data_contracts.settings import Settings
-from data_contracts.tables import BOARDING, CENSUS, FORECAST, LEAD_TIMES, NIGHTS, TYPE_POOLS
+from data_contracts.tables import BOARDING, CENSUS, FORECAST, HOMES, LEAD_TIMES, NIGHTS, TYPE_POOLS
 from fitting.groups import GroupModel
 from pipelines.modelling.agreement import compare_with_census
 from pipelines.modelling.booking_feed import none_given
@@ -28,7 +29,7 @@ from pipelines.modelling.shift_cautions import volume_shifts
 from pipelines.modelling.stay_changes import with_stays_changed
 from pipelines.modelling.tables import footprint_table, forecast_table, model_tables
 from pipelines.modelling.weeks_ahead import weeks_ahead
-from pipelines.values import Counts, DaysAhead, Models
+from pipelines.values import Counts, DaysAhead, Models, census_by_ward
 
 
 def _described(fitted: list[GroupModel], learnt: list[Demand], typed: list[Demand], settings: Settings) -> Tables:
@@ -37,6 +38,14 @@ def _described(fitted: list[GroupModel], learnt: list[Demand], typed: list[Deman
     for name, rows in typed_tables(typed, settings).items():
         tables[name] = pl.concat([tables[name], rows])
     return tables | footprint_table(learnt + typed)
+
+
+def _lodgers(counts: Counts) -> dict[str, Floats]:
+    """By day from tomorrow, other wards' patients on each ward: tonight's, fading to the last four weeks' mean."""
+    as_they_lay = census_by_ward(counts.census, counts.window)
+    fading = 0.5 ** (np.arange(1, SLOT_DAYS + 1) / 7)
+    lodgers = {ward: as_they_lay[ward] - own for ward, own in counts.window_census().items()}
+    return {ward: (fading * own[-1] + (1 - fading) * own[-28:].mean()).clip(0) for ward, own in lodgers.items()}
 
 
 def _looking_ahead(
@@ -51,7 +60,7 @@ def _looking_ahead(
     tonight = forecaster.tonight()
     added = busiest_hours.added(fitted, tonight, as_of.weekday())
     horizon = HORIZON if bookings is None else SLOT_DAYS
-    tables = forecast_table(forecaster.outlooks(horizon), as_of, added, settings) | booked.tables
+    tables = forecast_table(forecaster.outlooks(horizon), as_of, added, _lodgers(counts), settings) | booked.tables
     ahead = days_ahead(fitted, tonight, busiest_hours, booked, as_of.weekday(), complete, not forecaster.missing)
     return ahead, tables, booked.cautions
 
@@ -100,6 +109,6 @@ def model_scenario(settings: Settings) -> Models:
     message = "No route passes through it, so it is not in the tables."
     findings = tuple(Caution("unused_ward", message, ward) for ward in unused)
     tables = _described([], [], typed, settings) | {
-        table.name: empty(table) for table in (FORECAST, LEAD_TIMES, CENSUS, BOARDING, TYPE_POOLS, NIGHTS)
+        table.name: empty(table) for table in (FORECAST, LEAD_TIMES, CENSUS, BOARDING, HOMES, TYPE_POOLS, NIGHTS)
     }
     return Models((), tuple(typed), findings=findings, tables=tables)

@@ -94,16 +94,25 @@ def model_tables(models: list[GroupModel], demands: list[Demand], cycle_days: in
 
 
 def forecast_table(
-    outlooks: Mapping[str, Outlook], as_of: date, by_day: Mapping[str, Floats], settings: Settings
+    outlooks: Mapping[str, Outlook],
+    as_of: date,
+    by_day: Mapping[str, Floats],
+    lodgers: Mapping[str, Floats],
+    settings: Settings,
 ) -> Tables:
-    """`by_day` is what the busiest hour adds to each midnight, on the wards whose hours are known."""
+    """`by_day` is what the busiest hour adds to each midnight, on the wards whose hours are known.
+
+    Other wards' `lodgers` are not in a ward's forecast, but take its beds.
+    """
     parts = [empty(tables.FORECAST)]
     for ward, outlook in outlooks.items():
         columns: dict[str, Any] = {name: np.round(values, 6) for name, values in outlook.published().items()}
         expected, beds = columns["expected_beds"], settings.ward(ward).beds
         added = by_day[ward][: len(expected)].clip(0) if ward in by_day else np.zeros(len(expected))
-        chance = None if beds is None else chance_over(beds, expected, columns["high_80"], added).round(6)
+        lodged = lodgers[ward][: len(expected)]
+        chance = None if beds is None else chance_over(beds, expected, columns["high_80"], added + lodged).round(6)
         columns |= {
+            "lodgers": lodged.round(6),
             "expected_peak_beds": (expected + added).round(6) if ward in by_day else None,
             "beds": beds,
             "chance_over_beds": chance,

@@ -15,11 +15,22 @@ from data_contracts.findings import merged
 from data_contracts.frames import Tables
 from data_contracts.settings.values import WEEKDAYS
 from pipelines.outputs.charts import stay_charts, ward_charts
+from pipelines.outputs.hospital import BY_WARD, SUMMARY, hospital_view
 from pipelines.outputs.office import NO_BOOKINGS, days_at_risk, office_wards
 from pipelines.outputs.tables import warnings_in
 from pipelines.outputs.templates import templates
 from pipelines.outputs.theatres import surgeons_lists, waiting_views
-from pipelines.outputs.wards import MIDNIGHT_COUNT, Row, WardView, day_label, likely_range, rows_by_ward, ward_views
+from pipelines.outputs.wards import (
+    MIDNIGHT_COUNT,
+    Row,
+    WardView,
+    day_label,
+    likely_range,
+    move_worth,
+    rows_by_ward,
+    ward_comparisons,
+    ward_views,
+)
 
 _WORTH_SAYING = 0.5
 """Patients a day. A smaller change rounds to none."""
@@ -87,6 +98,7 @@ def write_report(tables: Tables, as_of: date | None, note: str, grid: Mapping[st
     pages = templates()
     pages.filters["figure"] = lambda value, form=".1f": "" if value is None else f"{value:{form}}"
     pages.filters["likely_range"] = likely_range
+    pages.filters["move_worth"] = move_worth
     pages.filters["first_few"] = first_few
     pages.globals["midnight_count"] = MIDNIGHT_COUNT
     pages.globals["no_bookings"] = NO_BOOKINGS
@@ -97,6 +109,9 @@ def write_report(tables: Tables, as_of: date | None, note: str, grid: Mapping[st
         note=note,
         as_of=as_of,
         sections=_sections(tables, wards, as_of),
+        hospital=hospital_view(tables),
+        hospital_headings=(SUMMARY, BY_WARD),
+        compared=ward_comparisons(tables),
         office=office,
         office_numbers={ward.name: number for number, ward in enumerate(office, 1)},
         surgeons=surgeons_lists(tables),

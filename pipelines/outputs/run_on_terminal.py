@@ -5,10 +5,11 @@ from typing import Any
 
 from data_contracts.errors import first_few
 from data_contracts.settings.values import WEEKDAYS
+from pipelines.outputs.hospital import SUMMARY, HospitalView, hospital_view
 from pipelines.outputs.office import office_wards
 from pipelines.outputs.terminal import say, show_table, show_warnings
 from pipelines.outputs.theatres import surgeons_lists, waiting_views
-from pipelines.outputs.wards import MIDNIGHT_COUNT, Row, WardView, beds_needed, ward_views
+from pipelines.outputs.wards import MIDNIGHT_COUNT, Row, WardView, beds_needed, ward_comparisons, ward_views
 from pipelines.values import Publication
 
 _MOST_IN_FULL = 6
@@ -69,7 +70,7 @@ def _show_beds(ward: WardView) -> None:
     say(f"{swing}. {needed}.")
     if then["beds_needed_low"] is not None:
         say(f"Sized by {ward.how_sized}; 90% intervals in brackets. {ward.saving}".strip())
-        if not ward.has_hours:
+        if ward.is_midnight_count:
             say(MIDNIGHT_COUNT)
     for label, name in (
         ("Refused", "refused_fraction"),
@@ -82,13 +83,21 @@ def _show_beds(ward: WardView) -> None:
         say(f"{spread} (formula {then['sd_beds']:.2f}).")
 
 
-def _show_comparison(wards: list[WardView]) -> None:
-    changed = [ward for ward in wards if any(change for *_, change in ward.comparison)]
-    for ward in changed:
-        say()
-        show_table([ward.name, "In force", "What if", "Change"], ward.comparison)
+def _show_comparison(run: Publication, hospital: HospitalView | None) -> None:
+    changed = ward_comparisons(run.tables)
     if not changed:
         say("\nThe what-if changes no ward's figures.")
+    elif hospital and hospital.comparison:
+        changed["The hospital"] = hospital.comparison
+    for name, rows in changed.items():
+        say()
+        show_table([name, "In force", "What if", "Change"], rows)
+
+
+def _show_hospital(hospital: HospitalView) -> None:
+    say()
+    show_table(SUMMARY, hospital.summary)
+    say(f"{hospital.now['basis']} {hospital.suggestion}".strip())
 
 
 def _show_office(run: Publication) -> None:
@@ -168,11 +177,14 @@ def show_run(run: Publication) -> None:
             _show_ward(ward)
     if hidden := set(run.tables["load"]["ward"]) - {ward.name for ward in wards}:
         say(f"\nThe tables also have {len(hidden)} nearly empty {'ward' if len(hidden) == 1 else 'wards'}.")
+    hospital = hospital_view(run.tables)
+    if hospital and hospital.is_simulated:
+        _show_hospital(hospital)
     _show_theatres(run)
     _show_office(run)
     show_warnings(run.warnings)
     if run.advice.is_what_if:
-        _show_comparison(wards)
+        _show_comparison(run, hospital)
     say()
     if run.command == "run" and run.tables["quota"].height:
         say("Beds needed with the quota assume that it is kept to every week.")

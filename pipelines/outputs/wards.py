@@ -25,6 +25,11 @@ _MEASURES = {
     "beds_needed": ("Beds needed", ".0f"),
     "beds": ("Beds staffed", ".0f"),
     "refused_fraction": ("Refused", ".1%"),
+    "cancellations": ("Cancelled a year", ",.0f"),
+    "outlier_bed_days": ("Outlier days a year", ",.0f"),
+    "unplaced_bed_days": ("Days with no bed at all", ",.0f"),
+    "occupancy": ("Beds in use", ".0%"),
+    "hosted_bed_days": ("Days lodged in", ",.0f"),
 }
 """Of `what_if`: each one's label and format."""
 OVERVIEW = (
@@ -61,6 +66,27 @@ def beds_needed(capacity: Row) -> str:
     figure = f"at least {capacity['beds_needed']}" if capacity["at_least"] else str(capacity["beds_needed"])
     likely = likely_range(capacity)
     return f"{figure} ({likely})" if likely else figure
+
+
+def compared(what_if: list[Row]) -> list[tuple[str, str, str, str]]:
+    """Rows of `what_if` or `site_what_if` as text: the label, the two figures, and any change that shows."""
+    rows = []
+    for row in what_if:
+        label, form = _MEASURES[row["measure"]]
+        figures = (("in_force", form), ("what_if", form), ("change", f"+{form}"))
+        before, after, change = ("" if row[name] is None else f"{row[name]:{how}}" for name, how in figures)
+        if before != after or row["in_force"] or not row["measure"].endswith(("_days", "cancellations")):
+            rows.append((label, before, after, (change or "new") if before != after else ""))
+    return rows
+
+
+def move_worth(move: Row) -> str:
+    """What a row of `moves` does to the hospital's cancellations a year. Empty where that was not simulated."""
+    if (saved := move.get("cancellations_saved")) is None:
+        return ""
+    if abs(saved) < max(2 * move["cancellations_error"], 0.5):
+        return "no clear change"
+    return f"{abs(saved):.0f} {'fewer' if saved > 0 else 'more'}"
 
 
 def _as_text(cell: Any) -> str:
@@ -101,21 +127,11 @@ class WardView:
 
     @property
     def steps(self) -> list[str]:
-        """Its moves, numbered among the site's, with the gain so far."""
+        """Its moves, numbered among the site's, with the gain so far and what each is worth."""
         shares = [row["ward_gain_share"] if row["can_stop"] else None for row in self.moves]
         gains = ["" if share is None else f" Gain so far: {share:.0%}." for share in shares]
-        return [f"{row['step']}. {row['advice']}{gain}" for row, gain in zip(self.moves, gains, strict=True)]
-
-    @property
-    def comparison(self) -> list[tuple[str, str, str, str]]:
-        """Its rows of `what_if`, as text."""
-        rows = []
-        for row in self.what_if:
-            label, form = _MEASURES[row["measure"]]
-            figures = (("in_force", form), ("what_if", form), ("change", f"+{form}"))
-            before, after, change = ("" if row[name] is None else f"{row[name]:{how}}" for name, how in figures)
-            rows.append((label, before, after, change if before != after else ""))
-        return rows
+        worths = [f" Cancellations a year: {worth}." if worth else "" for worth in map(move_worth, self.moves)]
+        return [f"{row['step']}. {row['advice']}{a}{b}" for row, a, b in zip(self.moves, gains, worths, strict=True)]
 
     @property
     def days(self) -> list[Row]:
@@ -161,6 +177,12 @@ class WardView:
     def how_sized(self) -> str | None:
         """None for a ward without beds."""
         return self.planned.get("sized_by")
+
+    @property
+    def is_midnight_count(self) -> bool:
+        """Whether the beds that it needs are those of its midnights."""
+        is_simulated = self.planned.get("beds_needed_low") is not None
+        return is_simulated and not self.has_hours and not self.planned.get("hours_assumed")
 
     @property
     def saving(self) -> str:
@@ -231,6 +253,12 @@ def rows_by_ward(tables: Mapping[str, pl.DataFrame], name: str) -> dict[str, lis
     for row in tables[name].iter_rows(named=True) if name in tables else ():
         grouped[row["ward"]].append(row)
     return grouped
+
+
+def ward_comparisons(tables: Mapping[str, pl.DataFrame]) -> dict[str, list[tuple[str, str, str, str]]]:
+    """The rows of `what_if` as text, for each ward on which some figure changes."""
+    by_ward = {ward: compared(rows) for ward, rows in rows_by_ward(tables, "what_if").items()}
+    return {ward: rows for ward, rows in by_ward.items() if any(change for *_, change in rows)}
 
 
 def ward_views(tables: Mapping[str, pl.DataFrame]) -> list[WardView]:

@@ -15,6 +15,7 @@ from data_contracts.findings import Caution, merged
 from data_contracts.frames import Tables
 from data_contracts.settings.values import WEEKDAYS
 from data_contracts.warning_kinds import urgent_warnings
+from pipelines.outputs.hospital import BY_WARD, SUMMARY, HospitalView, hospital_view
 from pipelines.outputs.office import days_at_risk, office_wards
 from pipelines.outputs.office_sheet import write_office
 from pipelines.outputs.tables import warnings_in
@@ -168,6 +169,20 @@ def _write_theatres(sheet: Any, tables: Tables, styles: dict[str, Any]) -> None:
     _write_lines(sheet, row, [*extra, *waiting], styles["wrapped"])
 
 
+def _write_hospital(sheet: Any, hospital: HospitalView, styles: dict[str, Any]) -> None:
+    """Its cells are text, with ranges and arrows. The tables have the numbers."""
+    sheet.set_column(1, len(BY_WARD) - 2, 21)
+    row = _HEAD_ROW
+    for headings, rows in ((SUMMARY, hospital.summary), (BY_WARD[:-1], hospital.wards)):
+        for label, *cells in (headings, *rows):
+            is_head = label is headings[0]
+            sheet.write_string(row, 0, label, styles["label" if is_head else "whole"])
+            sheet.write_row(row, 1, cells[: len(headings) - 1], styles["head" if is_head else "right"])
+            row += 1
+        row += 1
+    _write_lines(sheet, row, [hospital.suggestion, hospital.now["basis"]], styles["wrapped"])
+
+
 def _write_overview_head(sheet: Any, styles: dict[str, Any]) -> None:
     """The first and last columns hold text, and so are headed on the left."""
     last = len(OVERVIEW) - 1
@@ -196,6 +211,9 @@ def write_workbook(tables: Tables, note: str, path: Path) -> None:
         if surgeons_lists(tables) or waiting_views(tables):
             sheet = _new_sheet(book, _sheet_name("Lists", taken), "Cases by day of operation", note, styles)
             _write_theatres(sheet, tables, styles)
+        if (hospital := hospital_view(tables)) and hospital.is_simulated:
+            sheet = _new_sheet(book, _sheet_name("The hospital", taken), "The whole hospital, a year", note, styles)
+            _write_hospital(sheet, hospital, styles)
         _write_overview_head(overview, styles)
         for row, ward in enumerate(wards, _HEAD_ROW + 1):
             if ward.types:

@@ -1,14 +1,18 @@
 """The planning stage: from models to the weekly quota, the beds needed, the calendar and the slots."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from data_contracts.frames import Tables, empty
 from data_contracts.settings import Settings
-from data_contracts.tables import ADHERENCE, APPROVALS, CALENDAR, WHAT_IF
+from data_contracts.tables import ADHERENCE, APPROVALS, CALENDAR, SITE_WHAT_IF, WHAT_IF
 from pipelines.planning.beds.bed_cautions import bed_cautions
 from pipelines.planning.beds.capacity import bed_tables
 from pipelines.planning.beds.forecast_outcomes import forecast_outcomes
 from pipelines.planning.beds.grid import grid_data
+from pipelines.planning.hospital.no_harm import harm_cautions, without_harm
+from pipelines.planning.hospital.simulated import SimulatedSite
+from pipelines.planning.hospital.site_tables import site_cautions, site_tables
 from pipelines.planning.in_force.calendar import adherence_table, dated_tables, proposals
 from pipelines.planning.in_force.gone_wards import wards_gone
 from pipelines.planning.in_force.last_quota import QuotaInForce, quota_in_force, with_settings_keys
@@ -18,6 +22,7 @@ from pipelines.planning.slots.slot_tables import slot_tables
 from pipelines.planning.waiting.course import waiting_table
 from pipelines.planning.waiting.lists import waiting_lists, wished_volumes
 from pipelines.planning.waiting.relief import with_relief
+from pipelines.planning.weekly.moves import moves_table
 from pipelines.planning.weekly.plan import make_plan
 from pipelines.planning.weekly.quota_cautions import quota_cautions
 from pipelines.planning.weekly.quota_tables import plan_tables
@@ -30,7 +35,7 @@ from pipelines.planning.weekly.volumes import (
     with_schedule,
     with_volumes,
 )
-from pipelines.values import Advice, Counts, Models, Previous
+from pipelines.values import Advice, Counts, Models, Previous, Sharing
 
 
 def _dated_tables(tables: Tables, counts: Counts | None, timeline: Timeline, settings: Settings) -> Tables:
@@ -59,9 +64,15 @@ def advise(
     timeline, standing = Timeline(previous.history, previous.approvals), in_force or QuotaInForce()
     lists = waiting_lists(demands, models.waiting, counts, previous, settings) if counts else []
     wished = wished_volumes(lists, timeline, standing)
-    plan = make_plan(demands, settings, models.histories, in_force, wished)
-    tables = plan_tables(plan, settings) | timetable(plan, settings)
-    tables |= bed_tables(plan, settings, models.histories, simulate, as_of)
+    sharing = counts.sharing if counts else Sharing()
+    simulated = partial(SimulatedSite.of, sharing=sharing, histories=models.histories, settings=settings)
+    weighed = without_harm(
+        make_plan(demands, settings, models.histories, in_force, wished), standing, settings, simulated
+    )
+    plan = weighed.plan
+    tables = plan_tables(plan, settings) | moves_table(plan, weighed.steps, weighed.worth) | timetable(plan, settings)
+    tables |= bed_tables(plan, settings, models.histories, simulate, as_of, sharing)
+    tables |= site_tables(weighed.site, tables["capacity"], settings, has_records=counts is not None)
     gone = wards_gone(previous, counts, settings) if counts else {}
     quota = with_settings_keys(tables["quota"], previous, settings)
     cycle_days = settings.plan.cycle_days
@@ -70,7 +81,11 @@ def advise(
     )
     tables |= changes | {"quota": with_relief(lists, plan, changes["quota"], timeline, standing)}
     waiting, late = waiting_table(lists, tables["quota"], timeline, wished)
-    tables |= waiting | _dated_tables(tables, counts, timeline, settings) | {WHAT_IF.name: empty(WHAT_IF)}
+    tables |= (
+        waiting
+        | _dated_tables(tables, counts, timeline, settings)
+        | {table.name: empty(table) for table in (WHAT_IF, SITE_WHAT_IF)}
+    )
     slots, about_slots = slot_tables(plan, tables, models, counts, previous, settings)
     tables |= slots | forecast_outcomes(previous.forecasts, counts)
     findings = (
@@ -80,7 +95,9 @@ def advise(
         *late,
         *quota_cautions(plan, tables, settings),
         *(proposals(tables["quota"]) if as_of and not wards else ()),
-        *bed_cautions(tables["capacity"], models.histories),
+        *bed_cautions(tables["capacity"], models.histories, sharing),
+        *harm_cautions(weighed),
+        *site_cautions(weighed.site, tables["site_capacity"]),
         *left_unplanned,
         *about_slots,
     )

@@ -8,10 +8,10 @@ import polars as pl
 from data_contracts.errors import InputError
 from data_contracts.findings import cautions
 from data_contracts.frames import Tables, conformed
-from data_contracts.tables import WHAT_IF
+from data_contracts.tables import SITE_WHAT_IF, WHAT_IF
 from pipelines.values import Advice
 
-_OF_THE_RECORDS = ("often_full", "variance_disagrees")
+_OF_THE_RECORDS = ("often_full", "variance_disagrees", "site_differs")
 """Warnings about what a ward's records show, which no what-if can change."""
 _AS_IT_IS = "Without the what-if:"
 
@@ -23,8 +23,9 @@ def _figures(tables: Mapping[str, pl.DataFrame], name: str) -> pl.DataFrame:
         mean_beds=pl.mean("quota_beds"), peak_beds=busiest.max(), swing_beds=busiest.max() - busiest.min()
     )
     electives = tables["quota"].group_by("ward").agg(electives=pl.sum("mean_quota"))
-    beds = tables["capacity"].filter(schedule="quota").select("ward", "beds_needed", "beds", "refused_fraction")
-    figures = figures.join(electives, on="ward", how="left").join(beds, on="ward", how="left")
+    beds = tables["capacity"].filter(schedule="quota")
+    beds = beds.select("ward", *(measure for measure in WHAT_IF.key[1].values if measure in beds.columns))
+    figures = beds.join(figures, on="ward", how="left").join(electives, on="ward", how="left")
     return figures.unpivot(index="ward", variable_name="measure", value_name=name)
 
 
@@ -50,12 +51,24 @@ def compared(tried: Advice, own: Advice) -> Advice:
     capacity = tried.tables["capacity"].with_columns(
         pl.when(pl.col("ward").is_in(set(same_beds["ward"]))).then("full_share")
     )
-    tables = {**tried.tables, "capacity": capacity, **_side_by_side(tried.tables, own.tables)}
+    recorded = own.tables["site_capacity"].select("schedule", "^recorded_.*$")
+    site = tried.tables["site_capacity"].update(recorded, on="schedule", include_nulls=True)
+    tables = {**tried.tables, "capacity": capacity, "site_capacity": site, **_side_by_side(tried.tables, own.tables)}
     return replace(tried, is_what_if=True, findings=tuple(findings), tables=tables)
 
 
+def _site_figures(tables: Mapping[str, pl.DataFrame], name: str) -> pl.DataFrame:
+    figures = tables["site_capacity"].filter(schedule="quota").select(SITE_WHAT_IF.key[0].values)
+    return figures.cast(pl.Float64).unpivot(variable_name="measure", value_name=name)
+
+
 def _side_by_side(tried: Mapping[str, pl.DataFrame], own: Mapping[str, pl.DataFrame]) -> Tables:
-    both = _figures(own, "in_force").join(_figures(tried, "what_if"), on=["ward", "measure"], how="full", coalesce=True)
-    known = both.filter(pl.any_horizontal(pl.col("in_force", "what_if").is_not_null()))
-    rows = known.with_columns(change=pl.col("what_if") - pl.col("in_force"))
-    return conformed(WHAT_IF, rows.sort("ward", pl.col("measure").cast(pl.Enum(WHAT_IF.key[1].values))))
+    made: Tables = {}
+    for table, figures in ((WHAT_IF, _figures), (SITE_WHAT_IF, _site_figures)):
+        *wards, measure = table.key
+        key = [column.name for column in table.key]
+        both = figures(own, "in_force").join(figures(tried, "what_if"), on=key, how="full", coalesce=True)
+        known = both.filter(pl.any_horizontal(pl.col("in_force", "what_if").is_not_null()))
+        rows = known.with_columns(change=pl.col("what_if") - pl.col("in_force"))
+        made |= conformed(table, rows.sort(*key[: len(wards)], pl.col("measure").cast(pl.Enum(measure.values))))
+    return made

@@ -1,7 +1,9 @@
 """Proposes how an export's files are to be read: as a known layout, or column by column."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import filterfalse
 
 from data_contracts.errors import InputError
 from data_contracts.settings.extract import Columns, ExtractSettings
@@ -145,6 +147,12 @@ def _by_contents(db: Connection, grids: Sequence[Grid], draft: Draft) -> tuple[T
     return main, chosen
 
 
+def _is_flag_of_its_name(profile: Profile) -> bool:
+    """As "Not hip" shows of `hip_site`. A value such as "Not elective" would have been understood as an urgency."""
+    denied = (re.fullmatch(r"not? (\w+).*", value.lower()) for value in profile.common)
+    return any(found and found[1] in profile.words for found in denied)
+
+
 def _ask_for_urgency(spare: Sequence[Profile], draft: Draft) -> None:
     """A column of the site's own codes looks like any other, so each that has only a few is shown."""
     question = (
@@ -152,7 +160,7 @@ def _ask_for_urgency(spare: Sequence[Profile], draft: Draft) -> None:
         "elective, or none is, set [extract.defaults] urgency instead."
     )
     few_codes = [profile for profile in spare if is_category(profile) and profile.distinct <= _MOST_URGENCIES]
-    for profile in few_codes[:_MOST_OTHER_TYPES]:
+    for profile in list(filterfalse(_is_flag_of_its_name, few_codes))[:_MOST_OTHER_TYPES]:
         codes = ", ".join(map(quoted, profile.common))
         draft.add("extract.columns", f"If {codes} are urgencies, add here: urgency = {quoted(profile.name)}")
     draft.ask("extract.defaults", question, 'urgency = "elective"')

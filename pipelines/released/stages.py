@@ -5,10 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-import polars as pl
-
-from data_contracts.frames import Tables, schema_of
-from data_contracts.schema import Table
+from data_contracts.frames import Tables, with_blank_columns
 from data_contracts.settings import Settings
 from data_contracts.suites import STAGES
 from pipelines.counting.counts import count_spells
@@ -23,7 +20,7 @@ from pipelines.planning.weekly.plan import Plan
 from pipelines.released.findings import Findings
 from pipelines.runtime.duck import Connection, Schema, Workspace
 from pipelines.validation.checkpoint import checkpoint
-from pipelines.values import Codes, Counts, Records, Spells, WardHistory
+from pipelines.values import Codes, Counts, Records, Sharing, Spells, WardHistory
 
 _ALWAYS_CHECKED = {
     "counts",
@@ -91,13 +88,8 @@ def capacity_tables(
     plan: Plan, settings: Settings, histories: Mapping[str, WardHistory], findings: Findings, simulation: bool
 ) -> Tables:
     tables = bed_tables(plan, settings, histories, simulation)
-    findings.add(bed_cautions(tables["capacity"], histories))
+    findings.add(bed_cautions(tables["capacity"], histories, Sharing()))
     return tables
-
-
-def _with_blank_columns(table: Table, rows: pl.DataFrame) -> pl.DataFrame:
-    absent = [column.name for column in table.columns if column.nullable and column.name not in rows.columns]
-    return rows.with_columns(pl.lit(None, schema_of(table)[name]).alias(name) for name in absent)
 
 
 def check_stage(stage: str, tables: Tables | Connection, findings: Findings) -> None:
@@ -106,5 +98,5 @@ def check_stage(stage: str, tables: Tables | Connection, findings: Findings) -> 
         findings.add(checkpoint(stage, _main_schema(tables), Settings()))
         return
     declared = {table.name: table for table in STAGES[stage]}
-    given = {name: _with_blank_columns(declared[name], rows) for name, rows in tables.items() if name in declared}
+    given = {name: with_blank_columns(declared[name], rows) for name, rows in tables.items() if name in declared}
     findings.add(checkpoint(stage, given, Settings(), optional=set(declared) - _ALWAYS_CHECKED))

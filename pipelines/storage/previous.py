@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from data_contracts import tables as declared
-from data_contracts.frames import empty
+from data_contracts.frames import empty, with_blank_columns
 from data_contracts.schema import Table
 from pipelines.storage.files import read_parquet
 from pipelines.storage.folders import read_manifest, refuse_folder_of_sites
@@ -37,8 +37,14 @@ def _read_table(out: Path, name: str) -> pl.DataFrame:
 
 
 def read_latest(out: Path) -> dict[str, pl.DataFrame]:
-    """Every table of `latest`."""
-    return {name: _read_table(out, name) for name in read_manifest(out)["rows"]}
+    """Every published table of `latest`. Those tables and columns that an earlier release lacked are blank."""
+    held = read_manifest(out)["rows"]
+    return {
+        table.name: with_blank_columns(table, _read_table(out, table.name))
+        if table.name in held
+        else empty(table, True)
+        for table in declared.PUBLISHED
+    }
 
 
 def _with_latest(previous: Previous, out: Path) -> Previous:

@@ -12,6 +12,7 @@ from analysis.arrays import Bools, Floats
 from analysis.operations import Operations
 from data_contracts.names import Group
 from fitting.fullness import Fullness
+from pipelines.values.sharing import Sharing
 from pipelines.values.stage import StageResult
 from pipelines.values.window import Window
 
@@ -65,7 +66,7 @@ class Labels:
     """The ward and the type under which stays are modelled, where those are not the recorded ones."""
 
     boarders: pl.DataFrame
-    """A `ward` and a `patient_type`, and the `own_ward` whose demand they are."""
+    """A step of a type's route on a `ward`, and the `own_wards` whose demand it is. `BOARDERS` has the columns."""
     pools: pl.DataFrame
     """The table `type_pools`."""
     lists: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=LIST_COLUMNS))
@@ -99,6 +100,7 @@ class Counts(StageResult):
     labels: Labels
     operations: Mapping[Group, Operations]
     """Each elective group's days and minutes in theatre."""
+    sharing: Sharing
 
     def window_census(self) -> dict[str, Floats]:
         """Each ward's demand census on the days of the window."""

@@ -191,15 +191,19 @@ def test_a_quota_with_extra_lists_stands_as_the_estimates_move(tmp_path):
     assert quotas[1:] == quotas[:-1]
 
 
-def test_a_proposal_from_before_the_timetable_can_be_approved(tmp_path):
+def test_a_proposal_with_only_the_released_tables_and_columns_can_be_approved(tmp_path):
     out = tmp_path / "out"
     away = {"S1": {"leave": [{"first": day(7 * 32), "last": day(7 * 32 + 6)}]}}
     bedquota.run(RECORDS, reading("surgeon", surgeons=away, publish={"approval": True}), AS_OF).publish(out)
     manifest = json.loads((out / "latest" / "manifest.json").read_text())
-    del manifest["rows"]["timetable"], manifest["rows"]["waiting"]
+    for name in ("timetable", "waiting", "site_capacity", "site_what_if", "homes", "hosts"):
+        del manifest["rows"][name]
     (out / "latest" / "manifest.json").write_text(json.dumps(manifest))
-    quota = out / "latest" / "quota.parquet"
-    pl.read_parquet(quota).drop("days_to_operation", "^relief.*$").write_parquet(quota)
+    with tarfile.open(ROOT / "tests" / "released" / "overfilled.tar.gz") as archive:
+        archive.extractall(tmp_path / "released", filter="data")
+    for released in (tmp_path / "released" / "out" / "latest").glob("*.parquet"):
+        own = out / "latest" / released.name
+        pl.read_parquet(own, columns=list(pl.read_parquet_schema(released))).write_parquet(own)
     assert bedquota.approve(out) == {"A": AS_OF + timedelta(1)}
     assert pl.read_parquet(out / "latest" / "calendar.parquet").filter(closed_for="leave").height == 7
 

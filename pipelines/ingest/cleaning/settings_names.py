@@ -10,9 +10,10 @@ from pipelines.values import Spells
 
 
 def _known(spells: Spells, settings: Settings) -> dict[str, frozenset[str]]:
-    """The names of the records and of typed-in routes, by table of the settings."""
+    """The names of the records, of typed-in routes and of escalation wards, by table of the settings."""
     routes = {name: kind.route for name, kind in settings.types.items() if kind.route}
     typed_wards = {step.ward for route in routes.values() for step in route}
+    typed_wards |= {ward for ward, given in settings.wards.items() if given.escalation_for}
     return {"wards": spells.codes.wards | typed_wards, "types": spells.codes.patient_types | {*routes, *POOLS}}
 
 
@@ -34,7 +35,14 @@ def check_names(spells: Spells, settings: Settings, planned_before: Collection[s
                 private=suggestion(name, spells.codes.surgeons),
             )
     recorded = set(map(name_key, {*spells.codes.patient_types, *planned_before}))
+    wards = _known(spells, settings)["wards"]
     for ward, given in settings.wards.items():
+        for key, name in given.other_wards:
+            if name == ward or name not in {*wards, *planned_before}:
+                raise InputError(
+                    f'wards.{ward}.{key}: the records have no other ward "{name}". Correct or remove it.',
+                    private=suggestion(name, wards - {ward}),
+                )
         if unknown := [name for name in given.own_types if name_key(name) not in recorded]:
             raise InputError(
                 f'wards.{ward}.own_types: the records have no type "{unknown[0]}". Correct or remove it.',

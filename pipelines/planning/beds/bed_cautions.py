@@ -9,13 +9,13 @@ import polars as pl
 from data_contracts.findings import Caution
 from data_contracts.settings.values import WEEKDAYS
 from fitting.fullness import OFTEN_FULL, Fullness
-from pipelines.values import WardHistory
+from pipelines.values import Sharing, WardHistory
 
 _LEAST_SHOWN_SHARE = 0.005
 """A smaller share would be printed as 0%."""
 
 
-def _when_full(now: dict[str, Any], fullness: Fullness, has_hours: bool) -> Caution:
+def _when_full(now: dict[str, Any], fullness: Fullness, has_hours: bool, sharing: Sharing) -> Caution:
     said = []
     if fullness.share >= OFTEN_FULL:
         of = "time" if has_hours else "nights"
@@ -23,17 +23,20 @@ def _when_full(now: dict[str, Any], fullness: Fullness, has_hours: bool) -> Caut
         said.append(f"It {state} {fullness.share:.0%} of the {of}.")
     if fullness.holds_back:
         said.append("It takes fewer patients after fuller nights, as a ward does that is short of beds.")
+    if days := now["recorded_outlier_bed_days"]:
+        said.append(f"Its patients spent {days:,.0f} days a year on other wards.")
     if now["turned_away_fraction"] >= _LEAST_SHOWN_SHARE:
+        was_cancelled = any(ward == now["ward"] for ward, _ in sharing.cancelled) and not fullness.demand
         said.append(
-            f"About {now['turned_away_fraction']:.0%} of its demand was turned away. The beds needed "
-            "and the quota allow for those patients."
+            f"About {now['turned_away_fraction']:.0%} of its demand was "
+            f"{'cancelled' if was_cancelled else 'turned away'}. The beds needed and the quota allow for them."
         )
     elif now["at_least"] and now["beds"] is None:
         said.append("That may only be how its lists are booked, so nobody is counted as turned away.")
     least = "at least " if now["at_least"] else ""
     said.append(f"On today's weekdays, at the planned volumes, it needs {least}{now['beds_needed']} beds.")
     if now["beds"] is None:
-        said.append("Tell the analyst its beds, and whether its patients are lodged elsewhere (own_types).")
+        said.append("Tell the analyst its beds, which will show whether its patients are lodged elsewhere.")
     return Caution("often_full", " ".join(said), now["ward"])
 
 
@@ -52,13 +55,13 @@ def _when_variance_disagrees(now: dict[str, Any]) -> Caution:
     return Caution("variance_disagrees", message, now["ward"])
 
 
-def bed_cautions(capacity: pl.DataFrame, histories: Mapping[str, WardHistory]) -> Iterator[Caution]:
+def bed_cautions(capacity: pl.DataFrame, histories: Mapping[str, WardHistory], sharing: Sharing) -> Iterator[Caution]:
     """The warnings about each ward as it admits now. `capacity` is the table of that name."""
     for now in capacity.filter(schedule="current").drop_nulls("beds_needed").iter_rows(named=True):
         history = histories.get(now["ward"])
         full = history.counts.fullness if history and history.counts else None
         if history and full and full.is_often and (full.ceiling or full.holds_back or now["beds_needed"] > now["beds"]):
-            yield _when_full(now, full, history.has_hours)
+            yield _when_full(now, full, history.has_hours, sharing)
         elif now["variance_agrees"] is False and now["offered_load"] >= 1:
             yield _when_variance_disagrees(now)
         if history and not history.is_shut and (closed := history.closed_nights(7)).any() and not closed.all():

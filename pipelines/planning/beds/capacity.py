@@ -22,7 +22,7 @@ from pipelines.planning.beds.hourly import hourly_table, loads_by_hour
 from pipelines.planning.beds.sizing import SizedBy, SizedWard, bed_plan_table, refusals_table, sized_wards
 from pipelines.planning.weekly.plan import Plan
 from pipelines.planning.weekly.problem import busiest_loads
-from pipelines.values import WardHistory
+from pipelines.values import Sharing, WardHistory
 
 
 def _simulated(plan: Plan, schedule: Schedule, settings: Settings) -> dict[str, SimulatedWard]:
@@ -64,14 +64,13 @@ def _as_it_was(history: WardHistory, turned_away: float, has_beds: bool) -> dict
     return row
 
 
-def _turned_away(plan: Plan, histories: Mapping[str, WardHistory]) -> dict[str, float]:
-    """For each admitting ward, the share of its recorded groups' demand that it turned away."""
+def _turned_away(plan: Plan) -> dict[str, float]:
+    """For each admitting ward, the share of its recorded groups' demand that it turned away or cancelled."""
     totals: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
     for demand in plan.demands:
-        counts = histories[demand.group.ward].counts if demand.recorded else None
-        if counts and counts.fullness and demand.admissions is not None:
-            over_admitted = np.resize(counts.fullness.demand.get(demand.group.urgency, 1), len(demand.admissions))
-            totals[demand.group.ward] += (demand.admissions / over_admitted).sum(), demand.admissions.sum()
+        if demand.recorded and demand.admissions is not None:
+            came = demand.admissions.sum()
+            totals[demand.group.ward] += came / (1 + demand.recorded.turned_away), came
     return {ward: max(0.0, 1 - admitted / came) for ward, (admitted, came) in totals.items() if came}
 
 
@@ -144,7 +143,12 @@ def _capacity_rows(
 
 
 def bed_tables(
-    plan: Plan, settings: Settings, histories: Mapping[str, WardHistory], simulation: bool, as_of: date | None = None
+    plan: Plan,
+    settings: Settings,
+    histories: Mapping[str, WardHistory],
+    simulation: bool,
+    as_of: date | None = None,
+    sharing: Sharing | None = None,
 ) -> Tables:
     """The tables `capacity`, `load`, `hourly_load`, `bed_plan` and `refusals`."""
     days = settings.plan.cycle_days
@@ -157,9 +161,9 @@ def bed_tables(
     optimal = ward_loads(plan.targets, plan.demands, plan.admissions(Schedule.FRACTIONAL), days)
     same_nights = _with_same_nights(plan, days)
     simulated = {name: _simulated(plan, name, settings) if simulation else {} for name in PUBLISHED_SCHEDULES}
-    sized = sized_wards(plan, settings, histories)
+    sized = sized_wards(plan, settings, histories, sharing or Sharing())
     hourly = loads_by_hour(plan, histories, days)
-    turned_away = _turned_away(plan, histories)
+    turned_away = _turned_away(plan)
     capacity_rows: list[dict[str, Any]] = []
     load_rows = []
     for ward, target in plan.targets.items():

@@ -1,27 +1,27 @@
 """The best estimate of each recorded ward's beds, with its interval, and the tables `bed_plan` and `refusals`."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from enum import Enum
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from analysis.demand import Schedule, ward_loads, ward_loads_by_hour
+from analysis.linked import part_numbers
 from analysis.loss import refused_fraction
+from analysis.ordinary_hours import OrdinaryHours
 from analysis.sizing import Sizing, WardToSize, size_wards, wards_to_size
 from data_contracts import tables
 from data_contracts.frames import Tables, frame
 from data_contracts.settings import Settings
-from fitting.levels import Share, ward_level
+from fitting.levels import ward_level, ward_shares
 from pipelines.planning.weekly.plan import Plan
 from pipelines.planning.weekly.problem import busiest_loads, working_days
 from pipelines.runtime.parallel import each_of
-from pipelines.values import PLAN_WEEKS, ClockSource, WardHistory
+from pipelines.values import PLAN_WEEKS, ClockSource, Sharing, WardHistory
 
 _MOST_POINTS = 40
 """The most points on a curve of refusals. A large ward's go in steps of several beds."""
@@ -34,6 +34,7 @@ class SizedBy(Enum):
     SHUT = "shut"
     HOURS = "simulation, hour by hour"
     USUAL_HOURS = "simulation, at the usual hours in the settings"
+    ORDINARY_HOURS = "simulation, at an ordinary hospital's hours"
     MIDNIGHTS = "simulation of the midnight count"
 
 
@@ -54,6 +55,7 @@ class SizedWard:
     level_now: float
     load_error: float
     history: WardHistory
+    has_ordinary_hours: bool
 
     @property
     def at_least(self) -> bool:
@@ -64,7 +66,9 @@ class SizedWard:
     @property
     def sized_by(self) -> SizedBy:
         assert self.history.counts is not None
-        return SizedBy.SHUT if self.history.is_shut else _BY_CLOCK[self.history.counts.clock]
+        if self.history.is_shut:
+            return SizedBy.SHUT
+        return SizedBy.ORDINARY_HOURS if self.has_ordinary_hours else _BY_CLOCK[self.history.counts.clock]
 
     def columns(self, schedule: Schedule, beds: int | None) -> dict[str, Any]:
         """Its columns of `capacity` under a `schedule`, if it has so many staffed `beds`."""
@@ -78,26 +82,52 @@ class SizedWard:
             "refused_fraction": beds and sizing.refused_with(beds),
             "sized_by": self.sized_by.value + caveat,
             "at_least": self.at_least,
+            "hours_assumed": self.has_ordinary_hours,
             "level_now": self.level_now,
         }
         return row | {"beds_needed_loose": self.sizings[Schedule.LOOSE].beds} if schedule is Schedule.QUOTA else row
 
 
-def sized_wards(plan: Plan, settings: Settings, histories: Mapping[str, WardHistory]) -> dict[str, SizedWard]:
-    """Size the wards that recorded patients reach, by simulation. Any other is left to the formula."""
+def pooled_wards(sharing: Sharing, settings: Settings) -> list[list[str]]:
+    """The sets of wards that pool their beds: twins, and those that the settings merge."""
+    sets = [[ward for ward in twins if settings.ward(ward).merged_with is not False] for twins in sharing.twins]
+    links = [(twins[0], ward) for twins in sets for ward in twins]
+    links += [(ward, given.merged_with) for ward, given in settings.wards.items() if given.merged_with]
+    part_of = part_numbers(sorted({ward for link in links for ward in link}), links)
+    return [[ward for ward in part_of if part_of[ward] == part] for part in dict.fromkeys(part_of.values())]
+
+
+def ordinary_hours(histories: Mapping[str, WardHistory], sharing: Sharing, settings: Settings) -> OrdinaryHours:
+    """For the wards that have neither times in the records nor usual hours in the settings."""
+    untimed = {ward for ward, history in histories.items() if history.counts and not history.has_hours}
+    return OrdinaryHours(untimed, sharing.admits_late, {ward for ward in untimed if settings.ward(ward).trolleys})
+
+
+def sized_wards(
+    plan: Plan, settings: Settings, histories: Mapping[str, WardHistory], sharing: Sharing
+) -> dict[str, SizedWard]:
+    """Size the wards that recorded patients reach, by simulation. Any other is left to the formula.
+
+    Wards that pool their beds share those that they need together. Where patients are lodged, beds run out by day, and
+    a midnight count would not do.
+    """
     cycle_days = settings.plan.cycle_days
     quota = plan.admissions(Schedule.QUOTA)
-    shares: dict[str, list[Share]] = defaultdict(list)
-    for demand, admissions in zip(plan.demands, quota, strict=True):
-        if demand.recorded and admissions is not None:
-            beds = np.tensordot(admissions, demand.footprint.by_hour(), axes=1).mean(axis=(1, 2))
-            for ward, own in zip(demand.footprint.wards, beds.tolist(), strict=True):
-                shares[ward].append(Share(demand.group, demand.recorded, own))
+    shares = ward_shares(plan.demands, quota)
     counted = {ward: history.counts for ward, history in histories.items() if history.counts and ward in shares}
     if not counted:
         return {}
     wanted = {ward: WardToSize(own.visits_a_day, settings.ward(ward).max_refused) for ward, own in counted.items()}
-    parts = wards_to_size(wanted, plan.demands, plan.admissions(Schedule.CURRENT), quota, settings.simulation.seed)
+    for pool in ([ward for ward in pool if ward in wanted] for pool in pooled_wards(sharing, settings)):
+        sizes = [settings.ward(ward).beds or 0.0 for ward in pool]
+        sizes = sizes if all(sizes) else [sum(share.beds for share in shares[ward]) + 1e-9 for ward in pool]
+        wanted |= {
+            ward: replace(wanted[ward], pool=pool[0], share=size / sum(sizes))
+            for ward, size in zip(pool, sizes, strict=True)
+        }
+    hours = ordinary_hours(histories, sharing, settings) if sharing.hosts else OrdinaryHours()
+    demands = list(map(hours.given_to, plan.demands))
+    parts = wards_to_size(wanted, demands, plan.admissions(Schedule.CURRENT), quota, settings.simulation.seed)
     by_part = each_of(size_wards, [(part,) for part in parts], plan.processes, "sets of wards sized")
     sizings = {ward: own for part in by_part for ward, own in part.items()}
     today = [
@@ -115,7 +145,7 @@ def sized_wards(plan: Plan, settings: Settings, histories: Mapping[str, WardHist
         busy = float(load[working].mean())
         gap = abs(histories[ward].census_gap or 0)
         error = math.hypot(error, gap / max(busy + gap, 1))
-        sized[ward] = SizedWard(sizings[ward], level * busy, level, error, histories[ward])
+        sized[ward] = SizedWard(sizings[ward], level * busy, level, error, histories[ward], ward in hours.wards)
     return sized
 
 

@@ -31,6 +31,12 @@ _NO_BEARING_ON_QUOTA = (
     "standby_days",
     "leave",
     "waiting",
+    "hosts",
+    "ring_fenced",
+    "merged_with",
+    "escalation_for",
+    "keeps_beds",
+    "cancellation_days",
 )
 """Keys that do not change which quota is best, so that a change to one is no reason to replace a quota."""
 _VOLUMES = ("volume", "referrals", "target_waiting", "clear_by")

@@ -26,6 +26,8 @@ class Reason(Enum):
     CLEAR_GAIN = "The new quota is {:.2f} beds nearer the target; the margin is {:g}."
     SMALL_GAIN = "A new quota would be {:.2f} beds nearer the target; the margin is {:g}."
     HAS_ITS_SHARE = "The last quota still has its share of the gain."
+    CANCELS_MORE = "A more level quota would have more operations cancelled than now."
+    CANCELS_FEWER = "It stops short of the moves that would have more operations cancelled than now."
     SAME_AGAIN = "Planning it again gave the same quota."
     IMPOSSIBLE = "{}"
     NO_ELECTIVES = "The records have no electives for it."

@@ -9,7 +9,7 @@ from data_contracts.findings import Caution, Finding, counted
 from data_contracts.frames import Tables
 from data_contracts.settings import Settings
 from fitting.free_beds import steadier_than_quota
-from pipelines.values import WardHistory
+from pipelines.values import Sharing, WardHistory
 
 _NOTABLE_SHARE = 0.03
 """A share of a ward's six weeks, about one day's list. Less is placed by a later run, and needs no warning."""
@@ -54,10 +54,17 @@ def volume_cautions(volumes: pl.DataFrame) -> Iterator[Caution]:
             yield Caution("volume_not_made_up", message, ward)
 
 
-def free_bed_cautions(made: Tables, histories: Mapping[str, WardHistory], settings: Settings) -> Iterator[Caution]:
-    """A warning for each ward whose census is already steadier than a rigid quota would make it."""
+def free_bed_cautions(
+    made: Tables, histories: Mapping[str, WardHistory], sharing: Sharing, settings: Settings
+) -> Iterator[Caution]:
+    """A warning for each ward whose census is already steadier than a rigid quota would make it.
+
+    Cancelling electives on the day steadies it too, and is no practice to keep.
+    """
     planned = made["capacity"].filter(pl.col("ward").is_in(set(made["quota"]["ward"])), schedule="quota")
     for ward, z_random in planned.select("ward", "z_random").drop_nulls().rows():
+        if (ward, ward) in sharing.cancelled:
+            continue
         if ward in histories and (found := steadier_than_quota(histories[ward].census, z_random)):
             as_it_is, under_quota = found
             remedy = "" if settings.ward(ward).standby else ", keep places on standby"

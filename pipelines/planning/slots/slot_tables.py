@@ -202,6 +202,6 @@ def slot_tables(
     findings = [
         *booking_findings(slots),
         *volume_cautions(tables[SLOT_VOLUMES.name]),
-        *free_bed_cautions(made, models.histories, settings),
+        *free_bed_cautions(made, models.histories, counts.sharing, settings),
     ]
     return tables, findings

@@ -41,7 +41,7 @@ def _displaced(solved: SolvedProblem, relief: pl.DataFrame) -> pl.DataFrame:
         is_extra = np.isin(surgeon.operated, [day for name, day in solved.extra_lists if name == surgeon.name])
         for at, day in np.argwhere(is_extra & (steady[surgeon.rows] > TOLERANCE)).tolist():
             row, habit = surgeon.rows[at], problem.types[surgeon.rows[at]].habit
-            for goal in np.flatnonzero(~is_extra[at]) if habit and not habit.is_raised_for_now else ():
+            for goal in np.flatnonzero(~is_extra[at]).tolist() if habit and not habit.is_raised_for_now else ():
                 moved = steady.copy()
                 moved[row, [day, goal]] = 0, steady[row, day] + steady[row, goal]
                 if (problem.usage @ np.ceil(moved - TOLERANCE).ravel() <= problem.bounds + TOLERANCE).all():

@@ -12,7 +12,7 @@ from data_contracts import tables
 from data_contracts.frames import Tables, day_columns, frame
 from data_contracts.settings import Settings
 from data_contracts.settings.values import among_days
-from pipelines.planning.weekly.moves import moves_table, share_of
+from pipelines.planning.weekly.moves import share_of
 from pipelines.planning.weekly.plan import Plan
 from pipelines.planning.weekly.solving import SolvedProblem
 from quota.busiest import busiest_cost
@@ -100,7 +100,7 @@ def _weekend(solved: SolvedProblem, settings: Settings) -> Rows:
 
 
 def plan_tables(plan: Plan, settings: Settings) -> Tables:
-    """The tables `quota`, `optimality`, `moves`, `limits` and `weekend`."""
+    """The tables `quota`, `optimality`, `limits` and `weekend`."""
     current = {d.key: d.admissions for d in plan.demands if d.volume is not None and d.admissions is not None}
     planned = {demand.key: demand for demand in plan.demands if demand.volume is not None}
     return {
@@ -112,7 +112,6 @@ def plan_tables(plan: Plan, settings: Settings) -> Tables:
             tables.OPTIMALITY,
             (row for n, solved in enumerate(plan.solved, 1) for row in _optimality(n, solved, current)),
         ),
-        **moves_table(plan),
         **frame(tables.LIMITS, (row for solved in plan.solved for row in _limits(solved))),
         **frame(tables.WEEKEND, (row for solved in plan.solved for row in _weekend(solved, settings))),
     }

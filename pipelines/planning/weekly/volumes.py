@@ -9,7 +9,7 @@ import numpy as np
 
 from analysis.arrays import Floats, Ints
 from analysis.demand import Demand
-from data_contracts.errors import InputError, suggestion
+from data_contracts.errors import InputError, first_few, suggestion
 from data_contracts.findings import Caution
 from data_contracts.names import Group
 from data_contracts.settings import Settings
@@ -28,8 +28,8 @@ Within those, the same quota every cycle is worth more than the exact volume.
 """
 MOST_REMAINDER = 0.99
 """Mean volumes are in hundredths, and differ from the whole volume by less than a patient."""
-_NOTABLE_RARE_SHARE = 0.25
-"""A share of a ward's planned electives. With this many more unplanned, its quota levels only part of its load."""
+_NOTABLE_RARE_SHARE, _NOTABLE_RARE_BEDS = 0.25, 0.2
+"""A share of a ward's planned beds, and a number. With this much more unplanned, the quota levels only part of them."""
 
 
 def _recent(demand: Demand) -> float:
@@ -223,17 +223,21 @@ def volumes_unlike_records(demands: Sequence[Demand], settings: Settings) -> Ite
 
 
 def rare_types(demands: Sequence[Demand]) -> Iterator[Caution]:
-    """A note for each ward on which many electives are too rare to have a quota."""
-    planned: dict[str, float] = defaultdict(float)
-    rare: dict[str, float] = defaultdict(float)
+    """A note for each ward on which much of the electives' load is of types that are too rare to have a quota."""
+    beds: dict[str, Floats] = defaultdict(lambda: np.zeros(2))
+    names: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for demand in demands:
         if demand.group.urgency == "elective" and demand.admissions is not None:
-            weekly = rare if demand.volume is None else planned
-            weekly[demand.group.ward] += 7 * demand.admissions.mean()
-    for ward, a_week in rare.items():
-        if a_week >= max(1, _NOTABLE_RARE_SHARE * planned[ward]):
+            is_rare = demand.volume is None and demand.fixed is None
+            by_hour = np.tensordot(demand.admissions, demand.footprint.by_hour(), axes=1)
+            for ward, load in zip(demand.footprint.wards, by_hour.mean(axis=(1, 2)), strict=True):
+                beds[ward][int(is_rare)] += load
+                names[ward][demand.recorded_type] += load * is_rare
+    for ward, (planned, rare) in beds.items():
+        if rare >= max(_NOTABLE_RARE_BEDS, _NOTABLE_RARE_SHARE * planned):
+            largest = sorted(filter(names[ward].get, names[ward]), key=lambda name: -names[ward][name])
             message = (
-                f"{a_week:.1f} electives a week are of types too rare to plan, and have no quota. To plan them, "
-                "merge types under [extract.types]."
+                f"{rare / (rare + planned):.0%} of its electives' beds are taken by types that are too rare to have a "
+                f"quota: {first_few(largest, 3)}. Give them a volume, or merge them under [extract.types]."
             )
             yield Caution("rare_types", message, ward)

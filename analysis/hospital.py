@@ -1,0 +1,218 @@
+"""A whole site against finite beds: who is lodged on another ward, and who is cancelled.
+
+A patient who comes to a ward takes a bed there, or on the emptiest of the wards that pool their beds with it. Failing
+that, an elective is cancelled, and anyone else goes to the emptiest of its first hosts that has a bed, or of its next.
+They stay there until that step of their route ends.
+
+Where a patient lies does not change when they come and go. So the events are put in order once, and can be run through
+under any number of schedules and beds, each on the same random numbers.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from analysis.arrays import Bools, Floats, Ints
+
+UNLIMITED = 10**9
+"""The beds of a ward that is never full."""
+_LEAVES, _COMES, _IS_ADMITTED, _IS_DUE = range(4)
+"""Kinds of event. The last two begin an emergency's stay and an elective's."""
+_LODGE, _SQUEEZE, _TURN_AWAY = range(3)
+
+
+class WhenFull(IntEnum):
+    """What becomes of a patient for whom neither the ward nor any host has a bed."""
+
+    LODGE = _LODGE
+    """They are an outlier all the same, on a trolley or in a corridor."""
+    SQUEEZE = _SQUEEZE
+    """The ward goes over its beds."""
+    TURN_AWAY = _TURN_AWAY
+    """They go to another hospital, or stay where they are."""
+
+
+class Measure(IntEnum):
+    """What is counted of each ward."""
+
+    CANCELLED = 0
+    """Its electives who are cancelled."""
+    OUTLIER_DAYS = 1
+    """Its patients' days on other wards."""
+    HOSTED_DAYS = 2
+    """Other wards' patients' days on it."""
+    OCCUPIED_DAYS = 3
+    UNPLACED_DAYS = 4
+    """Its patients' days for which there is no bed, where they are not lodged."""
+    VISITS = 5
+    UNPLACED = 6
+    """Those of the visits."""
+
+
+_CANCELLED, _OUTLIER_DAYS, _HOSTED_DAYS, _OCCUPIED_DAYS, _UNPLACED_DAYS, _VISITS, _UNPLACED = map(int, Measure)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How a site places its patients. Arrays are by ward."""
+
+    beds: Ints
+    choices: Ints
+    """By (ward, place in line): the wards that its patients may lie on, and then -1."""
+    turns: Ints
+    """The turn in which each of those is tried. Turn 0 is the ward itself, with any that pool their beds with it."""
+    when_full: Ints
+    cancels: Bools
+    """Whether an elective who needs it on the day of admission is cancelled if it is full."""
+
+    @classmethod
+    def of(
+        cls, beds: Ints, in_turn: Sequence[Sequence[Sequence[int]]], when_full: Sequence[WhenFull], cancels: Bools
+    ) -> "Rules":
+        """`in_turn` has the wards of each turn, for each ward."""
+        lines = [[(ward, turn) for turn, wards in enumerate(own) for ward in wards] for own in in_turn]
+        table = np.full((len(lines), max(map(len, lines)) + 1, 2), -1)
+        for row, line in zip(table, lines, strict=True):
+            row[: len(line)] = line
+        return cls(beds, table[..., 0].copy(), table[..., 1].copy(), np.array(when_full, np.int64), cancels)
+
+
+@dataclass(frozen=True)
+class Events:
+    """Every start and end of a visit, in order of time. Arrays are by event, and narrow, for speed."""
+
+    kind: np.ndarray
+    patient: np.ndarray
+    visit: np.ndarray
+    ward: np.ndarray
+    """The patient's own, for that visit."""
+    needs: np.ndarray
+    """For an elective who is due, a ward that they will go on to that day; else their own."""
+    days: np.ndarray
+    block: np.ndarray
+    """The part of the simulated time in which the visit is counted. The last part is the warm-up."""
+    blocks: int
+
+    @classmethod
+    def of(cls, patient: Ints, ward: Ints, start: Floats, end: Floats, is_elective: Bools, edges: Floats) -> "Events":
+        """From visits, and whether each patient `is_elective`. Blocks of time run between the `edges`."""
+        order = np.argsort(start, kind="stable")
+        patient, ward, start, end = patient[order], ward[order], start[order], end[order]
+        visit = np.arange(len(start))
+        first = np.zeros(len(is_elective), np.int64)
+        first[patient[::-1]] = visit[::-1]
+        needs = ward.copy()
+        goes_on = np.flatnonzero((start // 1 == start[first[patient]] // 1) & (ward != ward[first[patient]]))[::-1]
+        needs[first[patient[goes_on]]] = ward[goes_on]
+        kind = np.where(first[patient] == visit, np.where(is_elective[patient], _IS_DUE, _IS_ADMITTED), _COMES)
+        block = (np.searchsorted(edges, start, side="right") - 1) % len(edges)
+        # A bed that is freed at the instant of an arrival is free for it.
+        event = np.argsort(np.concatenate([end, start]), kind="stable")
+        of = event % max(len(visit), 1)
+        return cls(
+            np.where(event < len(visit), _LEAVES, kind[of]).astype(np.int8),
+            patient[of].astype(np.int32),
+            of.astype(np.int32),
+            ward[of].astype(np.int16),
+            needs[of].astype(np.int16),
+            (end - start)[of].astype(np.float32),
+            block[of].astype(np.int16),
+            len(edges) - 1,
+        )
+
+    def only(self, kept: Bools) -> "Events":
+        """The events that are `kept`."""
+        arrays = ("kind", "patient", "visit", "ward", "needs", "days", "block")
+        return replace(self, **{name: getattr(self, name)[kept] for name in arrays})
+
+
+def run_through(
+    events: tuple[np.ndarray, ...], rules: tuple[np.ndarray, ...], comes: Bools, lies_on: np.ndarray, tally: Floats
+) -> None:
+    """The event loop, written for a compiler. It adds to the `tally`, by (block, ward, measure).
+
+    `comes` says which patients there are, and loses those who are cancelled or turned away. `lies_on` has each visit's
+    ward, and starts as -1.
+    """
+    kinds, patients, visits, wards, needs, lengths, blocks = events
+    beds, choices, turns, when_full, cancels = rules
+    free = beds.copy()
+    for event in range(len(kinds)):
+        kind, visit = kinds[event], visits[event]
+        if kind == _LEAVES:
+            if lies_on[visit] >= 0:
+                free[lies_on[visit]] += 1
+            continue
+        if not comes[patients[event]]:
+            continue
+        home, days, block = wards[event], lengths[event], blocks[event]
+        chosen, most, place, turn = -1, 0, 0, 0
+        while choices[home, place] >= 0 and (chosen < 0 or turns[home, place] == turn):
+            ward, turn = choices[home, place], turns[home, place]
+            if free[ward] > most:
+                chosen, most = ward, free[ward]
+            place += 1
+        is_at_home = chosen >= 0 and turn == 0
+        if kind == _IS_DUE:
+            later, place, has_bed = needs[event], 0, False
+            while turns[later, place] == 0:
+                has_bed = has_bed or free[choices[later, place]] > 0
+                place += 1
+            if (cancels[home] and not is_at_home) or (cancels[later] and not has_bed):
+                comes[patients[event]] = False
+                tally[block, home, _CANCELLED] += 1
+                continue
+        tally[block, home, _VISITS] += 1
+        if chosen < 0 and when_full[home] != _LODGE:
+            tally[block, home, _UNPLACED] += 1
+            tally[block, home, _UNPLACED_DAYS] += days
+            if when_full[home] == _TURN_AWAY:
+                comes[patients[event]] = kind == _COMES
+                continue
+            chosen, is_at_home = home, True
+        if not is_at_home:
+            tally[block, home, _OUTLIER_DAYS] += days
+        if chosen >= 0:
+            free[chosen] -= 1
+            lies_on[visit] = chosen
+            tally[block, chosen, _OCCUPIED_DAYS] += days
+            if not is_at_home:
+                tally[block, chosen, _HOSTED_DAYS] += days
+
+
+Loop = Callable[..., None]
+"""`run_through`, compiled or not."""
+
+
+def simulate_site(events: Events, rules: Rules, comes: Bools, loop: Loop = run_through) -> Floats:
+    """What is counted, by (block, ward, `Measure`), when there are the patients for whom `comes` is true."""
+    tally = np.zeros((events.blocks + 1, len(rules.beds), len(Measure)))
+    loop(
+        (events.kind, events.patient, events.visit, events.ward, events.needs, events.days, events.block),
+        (rules.beds, rules.choices, rules.turns, rules.when_full, rules.cancels),
+        comes.copy(),
+        np.full(events.visit.max(initial=0) + 1, -1, np.int16),
+        tally,
+    )
+    return tally[:-1]
+
+
+def beds_if_pooled(events: Events, comes: Bools, max_refused: float, guess: int, loop: Loop = run_through) -> int:
+    """The fewest beds at which one great ward would refuse no more than that share of all these visits."""
+    nowhere = np.zeros_like(events.ward)
+    as_one = replace(events, kind=events.kind.clip(max=_COMES), ward=nowhere, needs=nowhere)
+
+    def is_enough(beds: int) -> bool:
+        rules = Rules.of(np.array([beds]), [[[0]]], [WhenFull.TURN_AWAY], np.zeros(1, bool))
+        counted = simulate_site(as_one, rules, comes, loop).sum(axis=(0, 1))
+        return bool(counted[Measure.UNPLACED] <= max_refused * counted[Measure.VISITS])
+
+    too_few, enough = -1, max(guess, 1)
+    while not is_enough(enough):
+        too_few, enough = enough, 2 * enough
+    while enough - too_few > 1:
+        middle = (too_few + enough) // 2
+        too_few, enough = (too_few, middle) if is_enough(middle) else (middle, enough)
+    return enough

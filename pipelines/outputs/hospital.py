@@ -1,0 +1,100 @@
+"""The whole hospital's figures, regrouped as the terminal, the workbook and the report show them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from pipelines.outputs.dimensions import in_natural_order
+from pipelines.outputs.wards import Row, compared, rows_by_ward
+
+FIGURES = {
+    "cancellations": ("Operations cancelled a year", ",.0f"),
+    "outlier_bed_days": ("Outlier days a year", ",.0f"),
+    "unplaced_bed_days": ("Days a year with no bed at all", ",.0f"),
+    "occupancy": ("Beds in use", ".0%"),
+    "beds_needed": ("Beds needed if all were pooled", ",d"),
+}
+"""Of `site_capacity`: each one's label and format."""
+SUMMARY = ("The hospital", "On record", "Now", "With the quota")
+BY_WARD = ("Ward", "Beds", "Suggested", "In use", "Cancelled", "Days lodged out", "Days lodged in", "When it is full")
+_SHOWS_DAYS = 50
+"""Fewer days a year with no bed at all are left to the table."""
+
+
+def _figure(row: Row, name: str, form: str) -> str:
+    """With its range, if it has one. Empty where it is blank."""
+    if row.get(name) is None:
+        return ""
+    low, high = row.get(f"{name}_low"), row.get(f"{name}_high")
+    is_range = low is not None and f"{low:{form}}" != f"{high:{form}}"
+    return f"{row[name]:{form}}" + (f" ({low:{form}} to {high:{form}})" if is_range else "")
+
+
+def _change(now: Row, then: Row, name: str, form: str) -> str:
+    before, after = ("" if row[name] is None else f"{row[name]:{form}}" for row in (now, then))
+    return after if before == after else f"{before} → {after}"
+
+
+def _when_full(hosts: Sequence[Row]) -> str:
+    """A ward's rows of `hosts`, in words."""
+    turns: dict[int, list[str]] = {}
+    for row in hosts:
+        turns.setdefault(row["turn"], []).append(row["host"])
+    shares = f"Shares its beds with {', '.join(turns.pop(0))}. " if 0 in turns else ""
+    return (shares + "; then ".join(", ".join(turns[turn]) for turn in sorted(turns))).strip()
+
+
+@dataclass(frozen=True)
+class HospitalView:
+    now: Row
+    then: Row
+    """Its rows of `site_capacity`."""
+    wards: list[list[str]]
+    """A row of text for each ward, under the headings `BY_WARD`."""
+    suggestion: str
+    """The beds that would be better moved, in a sentence. Empty if there are none."""
+    comparison: list[tuple[str, str, str, str]]
+    """Its rows of `site_what_if`, as text."""
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.now["beds"] is not None
+
+    @property
+    def summary(self) -> list[list[str]]:
+        """Rows of text under the headings `SUMMARY`."""
+        return [
+            [
+                label,
+                _figure(self.now, f"recorded_{name}", form),
+                *(_figure(r, name, form) for r in (self.now, self.then)),
+            ]
+            for name, (label, form) in FIGURES.items()
+            if name != "unplaced_bed_days" or self.now[name] >= _SHOWS_DAYS
+        ]
+
+
+def _suggestion(capacity: Sequence[Row]) -> str:
+    changes = {row["ward"]: row["suggested_beds"] - row["beds"] for row in capacity if row.get("suggested_beds")}
+    more, fewer = (
+        ", ".join(f"{abs(beds)} {word} {ward}" for ward, beds in changes.items() if sign * beds > 0)
+        for word, sign in (("to", 1), ("from", -1))
+    )
+    return f"With the same beds in all, fewer patients would lack one by moving {fewer}; and {more}." if more else ""
+
+
+def hospital_view(tables: Mapping[str, pl.DataFrame]) -> HospitalView | None:
+    """None for a scenario, and for a folder that was published without `site_capacity`."""
+    if "site_capacity" not in tables or not tables["site_capacity"]["as_of_date"].count():
+        return None
+    capacity, hosts = rows_by_ward(tables, "capacity"), rows_by_ward(tables, "hosts")
+    wards = []
+    for ward in in_natural_order(ward for ward, rows in capacity.items() if rows[0]["cancellations"] is not None):
+        now, then = capacity[ward]
+        beds = (_figure(now, name, "d") for name in ("beds", "suggested_beds"))
+        days = (_change(now, then, name, ",.0f") for name in ("cancellations", "outlier_bed_days", "hosted_bed_days"))
+        wards.append([ward, *beds, _change(now, then, "occupancy", ".0%"), *days, _when_full(hosts[ward])])
+    now, then = tables["site_capacity"].sort("schedule").rows(named=True)
+    suggestion = _suggestion([rows[0] for rows in capacity.values()])
+    return HospitalView(now, then, wards, suggestion, compared(tables["site_what_if"].rows(named=True)))

@@ -1,0 +1,195 @@
+"""The table `site_capacity`, and the columns of `capacity` that the site's simulation gives."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from analysis.arrays import Floats, Ints
+from analysis.bed_shares import best_shares
+from analysis.demand import PUBLISHED_SCHEDULES, Schedule
+from analysis.hospital import Measure, beds_if_pooled
+from data_contracts import tables
+from data_contracts.errors import first_few
+from data_contracts.findings import Caution
+from data_contracts.frames import Tables, empty, frame, with_interval
+from data_contracts.settings import Settings
+from fitting.levels import site_errors
+from pipelines.planning.hospital.simulated import SimulatedSite, noise
+from pipelines.planning.weekly.plan import Plan
+
+_NORMAL_90 = 1.645
+_THINNED = 0.05
+"""The share of patients who are left out to see how much each figure moves with the load."""
+_LEAST_GAIN_DAYS = 20.0
+"""Outlier days a year, or their worth in cancellations. A bed is not worth moving for less."""
+_NOTABLE_SHARE, _NOTABLE_DAYS, _NOTABLE_OCCUPANCY = 0.25, 200.0, 0.03
+"""How far beyond its range a simulated figure must be from the recorded one to be warned of."""
+_WITH_RANGES = {"cancellations": Measure.CANCELLED, "outlier_bed_days": Measure.OUTLIER_DAYS}
+_NO_BEDS = "Not simulated: the settings give no ward's beds."
+_NO_RECORDS = "Not simulated: there are no records."
+
+
+def _with_range(name: str, by_block: Floats, thinned: float, load_error: float) -> dict[str, float]:
+    """A figure with its 90% range, from how it falls when the load is `thinned`, and the simulation's own noise."""
+    value = float(by_block.sum())
+    by_load = abs(math.log((value + 1) / (thinned + 1))) * load_error / _THINNED
+    reach = math.exp(_NORMAL_90 * math.hypot(by_load, noise(by_block) / (value + 1)))
+    return with_interval(name, value, max((value + 1) / reach - 1, 0), (value + 1) * reach - 1)
+
+
+def _figures(outcome: Floats, thinned: Floats, days_in_use: Floats, beds: int, error: float) -> dict[str, Any]:
+    """Of one ward or the whole site. Outcomes are by (block, measure), and `days_in_use` has both by block."""
+    row: dict[str, Any] = {}
+    for name, measure in _WITH_RANGES.items():
+        row |= _with_range(name, outcome[:, measure], thinned[:, measure].sum(), error)
+    if beds:
+        in_use = _with_range("occupancy", days_in_use[0], days_in_use[1].sum(), error)
+        row |= {name: days / (364 * beds) for name, days in in_use.items()}
+    return row | {"unplaced_bed_days": outcome[:, Measure.UNPLACED_DAYS].sum()}
+
+
+def _site_days(site: SimulatedSite, outcome: Floats) -> Floats:
+    """By block, the bed-days of the patients whose own wards' beds are given, wherever they lie."""
+    own = outcome[:, np.isin(site.layout.wards, list(site.layout.staffed))].sum(axis=1)
+    return own[:, Measure.OCCUPIED_DAYS] - own[:, Measure.HOSTED_DAYS] + own[:, Measure.OUTLIER_DAYS]
+
+
+def _suggested_beds(site: SimulatedSite, settings: Settings) -> dict[str, int]:
+    layout = site.layout
+    weights = np.zeros(len(Measure))
+    weights[[Measure.CANCELLED, Measure.OUTLIER_DAYS, Measure.UNPLACED_DAYS]] = settings.plan.cancellation_days, 1, 1
+    movable = [ward for ward in layout.staffed if ward in layout.homes and not layout.keeps_beds(ward)]
+
+    def harm(part: int, beds: Ints) -> float:
+        return float(site.outcome(site.comes[Schedule.CURRENT], [part], beds).sum(axis=(0, 1)) @ weights)
+
+    now = layout.rules.beds
+    best = best_shares(harm, now, site.part_of, list(map(layout.wards.index, movable)), _LEAST_GAIN_DAYS)
+    moved = dict(zip(layout.wards, (best - now).tolist(), strict=True))
+    return {ward: beds + moved[ward] for ward, beds in layout.staffed.items()}
+
+
+def _recorded_outliers(site: SimulatedSite) -> dict[str, float]:
+    """By ward, its patients' days a year on wards that do not pool their beds with it."""
+    outliers = dict.fromkeys(site.layout.homes, 0.0)
+    for (ward, lay_on), days in site.layout.sharing.bed_days.items():
+        if ward in outliers and lay_on not in site.layout.in_turn[ward][0]:
+            outliers[ward] += days
+    return outliers
+
+
+def _volumes_differ(plan: Plan) -> bool:
+    """Whether the electives who are planned differ by a patient a week from those on record."""
+    known = [(d.now, d.admissions) for d in plan.demands if d.now is not None and d.admissions is not None]
+    return bool(abs(sum(7 * (planned - recorded).mean() for planned, recorded in known)) >= 1)
+
+
+def _basis(site: SimulatedSite) -> str:
+    layout = site.layout
+    said = [f"Simulated for {site.patients.years:.0f} years."]
+    if len(layout.homes) > 1 and not layout.sharing.wards:
+        said.append("The records show no ward lodging another's patients.")
+    if unsized := [ward for ward in layout.homes if ward not in layout.staffed]:
+        said.append(f"The beds of {first_few(unsized, 4)} are not given, so those patients always find one.")
+    if _volumes_differ(site.plan):
+        said.append('"Now" is today\'s weekdays at the planned volumes, which are not those on record.')
+    if site.hours.wards:
+        said.append("Where the records have dates alone, ordinary hours are assumed.")
+    return " ".join(said)
+
+
+def _rows(site: SimulatedSite, settings: Settings) -> Iterator[tuple[dict[str, Any], list[dict[str, Any]]]]:
+    """For each schedule, the site's row and its wards'."""
+    layout, events = site.layout, site.patients.events
+    beds, recorded = sum(layout.staffed.values()), _recorded_outliers(site)
+    whole_error, errors = site_errors(site.plan.demands, site.plan.admissions(Schedule.QUOTA))
+    is_staffed = np.isin(layout.wards, list(layout.staffed))
+    pooled = events if is_staffed.all() else events.only(is_staffed[events.ward])
+    max_refused = min(settings.ward(ward).max_refused for ward in layout.staffed)
+    for schedule, outcome in site.outcomes.items():
+        comes = site.comes[schedule]
+        thinned = site.outcome(comes & (np.random.default_rng(0).random(len(comes)) >= _THINNED))
+        in_use = np.array([_site_days(site, each) for each in (outcome, thinned)])
+        whole = _figures(outcome.sum(axis=1), thinned.sum(axis=1), in_use, beds, whole_error) | {
+            "beds": beds,
+            "beds_needed": beds_if_pooled(pooled, comes, max_refused, beds, site.loop),
+            "basis": _basis(site),
+        }
+        wards = []
+        for at, ward in enumerate(layout.wards):
+            in_use = np.array([each[:, at, Measure.OCCUPIED_DAYS] for each in (outcome, thinned)])
+            error = errors.get(ward, whole_error)
+            row = _figures(outcome[:, at], thinned[:, at], in_use, layout.staffed.get(ward, 0), error)
+            wards.append(row | {"ward": ward, "hosted_bed_days": outcome[:, at, Measure.HOSTED_DAYS].sum()})
+        if schedule is Schedule.CURRENT:
+            days = sum(own for (ward, _), own in layout.sharing.bed_days.items() if ward in layout.staffed)
+            whole |= {"recorded_outlier_bed_days": sum(recorded.values()), "recorded_occupancy": days / (364 * beds)}
+            if lost := layout.sharing.cancelled:
+                whole["recorded_cancellations"] = sum(own[-364:].mean() * 364 for own in lost.values())
+            suggested = _suggested_beds(site.first_half, settings)
+            for row in wards:
+                row |= {
+                    "suggested_beds": suggested.get(row["ward"]),
+                    "recorded_outlier_bed_days": recorded.get(row["ward"]),
+                }
+        yield whole | {"schedule": schedule.value}, [row | {"schedule": schedule.value} for row in wards]
+
+
+def _hosts_alone(site: SimulatedSite, capacity: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Rows of `capacity` for the wards that have no patients of their own."""
+    rows = (
+        {"ward": ward, "schedule": name.value, "beds": given.beds, "max_refused": given.max_refused}
+        for ward in set(site.layout.wards) - set(capacity["ward"])
+        for given in [settings.ward(ward)]
+        for name in PUBLISHED_SCHEDULES
+    )
+    return frame(tables.CAPACITY, rows)[tables.CAPACITY.name]
+
+
+def site_tables(site: SimulatedSite | None, capacity: pl.DataFrame, settings: Settings, has_records: bool) -> Tables:
+    """The tables `site_capacity` and `hosts`, and `capacity` with each ward's figures."""
+    if site is None:
+        rows = (
+            {"schedule": name.value, "basis": _NO_BEDS if has_records else _NO_RECORDS} for name in PUBLISHED_SCHEDULES
+        )
+        return frame(tables.SITE_CAPACITY, rows) | {tables.HOSTS.name: empty(tables.HOSTS)}
+    whole, wards = zip(*_rows(site, settings), strict=True)
+    simulated = frame(tables.CAPACITY, (row for own in wards for row in own))[tables.CAPACITY.name]
+    capacity = pl.concat([capacity, _hosts_alone(site, capacity, settings)]).sort("ward", "schedule")
+    capacity = capacity.update(simulated, on=["ward", "schedule"])
+    return frame(tables.SITE_CAPACITY, whole) | site.layout.table | {tables.CAPACITY.name: capacity}
+
+
+def _is_far(row: Mapping[str, Any], name: str, notable: float) -> bool:
+    recorded = row[f"recorded_{name}"]
+    return bool(abs(row[name] - recorded) > notable and not row[f"{name}_low"] <= recorded <= row[f"{name}_high"])
+
+
+def site_cautions(site: SimulatedSite | None, site_capacity: pl.DataFrame) -> Iterator[Caution]:
+    """Warnings that the simulation is far from the records, and that a ward's beds are not those in the settings."""
+    if site is None:
+        return
+    sharing, now = site.layout.sharing, site_capacity.row(0, named=True)
+    notable_days = max(_NOTABLE_SHARE * now["recorded_outlier_bed_days"], _NOTABLE_DAYS)
+    if (
+        sharing.wards
+        and not _volumes_differ(site.plan)
+        and (_is_far(now, "outlier_bed_days", notable_days) or _is_far(now, "occupancy", _NOTABLE_OCCUPANCY))
+    ):
+        message = (
+            f"The simulation has {now['outlier_bed_days']:,.0f} outlier days a year and {now['occupancy']:.0%} of "
+            f"beds in use, and the records {now['recorded_outlier_bed_days']:,.0f} and "
+            f"{now['recorded_occupancy']:.0%}. Unless demand or beds have changed since, its cancellations "
+            "are out too. Check each ward's beds."
+        )
+        yield Caution("site_differs", message)
+    for ward, spare in sharing.spare_beds.items():
+        if spare and ward in site.layout.staffed:
+            more = f"{abs(spare)} {'more' if spare > 0 else 'fewer'}"
+            message = (
+                f"The records show it full at {more} than its beds in the settings, so it is simulated with {more}."
+            )
+            yield Caution("beds_differ", message, ward)
