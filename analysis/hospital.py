@@ -2,7 +2,7 @@
 
 A patient who comes to a ward takes a bed there, or on the emptiest of the wards that pool their beds with it. Failing
 that, an elective is cancelled, and anyone else goes to the emptiest of its first hosts that has a bed, or of its next.
-They stay there until that step of their route ends.
+They stay there until that step of their route ends, unless they are brought home to a bed that comes free.
 
 Where a patient lies does not change when they come and go. So the events are put in order once, and can be run through
 under any number of schedules and beds, each on the same random numbers.
@@ -11,6 +11,7 @@ under any number of schedules and beds, each on the same random numbers.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,8 @@ UNLIMITED = 10**9
 _LEAVES, _COMES, _IS_ADMITTED, _IS_DUE = range(4)
 """Kinds of event. The last two begin an emergency's stay and an elective's."""
 _LODGE, _SQUEEZE, _TURN_AWAY = range(3)
+_NO_BED, _GONE = -1, -2
+"""In place of the ward that a patient lies on."""
 
 
 class WhenFull(IntEnum):
@@ -65,18 +68,22 @@ class Rules:
     """The turn in which each of those is tried. Turn 0 is the ward itself, with any that pool their beds with it."""
     when_full: Ints
     cancels: Bools
-    """Whether an elective who needs it on the day of admission is cancelled if it is full."""
+    """Whether its own electives are cancelled if it is full."""
+    is_waited_for: Bools
+    """Whether those are who would come to it later on their day of admission."""
+    brought_home: float = 0.0
+    """The share of the beds that come free on a ward with outliers to which the earliest of them is moved."""
 
     @classmethod
     def of(
         cls, beds: Ints, in_turn: Sequence[Sequence[Sequence[int]]], when_full: Sequence[WhenFull], cancels: Bools
     ) -> "Rules":
-        """`in_turn` has the wards of each turn, for each ward."""
+        """`in_turn` has the wards of each turn, for each ward. A ward that `cancels` is waited for too."""
         lines = [[(ward, turn) for turn, wards in enumerate(own) for ward in wards] for own in in_turn]
         table = np.full((len(lines), max(map(len, lines)) + 1, 2), -1)
         for row, line in zip(table, lines, strict=True):
             row[: len(line)] = line
-        return cls(beds, table[..., 0].copy(), table[..., 1].copy(), np.array(when_full, np.int64), cancels)
+        return cls(beds, table[..., 0].copy(), table[..., 1].copy(), np.array(when_full, np.int64), cancels, cancels)
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,7 @@ class Events:
     """The patient's own, for that visit."""
     needs: np.ndarray
     """For an elective who is due, a ward that they will go on to that day; else their own."""
+    start: np.ndarray
     days: np.ndarray
     block: np.ndarray
     """The part of the simulated time in which the visit is counted. The last part is the warm-up."""
@@ -117,6 +125,7 @@ class Events:
             of.astype(np.int32),
             ward[of].astype(np.int16),
             needs[of].astype(np.int16),
+            start[of].astype(np.float32),
             (end - start)[of].astype(np.float32),
             block[of].astype(np.int16),
             len(edges) - 1,
@@ -124,26 +133,47 @@ class Events:
 
     def only(self, kept: Bools) -> "Events":
         """The events that are `kept`."""
-        arrays = ("kind", "patient", "visit", "ward", "needs", "days", "block")
+        arrays = ("kind", "patient", "visit", "ward", "needs", "start", "days", "block")
         return replace(self, **{name: getattr(self, name)[kept] for name in arrays})
 
 
 def run_through(
-    events: tuple[np.ndarray, ...], rules: tuple[np.ndarray, ...], comes: Bools, lies_on: np.ndarray, tally: Floats
+    events: tuple[np.ndarray, ...], rules: tuple[Any, ...], comes: Bools, lies_on: np.ndarray, tally: Floats
 ) -> None:
     """The event loop, written for a compiler. It adds to the `tally`, by (block, ward, measure).
 
     `comes` says which patients there are, and loses those who are cancelled or turned away. `lies_on` has each visit's
-    ward, and starts as -1.
+    ward, and starts as `_NO_BED`.
     """
-    kinds, patients, visits, wards, needs, lengths, blocks = events
-    beds, choices, turns, when_full, cancels = rules
-    free = beds.copy()
+    kinds, patients, visits, wards, needs, starts, lengths, blocks = events
+    beds, choices, turns, when_full, cancels, is_waited_for, brought_home = rules
+    free, owed = beds.copy(), 0.0
+    # Each ward's outliers stand in a queue, as the events at which they came. A pool has the queue of its first ward.
+    queue_of = np.array([choices[ward][turns[ward] == 0].min() for ward in range(len(beds))])
+    first, last, behind = np.full(len(beds), -1), np.full(len(beds), -1), np.empty(len(kinds), np.int32)
     for event in range(len(kinds)):
         kind, visit = kinds[event], visits[event]
         if kind == _LEAVES:
-            if lies_on[visit] >= 0:
-                free[lies_on[visit]] += 1
+            freed = lies_on[visit]
+            lies_on[visit] = _GONE
+            if freed < 0:
+                continue
+            free[freed] += 1
+            queue = queue_of[freed]
+            while first[queue] >= 0 and lies_on[visits[first[queue]]] == _GONE:
+                first[queue] = behind[first[queue]]
+            owed += brought_home if first[queue] >= 0 and free[freed] > 0 else 0.0
+            if owed >= 1:
+                came, owed = first[queue], owed - 1
+                host, left = lies_on[visits[came]], starts[came] + lengths[came] - starts[event] - lengths[event]
+                first[queue], lies_on[visits[came]] = behind[came], freed
+                free[freed] -= 1
+                tally[blocks[came], wards[came], _OUTLIER_DAYS] -= left
+                tally[blocks[came], freed, _OCCUPIED_DAYS] += left
+                if host >= 0:
+                    free[host] += 1
+                    tally[blocks[came], host, _OCCUPIED_DAYS] -= left
+                    tally[blocks[came], host, _HOSTED_DAYS] -= left
             continue
         if not comes[patients[event]]:
             continue
@@ -160,7 +190,7 @@ def run_through(
             while turns[later, place] == 0:
                 has_bed = has_bed or free[choices[later, place]] > 0
                 place += 1
-            if (cancels[home] and not is_at_home) or (cancels[later] and not has_bed):
+            if (cancels[home] and not is_at_home) or (later != home and is_waited_for[later] and not has_bed):
                 comes[patients[event]] = False
                 tally[block, home, _CANCELLED] += 1
                 continue
@@ -174,6 +204,12 @@ def run_through(
             chosen, is_at_home = home, True
         if not is_at_home:
             tally[block, home, _OUTLIER_DAYS] += days
+            queue, behind[event] = queue_of[home], -1
+            if first[queue] < 0:
+                first[queue] = event
+            else:
+                behind[last[queue]] = event
+            last[queue] = event
         if chosen >= 0:
             free[chosen] -= 1
             lies_on[visit] = chosen
@@ -190,13 +226,21 @@ def simulate_site(events: Events, rules: Rules, comes: Bools, loop: Loop = run_t
     """What is counted, by (block, ward, `Measure`), when there are the patients for whom `comes` is true."""
     tally = np.zeros((events.blocks + 1, len(rules.beds), len(Measure)))
     loop(
-        (events.kind, events.patient, events.visit, events.ward, events.needs, events.days, events.block),
-        (rules.beds, rules.choices, rules.turns, rules.when_full, rules.cancels),
+        (events.kind, events.patient, events.visit, events.ward, events.needs, events.start, events.days, events.block),
+        (
+            rules.beds,
+            rules.choices,
+            rules.turns,
+            rules.when_full,
+            rules.cancels,
+            rules.is_waited_for,
+            rules.brought_home,
+        ),
         comes.copy(),
-        np.full(events.visit.max(initial=0) + 1, -1, np.int16),
+        np.full(events.visit.max(initial=0) + 1, _NO_BED, np.int16),
         tally,
     )
-    return tally[:-1]
+    return tally[:-1].clip(0)
 
 
 def beds_if_pooled(events: Events, comes: Bools, max_refused: float, guess: int, loop: Loop = run_through) -> int:

@@ -105,26 +105,30 @@ class Known(NamedTuple):
     """The wards that lodge patients elsewhere."""
     only_hosts: frozenset[int] = frozenset()
     """The wards with no patients of their own."""
+    pairs: frozenset[tuple[int, int]] = frozenset()
+    """Each ward with each of its hosts."""
 
 
 def _hosted(cells: Cells, own: list[int], ratios: Floats, known: Known) -> dict[int, int]:
-    """For those of one kind's cells that lodge patients, the ward whose patients they are."""
+    """For those of one kind's cells that lodge patients, the ward whose patients they are. Larger cells come first."""
     homes: list[int] = []
-    hosted = {}
+    hosted: dict[int, int] = {}
     in_all = np.bincount(cells.ward[own], cells.spells[own])
     for cell in own:
-        others = [home for home in homes if cells.ward[home] != cells.ward[cell]]
-        others = [home for home in others if in_all[cells.ward[home]] >= _FEWEST_AT_HOME]
-        alike = [home for home in others if cells.is_same_step(home, cell)]
-        needed = DECISIVE + np.log(len(others) or 1)
+        ward, home_wards = int(cells.ward[cell]), set(cells.ward[homes].tolist())
+        alike = {int(cells.ward[home]) for home in homes if cells.is_same_step(home, cell)}
         # A patient who is lodged and then brought home has a step that others lack, whose home is that of another.
-        for candidates in filter(None, (alike, others)):
-            ward = int(cells.ward[max(candidates, key=lambda home: ratios[cell, cells.ward[home]])])
-            is_likely = candidates is alike and ward in known.overflowing
-            is_likely &= ratios[cell, ward] > 0 or not cells.spells[cell]
-            if ratios[cell, ward] > needed or is_likely or cells.ward[cell] in known.only_hosts:
-                hosted[cell] = ward
-                break
+        others = [other for other in (alike if ward in home_wards else home_wards) if other != ward]
+        alike |= {hosted[each] for each in hosted if cells.is_same_step(each, cell)}
+        whose = []
+        for other in (other for other in sorted(others) if in_all[other] >= _FEWEST_AT_HOME):
+            ratio = ratios[cell, other]
+            is_sure = ratio > DECISIVE + np.log(len(others))
+            is_likely = other in known.overflowing and (other in alike or (other, ward) in known.pairs)
+            if is_sure or (is_likely and (ratio > 0 or not cells.spells[cell])) or ward in known.only_hosts:
+                whose.append((is_sure or other in alike, ratio, other))
+        if whose:
+            hosted[cell] = max(whose)[-1]
         else:
             homes.append(cell)
     return hosted
@@ -152,7 +156,9 @@ def find_hosts(cells: Cells, evidence: Evidence) -> dict[int, int]:
         return {c: home for own in cells.by_kind() for c, home in _hosted(cells, own, evidence.for_host, known).items()}
 
     overflowing = frozenset({*hosted(Known()).values(), *_overflowing(cells, evidence.for_host)})
-    return hosted(Known(overflowing, frozenset(only_hosts(cells, hosted(Known(overflowing))))))
+    found = hosted(Known(overflowing))
+    pairs = frozenset((home, int(cells.ward[cell])) for cell, home in found.items())
+    return hosted(Known(overflowing, frozenset(only_hosts(cells, found)), pairs))
 
 
 def only_hosts(cells: Cells, hosted: Mapping[int, object]) -> list[int]:

@@ -150,6 +150,14 @@ def _with_cancellations(sharing: Sharing, mornings: _Mornings, settings: Setting
     )
 
 
+def _brought_home(db: Connection, twins: Sequence[Sequence[str]]) -> float:
+    """`Sharing.brought_home`."""
+    moves = {(before, after): n for before, after, n in db.sql(script(__package__, "brought_home")).fetchall()}
+    beds_freed = moves.pop((None, None))
+    returned = sum(n for pair, n in moves.items() if pair[0] == pair[1] or any({*pair} <= {*each} for each in twins))
+    return min(returned / max(beds_freed, 1), 1.0)
+
+
 def find_sharing(db: Connection, lodging: Lodging, window: Window, past: Past, settings: Settings) -> Sharing:
     """The connection's spells must be on their own wards by now."""
     homes = lodging.homes
@@ -160,6 +168,7 @@ def find_sharing(db: Connection, lodging: Lodging, window: Window, past: Past, s
     sharing = replace(
         sharing,
         spare_beds={ward: ceiling - beds[ward] for ward, ceiling in mornings.ceilings.items()},
+        brought_home=_brought_home(db, sharing.twins) if sharing.hosts else 0.0,
         bed_days={(own, on): days / years for own, on, days in db.sql(script(__package__, "bed_days")).fetchall()},
     )
     return _with_cancellations(sharing, mornings, settings)

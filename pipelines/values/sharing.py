@@ -28,6 +28,8 @@ class Sharing:
     """For a ward that overflows, the wards that lodge its patients in each turn."""
     lodgers: Mapping[tuple[str, str], int] = field(default_factory=dict)
     """How many of a ward's patients each host took in the window."""
+    brought_home: float = 0.0
+    """The share of the beds that come free on a ward with outliers to which one of them is moved."""
     most_held: Mapping[str, int] = field(default_factory=dict)
     """For a host whose beds are not given, the most patients that it has had."""
     only_hosts: frozenset[str] = frozenset()

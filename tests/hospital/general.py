@@ -26,6 +26,8 @@ class General:
     hips: tuple = (5, 5, 5, 0, 0, 0, 0)
     """The places on each weekday's list."""
     hip_days: float = 3.2
+    brings_home: bool = False
+    """Whether a bed that comes free goes to the ward's earliest outlier."""
 
     def patients(self, weeks, seed=0):
         """Each one's type, time of admission, and the home wards and end of each step."""
@@ -47,13 +49,28 @@ class General:
 
     def admit(self, patients):
         """The spells, and the times of the cancellations."""
-        free, spells, cancelled = self.beds | {"Winter": 999}, [], []
-        events = [(start, number, 0, None) for number, (_, start, _) in enumerate(patients)]
+        free, spells, cancelled, lying = self.beds | {"Winter": 999}, [], [], {}
+        events = [(start, number, 0) for number, (_, start, _) in enumerate(patients)]
         heapq.heapify(events)
+
+        def enter(number, ward, now, homes):
+            free[ward] -= 1
+            lying[number] = ward, now, homes
+
+        def leave(number, now):
+            ward, since, homes = lying.pop(number)
+            free[ward] += 1
+            spells.append((number, ward, patients[number][0], since, now, ward not in homes))
+            return ward, homes
+
         while events:
-            now, number, step, leaving = heapq.heappop(events)
+            now, number, step = heapq.heappop(events)
             kind, _, steps = patients[number]
-            free[leaving or "Winter"] += 1
+            if step:
+                freed, _ = leave(number, now)
+                outliers = (n for n, (on, _, homes) in lying.items() if freed in homes and on not in homes)
+                if self.brings_home and (first := next(outliers, None)) is not None:
+                    enter(first, freed, now, leave(first, now)[1])
             if step == len(steps):
                 continue
             homes, end = steps[step]
@@ -61,10 +78,8 @@ class General:
             if not free[ward] and kind == "hip":
                 cancelled.append(now)
                 continue
-            ward = next(filter(free.get, [ward, *self.hosts.get(ward, ()), "Winter"]))
-            free[ward] -= 1
-            spells.append((number, ward, kind, now, end, ward not in homes))
-            heapq.heappush(events, (end, number, step + 1, ward))
+            enter(number, next(filter(free.get, [ward, *self.hosts.get(ward, ()), "Winter"])), now, homes)
+            heapq.heappush(events, (end, number, step + 1))
         names = ["stay_id", "ward", "patient_type", "start", "end", "lodged"]
         return pl.DataFrame(spells, names, orient="row"), np.array(cancelled)
 

@@ -98,6 +98,17 @@ def test_dates_alone_and_beds_that_are_a_little_out_give_much_the_same():
         assert needed(tables, "Joints") == pytest.approx(true_need(("Joints",)), abs=1)
 
 
+def test_outliers_who_are_brought_home_are_lodged_for_as_long_as_in_truth():
+    hospital = replace(HOSPITAL, brings_home=True)
+    tables, truths = (
+        planned(hospital.settings(), hospital.records()),
+        np.array([hospital.last_year(), hospital.truth()]),
+    )
+    assert (0.8 * truths.min(axis=0) < outcome(tables)).all() and (outcome(tables) < 1.2 * truths.max(axis=0)).all()
+    assert tables["site_capacity"]["recorded_outlier_bed_days"][0] == pytest.approx(truths[0, 1], rel=0.05)
+    assert needed(tables, *MEDICAL) == pytest.approx(true_need(MEDICAL), abs=2) and "site_differs" not in warned(tables)
+
+
 @pytest.mark.parametrize("listing", [MEDICAL, ("AMU", *MEDICAL)])
 def test_own_types_need_no_beds_and_leave_the_assessment_unit_its_own(tables, listing):
     listed = planned({"wards": {ward: {"own_types": ["medical"]} for ward in listing}})

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -78,13 +78,17 @@ class Layout:
     def rules(self) -> Rules:
         position = {ward: at for at, ward in enumerate(self.wards)}
         turns = (self.in_turn.get(ward, [[ward]]) for ward in self.wards)
-        never_cancel = self.sharing.lodges_electives | self.sharing.not_waited_for
-        return Rules.of(
+        cancels, is_waited_for = (
+            np.array([ward in self.staffed and ward not in others for ward in self.wards])
+            for others in (self.sharing.lodges_electives, self.sharing.lodges_electives | self.sharing.not_waited_for)
+        )
+        rules = Rules.of(
             np.array([self._beds(ward) for ward in self.wards]),
             [[[position[ward] for ward in wards] for wards in own] for own in turns],
             [self._when_full(ward) for ward in self.wards],
-            np.array([ward in self.staffed and ward not in never_cancel for ward in self.wards]),
+            cancels,
         )
+        return replace(rules, is_waited_for=is_waited_for, brought_home=self.sharing.brought_home)
 
     def keeps_beds(self, ward: str) -> bool:
         """Whether its beds are of a kind that no other ward's can replace, as an ICU's are.
