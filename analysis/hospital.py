@@ -9,7 +9,7 @@ under any number of schedules and beds, each on the same random numbers.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from typing import Any
 
@@ -48,7 +48,7 @@ class Measure(IntEnum):
     """Other wards' patients' days on it."""
     OCCUPIED_DAYS = 3
     UNPLACED_DAYS = 4
-    """Its patients' days for which there is no bed, where they are not lodged."""
+    """Its patients' days for which neither it nor any host has a bed."""
     VISITS = 5
     UNPLACED = 6
     """Those of the visits."""
@@ -68,9 +68,13 @@ class Rules:
     """The turn in which each of those is tried. Turn 0 is the ward itself, with any that pool their beds with it."""
     when_full: Ints
     cancels: Bools
-    """Whether its own electives are cancelled if it is full."""
+    """Whether its own electives are cancelled if it is full. If not, they are only if its hosts are full too."""
     is_waited_for: Bools
     """Whether those are who would come to it later on their day of admission."""
+    takes_electives: Bools
+    """Whether an elective may be lodged on it."""
+    more_beds: Ints
+    """By (day, ward), beyond `beds`. The days repeat."""
     brought_home: float = 0.0
     """The share of the beds that come free on a ward with outliers to which the earliest of them is moved."""
 
@@ -83,7 +87,10 @@ class Rules:
         table = np.full((len(lines), max(map(len, lines)) + 1, 2), -1)
         for row, line in zip(table, lines, strict=True):
             row[: len(line)] = line
-        return cls(beds, table[..., 0].copy(), table[..., 1].copy(), np.array(when_full, np.int64), cancels, cancels)
+        choices, turns, no_more = table[..., 0].copy(), table[..., 1].copy(), np.zeros((1, len(beds)), np.int64)
+        return cls(
+            beds, choices, turns, np.array(when_full, np.int64), cancels, cancels, np.ones_like(cancels), no_more
+        )
 
 
 @dataclass(frozen=True)
@@ -146,8 +153,8 @@ def run_through(
     ward, and starts as `_NO_BED`.
     """
     kinds, patients, visits, wards, needs, starts, lengths, blocks = events
-    beds, choices, turns, when_full, cancels, is_waited_for, brought_home = rules
-    free, owed = beds.copy(), 0.0
+    beds, choices, turns, when_full, cancels, is_waited_for, takes_electives, more_beds, brought_home = rules
+    free, today, owed = beds + more_beds[-1], -1, 0.0
     # Each ward's outliers stand in a queue, as the events at which they came. A pool has the queue of its first ward.
     queue_of = np.array([choices[ward][turns[ward] == 0].min() for ward in range(len(beds))])
     first, last, behind = np.full(len(beds), -1), np.full(len(beds), -1), np.empty(len(kinds), np.int32)
@@ -174,9 +181,14 @@ def run_through(
                     free[host] += 1
                     tally[blocks[came], host, _OCCUPIED_DAYS] -= left
                     tally[blocks[came], host, _HOSTED_DAYS] -= left
+                else:
+                    tally[blocks[came], wards[came], _UNPLACED_DAYS] -= left
             continue
         if not comes[patients[event]]:
             continue
+        if len(more_beds) > 1 and int(starts[event]) != today:
+            free += more_beds[int(starts[event]) % len(more_beds)] - more_beds[today % len(more_beds)]
+            today = int(starts[event])
         home, days, block = wards[event], lengths[event], blocks[event]
         chosen, most, place, turn = -1, 0, 0, 0
         while choices[home, place] >= 0 and (chosen < 0 or turns[home, place] == turn):
@@ -190,18 +202,21 @@ def run_through(
             while turns[later, place] == 0:
                 has_bed = has_bed or free[choices[later, place]] > 0
                 place += 1
-            if (cancels[home] and not is_at_home) or (later != home and is_waited_for[later] and not has_bed):
+            is_lodged = chosen >= 0 and takes_electives[chosen] and not cancels[home]
+            must_go = not (is_at_home or is_lodged) and (cancels[home] or when_full[home] == _LODGE)
+            if must_go or (later != home and is_waited_for[later] and not has_bed):
                 comes[patients[event]] = False
                 tally[block, home, _CANCELLED] += 1
                 continue
         tally[block, home, _VISITS] += 1
-        if chosen < 0 and when_full[home] != _LODGE:
+        if chosen < 0:
             tally[block, home, _UNPLACED] += 1
             tally[block, home, _UNPLACED_DAYS] += days
             if when_full[home] == _TURN_AWAY:
                 comes[patients[event]] = kind == _COMES
                 continue
-            chosen, is_at_home = home, True
+            if when_full[home] == _SQUEEZE:
+                chosen, is_at_home = home, True
         if not is_at_home:
             tally[block, home, _OUTLIER_DAYS] += days
             queue, behind[event] = queue_of[home], -1
@@ -227,15 +242,7 @@ def simulate_site(events: Events, rules: Rules, comes: Bools, loop: Loop = run_t
     tally = np.zeros((events.blocks + 1, len(rules.beds), len(Measure)))
     loop(
         (events.kind, events.patient, events.visit, events.ward, events.needs, events.start, events.days, events.block),
-        (
-            rules.beds,
-            rules.choices,
-            rules.turns,
-            rules.when_full,
-            rules.cancels,
-            rules.is_waited_for,
-            rules.brought_home,
-        ),
+        tuple(getattr(rules, field.name) for field in fields(rules)),
         comes.copy(),
         np.full(events.visit.max(initial=0) + 1, _NO_BED, np.int16),
         tally,

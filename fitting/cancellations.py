@@ -1,7 +1,7 @@
 """The electives who were cancelled for want of a bed, of whom the records hold nothing.
 
-On a morning that ended with the ward full, at least as many were due as came. How many more is read from the other
-mornings of that weekday, by Kaplan-Meier's method. The beds free at dawn do not depend on how many are due.
+On a morning whose electives took all the room, at least so many were due. How many more is read from the other mornings
+of that weekday, by Kaplan-Meier's method. The room does not depend on how many are due, and may be understated.
 """
 
 import numpy as np
@@ -24,16 +24,26 @@ def _mean_beyond(came: Floats, was_full: Bools) -> Floats:
     return beyond
 
 
-def cancelled(came: Floats, was_full: Bools, known: Bools) -> Floats:
-    """By day, from the electives who `came` on the `known` days, and the mornings on which the ward `was_full`."""
-    lost = np.zeros(len(came))
+def without_a_bed(came: Floats, room: Floats, known: Bools) -> Floats:
+    """By day, from the electives who `came` on the `known` days, and the `room` that the ward had for them.
+
+    It is right on average. A day on which more came than the room seemed to allow may have a negative number.
+    """
+    lost, was_full = np.zeros(len(came)), came >= room
+    seen = np.minimum(came, room).clip(0)
     days_ago = np.arange(len(came))[::-1]
     year = np.minimum(days_ago // _YEAR_DAYS, max(round(len(came) / _YEAR_DAYS) - 1, 0))
     like_days = 7 * year + days_ago % 7
     for each in np.unique(like_days[known & was_full]):
         days = np.flatnonzero(known & (like_days == each))
-        lost[days] = was_full[days] * _mean_beyond(came[days], was_full[days])[came[days].astype(int)]
+        due = seen[days] + _mean_beyond(seen[days], was_full[days])[seen[days].astype(int)]
+        lost[days] = was_full[days] * (due - came[days])
     return lost
+
+
+def none_negative(lost: Floats) -> Floats:
+    """The same patients in all, on the days that have some."""
+    return lost.clip(0) * max(lost.sum(), 0) / max(lost.clip(0).sum(), 1e-9)
 
 
 def shared_among(lost: Floats, came: Floats, due: Floats) -> Floats:

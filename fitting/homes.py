@@ -6,7 +6,7 @@ A *cell* is one kind of patient at one step on one ward.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -96,6 +96,20 @@ class Evidence:
         came = self.came.clip(1e-9)
         ratio = self.with_room * np.log(_WITH_ROOM) - came * np.log1p(-(1 - _WITH_ROOM) * self.by_chance / came)
         return (ratio * (_SPELLS_A_WEEK * self.weeks[:, None] / came).clip(max=1)).round(6)
+
+
+def with_beds_as_fit(cells: Cells, comings: Comings, crowding: Crowding) -> tuple[Crowding, Evidence]:
+    """The `crowding` with its evidence. A ward's beds are taken to move if that shows much better whom it lodges."""
+
+    def support(evidence: Evidence) -> Floats:
+        return (evidence.for_host - DECISIVE).clip(0).sum(axis=0)
+
+    fixed, moving = (Evidence.of(cells, comings, replace(crowding, beds_move=each)) for each in (False, True))
+    beds_move = support(moving) > support(fixed) + DECISIVE
+    if not beds_move.any():
+        return crowding, fixed
+    crowding = replace(crowding, beds_move=beds_move)
+    return crowding, Evidence.of(cells, comings, crowding)
 
 
 class Known(NamedTuple):

@@ -123,6 +123,9 @@ class Settings(Section):
                 f"store.keep_days: would delete stays of the {self.fit.window_weeks} weeks that the models learn from. "
                 f"Make it at least {7 * self.fit.window_weeks}, or lower [fit] window_weeks"
             )
+        fenced = [name for name, ward in self.wards.items() if ward.ring_fenced]
+        if fenced and not any(ward.beds for ward in self.wards.values()):
+            raise ValueError(f"wards.{fenced[0]}.ring_fenced: needs the wards' beds, which show who lodges whom")
         if self.surgeons and not self.extract.columns.surgeon:
             raise ValueError('surgeons: needs the records\' column of surgeons, as [extract.columns] surgeon = "..."')
         for table in ("wards", "types", "surgeons"):

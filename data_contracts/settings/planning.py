@@ -158,7 +158,7 @@ class WardSettings(Section):
     """The wards that lodge its patients, in turn, as in `["A", ["B", "C"]]`. Unset: those in the records."""
     ring_fenced: bool = False
     """Whether it lodges no other ward's patients."""
-    merged_with: Name | Literal[False] | None = None
+    merged_with: Name | bool | None = None
     """A ward with which it pools its beds. `false` parts it from a twin that the records suggest."""
     escalation_for: list[Name] = []
     """Wards whose patients it lodges before any other host does. It may be a new ward, and needs `beds`."""
@@ -182,11 +182,18 @@ class WardSettings(Section):
             raise ValueError(f"{min(given)} needs standby = true, or standby = false to try it in a backtest alone")
         return self
 
+    @field_validator("merged_with", mode="before")
+    @classmethod
+    def _names_a_ward(cls, given: object) -> object:
+        if not (given is None or given is False or isinstance(given, str)):
+            raise ValueError("should be one ward's name, in quotes")
+        return given
+
     @property
     def other_wards(self) -> list[tuple[str, str]]:
         """Each other ward that it names, with the key that does."""
         hosts = [name for turn in self.hosts or () for name in ([turn] if isinstance(turn, str) else turn)]
-        merged = [self.merged_with] if self.merged_with else []
+        merged = [self.merged_with] if isinstance(self.merged_with, str) else []
         named = {"hosts": hosts, "merged_with": merged, "escalation_for": self.escalation_for}
         return [(key, name) for key, names in named.items() for name in names]
 

@@ -137,7 +137,11 @@ CAPACITY = Table(
         Column("hours_assumed", "boolean", "True where dates alone were given ordinary times of day.", nullable=True),
         *OUTCOMES,
         amount("hosted_bed_days", "Days a year that other wards' patients spend on it.", nullable=True),
-        count("suggested_beds", "Its share of today's beds, for the fewest cancellations and outliers.", nullable=True),
+        count(
+            "suggested_beds",
+            "Its share of today's beds, for the least harm in cancellations and outliers.",
+            nullable=True,
+        ),
     ),
     never_empty=True,
     for_planners=True,

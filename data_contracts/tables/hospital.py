@@ -16,11 +16,13 @@ def _with_range(name: str, meaning: str) -> tuple[Column, ...]:
 
 OUTCOMES = (
     *_with_range("cancellations", "Electives a year who are cancelled, because there is no bed on the day."),
-    *_with_range("outlier_bed_days", "Days a year that patients spend on a ward that is not their own."),
+    *_with_range(
+        "outlier_bed_days", "Days a year that patients spend away from their own ward, with a bed or without."
+    ),
     *_with_range("occupancy", "The share of the beds in use. Escalation beds and trolleys can take it above 1."),
     amount(
         "unplaced_bed_days",
-        "Days a year of other patients who find no bed and no host, and are turned away or take a ward over its beds.",
+        "Days a year for which neither a patient's ward nor any host has a bed. Cancelled electives are not counted.",
         nullable=True,
     ),
     amount("recorded_outlier_bed_days", "`outlier_bed_days` as the records have them.", nullable=True),
@@ -41,6 +43,8 @@ SITE_CAPACITY = Table(
             "The last year's, estimated from the mornings on which wards that share beds were full.",
             nullable=True,
         ),
+        amount("suggested_cancellations", "`cancellations` if each ward had its `suggested_beds`.", nullable=True),
+        amount("suggested_outlier_bed_days", "`outlier_bed_days` if each did.", nullable=True),
         Column("basis", "text", "What the figures rest on, or why there are none."),
     ),
     for_planners=True,

@@ -14,14 +14,17 @@ from data_contracts.frames import Tables, conformed
 from data_contracts.settings import Settings
 from data_contracts.settings.values import name_key
 from data_contracts.tables import HOMES
+from fitting.ceilings import Ceiling, ceiling_when_lodging
 from fitting.crowding import Crowding
-from fitting.homes import DECISIVE, Cells, Comings, Evidence, as_listed, find_hosts, only_hosts
+from fitting.homes import DECISIVE, Cells, Comings, Evidence, as_listed, find_hosts, only_hosts, with_beds_as_fit
 from fitting.host_order import turns
 from fitting.twins import are_twins
 from pipelines.values import BOARDERS, Sharing
 
 _KIND = ["patient_type", "urgency"]
 _CELL = [*_KIND, "is_first", "is_last", "ward"]
+_FULL_AGAIN_DAYS = 28
+"""A host is full only now and then, so it takes this long to see how many beds it has."""
 _IN_USE = 0.5
 """A ward of lodgers with this share of its beds in use is no escalation area, but a twin that is filled second."""
 
@@ -40,8 +43,8 @@ class Homes:
     steps: pl.DataFrame
     """As `sql/steps.sql` gives them, with periods counted from the window's first."""
     wards: Sequence[str]
-    crowding: Crowding
-    """That of the window."""
+    as_given: Crowding
+    """That of the window, against the beds in the settings."""
     settings: Settings
 
     def _positions(self, names: pl.Series) -> Ints:
@@ -73,8 +76,17 @@ class Homes:
         return Comings(rows["cell"].to_numpy(), rows["period"].to_numpy(), rows["spells"].to_numpy(), also_on)
 
     @cached_property
+    def _as_fits(self) -> tuple[Crowding, Evidence]:
+        return with_beds_as_fit(self._cells, self._comings, self.as_given)
+
+    @property
+    def crowding(self) -> Crowding:
+        """That of the window, with moving beds on the wards whose lodgers that explains better."""
+        return self._as_fits[0]
+
+    @property
     def _evidence(self) -> Evidence:
-        return Evidence.of(self._cells, self._comings, self.crowding)
+        return self._as_fits[1]
 
     @cached_property
     def _listed(self) -> dict[str, set[int]]:
@@ -109,6 +121,8 @@ class Homes:
         pairs = [(int(one), int(other)) for one, other in np.argwhere(are_twins(mix, came, crowding))]
         for ward in only_hosts(cells, self._lodging):
             lodged = [cell for cell in self._lodging if cells.ward[cell] == ward]
+            if any(name_key(self._rows["patient_type"][cell]) in self._listed for cell in lodged):
+                continue
             whose = np.bincount([self._lodging[cell][0] for cell in lodged], cells.spells[lodged])
             if crowding.peaks[ward].mean() >= _IN_USE * crowding.beds[ward] and 2 * whose.max() > whose.sum():
                 pairs.append((ward, int(whose.argmax())))
@@ -143,19 +157,19 @@ class Homes:
         own = np.isin(comings.cell, [cell for cell, homes in self._own_wards.items() if ward in homes])
         return self._cells.ward[comings.cell[own]], comings.period[own], comings.patients[own]
 
-    def ceiling(self, ward: int) -> int | None:
-        return self.crowding.ceiling(ward, self._lodgings(ward)[1])
+    def ceiling(self, ward: int) -> Ceiling | None:
+        return ceiling_when_lodging(self.crowding, ward, self._lodgings(ward)[1])
 
     @property
     def sharing(self) -> Sharing:
         """The twins and the hosts."""
         cells, names, sets = self._cells, np.array(self.wards), self._twin_set
-        hosts = {}
+        hosts, free = {}, self.crowding.free(_FULL_AGAIN_DAYS)
         lodgers: dict[tuple[str, str], int] = {}
         for ward in sorted({ward for homes in self._own_wards.values() for ward in homes}):
             host, period, patients = self._lodgings(ward)
             if len(host):
-                order = turns(host, patients, self.crowding.free[:, period])
+                order = turns(host, patients, free[:, period])
                 hosts[self.wards[ward]] = tuple(tuple(names[turn].tolist()) for turn in order)
                 taken = np.bincount(host, patients) / np.count_nonzero(sets == sets[ward])
                 lodgers |= {(self.wards[ward], self.wards[at]): round(taken[at]) for at in np.unique(host).tolist()}

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from analysis.arrays import Bools, Floats
+from analysis.arrays import Floats
 from data_contracts.frames import daily
 from data_contracts.settings import Settings
-from fitting.cancellations import cancelled
+from fitting.cancellations import none_negative, without_a_bed
+from fitting.ceilings import Ceiling, ceiling_when_stopping
 from fitting.crowding import Crowding
-from fitting.full_wards import find_ceiling
 from pipelines.counting.homes import Homes
 from pipelines.counting.labels import LAST_STEP
 from pipelines.runtime.duck import Connection
@@ -24,6 +24,10 @@ _MOSTLY_COME = 0.9
 """A ward's morning ends with the hour by which this share of its electives have come."""
 _OVER_ITS_BEDS = 0.25
 """If last night's patients and the day's electives pass its beds on more of its full days, some had left first."""
+_SOME_LODGED = 0.2
+"""A ward that lodged this share of the electives for whom it had no bed tries its hosts before it cancels."""
+_MAY_LACK, _BEYOND_CHANCE = 0.08, 2.0
+"""A ward that shows no ceiling may lack this share of its beds. Cancellations count from so many standard errors."""
 _YEAR_DAYS = 364
 
 
@@ -90,39 +94,47 @@ class _Mornings:
         return last_night + self.came(ward, ward) - self.came(ward, ward, "lodged")
 
     @cached_property
-    def ceilings(self) -> dict[str, int]:
+    def ceilings(self) -> dict[str, Ceiling]:
         """For those of the wards whose records show one. With dates alone, it may be reached only in the mornings."""
-        homes, found = self.lodging.homes, {}
-        for ward in self.beds:
-            at, days = homes.wards.index(ward), homes.crowding.starts.shape[1]
-            by_day = homes.crowding.per_day == 1 and homes.crowding.near_its_beds(
-                at, find_ceiling(self._by_dates(ward)[-days:])
-            )
-            if ceiling := by_day or homes.ceiling(at):
+        homes, crowding = self.lodging.homes, self.lodging.homes.crowding
+        lodging = {ward: found for ward in self.beds if (found := homes.ceiling(homes.wards.index(ward)))}
+        found = {}
+        for ward, beds in self.beds.items():
+            census = crowding.peaks[homes.wards.index(ward)]
+            ways = [census] if crowding.per_day > 1 else [self._by_dates(ward)[-len(census) :], census]
+            stopping = (ceiling_when_stopping(each, beds, lodging.values()) for each in ways)
+            if ceiling := lodging.get(ward) or next(filter(None, stopping), None):
                 found[ward] = ceiling
         return found
 
-    def _over(self, ward: str, admitting: str) -> Floats:
-        """The patients on a `ward` beyond its ceiling, at the end of the `admitting` ward's morning."""
+    def _left(self, ward: str, admitting: str) -> Floats:
+        """The beds that a `ward` surely had free at the end of the `admitting` ward's morning, or lacked."""
         crowding, at = self.lodging.crowding, self.lodging.homes.wards.index(ward)
-        ceiling = self.ceilings.get(ward, self.beds[ward])
+        least = self.ceilings[ward].least if ward in self.ceilings else int(self.beds[ward] * (1 - _MAY_LACK))
         if crowding.per_day == 1:
-            return self._by_dates(ward) - ceiling
+            return least - self._by_dates(ward)
         own = self.wanted.filter(ward=admitting, needed=admitting)
         hour = np.quantile(own["hour"], _MOSTLY_COME, weights=own["patients"], method="inverted_cdf")
-        return crowding.peaks[at, int(hour) :: 24] - ceiling
+        return least - crowding.peaks[at, int(hour) :: 24]
 
     def admits_late(self, ward: str) -> bool:
-        over = self._over(ward, ward)[self.came(ward, ward) > 0]
-        return bool(self.lodging.crowding.per_day == 1 and (over > 1).sum() > _OVER_ITS_BEDS * (over >= 0).sum())
+        if self.lodging.crowding.per_day > 1:
+            return False
+        most = max(self.beds[ward], self.ceilings[ward].usual if ward in self.ceilings else 0)
+        over = (self._by_dates(ward) - most)[self.came(ward, ward) > 0]
+        return bool((over > 1).sum() > _OVER_ITS_BEDS * (over >= 0).sum())
 
-    def was_full(self, ward: str, admitting: str) -> Bools:
-        together = next((twins for twins in self.twins if ward in twins), [ward])
-        return np.all([self._over(each, admitting) >= 0 for each in together], axis=0)
+    def room(self, ward: str, needed: str) -> Floats:
+        """For a ward's electives on the one that they `needed`. A later ward has room for all of them, or for none."""
+        together = next((twins for twins in self.twins if needed in twins), [needed])
+        left = np.sum([self._left(each, ward) for each in together], axis=0)
+        if ward != needed:
+            return np.where(left > 0, np.inf, 0)
+        return left + self.came(ward, ward) - self.came(ward, ward, "lodged")
 
 
 def _with_cancellations(sharing: Sharing, mornings: _Mornings, settings: Settings) -> Sharing:
-    """A ward that shares no beds is left to `fitting.fullness`, which needs no beds and allows for emergencies."""
+    """A site that shares no beds is left to `fitting.fullness`, which needs no beds and allows for emergencies."""
     past = mornings.past
     dates = [past.first + timedelta(day) for day in range(len(past.known))]
     pairs = mornings.wanted.filter(pl.col("needed").is_in(list(mornings.beds))).select("ward", "needed").unique()
@@ -131,22 +143,22 @@ def _with_cancellations(sharing: Sharing, mornings: _Mornings, settings: Setting
     for ward, needed in sorted(pair for pair in pairs.rows() if pair[1] not in late):
         came, lodged = mornings.came(ward, needed), mornings.came(ward, needed, "lodged")
         known = past.known & ~np.array(settings.in_closure(ward, dates)) & (np.cumsum(came) > 0)
-        was_full = mornings.was_full(needed, ward)
-        without_bed = cancelled(came - lodged, was_full, known)
+        room = mornings.room(ward, needed)
+        no_bed = without_a_bed(came - lodged, room, known)
         if ward != needed:
-            goes_ahead[needed] += (came - without_bed)[was_full & known].sum()
-        elif 2 * lodged.sum() > max(without_bed.sum(), 1):
+            goes_ahead[needed] += (came - no_bed)[(room == 0) & known].sum()
+        elif lodged.sum() > max(_SOME_LODGED * no_bed.sum(), 1):
             lodges.add(ward)
-            continue
-        lost[ward, needed] = (without_bed - lodged).clip(0)
+        no_bed -= lodged * known
+        if sharing.wards and (needed in mornings.ceilings or no_bed.sum() > _BEYOND_CHANCE * np.linalg.norm(no_bed)):
+            lost[ward, needed] = none_negative(no_bed)
     not_waited_for = {ward for ward, more in goes_ahead.items() if more > 1}
-    has_ceiling = {pair: own for pair, own in lost.items() if pair[1] in sharing.spare_beds and sharing.wards}
     return replace(
         sharing,
         lodges_electives=frozenset(lodges),
         not_waited_for=frozenset(not_waited_for),
         admits_late=frozenset(late),
-        cancelled={(a, b): own for (a, b), own in has_ceiling.items() if a == b or b not in not_waited_for},
+        cancelled={(a, b): own for (a, b), own in lost.items() if a == b or b not in not_waited_for},
     )
 
 
@@ -163,11 +175,12 @@ def find_sharing(db: Connection, lodging: Lodging, window: Window, past: Past, s
     homes = lodging.homes
     beds = {ward: own for ward in homes.wards if (own := settings.ward(ward).beds)}
     years = np.count_nonzero(~(window.before_records | window.gaps | window.lost)) / _YEAR_DAYS
-    sharing = homes.sharing
+    sharing, replayed = homes.sharing, window.days_to_replay(settings.plan)
     mornings = _Mornings(lodging, past, db.sql(script(__package__, "beds_wanted")).pl(), sharing.twins, beds)
     sharing = replace(
         sharing,
-        spare_beds={ward: ceiling - beds[ward] for ward, ceiling in mornings.ceilings.items()},
+        spare_beds={ward: ceiling.usual - beds[ward] for ward, ceiling in mornings.ceilings.items()},
+        bed_changes={ward: own.changes[replayed] for ward, own in mornings.ceilings.items() if own.changes.any()},
         brought_home=_brought_home(db, sharing.twins) if sharing.hosts else 0.0,
         bed_days={(own, on): days / years for own, on, days in db.sql(script(__package__, "bed_days")).fetchall()},
     )

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.arrays import Floats, Ints
+from analysis.arrays import Floats
 from analysis.demand import Demand
 from data_contracts.names import Group
 from data_contracts.settings import Settings
 from fitting.cancellations import shared_among
 from fitting.groups import GroupModel
 from fitting.levels import recorded_history
-from pipelines.values import Counts, Window
+from pipelines.values import Counts
 
 
 def turned_away(counts: Counts, model: GroupModel) -> Floats:
@@ -36,14 +36,6 @@ def _cancelled(counts: Counts, models: list[GroupModel]) -> Floats:
     return patients
 
 
-def _days_to_replay(window: Window, settings: Settings) -> Ints:
-    """The window's last whole cycles' worth of days, turned round so as to begin where a cycle does."""
-    cycle_days = settings.plan.cycle_days
-    cycles = max(window.days // cycle_days, 1)
-    order = np.arange(window.days - cycles * cycle_days, window.days) % window.days
-    return np.roll(order, (settings.plan.days_from_cycle_start(window.first) + order[0]) % cycle_days)
-
-
 def learnt_demands(
     counts: Counts, models: list[GroupModel], settings: Settings, doubts: dict[tuple[str, str], float] | None = None
 ) -> list[Demand]:
@@ -54,7 +46,7 @@ def learnt_demands(
         Group(ward, label, "elective"): {"part_of": name, "surgeon": surgeon}
         for ward, name, surgeon, label in counts.labels.lists.rows()
     }
-    replayed = _days_to_replay(counts.window, settings)
+    replayed = counts.window.days_to_replay(settings.plan)
     demands = []
     for model, cancelled in zip(models, _cancelled(counts, models), strict=True):
         admitted = model.cycle_rates(cycle_days)

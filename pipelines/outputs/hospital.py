@@ -56,6 +56,8 @@ class HospitalView:
     """The beds that would be better moved, in a sentence. Empty if there are none."""
     comparison: list[tuple[str, str, str, str]]
     """Its rows of `site_what_if`, as text."""
+    doubts: list[str]
+    """What a reader of its figures must know."""
 
     @property
     def is_simulated(self) -> bool:
@@ -64,24 +66,28 @@ class HospitalView:
     @property
     def summary(self) -> list[list[str]]:
         """Rows of text under the headings `SUMMARY`."""
-        return [
-            [
-                label,
-                _figure(self.now, f"recorded_{name}", form),
-                *(_figure(r, name, form) for r in (self.now, self.then)),
-            ]
-            for name, (label, form) in FIGURES.items()
-            if name != "unplaced_bed_days" or self.now[name] >= _SHOWS_DAYS
-        ]
+        rows = []
+        for name, (label, form) in FIGURES.items():
+            recorded = _figure(self.now, f"recorded_{name}", form)
+            if name != "unplaced_bed_days" or self.now[name] >= _SHOWS_DAYS:
+                on_record = f"estimated {recorded}" if recorded and name == "cancellations" else recorded
+                rows.append([label, on_record, *(_figure(row, name, form) for row in (self.now, self.then))])
+        return rows
 
 
-def _suggestion(capacity: Sequence[Row]) -> str:
+def _suggestion(capacity: Sequence[Row], now: Row) -> str:
     changes = {row["ward"]: row["suggested_beds"] - row["beds"] for row in capacity if row.get("suggested_beds")}
     more, fewer = (
         ", ".join(f"{abs(beds)} {word} {ward}" for ward, beds in changes.items() if sign * beds > 0)
         for word, sign in (("to", 1), ("from", -1))
     )
-    return f"With the same beds in all, fewer patients would lack one by moving {fewer}; and {more}." if more else ""
+    if not more:
+        return ""
+    cancelled, lodged = (f"from {now[name]:,.0f} to {now[f'suggested_{name}']:,.0f}" for name in list(FIGURES)[:2])
+    return (
+        f"Moving beds ({fewer}; {more}) would take a year's outlier days {lodged}, and cancellations {cancelled}, "
+        "on today's weekdays."
+    )
 
 
 def hospital_view(tables: Mapping[str, pl.DataFrame]) -> HospitalView | None:
@@ -90,11 +96,15 @@ def hospital_view(tables: Mapping[str, pl.DataFrame]) -> HospitalView | None:
         return None
     capacity, hosts = rows_by_ward(tables, "capacity"), rows_by_ward(tables, "hosts")
     wards = []
-    for ward in in_natural_order(ward for ward, rows in capacity.items() if rows[0]["cancellations"] is not None):
+    for ward in in_natural_order(ward for ward, rows in capacity.items() if rows[0]["hosted_bed_days"] is not None):
         now, then = capacity[ward]
         beds = (_figure(now, name, "d") for name in ("beds", "suggested_beds"))
         days = (_change(now, then, name, ",.0f") for name in ("cancellations", "outlier_bed_days", "hosted_bed_days"))
         wards.append([ward, *beds, _change(now, then, "occupancy", ".0%"), *days, _when_full(hosts[ward])])
     now, then = tables["site_capacity"].sort("schedule").rows(named=True)
-    suggestion = _suggestion([rows[0] for rows in capacity.values()])
-    return HospitalView(now, then, wards, suggestion, compared(tables["site_what_if"].rows(named=True)))
+    suggestion = _suggestion([rows[0] for rows in capacity.values()], now)
+    doubts = tables["warnings"].filter(warning="site_differs")["ward", "message"].rows()
+    said = [f"{ward}: {message}" if ward else message for ward, message in doubts]
+    if comparison := compared(tables["site_what_if"].rows(named=True)):
+        said.append('"Now" is the what-if too, on today\'s weekdays.')
+    return HospitalView(now, then, wards, suggestion, comparison, said)

@@ -180,7 +180,7 @@ def _write_hospital(sheet: Any, hospital: HospitalView, styles: dict[str, Any]) 
             sheet.write_row(row, 1, cells[: len(headings) - 1], styles["head" if is_head else "right"])
             row += 1
         row += 1
-    _write_lines(sheet, row, [hospital.suggestion, hospital.now["basis"]], styles["wrapped"])
+    _write_lines(sheet, row, [*hospital.doubts, hospital.suggestion, hospital.now["basis"]], styles["wrapped"])
 
 
 def _write_overview_head(sheet: Any, styles: dict[str, Any]) -> None:

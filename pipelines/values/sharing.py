@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from analysis.arrays import Floats
+from analysis.arrays import Floats, Ints
 
 BOARDERS: dict[str, Any] = {
     "patient_type": pl.String,
@@ -35,11 +35,13 @@ class Sharing:
     only_hosts: frozenset[str] = frozenset()
     """The wards that have no patients of their own, such as an escalation area."""
     spare_beds: Mapping[str, int] = field(default_factory=dict)
-    """For a ward whose census stops near its `beds`, by how many more. It is negative where some are never used."""
+    """For a ward whose records show when it is full, by how many more than its `beds`. It may be negative."""
+    bed_changes: Mapping[str, Ints] = field(default_factory=dict)
+    """For a ward whose beds come and go, how many more than that it had on each day that is replayed."""
     on_the_way: frozenset[str] = frozenset()
     """The wards most of whose patients go on to another."""
     lodges_electives: frozenset[str] = frozenset()
-    """The wards that lodge their electives elsewhere when they are full, and do not cancel them."""
+    """The wards that lodge their electives elsewhere when they are full, and cancel them only if that fails."""
     not_waited_for: frozenset[str] = frozenset()
     """The wards whose being full does not stop the admission of an elective who will need them later that day."""
     admits_late: frozenset[str] = frozenset()

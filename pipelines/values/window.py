@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation
 
 from analysis.arrays import Bools, Floats, Ints
+from data_contracts.settings.planning import PlanSettings
 from pipelines.values.coverage import Coverage
 
 _AFTER_A_GAP_DAYS = 7
@@ -63,6 +64,12 @@ class Window:
         """Values by day as (week, weekday from Monday, ...), with NaN on the days that are not `usable`."""
         masked = np.where(usable.reshape(-1, *[1] * (values.ndim - 1)), values, np.nan)
         return np.roll(masked.reshape(-1, 7, *values.shape[1:]), self.first.weekday(), axis=1)
+
+    def days_to_replay(self, plan: PlanSettings) -> Ints:
+        """Its last whole cycles' worth of days, turned round so as to begin where a cycle does."""
+        cycles = max(self.days // plan.cycle_days, 1)
+        order = np.arange(self.days - cycles * plan.cycle_days, self.days) % self.days
+        return np.roll(order, (plan.days_from_cycle_start(self.first) + order[0]) % plan.cycle_days)
 
     def usual_on(self, day: date, values: Floats) -> float:
         """The mean of values by day, on that day's weekday."""

@@ -1,6 +1,7 @@
 """A made-up hospital whose wards share beds, with the truth of who was lodged and who was cancelled."""
 
 import heapq
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,6 +27,8 @@ class General:
     hips: tuple = (5, 5, 5, 0, 0, 0, 0)
     """The places on each weekday's list."""
     hip_days: float = 3.2
+    closed: Callable = lambda ward, day: 0
+    """How many of a ward's beds are out of use on a day."""
     brings_home: bool = False
     """Whether a bed that comes free goes to the ward's earliest outlier."""
 
@@ -74,11 +77,12 @@ class General:
             if step == len(steps):
                 continue
             homes, end = steps[step]
-            ward = max(homes, key=lambda ward: (free[ward], (number + homes.index(ward)) % 2))
-            if not free[ward] and kind == "hip":
+            room = {ward: max(beds - self.closed(ward, now), 0) for ward, beds in free.items()}
+            ward = max(homes, key=lambda ward: (room[ward], (number + homes.index(ward)) % 2))
+            if not room[ward] and kind == "hip":
                 cancelled.append(now)
                 continue
-            enter(number, next(filter(free.get, [ward, *self.hosts.get(ward, ()), "Winter"])), now, homes)
+            enter(number, next(filter(room.get, [ward, *self.hosts.get(ward, ()), "Winter"])), now, homes)
             heapq.heappush(events, (end, number, step + 1))
         names = ["stay_id", "ward", "patient_type", "start", "end", "lodged"]
         return pl.DataFrame(spells, names, orient="row"), np.array(cancelled)

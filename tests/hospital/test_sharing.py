@@ -1,5 +1,6 @@
 """A hospital whose wards share beds, from its records to its tables, against the truth that made them."""
 
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -96,6 +97,29 @@ def test_dates_alone_and_beds_that_are_a_little_out_give_much_the_same():
     for tables in (planned(settings, HOSPITAL.records(dates_only=True)), planned(settings)):
         assert is_near_the_truth(tables, 0.25) and "2 fewer" in warned_of(tables, "Med A")["beds_differ"]
         assert needed(tables, "Joints") == pytest.approx(true_need(("Joints",)), abs=1)
+
+
+@pytest.mark.parametrize(
+    ("closed", "today"),
+    [
+        (lambda ward, day: 4 * (ward == "Surgery" and day < 7 * 34), HOSPITAL),
+        (lambda ward, day: zlib.crc32(f"{ward}{day // 7}".encode()) % 3 - 1, None),
+    ],
+    ids=["opened for good", "from week to week"],
+)
+def test_beds_that_change_leave_each_ward_its_own_patients(closed, today):
+    hospital = replace(HOSPITAL, closed=closed)
+    tables = planned(hospital.settings(), hospital.records())
+    for homes in (("AMU",), MEDICAL, ("Surgery",), ("Joints",)):
+        assert needed(tables, *homes) == pytest.approx(true_need(homes), abs=len(homes))
+    truths = np.array([(today or hospital).last_year(), (today or hospital).truth()])
+    assert (0.75 * truths.min(axis=0) < outcome(tables)).all() and (outcome(tables) < 1.25 * truths.max(axis=0)).all()
+
+
+def test_beds_that_are_mistyped_are_pointed_out_and_do_no_harm(tables):
+    mistyped = planned(HOSPITAL.settings(Surgery={"beds": 51}))
+    assert "36 fewer" in warned_of(mistyped, "Surgery")["site_differs"]
+    assert outcome(mistyped) == pytest.approx(outcome(tables), rel=0.1)
 
 
 def test_outliers_who_are_brought_home_are_lodged_for_as_long_as_in_truth():

@@ -9,7 +9,7 @@ from analysis.bed_shares import best_shares
 from analysis.hospital import Events, Measure, Rules, WhenFull, beds_if_pooled, run_through, simulate_site
 from analysis.loss import erlang_b
 from analysis.sizing import refusal_curve
-from fitting.cancellations import cancelled
+from fitting.cancellations import without_a_bed
 from pipelines.runtime.compiled import compiled
 
 DAYS = 40_000
@@ -88,13 +88,14 @@ def test_an_elective_waits_for_a_later_ward_and_the_compiled_loop_is_the_plain_o
     assert counted[0, :, Measure.OUTLIER_DAYS] == pytest.approx([0, 1.4])
 
 
+@pytest.mark.parametrize("understated", [0, 2])
 @pytest.mark.parametrize("due", [lambda rng, n: rng.binomial(6, 0.8, n), lambda rng, n: rng.poisson(4, n)])
-def test_those_cancelled_on_full_mornings_are_estimated_without_bias(due):
+def test_those_cancelled_on_full_mornings_are_estimated_without_bias(due, understated):
     rng = np.random.default_rng(0)
-    wanted, free = due(rng, 364 * 20), rng.integers(0, 14, 364 * 20)
-    came = np.minimum(wanted, free).astype(float)
-    lost = cancelled(came, came == free, np.ones(len(came), bool))
-    assert lost.sum() == pytest.approx((wanted - came).sum(), rel=0.05) and not lost[came < free].any()
+    wanted, free = due(rng, 364 * 20), rng.integers(0, 16, 364 * 20)
+    came, room = np.minimum(wanted, free).astype(float), free - rng.integers(0, understated + 1, len(free))
+    lost = without_a_bed(came, room, np.ones(len(came), bool))
+    assert lost.sum() == pytest.approx((wanted - came).sum(), rel=0.05) and not lost[came < room].any()
 
 
 @pytest.mark.parametrize("seed", range(5))

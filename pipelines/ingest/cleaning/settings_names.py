@@ -24,8 +24,10 @@ def check_names(spells: Spells, settings: Settings, planned_before: Collection[s
     """
     for table, known in _known(spells, settings).items():
         if unknown := sorted(set(getattr(settings, table)).difference(known, planned_before)):
+            is_new_ward = table == "wards" and settings.ward(unknown[0]).model_fields_set == {"beds"}
+            remedy = " A new escalation ward needs escalation_for." if is_new_ward else ""
             raise InputError(
-                f"{table}.{unknown[0]}: the records have no such name. Correct or remove it.",
+                f"{table}.{unknown[0]}: the records have no such name. Correct or remove it.{remedy}",
                 private=suggestion(unknown[0], known),
             )
     for name in settings.surgeons:

@@ -60,7 +60,10 @@ def bed_cautions(capacity: pl.DataFrame, histories: Mapping[str, WardHistory], s
     for now in capacity.filter(schedule="current").drop_nulls("beds_needed").iter_rows(named=True):
         history = histories.get(now["ward"])
         full = history.counts.fullness if history and history.counts else None
-        if history and full and full.is_often and (full.ceiling or full.holds_back or now["beds_needed"] > now["beds"]):
+        is_short = now["beds_needed"] > (now["beds"] or 0)
+        # A ward that shares beds may be full of other wards' patients, and need no more for its own.
+        shows_it = full and (full.ceiling or full.holds_back) and now["ward"] not in sharing.wards
+        if history and full and full.is_often and (shows_it or is_short):
             yield _when_full(now, full, history.has_hours, sharing)
         elif now["variance_agrees"] is False and now["offered_load"] >= 1:
             yield _when_variance_disagrees(now)

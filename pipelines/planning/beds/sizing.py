@@ -92,7 +92,7 @@ def pooled_wards(sharing: Sharing, settings: Settings) -> list[list[str]]:
     """The sets of wards that pool their beds: twins, and those that the settings merge."""
     sets = [[ward for ward in twins if settings.ward(ward).merged_with is not False] for twins in sharing.twins]
     links = [(twins[0], ward) for twins in sets for ward in twins]
-    links += [(ward, given.merged_with) for ward, given in settings.wards.items() if given.merged_with]
+    links += [(ward, given.merged_with) for ward, given in settings.wards.items() if isinstance(given.merged_with, str)]
     part_of = part_numbers(sorted({ward for link in links for ward in link}), links)
     return [[ward for ward in part_of if part_of[ward] == part] for part in dict.fromkeys(part_of.values())]
 

@@ -88,7 +88,16 @@ class Layout:
             [self._when_full(ward) for ward in self.wards],
             cancels,
         )
-        return replace(rules, is_waited_for=is_waited_for, brought_home=self.sharing.brought_home)
+        changes = np.broadcast_arrays(
+            *(self.sharing.bed_changes.get(ward, np.zeros(1, np.int64)) for ward in self.wards)
+        )
+        return replace(
+            rules,
+            is_waited_for=is_waited_for,
+            takes_electives=np.isin(self.wards, list(self.homes)),
+            more_beds=np.column_stack(changes),
+            brought_home=self.sharing.brought_home,
+        )
 
     def keeps_beds(self, ward: str) -> bool:
         """Whether its beds are of a kind that no other ward's can replace, as an ICU's are.

@@ -105,7 +105,9 @@ class SimulatedSite:
         """With those patients, on the whole site or some `parts` of it, and with its own beds or with others."""
         rules = self.layout.rules if beds is None else replace(self.layout.rules, beds=beds)
         events = [self.patients.events] if parts is None else [self._parts[part] for part in parts]
-        return np.sum([simulate_site(own, rules, comes, self.loop) for own in events], axis=0) / self.patients.years
+        counted = np.sum([simulate_site(own, rules, comes, self.loop) for own in events], axis=0)
+        counted[:, ~np.isin(self.layout.wards, list(self.layout.staffed)), Measure.UNPLACED_DAYS] = 0
+        return counted / self.patients.years
 
     @cached_property
     def comes(self) -> dict[Schedule, Bools]:

@@ -16,6 +16,7 @@ from data_contracts.errors import first_few
 from data_contracts.findings import Caution
 from data_contracts.frames import Tables, empty, frame, with_interval
 from data_contracts.settings import Settings
+from fitting.crowding import NEAR_ITS_BEDS
 from fitting.levels import site_errors
 from pipelines.planning.hospital.simulated import SimulatedSite, noise
 from pipelines.planning.weekly.plan import Plan
@@ -57,7 +58,8 @@ def _site_days(site: SimulatedSite, outcome: Floats) -> Floats:
     return own[:, Measure.OCCUPIED_DAYS] - own[:, Measure.HOSTED_DAYS] + own[:, Measure.OUTLIER_DAYS]
 
 
-def _suggested_beds(site: SimulatedSite, settings: Settings) -> dict[str, int]:
+def _suggested_beds(site: SimulatedSite, settings: Settings) -> Ints:
+    """The beds of each ward of the layout, as its rules have them."""
     layout = site.layout
     weights = np.zeros(len(Measure))
     weights[[Measure.CANCELLED, Measure.OUTLIER_DAYS, Measure.UNPLACED_DAYS]] = settings.plan.cancellation_days, 1, 1
@@ -66,10 +68,7 @@ def _suggested_beds(site: SimulatedSite, settings: Settings) -> dict[str, int]:
     def harm(part: int, beds: Ints) -> float:
         return float(site.outcome(site.comes[Schedule.CURRENT], [part], beds).sum(axis=(0, 1)) @ weights)
 
-    now = layout.rules.beds
-    best = best_shares(harm, now, site.part_of, list(map(layout.wards.index, movable)), _LEAST_GAIN_DAYS)
-    moved = dict(zip(layout.wards, (best - now).tolist(), strict=True))
-    return {ward: beds + moved[ward] for ward, beds in layout.staffed.items()}
+    return best_shares(harm, layout.rules.beds, site.part_of, list(map(layout.wards.index, movable)), _LEAST_GAIN_DAYS)
 
 
 def _recorded_outliers(site: SimulatedSite) -> dict[str, float]:
@@ -93,7 +92,10 @@ def _basis(site: SimulatedSite) -> str:
     if len(layout.homes) > 1 and not layout.sharing.wards:
         said.append("The records show no ward lodging another's patients.")
     if unsized := [ward for ward in layout.homes if ward not in layout.staffed]:
-        said.append(f"The beds of {first_few(unsized, 4)} are not given, so those patients always find one.")
+        said.append(
+            f"The beds of {first_few(unsized, 4)} are not given, so those patients always find one, and any who were "
+            "lodged count as the host's own."
+        )
     if _volumes_differ(site.plan):
         said.append('"Now" is today\'s weekdays at the planned volumes, which are not those on record.')
     if site.hours.wards:
@@ -123,6 +125,7 @@ def _rows(site: SimulatedSite, settings: Settings) -> Iterator[tuple[dict[str, A
             in_use = np.array([each[:, at, Measure.OCCUPIED_DAYS] for each in (outcome, thinned)])
             error = errors.get(ward, whole_error)
             row = _figures(outcome[:, at], thinned[:, at], in_use, layout.staffed.get(ward, 0), error)
+            row = row if ward in layout.staffed else {}
             wards.append(row | {"ward": ward, "hosted_bed_days": outcome[:, at, Measure.HOSTED_DAYS].sum()})
         if schedule is Schedule.CURRENT:
             days = sum(own for (ward, _), own in layout.sharing.bed_days.items() if ward in layout.staffed)
@@ -130,11 +133,11 @@ def _rows(site: SimulatedSite, settings: Settings) -> Iterator[tuple[dict[str, A
             if lost := layout.sharing.cancelled:
                 whole["recorded_cancellations"] = sum(own[-364:].mean() * 364 for own in lost.values())
             suggested = _suggested_beds(site.first_half, settings)
-            for row in wards:
-                row |= {
-                    "suggested_beds": suggested.get(row["ward"]),
-                    "recorded_outlier_bed_days": recorded.get(row["ward"]),
-                }
+            then = site.outcome(comes, beds=suggested).sum(axis=(0, 1))
+            whole |= {f"suggested_{name}": then[measure] for name, measure in _WITH_RANGES.items()}
+            for row, more in zip(wards, (suggested - layout.rules.beds).tolist(), strict=True):
+                row["recorded_outlier_bed_days"] = recorded.get(row["ward"])
+                row["suggested_beds"] = layout.staffed[row["ward"]] + more if row["ward"] in layout.staffed else None
         yield whole | {"schedule": schedule.value}, [row | {"schedule": schedule.value} for row in wards]
 
 
@@ -183,13 +186,14 @@ def site_cautions(site: SimulatedSite | None, site_capacity: pl.DataFrame) -> It
             f"The simulation has {now['outlier_bed_days']:,.0f} outlier days a year and {now['occupancy']:.0%} of "
             f"beds in use, and the records {now['recorded_outlier_bed_days']:,.0f} and "
             f"{now['recorded_occupancy']:.0%}. Unless demand or beds have changed since, its cancellations "
-            "are out too. Check each ward's beds."
+            "may be out too. Check each ward's beds, and the tables homes and hosts."
         )
         yield Caution("site_differs", message)
     for ward, spare in sharing.spare_beds.items():
         if spare and ward in site.layout.staffed:
             more = f"{abs(spare)} {'more' if spare > 0 else 'fewer'}"
-            message = (
-                f"The records show it full at {more} than its beds in the settings, so it is simulated with {more}."
-            )
-            yield Caution("beds_differ", message, ward)
+            message = f"The records show it full at {more} than its beds in the settings, and it is simulated so."
+            if abs(spare) > max(NEAR_ITS_BEDS * site.layout.staffed[ward], 2):
+                yield Caution("site_differs", f"{message} Correct its beds, or try the new number as a what-if.", ward)
+            else:
+                yield Caution("beds_differ", message, ward)
