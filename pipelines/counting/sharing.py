@@ -97,7 +97,7 @@ class _Mornings:
     def ceilings(self) -> dict[str, Ceiling]:
         """For those of the wards whose records show one. With dates alone, it may be reached only in the mornings."""
         homes, crowding = self.lodging.homes, self.lodging.homes.crowding
-        lodging = {ward: found for ward in self.beds if (found := homes.ceiling(homes.wards.index(ward)))}
+        lodging = {ward: seen for ward in self.beds if (seen := homes.ceiling(homes.wards.index(ward)))}
         found = {}
         for ward, beds in self.beds.items():
             census = crowding.peaks[homes.wards.index(ward)]
