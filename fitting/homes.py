@@ -92,9 +92,13 @@ class Evidence:
 
     @cached_property
     def for_host(self) -> Floats:
-        """The log-likelihood ratio of the cell's ward being a host to the other, against its being a home."""
+        """The log-likelihood ratio of the cell's ward being a host to the other, against its being a home.
+
+        Where most have just come from the other ward, it is the step before, whatever the few who are left suggest.
+        """
         came = self.came.clip(1e-9)
         ratio = self.with_room * np.log(_WITH_ROOM) - came * np.log1p(-(1 - _WITH_ROOM) * self.by_chance / came)
+        ratio = np.where(2 * came < came.max(axis=1, keepdims=True), ratio.clip(max=0), ratio)
         return (ratio * (_SPELLS_A_WEEK * self.weeks[:, None] / came).clip(max=1)).round(6)
 
 

@@ -41,8 +41,8 @@ def _when_full(hosts: Sequence[Row]) -> str:
     turns: dict[int, list[str]] = {}
     for row in hosts:
         turns.setdefault(row["turn"], []).append(row["host"])
-    shares = f"Shares its beds with {', '.join(turns.pop(0))}. " if 0 in turns else ""
-    return (shares + "; then ".join(", ".join(turns[turn]) for turn in sorted(turns))).strip()
+    in_turn = "; then ".join(", ".join(turns[turn]) for turn in sorted(turns))
+    return f"Shares its beds with {in_turn}" if 0 in turns else in_turn
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@ import tomllib
 
 import numpy as np
 import pytest
+from openpyxl import load_workbook
 from playwright.sync_api import sync_playwright
 
 import bedquota
@@ -126,6 +127,26 @@ def test_an_edited_grid_shows_the_loads_that_python_gives_for_its_settings(brows
             assert beds == pytest.approx(load.filter(ward=ward)[in_python].to_list(), abs=0.002)
     page.click("#trial-reset")
     assert page.locator("#trial").is_hidden() and saturday.input_value() == "0"
+
+
+def test_directors_and_theatres_see_the_tables_figures_in_the_report_and_the_workbook(browser, demo):
+    latest = demo[2] / "out" / "latest"
+    tables, page, book = read_folder(latest), opened(browser, demo[2])[0], load_workbook(latest / "quota.xlsx")
+    in_book = {name: " ".join(str(cell) for row in book[name].values for cell in row) for name in book.sheetnames}
+    for row in tables["site_capacity"].rows(named=True):
+        said = "{cancellations:.0f} ({cancellations_low:.0f} to {cancellations_high:.0f})".format(**row)
+        assert said in page.inner_text("#hospital-summary") and said in in_book["The hospital"]
+    for surgeon, day, cases in tables["timetable"].filter(schedule="quota")["surgeon", "cycle_day", "patients"].rows():
+        cell = page.locator(".timetable tr", has_text=surgeon).locator("td").nth(day)
+        assert not cases or cell.inner_text().startswith(f"{cases:.1f}")
+        assert (next(row for row in book["Lists"].values if row[0] == surgeon)[day] or 0) == pytest.approx(cases)
+    assert "target of 70" in page.inner_text("#theatres") and "target of 70" in in_book["Lists"]
+
+
+def test_the_demos_assessment_unit_lodges_on_the_ward_that_it_feeds_and_is_no_twin_of_it(demo):
+    hosts = read_folder(demo[2] / "out" / "latest")["hosts"]
+    assert hosts.filter(ward="Assessment Unit")["host", "turn"].rows()[:2] == [("Medicine", 1), ("General Surgery", 2)]
+    assert hosts.filter(ward="Medicine")["host", "turn"].rows()[:2] == [("General Surgery", 1), ("Orthopaedics", 2)]
 
 
 @pytest.fixture(scope="module")

@@ -220,3 +220,10 @@ def test_it_proposes_the_theatres_columns_and_the_procedure_before_the_specialty
     columns = as_settings(shown.out).extract.columns
     assert status == 0 and "Surgeons' names will be published" in shown.out and columns.patient_type == "Procedure"
     assert (columns.surgeon, columns.theatre_minutes, columns.operated) == ("Lead Surgeon", "Op Duration", "Op Date")
+
+
+def test_a_flag_is_not_offered_as_an_urgency(tmp_path, capsys):
+    site = pl.when(pl.int_range(pl.len()) % 3 == 0).then(pl.lit("Hip")).otherwise(pl.lit("Not hip"))
+    export = department(weeks=12).select("stay_id", "patient_type", "admitted", "discharged", hip_site=site)
+    shown = init(tmp_path, capsys, save(tmp_path, export))[1].out
+    assert "[extract.defaults]" in shown and 'urgency = "hip_site"' not in shown

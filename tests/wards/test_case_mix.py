@@ -8,7 +8,7 @@ import bedquota
 from fitting.pools import POOLS, Code, pool_codes
 from fitting.rota import find_rota
 from tests.ordinary_wards import AS_OF, NOW, as_extract, days_before, lists, make_ward, records, spells
-from tests.support import capacity, figures, run, save, warned, warned_of
+from tests.support import capacity, figures, run, save, small_hospital, stays, warned, warned_of
 
 
 def test_a_code_keeps_its_pool_and_a_few_rare_types_their_names():
@@ -103,3 +103,17 @@ def test_a_model_that_misses_the_census_says_so_in_beds():
     assert "model_differs" not in warned(bedquota.run(rows, None, AS_OF).tables)
     forced = bedquota.run(rows, {"fit": {"stay_model": "exponential"}}, AS_OF).tables
     assert " beds on " in warned_of(forced, "A")["model_differs"]
+
+
+def test_a_rare_type_that_all_go_to_the_icu_is_pointed_out_there(tmp_path):
+    rng = np.random.default_rng(0)
+    came = np.sort(rng.choice(np.flatnonzero(np.arange(203) % 7 < 5), 23, replace=False)) + 0.3
+    steps = [
+        stays(came + start, np.full(len(came), days), ward, "oesophagus", "elective", True, 210)
+        for ward, start, days in (("A", 0, 1), ("ICU", 1, 5))
+    ]
+    steps[1] = steps[1].with_columns(steps[0]["stay_id", "patient_id"])
+    tables = run(tmp_path, pl.concat([small_hospital(), *steps]))
+    assert (
+        "oesophagus" not in tables["quota"]["patient_type"] and "oesophagus" in warned_of(tables, "ICU")["rare_types"]
+    )
