@@ -11,6 +11,7 @@ import polars as pl
 from data_contracts import suites
 from data_contracts.errors import Breach, first_few
 from pipelines.validation.batches import Batch
+from pipelines.validation.remembering import remembering
 
 _NAMED_FROM_ROWS = 5
 """In the spells, a ward on fewer rows than this may be one patient's value in the wrong column."""
@@ -108,7 +109,8 @@ def breaches_of(batch: Batch, suite: Any, suite_file: str | None = None) -> Iter
         in_detail |= {"unexpected_index_column_names": ["ward"], "partial_unexpected_count": _MOST_ROWS_IN_PLACE}
     with warnings.catch_warnings(action="ignore"):
         opened = batch.opened(for_site=suite_file is not None)
-        results = opened.validate(suite, result_format="BOOLEAN_ONLY")
+        with remembering():
+            results = opened.validate(suite, result_format="BOOLEAN_ONLY")
         if not results.success:
             detailed = opened.validate(suite, result_format=in_detail)
             results = results if detailed.success else detailed

@@ -99,21 +99,24 @@ def shown(page, column):
     return {row["ward"]: list(map(float, row[column].split(","))) for row in rows}
 
 
-@pytest.mark.parametrize("width", [1366, 768])
-def test_an_edited_grid_shows_the_loads_that_python_gives_for_its_settings(browser, demo, width):
+def test_an_edited_grid_shows_the_loads_that_python_gives_for_its_settings(browser, demo):
     extract, config, out = demo
     page = opened(browser, out)[0]
-    page.set_viewport_size({"width": width, "height": 800})
     assert page.locator("#trial").is_hidden()
-    monday, saturday = (page.get_by_label(f"Bypass (CAR1), {weekday}") for weekday in ("Mon", "Sat"))
+    monday, friday, saturday = (page.get_by_label(f"Bypass (CAR1), {weekday}") for weekday in ("Mon", "Fri", "Sat"))
     monday.fill(str(int(monday.input_value()) - 1))
     saturday.fill("2")
     assert (
         "Bypass (CAR1) on Cardiac is closed on Sat" in page.inner_text("#trial-faults")
         and page.locator("input.broken").count() == 1
     )
-    assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert saturday.bounding_box()["y"] < page.locator("#trial").bounding_box()["y"]
+    for width in (1366, 768):
+        page.set_viewport_size({"width": width, "height": 800})
+        saturday.scroll_into_view_if_needed()
+        page.wait_for_function(f"document.documentElement.scrollWidth <= {width}")
+        assert saturday.bounding_box()["y"] < page.locator("#trial").bounding_box()["y"]
+    saturday.fill("0")
+    friday.fill("2")
     page.click("#trial-copy")
     settings = tomllib.loads(page.input_value("#trial textarea"))
     # With the other wards held too, as the grid holds them.
@@ -126,7 +129,7 @@ def test_an_edited_grid_shows_the_loads_that_python_gives_for_its_settings(brows
         for ward, beds in shown(page, in_browser).items():
             assert beds == pytest.approx(load.filter(ward=ward)[in_python].to_list(), abs=0.002)
     page.click("#trial-reset")
-    assert page.locator("#trial").is_hidden() and saturday.input_value() == "0"
+    assert page.locator("#trial").is_hidden() and friday.input_value() == "0"
 
 
 def test_directors_and_theatres_see_the_tables_figures_in_the_report_and_the_workbook(browser, demo):

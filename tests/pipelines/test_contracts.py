@@ -13,7 +13,9 @@ from data_contracts.settings import Settings
 from pipelines import api
 from pipelines.cli import main
 from pipelines.sources.frame import as_frame
+from pipelines.validation.batches import Batches
 from pipelines.validation.checkpoint import checkpoint
+from pipelines.validation.remembering import remembering
 from tests.support import (
     ROOT,
     as_settings,
@@ -279,3 +281,17 @@ def test_a_file_that_is_no_suite_is_refused(tmp_path, text, said):
         save(tmp_path, text, "own.json")
     with pytest.raises(InputError, match=said):
         bedquota.read(RECORDS, {"contracts": {"suites": tmp_path / "own.json"}})
+
+
+def test_remembering_changes_no_result_of_the_librarys(tables):
+    declared = next(table for table in suites.STAGES["quota"] if table.name == "capacity")
+    broken = tables["capacity"].with_columns(beds_needed=pl.lit(-1), max_refused=pl.lit(None, pl.Float64))
+
+    def outcomes(frame):
+        results = Batches().opened(frame).validate(suites.suite(declared), result_format="BASIC").results
+        return [(each.expectation_config.kwargs, each.success, each.result) for each in results]
+
+    for frame, failures in ((tables["capacity"], 0), (broken, 2)):
+        with remembering():
+            remembered = outcomes(frame)
+        assert remembered == outcomes(frame) and sum(not success for _, success, _ in remembered) == failures
