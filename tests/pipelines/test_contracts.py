@@ -289,7 +289,7 @@ def test_remembering_changes_no_result_of_the_librarys(tables):
 
     def outcomes(frame):
         results = Batches().opened(frame).validate(suites.suite(declared), result_format="BASIC").results
-        return [(each.expectation_config.kwargs, each.success, each.result) for each in results]
+        return [(each.expectation_config.kwargs, each.success, repr(each.result)) for each in results]
 
     for frame, failures in ((tables["capacity"], 0), (broken, 2)):
         with remembering():
