@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from functools import cache, wraps
 from typing import Any
 
-_answers: ContextVar[dict[Hashable, tuple[Any, Any]] | None] = ContextVar("answers", default=None)
+_answers: ContextVar[dict[tuple[type, Hashable], tuple[Any, Any]] | None] = ContextVar("answers", default=None)
 """Each object with its answer. Outside `remembering` there are none, and the library is as it was."""
 
 
