@@ -1,7 +1,7 @@
 """Where records and scenarios meet: each group's footprint and admissions."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
@@ -33,11 +33,13 @@ class Recorded:
     own_error: float
     """The standard error of its load as a share of it, from chance in its own admissions and stays."""
     shared_error: float
-    """The same from what it shares with its ward's other groups: their level now, and who was turned away."""
+    """The same from who was turned away, which it shares with its ward's other groups."""
     is_cut_off: bool = False
     """The ward's free beds shaped these admissions, so their ups and downs are not those of demand."""
     turned_away: float = 0.0
     """Those who were turned away or cancelled, and are not in the records, for each one who was admitted."""
+    drift_errors: Floats | float = 0.0
+    """For each coming week, the standard error from drift in the level, which it shares with them too."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,13 @@ class Demand:
         if self.volume is None or self.mean_volume is None or self.admissions is None or not self.admissions.any():
             return self.admissions
         return self.admissions * self.mean_volume / self.admissions.sum()
+
+    def at_level_now(self) -> "Demand":
+        """With the admissions that are coming, in place of the window's mean."""
+        if self.recorded is None or self.admissions is None:
+            return self
+        admissions = self.admissions * self.recorded.level_now
+        return replace(self, admissions=admissions, recorded=replace(self.recorded, level_now=1.0))
 
     @property
     def given(self) -> Floats | None:

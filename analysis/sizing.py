@@ -28,11 +28,13 @@ _MOST_REPLAYS = 60
 """A ward that needs more has so few stays on record that their error far exceeds the simulation's."""
 _TYPED_IN_FILL_DAYS = 364
 """Typed-in stays have no curve to read the warm-up from, and a year fills any ward."""
-_NORMAL_90 = 1.645
+NORMAL_90 = 1.645
 _SIMULATION_ERROR = 0.04
 """The standard error of the simulated beds, in square roots of them, as it is between seeds."""
-_SPREAD_ERROR = 0.08
-"""That of the beds kept above the load, as a share of them: a year of weeks gives a spread about this well."""
+_SPREAD_ERROR = 0.14
+"""That of the beds kept above the load, as a share of them: a year's spread foretells a half year's about this well."""
+_SLIGHT_SEASON = 0.025
+"""The standard deviation of a season that adds under a tenth of a bed, and is not worth a simulation without it."""
 
 
 @dataclass(frozen=True)
@@ -65,11 +67,22 @@ class Sizing:
         """`exact_beds` had the `load` been `factor` times as high: the reserve above it grows with its square root."""
         return factor * self._carried(load) + math.sqrt(factor) * (self.exact_beds - self._carried(load))
 
+    def over(self, load: float, factors: Floats) -> "Sizing":
+        """Its refusals over some equal periods together, in which the `load` is so many times as high."""
+        beds, factors = np.arange(len(self.refused)), factors[factors > 0]
+        if not len(factors):
+            return Sizing(np.zeros(1), self.max_refused)
+        carried = np.minimum((1 - self.refused) * load, beds)
+        alike = np.maximum.accumulate(np.outer(factors, carried) + np.outer(np.sqrt(factors), beds - carried), axis=1)
+        tried = np.arange(math.ceil(alike.max()) + 1)
+        refused = [np.interp(tried, own, self.refused) for own in alike]
+        return Sizing(np.average(refused, axis=0, weights=factors), self.max_refused)
+
     def interval_90(self, load: float, load_error: float) -> tuple[int, int]:
         """Given the standard error of the `load` as a share of it."""
         reserve = self.exact_beds - self._carried(load)
-        other = _NORMAL_90 * math.hypot(_SIMULATION_ERROR * math.sqrt(self.exact_beds), _SPREAD_ERROR * reserve)
-        down, up = (self.scaled(load, math.exp(side * _NORMAL_90 * load_error)) - self.exact_beds for side in (-1, 1))
+        other = NORMAL_90 * math.hypot(_SIMULATION_ERROR * math.sqrt(self.exact_beds), _SPREAD_ERROR * reserve)
+        down, up = (self.scaled(load, math.exp(side * NORMAL_90 * load_error)) - self.exact_beds for side in (-1, 1))
         # A ward needs n beds if it needs anything from n - 1 to n, so n is in the interval if their middle is.
         low = math.ceil(self.exact_beds - math.hypot(down, other) + 0.5)
         high = math.floor(self.exact_beds + math.hypot(up, other) + 0.5)
@@ -141,7 +154,7 @@ def _admissions(
         }
     assert now is not None
     counts = {Schedule.CURRENT: as_recorded(rng, demand, now, days)}
-    if np.ptp(demand.recorded.season) or np.ptp(demand.recorded.stay_season):
+    if np.std(demand.recorded.season * demand.recorded.stay_season) > _SLIGHT_SEASON:
         counts[Schedule.SEASONLESS] = as_recorded(rng, demand, now, days, seasons=False)
     if follows_quota:
         counts[Schedule.QUOTA] = to_quota(rng, demand, quota, days)

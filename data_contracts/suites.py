@@ -38,6 +38,8 @@ STAGES = {
         tables.ADHERENCE,
         tables.HOURLY_LOAD,
         tables.BED_PLAN,
+        tables.MONTHLY_BED_PLAN,
+        tables.SITE_BED_PLAN,
         tables.REFUSALS,
         tables.MOVES,
         tables.APPROVALS,
@@ -49,7 +51,7 @@ STAGES = {
     "slots": (tables.SLOTS, tables.CALL_INS, tables.SLOT_VOLUMES, tables.LEAD_TIMES),
     "star": (*tables.DIMENSIONS, tables.FORECAST_OUTCOMES),
     "findings": (tables.WARNINGS, tables.QUALITY, tables.WHAT_IF, tables.SITE_WHAT_IF),
-    "backtest": (tables.BACKTEST, tables.BACKTEST_FORECASTS, tables.REPLAY),
+    "backtest": (tables.BACKTEST, tables.BACKTEST_FORECASTS, tables.BACKTEST_BEDS, tables.REPLAY),
 }
 """The tables checked after each stage."""
 

@@ -1,6 +1,6 @@
 """How one ward's electives, or its emergencies, run through the years: level, season, lulls and pauses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,10 +8,11 @@ from analysis.arrays import Bools, Floats, Ints
 from fitting.arrivals import Arrivals
 from fitting.pauses import about_local_level, pauses, yearly_lulls
 from fitting.rota import find_rota
-from fitting.seasons import Course, Episode, find_episode, fit_course
+from fitting.seasons import YEAR_DAYS, Course, Episode, fit_course
 
 NIGHTS_COUNTED = 42
 """A stay's nights are counted up to this many, so that all but the last weeks' are known and no outlier sways them."""
+_HALF_YEAR_DAYS = 182
 _LASTING_PAUSE_DAYS = 14
 """A pause that has outlasted any holiday is taken to go on for as long again."""
 
@@ -43,11 +44,30 @@ class Rhythm:
     paused: Bools
     """Days without admissions that do not come every year."""
     left_out: Bools
-    """Of the window's days, those that give no rates: pauses, and a slow episode."""
+    """Of the window's days, the paused ones, which give no rates."""
     episode: Episode | None
     """Its days count from the first of the years."""
     of_admissions: Course
     of_stays: Course
+
+    def _coming(self, level: Floats) -> float:
+        return float(level[len(self.left_out) - 1 :][: 1 + _HALF_YEAR_DAYS].mean())
+
+    @property
+    def level_now(self) -> float:
+        """The coming half year's admissions over the window's, season aside."""
+        return self._coming(self.level)
+
+    @property
+    def stay_level_now(self) -> float:
+        """The same for the length of stay."""
+        return self._coming(self.stay_level)
+
+    def growing_by(self, growth: float) -> "Rhythm":
+        """With that yearly growth in admissions from now on, in place of its own trend."""
+        past, ahead = np.split(self.level, [len(self.left_out)])
+        grown = ahead * self.of_admissions.without_trend * (1 + growth) ** (np.arange(1, len(ahead) + 1) / YEAR_DAYS)
+        return replace(self, level=np.append(past, grown))
 
 
 def _without_pauses(years: Years, pattern: Floats) -> tuple[Floats, Bools]:
@@ -74,19 +94,11 @@ def fit_rhythm(years: Years, usable: Bools) -> Rhythm:
         paused[first:] = False
     used = years.known & ~paused
     expected = np.where(used, pattern * lulls[:days], 0)
-    left_out = paused.copy()
-    slowed = np.ones(days + ahead)
-    episode = find_episode(years.admissions, expected)
-    if episode and not episode.may_be_season:
-        expected[episode.days] = 0
-        # A surge stays in the rates: beds that are planned as if it could not come again would be too few.
-        if episode.change < 0 and np.count_nonzero(expected[first:] * usable) > np.count_nonzero(pattern[first:]) / 4:
-            left_out[episode.days], slowed[episode.days] = True, 1 + episode.change
     of_admissions = fit_course(years.admissions, expected, ahead)
     nights_known = used & (np.arange(days) < days - NIGHTS_COUNTED)
     of_stays = fit_course(years.nights, np.where(nights_known, years.admissions, 0), ahead)
 
-    weights = np.where(usable & ~left_out[first:], pattern[first:] + 1e-9, 1e-12)
+    weights = np.where(usable & ~paused[first:], pattern[first:] + 1e-9, 1e-12)
     admission_factors = []
     for factor in (lulls, of_admissions.season, of_admissions.level):  # In turn, so that their product averages 1.
         admission_factors.append(factor[first:] / max(float(np.average(factor[first:days], weights=weights)), 1e-9))
@@ -100,12 +112,12 @@ def fit_rhythm(years: Years, usable: Bools) -> Rhythm:
     return Rhythm(
         level=level,
         season=season,
-        lulls=lulls * slowed[first:],
+        lulls=lulls,
         stay_level=stay_level,
         stay_season=stay_season,
         paused=np.append(paused[first:], goes_on),
-        left_out=left_out[first:],
-        episode=episode,
+        left_out=paused[first:],
+        episode=of_admissions.episode,
         of_admissions=of_admissions,
         of_stays=of_stays,
     )

@@ -1,9 +1,9 @@
-"""Whether admissions or discharges of the last weeks depart from a model that was fitted to the whole window."""
+"""Whether the discharges of the last weeks depart from a model that was fitted to the whole window."""
 
 import math
 from dataclasses import dataclass
 
-from analysis.arrays import Floats
+from data_contracts.names import released_names
 from fitting.groups import GroupModel
 from fitting.nights import Nights
 
@@ -36,22 +36,17 @@ class Tally:
         return self.seen / self.expected - 1
 
 
-def _unshared(model: GroupModel, days: int) -> float:
+def unshared(model: GroupModel, days: int) -> float:
     """The model was fitted to these days too, which takes their share of the window off the variance."""
     return 1 - days / len(model.arrivals.counts)
-
-
-def recent_admissions(model: GroupModel, days: int, by_calendar: Floats) -> Tally:
-    """Against the admissions that the calendar gives on each day of the window, its season and lulls included."""
-    arrivals = model.arrivals
-    usual = float((by_calendar * arrivals.exposure)[-days:].sum())
-    seen = float(arrivals.counts[-days:][arrivals.exposure[-days:] > 0].sum())
-    return Tally(seen, usual, _unshared(model, days) * usual * max(model.ca2.value, 1))
 
 
 def recent_discharges(model: GroupModel, nights: Nights, days: int) -> Tally:
     """`nights` are those of the stays begun in the last `days`."""
     hazard = model.route.hazard[:, : nights.days]
     leaving = nights.at_risk * hazard
-    variance = _unshared(model, days) * float((leaving * (1 - hazard)).sum())
+    variance = unshared(model, days) * float((leaving * (1 - hazard)).sum())
     return Tally(float(nights.discharges.sum()), float(leaving.sum()), variance)
+
+
+__getattr__ = released_names(__name__, "recent_admissions")

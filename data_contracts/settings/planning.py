@@ -9,7 +9,10 @@ from pydantic import Field, field_validator, model_validator
 
 from data_contracts.names import StayModel
 from data_contracts.settings.routes import Step, branches
-from data_contracts.settings.values import ByDay, Day, Name, Section, Weekday
+from data_contracts.settings.values import ByDay, Day, Growth, Name, Section, Weekday
+
+HALF_YEAR_WEEKS = 26
+"""About how far ahead staff are rostered and wards opened. The beds needed are for so many weeks."""
 
 
 class Period(Section):
@@ -117,6 +120,17 @@ class PlanSettings(Section):
     """Periods in which no ward admits electives."""
     cancellation_days: float = Field(5, ge=0)
     """For `suggested_beds`: the outlier days that are as bad as one cancelled operation."""
+    plan_weeks: int = Field(HALF_YEAR_WEEKS, ge=1, le=105)
+    """How many weeks [the plan of beds](year.md) reaches: up to two years."""
+    growth: Growth | None = None
+    """Yearly growth in admissions, as `0.03` or `{ elective = 0, emergency = 0.04 }`. Unset: the records' trend."""
+    target_occupancy: float = Field(0.85, gt=0, le=1)
+    """The share of beds in use at midnight, for `beds_for_occupancy`."""
+
+    @property
+    def weeks_ahead(self) -> int:
+        """The weeks that are worked out. The beds needed take half a year, however few the plan shows."""
+        return max(self.plan_weeks, HALF_YEAR_WEEKS)
 
     @field_validator("cycle_start")
     @classmethod
@@ -168,6 +182,10 @@ class WardSettings(Section):
     """A quota of your own for some of its types, as in `{ hip = [3, 2, 2, 2, 1, 0, 0] }`. It sets their volumes too."""
     stay_change_days: float = Field(0, ge=-365, le=365)
     """For a what-if: added to the mean time on this ward of those who stay a night, whoever admitted them."""
+    growth: Growth | None = None
+    """That of its patients, in place of `[plan] growth`."""
+    target_occupancy: float | None = Field(None, gt=0, le=1)
+    """Its own, in place of the plan's."""
     standby: bool | None = None
     """Whether it holds places for patients who can come at short notice. Unset, it holds none."""
     standby_share: float = Field(0.2, gt=0, le=0.5)
@@ -214,7 +232,7 @@ class WardSettings(Section):
 
 class TypeSettings(Section):
     volume: int | None = Field(None, ge=0, le=100_000)
-    """Elective admissions a cycle. Unset, from records: the window's mean."""
+    """Elective admissions a cycle. Unset, from records: as many as are coming now."""
     days: list[Day] | None = None
     """The weekdays or cycle days on which it may be admitted. Unset: those on which it is now."""
     min_per_day: ByDay | None = None
@@ -241,6 +259,8 @@ class TypeSettings(Section):
     """The size to which the list is to be brought down."""
     clear_by: date | None = None
     """The day by which it is to be. The volume is raised until then."""
+    growth: Growth | None = None
+    """Its own, in place of its ward's or the plan's."""
 
     @property
     def steady_volume(self) -> float | None:
@@ -271,6 +291,8 @@ class TypeSettings(Section):
         if self.route is None and (self.arrivals is not None or self.ca2 is not None):
             raise ValueError("arrivals and ca2 need a route")
         if self.route is not None:
+            if self.growth is not None:
+                raise ValueError("growth applies to a type in the records, and not to one with a route")
             if self.stay_change_days:
                 raise ValueError("stay_change_days applies to recorded stays; change those in the route instead")
             if self.volume is None and self.arrivals is None:

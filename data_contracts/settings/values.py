@@ -47,6 +47,15 @@ def _by_day(value: Any) -> float | list[float] | dict[str, float]:
     return [_amount(amount) for amount in value] if isinstance(value, list | tuple) else _amount(value)
 
 
+def _growth(value: Any) -> float | dict[str, float]:
+    if isinstance(value, dict) and (others := sorted(set(value) - {"elective", "emergency"})):
+        raise ValueError(f'has "{others[0]}", but goes by urgency, as in {{ elective = 0.02, emergency = 0.04 }}')
+    for share in value.values() if isinstance(value, dict) else [value]:
+        if type(share) not in (int, float) or not -1 < share < 1:
+            raise ValueError(f"should be a share a year, as in 0.03 for 3%, but holds {share!r}")
+    return {urgency: float(share) for urgency, share in value.items()} if isinstance(value, dict) else float(value)
+
+
 def _codes(value: Any) -> Any:
     return [str(code) for code in (value if isinstance(value, list) else [value])]
 
@@ -84,6 +93,8 @@ Day = Annotated[str | int, PlainValidator(_day)]
 """A weekday, or a day of the cycle counted from 1."""
 ByDay = Annotated[float | list[float] | dict[str, float], PlainValidator(_by_day)]
 """One number for every day, a list for a week or a cycle, or a table by weekday."""
+Growth = Annotated[float | dict[str, float], PlainValidator(_growth)]
+"""A share a year, or a table of them by urgency."""
 Codes = Annotated[list[str], BeforeValidator(_codes)]
 Paths = Annotated[list[Path], BeforeValidator(_one_or_several)]
 Name = Annotated[str, Field(min_length=1)]

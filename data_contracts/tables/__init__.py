@@ -1,7 +1,7 @@
 """Every table, with each column's meaning and limits."""
 
 from data_contracts.names import STAY_MODELS
-from data_contracts.tables.backtest import BACKTEST, BACKTEST_FORECASTS, REPLAY
+from data_contracts.tables.backtest import BACKTEST, BACKTEST_BEDS, BACKTEST_FORECASTS, REPLAY
 from data_contracts.tables.beds import (
     AT_RISK_CHANCE,
     BED_PLAN,
@@ -12,7 +12,9 @@ from data_contracts.tables.beds import (
     FORECAST_OUTCOMES,
     HOURLY_LOAD,
     LOAD,
+    MONTHLY_BED_PLAN,
     REFUSALS,
+    SITE_BED_PLAN,
 )
 from data_contracts.tables.columns import (
     ADMITTING_WARD,
@@ -74,6 +76,8 @@ PUBLISHED = (
     HOMES,
     HOSTS,
     BED_PLAN,
+    MONTHLY_BED_PLAN,
+    SITE_BED_PLAN,
     REFUSALS,
     FORECAST,
     FORECAST_OUTCOMES,

@@ -43,6 +43,23 @@ BACKTEST_FORECASTS = Table(
     (DATE, count("observed_beds", "The recorded census."), *MIDNIGHT_FORECAST),
 )
 
+BACKTEST_BEDS = Table(
+    "backtest_beds",
+    "From every quarter with a year of records behind it: the beds needed, beside what the next half year needed.",
+    (
+        Column("ward", "text", "The ward, or those that pool their beds."),
+        Column("origin_date", "date", "The last day that the model saw."),
+    ),
+    (
+        count("beds_needed", "As a run on that day would have given it."),
+        count("beds_needed_low", "The bottom of its range."),
+        count("beds_needed_high", "The top.", not_below="beds_needed_low"),
+        count("observed_beds_needed", "The fewest beds that the next 26 weeks' real patients would have done with."),
+        count("last_year_beds_needed", "The same for the 52 weeks before, which is the figure to beat."),
+        Column("within_range", "boolean", "Whether the range held, as nine in ten should."),
+    ),
+)
+
 _REPLAYED = {
     "swing_beds": "The highest weekday's mean census less the lowest's.",
     "peak_beds": "The highest census.",
@@ -60,9 +77,14 @@ REPLAY = Table(
             "scenario",
             "text",
             "As it was. Each week's patients on the quota's days, with their nights kept, or with their percentile "
-            "kept so that the weekend holds them up as it does others. The same number every week; and that with "
-            "standby places, called each night.",
-            values=("actual", "quota_same_nights", "quota_weekday_stays", "kept_quota", "standby"),
+            "kept so that the weekend holds them up as it does others. The same number every week: on today's "
+            "weekdays as a control, on the quota's, and with standby places too; each likewise in both ways.",
+            values=(
+                "actual",
+                "quota_same_nights",
+                "quota_weekday_stays",
+                *(name + stays for stays in ("", "_weekday_stays") for name in ("control", "kept_quota", "standby")),
+            ),
         ),
     ),
     (

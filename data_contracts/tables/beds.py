@@ -2,7 +2,7 @@
 
 from data_contracts.schema import LARGEST, Column, Table, amount, count, interval
 from data_contracts.tables.columns import DATE, DAY, SCHEDULE, WARD
-from data_contracts.tables.hospital import OUTCOMES
+from data_contracts.tables.hospital import OUTCOMES, with_range
 
 LOAD = Table(
     "load",
@@ -41,7 +41,11 @@ _NEEDED = count(
     nullable=True,
 )
 _NEEDED_RANGE = (
-    count("beds_needed_low", "The true need is from this to `beds_needed_high`, nine times in ten.", nullable=True),
+    count(
+        "beds_needed_low",
+        "Nine times in ten, the coming half year will need from this to `beds_needed_high`.",
+        nullable=True,
+    ),
     count("beds_needed_high", "The top of that range.", nullable=True, not_below="beds_needed_low"),
 )
 _AT_LEAST = Column(
@@ -113,7 +117,7 @@ CAPACITY = Table(
         ),
         amount(
             "level_now",
-            "Today's demand against the average of the weeks learnt from: 1.1 is a tenth more.",
+            "The coming half year's demand against that of the weeks learnt from, season aside: 1.1 is a tenth more.",
             nullable=True,
         ),
         amount(
@@ -219,14 +223,40 @@ HOURLY_LOAD = Table(
     ),
 )
 
+_AHEAD = (
+    amount("expected_beds", "The average beds in use at midnight."),
+    count("beds_needed", "The fewest beds at which no more than `max_refused` of the patients then find none."),
+    count(
+        "beds_needed_low",
+        "Nine times in ten, demand will by then have come to need from this to `beds_needed_high`.",
+        nullable=True,
+    ),
+    _NEEDED_RANGE[1],
+    count("beds_for_occupancy", "The beds at which `target_occupancy` of them are in use at midnight.", nullable=True),
+)
+_MONTH = Column("month_start", "date", "The month's first day.", joins="dates")
+_DAYS_PLANNED = count("days", "Its days that the plan reaches, which the first and last months' figures are for.")
+
 BED_PLAN = Table(
     "bed_plan",
-    "The beds needed in each of the next 26 weeks, with today's admission days, the trend, the season and closures.",
+    "The beds needed in each coming week, with today's admission days, the level, growth, the season and closures.",
     (WARD, Column("week_start", "date", "The Monday.", joins="dates")),
+    _AHEAD,
+)
+
+MONTHLY_BED_PLAN = Table("monthly_bed_plan", "The same by month.", (WARD, _MONTH), (_DAYS_PLANNED, *_AHEAD))
+
+SITE_BED_PLAN = Table(
+    "site_bed_plan",
+    "All the wards' beds by month. With their `beds` in the settings, it has the cancellations and outliers too.",
+    (_MONTH,),
     (
-        amount("expected_beds", "The week's average beds in use at midnight."),
-        count("beds_needed", "The fewest beds at which no more than `max_refused` of that week's patients find none."),
+        _DAYS_PLANNED,
+        *_AHEAD,
+        *with_range("cancellations", "Electives cancelled in those days for want of a bed.", "That month's"),
+        *with_range("outlier_bed_days", "Days that patients then spend away from their own ward.", "That month's"),
     ),
+    for_planners=True,
 )
 
 REFUSALS = Table(

@@ -12,6 +12,7 @@ ARRIVALS = Table(
         amount("rate", "The average admitted.", nullable=True),
         *interval("rate", nullable=True),
         amount("turned_away", "Those who came besides, and found the ward full.", nullable=True),
+        amount("rate_now", "Both together, at the coming half year's level, as the loads have them.", nullable=True),
     ),
     never_empty=True,
 )

@@ -4,22 +4,18 @@ from data_contracts.schema import Column, Table, amount, count
 from data_contracts.tables.columns import SCHEDULE, WARD
 
 
-def _with_range(name: str, meaning: str) -> tuple[Column, ...]:
+def with_range(name: str, meaning: str, whose: str = "The coming year's") -> tuple[Column, ...]:
     return (
         amount(name, meaning, nullable=True),
-        amount(
-            f"{name}_low", f"An average year's `{name}` is from this to the next, nine times in ten.", nullable=True
-        ),
+        amount(f"{name}_low", f"{whose} figure will be from this to the next, nine times in ten.", nullable=True),
         amount(f"{name}_high", "The top of that range.", nullable=True, not_below=f"{name}_low"),
     )
 
 
 OUTCOMES = (
-    *_with_range("cancellations", "Electives a year who are cancelled, because there is no bed on the day."),
-    *_with_range(
-        "outlier_bed_days", "Days a year that patients spend away from their own ward, with a bed or without."
-    ),
-    *_with_range("occupancy", "The share of the beds in use. Escalation beds and trolleys can take it above 1."),
+    *with_range("cancellations", "Electives a year who are cancelled, because there is no bed on the day."),
+    *with_range("outlier_bed_days", "Days a year that patients spend away from their own ward, with a bed or without."),
+    *with_range("occupancy", "The share of the beds in use. Escalation beds and trolleys can take it above 1."),
     amount(
         "unplaced_bed_days",
         "Days a year for which neither a patient's ward nor any host has a bed. Cancelled electives are not counted.",

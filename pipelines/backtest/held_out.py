@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from analysis.arrays import Bools
 from data_contracts.errors import InputError
 from data_contracts.frames import Tables, daily, frame
 from data_contracts.names import Group
 from data_contracts.settings import Settings
-from data_contracts.tables import REPLAY
+from data_contracts.tables import BACKTEST_BEDS, REPLAY
 from fitting.arrivals import Arrivals
 from fitting.usable_days import settling_days
+from pipelines.backtest.half_years import RealVisits, half_year_rows, quarters
 from pipelines.backtest.measures import as_truth, replay_table
 from pipelines.backtest.night_by_night import Block, plan_block, replay_nights
 from pipelines.backtest.origins import Origin, with_fit
@@ -37,12 +39,15 @@ def _nearest_monday(day: date) -> date:
     return later - timedelta(later.weekday())
 
 
+def _complete_days(whole: Counts) -> Bools:
+    # Rows selected by discharge lack those still in, unless the records go on past the as-of date.
+    lacking = whole.window.coverage.finished_only and whole.present.filter(origin=0).is_empty()
+    return whole.window.whole_census_days(settling_days(nights_of(whole.nights).survival), lacking)
+
+
 def _truth(whole: Counts, start: date) -> Truth:
     """What happened from the Monday nearest the middle of the records to their last complete day."""
-    window = whole.window
-    # Rows selected by discharge lack those still in, unless the records go on past the as-of date.
-    lacking = window.coverage.finished_only and whole.present.filter(origin=0).is_empty()
-    complete = window.whole_census_days(settling_days(nights_of(whole.nights).survival), lacking)
+    window, complete = whole.window, _complete_days(whole)
     last = window.first + timedelta(int(np.flatnonzero(complete).max(initial=0)))
     first = _nearest_monday(start + (last - start) // 2)
     if min((first - start).days, (last - first).days + 1) < 7 * _FEWEST_WEEKS:
@@ -91,6 +96,17 @@ def _replay(
     return replay_table(censuses, {"actual": unmoved, **worlds}, settings)
 
 
+def _beds_table(records: Records, spells: Spells, whole: Counts, settings: Settings, start: date, last: date) -> Tables:
+    rows: list[dict[str, Any]] = []
+    if days := quarters(start, last):
+        terminal.say(f"Testing the beds needed from {len(days)} quarters, against the half year after each")
+        is_whole = _complete_days(whole)[(start - whole.window.first).days :].astype(float)
+        real = RealVisits.of(spells, whole.labels, start, is_whole, settings)
+        for day in terminal.progress(days):
+            rows += half_year_rows(Origin.at(records, settings, start, day, whole.labels, spells.pooling), real)
+    return frame(BACKTEST_BEDS, rows)
+
+
 def run_backtest(records: Records, spells: Spells, settings: Settings, start: date | None, most_origins: int) -> Tables:
     """`spells` are those of the whole period."""
     whole = count_spells(spells, with_fit(settings, window_weeks=_ALL_WEEKS))
@@ -117,4 +133,5 @@ def run_backtest(records: Records, spells: Spells, settings: Settings, start: da
         if offset in replanned:
             plans.append(plan_at(origin))
             blocks.append(plan_block(origin, patients, int(offset), min(REPLAN_DAYS, days - int(offset))))
-    return score_tables(rows, shapes) | _replay(spells, whole.labels, truth, plans, patients, blocks, settings)
+    beds = _beds_table(records, spells, whole, settings, start, truth.last)
+    return score_tables(rows, shapes) | beds | _replay(spells, whole.labels, truth, plans, patients, blocks, settings)

@@ -1,7 +1,7 @@
-"""Replays the held-out period under the dated quota, with and without standby patients.
+"""Replays the held-out period under the dated quota, with and without standby patients, and under a control.
 
 Every 12 weeks the models and the weekly quota are made afresh, from the records until then and those weeks' volumes.
-The real patients are admitted in their real order, with their real nights. Each decision sees only who is in a bed.
+The real patients are admitted in their real order. Each decision sees only who is in a bed.
 """
 
 from collections import defaultdict
@@ -39,6 +39,8 @@ class Block:
     """Days from the start of a cycle, a Monday, to its first day."""
     hospitals: list[Hospital]
     due: Mapping[Group, Floats]
+    as_now: Mapping[Group, Floats]
+    """The planned types' admissions on today's weekdays."""
     is_closed: Mapping[Group, Bools]
     volumes: Mapping[Group, int]
     """The real admissions of the types that are planned."""
@@ -98,6 +100,7 @@ def plan_block(origin: Origin, patients: Mapping[Group, Patients], start: int, d
         first_day=first_day,
         hospitals=[hospital_of(each, own, reaches, settings) for own, each in zip(keys, solved, strict=True)],
         due=due,
+        as_now={d.group: d.admissions[cycle_day] for d in demands if d.group in due and d.admissions is not None},
         is_closed={group: holidays | settings.in_closure(group.ward, dates) for group in due},
         volumes={group: volumes[group] for group in due},
         routes={model.group: model.route for model in models},
@@ -150,7 +153,8 @@ class _Office:
 
     def admit(self, world: World, day: int) -> None:
         places = zip(self.groups, self.places[:, day], strict=True)
-        admitted = np.array([[world.admit(group, self.block.start + day, int(n))] for group, n in places])
+        start, routes = self.block.start, self.block.routes
+        admitted = np.array([[world.admit(group, start + day, int(n), routes[group])] for group, n in places])
         self.owed = still_owed(self.due[:, [day]], admitted, 7 * self.due.mean(axis=1), self.owed)
 
 
@@ -171,6 +175,17 @@ def _admit_through(blocks: Sequence[Block], world: World, standby: Mapping[str, 
             owed.update(zip(office.groups, office.owed, strict=True))
 
 
+def _admit_as_now(blocks: Sequence[Block], world: World) -> None:
+    """The control: each block's patients come evenly through its weeks, as under the quota, but on today's weekdays."""
+    for block in blocks:
+        left_over = np.full(block.days, 0.5)  # One type's fractions pass to the next, so the days' totals are even too.
+        for group, rates in block.as_now.items():
+            share = np.cumsum(np.where(block.is_closed[group], 0, rates)[: block.days] + 1e-9)
+            by_then, left_over = np.divmod(block.volumes[group] * share / share[-1] + left_over, 1)
+            for day, patients in enumerate(np.diff(np.maximum.accumulate(by_then), prepend=0).astype(int).tolist()):
+                world.admit(group, block.start + day, patients, block.routes[group])
+
+
 def replay_nights(patients: Mapping[Group, Patients], blocks: Sequence[Block], settings: Settings) -> dict[str, World]:
     """The places are planned again each week, and standby patients are called each night, on every ward."""
     movable = {group: np.zeros(len(own.began), bool) for group, own in patients.items()}
@@ -180,7 +195,11 @@ def replay_nights(patients: Mapping[Group, Patients], blocks: Sequence[Block], s
     wards = {group.ward: settings.ward(group.ward) for block in blocks for group in block.due}
     on_standby = {ward: Standby(given.standby_share, given.standby_days) for ward, given in wards.items()}
     days = blocks[-1].start + blocks[-1].days
-    worlds = {"kept_quota": World(patients, movable, days), "standby": World(patients, movable, days)}
-    _admit_through(blocks, worlds["kept_quota"], standby={})
-    _admit_through(blocks, worlds["standby"], on_standby)
+    worlds: dict[str, World] = {}
+    for weekday_stays, suffix in ((False, ""), (True, "_weekday_stays")):
+        control, kept, standby = (World(patients, movable, days, weekday_stays) for _ in range(3))
+        _admit_as_now(blocks, control)
+        _admit_through(blocks, kept, standby={})
+        _admit_through(blocks, standby, on_standby)
+        worlds |= {f"control{suffix}": control, f"kept_quota{suffix}": kept, f"standby{suffix}": standby}
     return worlds

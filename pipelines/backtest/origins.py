@@ -12,7 +12,7 @@ from pipelines.counting.counts import count_spells
 from pipelines.ingest.spells import spells_known_on
 from pipelines.modelling.demands import learnt_demands
 from pipelines.modelling.groups import fit_groups
-from pipelines.modelling.history import ward_histories
+from pipelines.modelling.history import compared_histories
 from pipelines.outputs import terminal
 from pipelines.planning.in_force.last_quota import QuotaInForce
 from pipelines.planning.weekly.plan import Plan, make_plan
@@ -62,7 +62,7 @@ class Origin:
         settings = settings.model_copy(update={"types": {n: kind for n, kind in settings.types.items() if n in seen}})
         learnt = learnt_demands(self.counts, models, settings)
         demands = with_volumes(learnt, settings, QuotaInForce(), self.counts.window.shut)
-        return demands, ward_histories(self.counts, models, settings)
+        return demands, compared_histories(self.counts, models, learnt, settings)[0]
 
     @property
     def tomorrow_in_cycles(self) -> int:

@@ -12,6 +12,7 @@ from data_contracts.frames import Tables, stamped
 from data_contracts.settings import Settings
 from data_contracts.settings.file import read_settings
 from pipelines import api
+from pipelines.backtest.half_years import half_year_scores
 from pipelines.backtest.held_out import run_backtest
 from pipelines.backtest.measures import worse_when_rigid
 from pipelines.ingest.cleaning.set_aside_list import set_aside_file
@@ -38,8 +39,9 @@ _REPLAYED = (
 """The heading, the column of `replay` and the format of each figure that is shown."""
 _LEGEND = (
     "Lower errors are better. `auto` is the model that a run uses, and should beat the baselines beneath it. In the "
-    "replay, set each row beside `actual`: the `quota_` rows move patients within their week, `kept_quota` admits the "
-    "same number every week, and `standby` also calls patients in. A lower SD is a steadier census."
+    "replay, the `quota_` rows move patients within their week. `control` admits the same number every week on today's "
+    "weekdays, `kept_quota` on the quota's, and `standby` also calls patients in. Moved patients keep their nights, or "
+    "in the `weekday_stays` rows stay as their new day's do. A lower SD is a steadier census."
 )
 
 
@@ -70,6 +72,20 @@ def _show(tables: Tables) -> None:
             )
 
 
+def _show_beds(rows: pl.DataFrame) -> None:
+    if rows.is_empty():
+        terminal.say("\nThe beds needed are not tested. That takes a year and a half of complete records.")
+        return
+    terminal.say("\nBeds needed, against what the next half year needed", "bold")
+    terminal.show_table(
+        ["Ward", "Error", "Last year's need's", "Range held", "Half its width"],
+        [
+            [ward, f"{error:.1%}", f"{plain:.1%}", f"{held} of {quarters}", f"{half_width:.0%}"]
+            for ward, quarters, error, plain, held, half_width in half_year_scores(rows).rows()
+        ],
+    )
+
+
 def backtest(
     extracts: Sequence[str], settings: Settings, out: Path, as_of: date | None, start: date | None, origins: int
 ) -> None:
@@ -84,6 +100,7 @@ def backtest(
     write_tables({name: stamped(table, run_id, spells.as_of) for name, table in tables.items()}, folder)
     _show(tables)
     terminal.say(f"\n{_LEGEND}")
+    _show_beds(tables["backtest_beds"])
     terminal.show_warnings([*cautions(findings), *worse_when_rigid(tables["replay"])])
     terminal.say(f"\nEvery ward and forecast is in {folder}")
 

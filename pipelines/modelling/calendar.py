@@ -10,10 +10,12 @@ from data_contracts.settings import Settings
 from fitting.groups import GroupModel, holiday_factors
 from fitting.rhythm import Rhythm, Years, fit_rhythm
 from pipelines.runtime.parallel import each_of
-from pipelines.values import PLAN_WEEKS, Counts, Window
+from pipelines.values import Counts, Window
 
-AHEAD_DAYS = 7 * (PLAN_WEEKS + 1)
-"""To the end of the last week of `bed_plan`, whichever weekday the as-of date is."""
+
+def ahead_days(settings: Settings) -> int:
+    """To the end of the last week that is worked out, whichever weekday the as-of date is."""
+    return 7 * (settings.plan.weeks_ahead + 1)
 
 
 def declared_closed(settings: Settings, ward: str, urgency: str, dates: list[date]) -> Bools:
@@ -31,7 +33,7 @@ def fit_rhythms(counts: Counts, settings: Settings, processes: int) -> dict[tupl
     """By admitting ward and urgency."""
     past, window = counts.past, counts.window
     days = len(past.known)
-    dates = [past.first + timedelta(day) for day in range(days + AHEAD_DAYS)]
+    dates = [past.first + timedelta(day) for day in range(days + ahead_days(settings))]
     day_of_year = np.array([(day.replace(year=2000) - date(2000, 1, 1)).days for day in dates])
     day_numbers = settings.plan.days_from_cycle_start(past.first) + np.arange(days)
     entries = past.entries.partition_by("ward", "urgency", as_dict=True)
@@ -48,11 +50,11 @@ def fit_rhythms(counts: Counts, settings: Settings, processes: int) -> dict[tupl
 
 
 def usual_admissions(window: Window, models: list[GroupModel], settings: Settings, pauses: bool = True) -> list[Floats]:
-    """Each group's by day, from the window's first to `AHEAD_DAYS` past its last.
+    """Each group's by day, from the window's first to `ahead_days` past its last.
 
     A closure in the settings has none. With `pauses`, nor has a pause that only the records show.
     """
-    dates = window.dates(AHEAD_DAYS)
+    dates = window.dates(ahead_days(settings))
     day_numbers = settings.plan.days_from_cycle_start(window.first) + np.arange(len(dates))
     is_holiday = np.array(settings.fit.are_holidays(dates))
     on_holidays = holiday_factors(models, window.holidays)
@@ -74,7 +76,7 @@ def without_leave(counts: Counts, models: list[GroupModel], usual: list[Floats],
         operations = counts.operations.get(model.group)
         if operations and (leave := settings.surgeon(surgeons.get(model.group[:2])).leave):
             admissions = admissions.copy()
-            for at, day in enumerate(window.dates(AHEAD_DAYS)[window.days :], window.days):
+            for at, day in enumerate(window.dates(ahead_days(settings))[window.days :], window.days):
                 if any(period.holds(day + timedelta(operations.lead_days[day.weekday()])) for period in leave):
                     admissions[at] = 0
         result.append(admissions)

@@ -1,5 +1,6 @@
-"""Warnings about time: seasons that cannot be learnt, trends, pauses, and rotas that the cycle cannot hold."""
+"""Warnings about time: seasons that cannot be learnt, a changed level, pauses, and rotas that the cycle cannot hold."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import timedelta
 
@@ -8,26 +9,36 @@ import numpy as np
 from data_contracts.errors import first_few
 from data_contracts.findings import Caution
 from data_contracts.settings import Settings
+from fitting.drift import SEASON_WEEKS
 from fitting.groups import GroupModel
 from fitting.rhythm import Rhythm
-from fitting.seasons import SEASON_WEEKS, Course
 from pipelines.values import Counts
 
+_NOTABLE_CHANGE = 0.1
+"""With less, the beds planned for are much as the records show them."""
 
-def _of_course(course: Course, subject: str, counts: Counts, ward: str) -> Iterator[Caution]:
-    if course.yearly_change:
-        direction = "rising" if course.yearly_change > 0 else "falling"
-        pace = f"by {abs(course.yearly_change):.0%} a year" if course.yearly_change > -1 else "toward none"
-        trend = f"{subject} are {direction} {pace}"
-        if course.is_doubtful:
-            remark = "With so few weeks that may be the season, so it only widens the likely range of the beds needed."
-        else:
-            remark = "The beds needed are for today's level. The plan for the next half year carries the trend on."
-        yield Caution("trend", f"{trend}. {remark}", ward)
-    elif course.step_day is not None and (day := counts.past.first + timedelta(course.step_day)) > counts.window.first:
-        change = course.level[-1] / course.level[0] - 1
-        message = f"{subject} {'rose' if change > 0 else 'fell'} by {abs(change):.0%} around {day}."
-        yield Caution("trend", f"{message} The beds needed are for the new level.", ward)
+
+def _of_level(models: list[GroupModel], counts: Counts) -> Iterator[Caution]:
+    """For one ward's electives, or its emergencies."""
+    (ward, _, urgency), rhythm = models[0].group, models[0].rhythm
+    rates = [model.arrivals.rates.sum() + 1e-9 for model in models]
+    admissions = float(np.average([model.rhythm.level_now for model in models], weights=rates))
+    changes = {f"{urgency} admissions": admissions - 1, f"nights for each {urgency} stay": rhythm.stay_level_now - 1}
+    notable = {what: by for what, by in changes.items() if abs(by) >= _NOTABLE_CHANGE}
+    if not notable:
+        return
+    said = " and ".join(f"{abs(by):.0%} {'more' if by > 0 else 'fewer'} {what}" for what, by in notable.items())
+    message = (
+        f"The coming half year is expected to have {said} than the last {counts.window.weeks_on_record:.0f} weeks' "
+        "average. The beds needed allow for that."
+    )
+    window_start = len(counts.past.known) - counts.window.days
+    if (step := rhythm.of_admissions.step_day) is not None and step > window_start:
+        message += f" Admissions changed around {counts.past.first + timedelta(step)}."
+    elif (episode := rhythm.episode) and episode.days.stop > window_start:
+        first, last = (counts.past.first + timedelta(day) for day in (episode.days.start, episode.days.stop - 1))
+        message += f" Admissions were unusually {'high' if episode.change > 0 else 'low'} from {first} to {last}."
+    yield Caution("trend", message, ward)
 
 
 def _of_pauses(rhythm: Rhythm, urgency: str, counts: Counts, ward: str) -> Iterator[Caution]:
@@ -41,21 +52,6 @@ def _of_pauses(rhythm: Rhythm, urgency: str, counts: Counts, ward: str) -> Itera
         yield Caution("paused", message, ward)
 
 
-def _of_episode(rhythm: Rhythm, urgency: str, counts: Counts, ward: str) -> Iterator[Caution]:
-    if (episode := rhythm.episode) is None:
-        return
-    first, last = (counts.past.first + timedelta(int(day)) for day in (episode.days.start, episode.days.stop - 1))
-    if last >= counts.window.first:
-        size = f"{abs(episode.change):.0%} {'higher' if episode.change > 0 else 'lower'}"
-        if rhythm.left_out[(last - counts.window.first).days]:
-            remark = "The averages leave that out."
-        else:
-            remark = (
-                "The volumes and the beds count those weeks in. If they will not recur, list them under [fit] exclude."
-            )
-        yield Caution("unusual_weeks", f"Its {urgency} admissions were {size} from {first} to {last}. {remark}", ward)
-
-
 def calendar_cautions(counts: Counts, models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
     known = np.flatnonzero(counts.past.known)
     if (weeks := (known[-1] - known[0]) // 7 + 1 if len(known) else 0) < SEASON_WEEKS:
@@ -64,12 +60,12 @@ def calendar_cautions(counts: Counts, models: list[GroupModel], settings: Settin
             f"Seasons are learnt from two years of records, and these have {weeks} weeks. The beds needed and the "
             "forecast know no winter, so keep some beds in hand for it.",
         )
-    rhythms = {(model.group.ward, model.group.urgency): model.rhythm for model in models}
-    for (ward, urgency), rhythm in rhythms.items():
-        yield from _of_course(rhythm.of_admissions, f"Its {urgency} admissions", counts, ward)
-        yield from _of_course(rhythm.of_stays, f"The nights of its {urgency} stays", counts, ward)
-        yield from _of_pauses(rhythm, urgency, counts, ward)
-        yield from _of_episode(rhythm, urgency, counts, ward)
+    alike = defaultdict(list)
+    for model in models:
+        alike[model.group.ward, model.group.urgency].append(model)
+    for (ward, urgency), own in alike.items():
+        yield from _of_level(own, counts)
+        yield from _of_pauses(own[0].rhythm, urgency, counts, ward)
     for model in models:
         period = len(model.rota.factors)
         if settings.plan.cycle_days % period:

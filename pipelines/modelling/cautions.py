@@ -1,7 +1,7 @@
 """Warnings about the fits: who is missing from the records, and what fits poorly."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import timedelta
 
 import numpy as np
@@ -12,7 +12,7 @@ from data_contracts.settings import Settings
 from data_contracts.settings.values import DAY_NAMES
 from fitting.groups import GroupModel, days_to_fill
 from pipelines.modelling.forecast import missing_inpatients
-from pipelines.modelling.shift_cautions import stay_shift_cautions, volume_shift_cautions
+from pipelines.modelling.shift_cautions import stay_shift_cautions
 from pipelines.values import WARD_OF_SOME_SIZE, ClockSource, Counts, Selection
 
 _POOR_FIT = 0.05
@@ -81,9 +81,7 @@ def _case_mixes(models: list[GroupModel], settings: Settings) -> Iterator[Cautio
             yield Caution("case_mix_by_weekday", message, model.group.ward)
 
 
-def model_cautions(
-    counts: Counts, models: list[GroupModel], settings: Settings, shifts: Mapping[tuple[str, str], float]
-) -> Iterator[Caution]:
+def model_cautions(counts: Counts, models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
     window = counts.window
     coverage = window.coverage
     if missing_inpatients(counts, models):
@@ -102,7 +100,6 @@ def model_cautions(
             "days in which they fill are left out of the observed beds. If so, set [extract] selected_by = "
             '"admission".',
         )
-    yield from volume_shift_cautions(shifts)
     # Recent stays that were selected by discharge are the short ones, shift or none.
     if not coverage.ends_empty:
         yield from stay_shift_cautions(counts, models)

@@ -1,6 +1,5 @@
 """Fitted groups as demand: with those who were turned away or cancelled, and with their own days to replay."""
 
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -36,11 +35,8 @@ def _cancelled(counts: Counts, models: list[GroupModel]) -> Floats:
     return patients
 
 
-def learnt_demands(
-    counts: Counts, models: list[GroupModel], settings: Settings, doubts: dict[tuple[str, str], float] | None = None
-) -> list[Demand]:
-    """With no volumes yet. `doubts` are standard errors of the level now, by ward and urgency."""
-    doubt = defaultdict(float, doubts or {})
+def learnt_demands(counts: Counts, models: list[GroupModel], settings: Settings) -> list[Demand]:
+    """At the window's mean level, and with no volumes yet."""
     cycle_days = settings.plan.cycle_days
     lists = {
         Group(ward, label, "elective"): {"part_of": name, "surgeon": surgeon}
@@ -54,7 +50,7 @@ def learnt_demands(
         if cancelled.any():
             offered = offered + np.resize(replace(model.arrivals, counts=cancelled).rates, cycle_days)
         more = float(offered.sum() / admitted.sum() - 1) if admitted.any() else 0.0
-        recorded = recorded_history(model, replayed, more, doubt[model.group.ward, model.group.urgency])
+        recorded = recorded_history(model, replayed, more)
         in_whole_patients = np.diff(np.cumsum(cancelled).round(), prepend=0)[replayed]
         recorded = replace(recorded, admissions=recorded.admissions + in_whole_patients, turned_away=more)
         demand = replace(

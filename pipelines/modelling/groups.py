@@ -23,6 +23,7 @@ from fitting.stay_models import weekday_patterns
 from fitting.times_of_day import RecordedTimes
 from fitting.transfers import HOME, STILL_IN, Movements, weekday_factors
 from pipelines.modelling.calendar import fit_rhythms, open_days
+from pipelines.modelling.growth import with_growth
 from pipelines.runtime.parallel import cores, each_of
 from pipelines.values import Counts, WardCounts
 
@@ -164,4 +165,5 @@ def fit_groups(counts: Counts, settings: Settings) -> list[GroupModel]:
         for one, model, scored in zip(evidence, models, scores, strict=True)
     ]
     fits = [(batch, settings.fit.min_stays, settings.plan.cycle_days) for batch in _in_batches(to_fit)]
-    return list(chain.from_iterable(each_of(fit_batch, fits, processes, "batches of groups fitted")))
+    fitted = list(chain.from_iterable(each_of(fit_batch, fits, processes, "batches of groups fitted")))
+    return with_growth(fitted, counts.labels, settings)

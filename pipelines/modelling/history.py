@@ -1,17 +1,22 @@
 """What the records show of each ward directly, on the days when they show all of it."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from analysis.arrays import Bools
+from analysis.demand import Demand
+from data_contracts.findings import Caution
 from data_contracts.frames import Tables, conformed
 from data_contracts.settings import Settings
 from data_contracts.tables import CENSUS
 from fitting.census import mean_by_weekday, shape_error
 from fitting.groups import GroupModel, days_to_fill
+from pipelines.modelling.agreement import compare_with_census
 from pipelines.modelling.calendar import open_days
+from pipelines.modelling.weeks_ahead import with_weeks_ahead
 from pipelines.values import Counts, WardHistory, Window, and_week_after
 
 
@@ -33,7 +38,7 @@ def _after_pauses(models: list[GroupModel], window: Window, settings: Settings) 
     return lowered
 
 
-def ward_histories(counts: Counts, models: list[GroupModel], settings: Settings) -> dict[str, WardHistory]:
+def _ward_histories(counts: Counts, models: list[GroupModel], settings: Settings) -> dict[str, WardHistory]:
     window = counts.window
     settle = days_to_fill(models)
     census = counts.window_census()
@@ -61,3 +66,13 @@ def ward_histories(counts: Counts, models: list[GroupModel], settings: Settings)
             shape_error=shape_error(window.by_week(busiest, usual)),
         )
     return histories
+
+
+def compared_histories(
+    counts: Counts, models: list[GroupModel], demands: list[Demand], settings: Settings
+) -> tuple[dict[str, WardHistory], list[Caution]]:
+    """Each ward's history, with its model's gap from it and its coming weeks; and the warnings about those gaps."""
+    histories = _ward_histories(counts, models, settings)
+    gaps, cautions = compare_with_census(models, demands, histories, settings.plan.cycle_days)
+    histories = {ward: replace(own, census_gap=gaps[ward]) for ward, own in histories.items()}
+    return with_weeks_ahead(counts, models, histories, settings), cautions

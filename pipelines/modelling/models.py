@@ -14,7 +14,6 @@ from data_contracts.frames import Tables, empty
 from data_contracts.settings import Settings
 from data_contracts.tables import BOARDING, CENSUS, FORECAST, HOMES, LEAD_TIMES, NIGHTS, TYPE_POOLS
 from fitting.groups import GroupModel
-from pipelines.modelling.agreement import compare_with_census
 from pipelines.modelling.booking_feed import none_given
 from pipelines.modelling.bookings import BookedGroups, booked_groups
 from pipelines.modelling.calendar_cautions import calendar_cautions
@@ -23,12 +22,10 @@ from pipelines.modelling.days_ahead import BusiestHours, days_ahead
 from pipelines.modelling.demands import learnt_demands
 from pipelines.modelling.forecast import Forecaster
 from pipelines.modelling.groups import fit_groups
-from pipelines.modelling.history import census_table, ward_histories
+from pipelines.modelling.history import census_table, compared_histories
 from pipelines.modelling.scenario import scenario_demands, typed_demands, typed_tables
-from pipelines.modelling.shift_cautions import volume_shifts
 from pipelines.modelling.stay_changes import with_stays_changed
 from pipelines.modelling.tables import footprint_table, forecast_table, model_tables
-from pipelines.modelling.weeks_ahead import weeks_ahead
 from pipelines.values import Counts, DaysAhead, Models, census_by_ward
 
 
@@ -68,26 +65,19 @@ def _looking_ahead(
 def model_counts(counts: Counts, settings: Settings, bookings: pl.DataFrame | None, history: pl.DataFrame) -> Models:
     """A type that the settings give a route replaces what was learnt of it. `history` has past nights' bookings."""
     fitted = fit_groups(counts, settings)
-    shifts = volume_shifts(counts, fitted, settings)
-    # A shift may last or not, so half of it is the error of the level now. A trend or a step has an error of its own.
-    has_trend = {(m.group.ward, m.group.urgency) for m in fitted if np.ptp(m.rhythm.level)}
-    doubts = {key: abs(change) / 2 for key, change in shifts.items() if key not in has_trend}
-    demands = learnt_demands(counts, fitted, settings, doubts)
-    histories = ward_histories(counts, fitted, settings)
-    gaps, disagreements = compare_with_census(fitted, demands, histories, settings.plan.cycle_days)
-    coming = weeks_ahead(counts, fitted, settings)
-    histories = {ward: replace(own, census_gap=gaps[ward], coming=coming.get(ward)) for ward, own in histories.items()}
+    demands = learnt_demands(counts, fitted, settings)
+    histories, disagreements = compared_histories(counts, fitted, demands, settings)
     busiest_hours = BusiestHours.of(demands, histories)
     ahead, dated, about_bookings = _looking_ahead(
         Forecaster(counts, fitted, settings), busiest_hours, bookings, history
     )
     changed, about_changes = with_stays_changed(fitted, counts.labels, settings)
     if about_changes:
-        demands = learnt_demands(counts, changed, settings, doubts)
+        demands = learnt_demands(counts, changed, settings)
     typed = typed_demands(settings, histories)
     typed_groups = [demand.group for demand in typed]
     findings = (
-        *model_cautions(counts, fitted, settings, shifts),
+        *model_cautions(counts, fitted, settings),
         *calendar_cautions(counts, fitted, settings),
         *disagreements,
         *about_changes,

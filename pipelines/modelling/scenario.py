@@ -111,7 +111,7 @@ def typed_tables(demands: list[Demand], settings: Settings) -> Tables:
         )
         for day in range(settings.plan.cycle_days):
             rate = None if demand.admissions is None else demand.admissions[day]
-            arrivals.append(group | day_columns(day) | {"rate": rate})
+            arrivals.append(group | day_columns(day) | {"rate": rate, "rate_now": rate})
         if only and only.kind in ("exponential", "hyperexponential"):
             pairs = sorted(zip(only.means or [only.mean or 0.0], only.probabilities or [1.0], strict=True))
             phases += [group | {"phase": n, "probability": p, "mean_days": m} for n, (m, p) in enumerate(pairs, 1)]

@@ -48,12 +48,9 @@ def _arrivals(model: GroupModel, demand: Demand, cycle_days: int) -> Iterator[di
     rota = model.rota.over_cycle(cycle_days)
     for day, by_weekday in enumerate(model.arrivals.rate_estimates() * (cycle_days // 7)):
         rate = with_interval("rate", *(rota[day] * value for value in astuple(by_weekday)))
-        yield (
-            model.group._asdict()
-            | day_columns(day)
-            | rate
-            | {"turned_away": max(demand.admissions[day] - rate["rate"], 0)}
-        )
+        rate["turned_away"] = max(demand.admissions[day] - rate["rate"], 0)
+        rate["rate_now"] = demand.admissions[day] * model.rhythm.level_now
+        yield model.group._asdict() | day_columns(day) | rate
 
 
 def _phases(model: GroupModel) -> Iterator[dict[str, Any]]:

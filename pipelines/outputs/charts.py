@@ -16,6 +16,7 @@ _MOST_CURVES = 6
 """A ward's largest groups, which fill two rows of small charts."""
 _LEAST_SHARE_DRAWN = 0.01
 """A curve of stays ends where fewer patients than this remain, so that its tail does not squeeze the rest."""
+_PLAN_COLUMNS = ("week_start", "expected_beds", "beds_needed", "beds_needed_low", "beds_needed_high")
 _LOAD_COLUMNS = (
     "observed_beds",
     "current_beds",
@@ -78,7 +79,7 @@ def _charts_of(ward: WardView, rows: Mapping[str, list[Row]]) -> dict[str, Any]:
     if rows["hourly_load"]:
         charts["hours"] = _hours(rows["hourly_load"])
     if rows["bed_plan"] and ward.planned["beds_needed_low"] is not None:
-        weeks = _series(rows["bed_plan"], "week_start", "expected_beds", "beds_needed")
+        weeks = _series(rows["bed_plan"], *_PLAN_COLUMNS)
         charts["bed_plan"] = weeks | {"staffed": ward.planned["beds"]}
     if ward.types and (now := ward.totals("current_admissions")):
         charts["admissions"] = {

@@ -1,7 +1,9 @@
 """The whole hospital's figures, regrouped as the terminal, the workbook and the report show them."""
 
+from calendar import monthrange
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
@@ -18,6 +20,14 @@ FIGURES = {
 """Of `site_capacity`: each one's label and format."""
 SUMMARY = ("The hospital", "On record", "Now", "With the quota")
 BY_WARD = ("Ward", "Beds", "Suggested", "In use", "Cancelled", "Days lodged out", "Days lodged in", "When it is full")
+BY_MONTH = {
+    "expected_beds": "Beds in use",
+    "beds_needed": "Beds needed",
+    "beds_for_occupancy": "For the occupancy target",
+    "cancellations": "Cancelled",
+    "outlier_bed_days": "Outlier days",
+}
+"""Of `site_bed_plan`: each one's heading."""
 _SHOWS_DAYS = 50
 """Fewer days a year with no bed at all are left to the table."""
 
@@ -88,6 +98,18 @@ def _suggestion(capacity: Sequence[Row], now: Row) -> str:
         f"Moving beds ({fewer}; {more}) would take a year's outlier days {lodged}, and cancellations {cancelled}, "
         "on today's weekdays."
     )
+
+
+def months_ahead(tables: Mapping[str, pl.DataFrame]) -> list[list[str]]:
+    """The headings, and then a row of text for each month. Empty if there are none."""
+    rows = tables["site_bed_plan"].rows(named=True) if "site_bed_plan" in tables else []
+    shown = {name: heading for name, heading in BY_MONTH.items() if rows and rows[0][name] is not None}
+
+    def month(first: date, days: int) -> str:
+        return f"{first:%B %Y}" + (f", {days} of its days" if days < monthrange(first.year, first.month)[1] else "")
+
+    lines = [[month(row["month_start"], row["days"]), *(_figure(row, name, ",.0f") for name in shown)] for row in rows]
+    return [["Month", *shown.values()], *lines] if lines else []
 
 
 def hospital_view(tables: Mapping[str, pl.DataFrame]) -> HospitalView | None:

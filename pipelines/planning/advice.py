@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from functools import partial
 
+import polars as pl
+
+from analysis.demand import Schedule
 from data_contracts.frames import Tables, empty
 from data_contracts.settings import Settings
 from data_contracts.tables import ADHERENCE, APPROVALS, CALENDAR, SITE_WHAT_IF, WHAT_IF
@@ -10,9 +13,12 @@ from pipelines.planning.beds.bed_cautions import bed_cautions
 from pipelines.planning.beds.capacity import bed_tables
 from pipelines.planning.beds.forecast_outcomes import forecast_outcomes
 from pipelines.planning.beds.grid import grid_data
-from pipelines.planning.hospital.no_harm import harm_cautions, without_harm
+from pipelines.planning.beds.sizing import sized_wards
+from pipelines.planning.beds.year import bed_plan_tables, wards_ahead, with_relief_dated
+from pipelines.planning.hospital.no_harm import Weighed, harm_cautions, without_harm
 from pipelines.planning.hospital.simulated import SimulatedSite
 from pipelines.planning.hospital.site_tables import site_cautions, site_tables
+from pipelines.planning.hospital.site_year import site_year_table
 from pipelines.planning.in_force.calendar import adherence_table, dated_tables, proposals
 from pipelines.planning.in_force.gone_wards import wards_gone
 from pipelines.planning.in_force.last_quota import QuotaInForce, quota_in_force, with_settings_keys
@@ -45,6 +51,21 @@ def _dated_tables(tables: Tables, counts: Counts | None, timeline: Timeline, set
     return dated_tables(tables, timeline, counts.window.as_of, settings) | adherence
 
 
+def _bed_tables(
+    weighed: Weighed, quota: pl.DataFrame, models: Models, sharing: Sharing, settings: Settings, simulate: bool
+) -> Tables:
+    """The beds of each ward and of the site, now and in the weeks ahead."""
+    plan, histories, as_of = weighed.plan, models.histories, models.as_of
+    sized = sized_wards(plan.demands, plan.admissions(Schedule.QUOTA), settings, histories, sharing, plan.processes)
+    if as_of:
+        sized = with_relief_dated(sized, plan.demands, quota, as_of)
+    tables = bed_tables(plan, settings, histories, simulate, sized)
+    ahead = wards_ahead(tables, sized, settings)
+    tables |= bed_plan_tables(ahead, as_of, settings.plan.plan_weeks)
+    tables |= site_year_table(ahead, tables["monthly_bed_plan"], weighed, as_of, settings)
+    return tables | site_tables(weighed.site, tables["capacity"], settings, has_records=as_of is not None)
+
+
 def advise(
     models: Models,
     counts: Counts | None,
@@ -71,8 +92,6 @@ def advise(
     )
     plan = weighed.plan
     tables = plan_tables(plan, settings) | moves_table(plan, weighed.steps, weighed.worth) | timetable(plan, settings)
-    tables |= bed_tables(plan, settings, models.histories, simulate, as_of, sharing)
-    tables |= site_tables(weighed.site, tables["capacity"], settings, has_records=counts is not None)
     gone = wards_gone(previous, counts, settings) if counts else {}
     quota = with_settings_keys(tables["quota"], previous, settings)
     cycle_days = settings.plan.cycle_days
@@ -80,6 +99,7 @@ def advise(
         quota, models.tables["fits"], plan.attempt, previous, as_of, gone, cycle_days
     )
     tables |= changes | {"quota": with_relief(lists, plan, changes["quota"], timeline, standing)}
+    tables |= _bed_tables(weighed, tables["quota"], models, sharing, settings, simulate)
     waiting, late = waiting_table(lists, tables["quota"], timeline, wished)
     tables |= (
         waiting

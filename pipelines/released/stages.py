@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
+from analysis.demand import Schedule
 from data_contracts.frames import Tables, with_blank_columns
 from data_contracts.settings import Settings
 from data_contracts.suites import STAGES
@@ -16,6 +17,8 @@ from pipelines.ingest.loading import RECORD_RELATIONS, load_extracts
 from pipelines.ingest.spells import SPELL_RELATIONS, make_spells
 from pipelines.planning.beds.bed_cautions import bed_cautions
 from pipelines.planning.beds.capacity import bed_tables
+from pipelines.planning.beds.sizing import sized_wards
+from pipelines.planning.beds.year import bed_plan_tables
 from pipelines.planning.weekly.plan import Plan
 from pipelines.released.findings import Findings
 from pipelines.runtime.duck import Connection, Schema, Workspace
@@ -87,7 +90,8 @@ def count(db: Connection, settings: Settings, as_of: date, findings: Findings) -
 def capacity_tables(
     plan: Plan, settings: Settings, histories: Mapping[str, WardHistory], findings: Findings, simulation: bool
 ) -> Tables:
-    tables = bed_tables(plan, settings, histories, simulation)
+    sized = sized_wards(plan.demands, plan.admissions(Schedule.QUOTA), settings, histories, Sharing())
+    tables = bed_tables(plan, settings, histories, simulation, sized) | bed_plan_tables({}, None, 0)
     findings.add(bed_cautions(tables["capacity"], histories, Sharing()))
     return tables
 

@@ -29,9 +29,6 @@ from pipelines.values.counts import ClockSource, Counts, WardCounts
 from pipelines.values.records import Records, Spells
 from pipelines.values.stage import StageResult
 
-PLAN_WEEKS = 26
-"""The weeks of `bed_plan`: half a year, which is about how far ahead staff are rostered and wards opened."""
-
 
 @dataclass(frozen=True)
 class WardHistory:
@@ -48,7 +45,9 @@ class WardHistory:
     census_gap: float | None = None
     """Beds by the model of those admitted, less the mean census."""
     coming: Floats | None = None
-    """For each week of `bed_plan`, its load over the window's."""
+    """For each coming week, its load over that of the admissions at today's level and the window's stays."""
+    level_now: float = 1.0
+    """The coming half year's load over the window's, season aside."""
     shape_error: float = 0.0
     """The standard error of a weekday's mean census against the week's."""
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.support import MONDAY, arrivals, day, figures, run, save, small_hospital, stays, warned
+from tests.support import MONDAY, arrivals, day, figures, run, save, small_hospital, stays, warned, warned_of
 
 pytestmark = pytest.mark.slow
 DAYS, THREE_YEARS = 1092, "[fit]\nwindow_weeks = 156\n"
@@ -50,9 +50,10 @@ def test_morning_arrivals_with_drift_stay_poisson_and_agree_with_the_midnight_ce
     fit = tables["fits"].row(0, named=True)
     assert fit["ca2"] == pytest.approx(1, abs=0.15)
     assert (fit["mean_stay_days"], fit["mean_nights"]) == pytest.approx((1.5 + 4 / 24, 1.5), rel=0.03)
-    assert tables["load"]["current_beds"].to_numpy() == pytest.approx(tables["load"]["observed_beds"], abs=0.3)
+    as_in_window = tables["load"]["current_beds"].to_numpy() / tables["capacity"]["level_now"][0]
+    assert as_in_window == pytest.approx(tables["load"]["observed_beds"], abs=0.3)
     assert tables["capacity"]["z_random"][0] == pytest.approx(1 + (fit["ca2"] - 1) * (1 - fit["gini"]))
-    assert warned(tables) & {"trend", "volume_shift"} == {"trend"}
+    assert "fewer elective admissions" in warned_of(tables, "A")["trend"]
 
 
 def test_without_a_weekday_effect_auto_does_as_well_as_the_true_model(tmp_path):
@@ -181,7 +182,7 @@ def test_longer_stays_of_late_are_warned_of(tmp_path):
     rng = np.random.default_rng(7)
     times = arrivals(rng, PATTERN, 364)
     lengths = rng.exponential(3, len(times))
-    assert not {"stay_shift", "volume_shift"} & warned(run(tmp_path, stays(times, lengths, end=364)))
+    assert not {"stay_shift", "trend"} & warned(run(tmp_path, stays(times, lengths, end=364)))
     assert "stay_shift" in warned(run(tmp_path, stays(times, lengths * np.where(times > 308, 1.4, 1), end=364)))
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from pipelines.backtest.half_years import half_year_scores
 from pipelines.cli import main
 from tests.support import (
     BRISTOL,
@@ -19,6 +20,7 @@ from tests.support import (
     read_folder,
     run,
     warned,
+    warned_of,
 )
 
 pytestmark = [needs_shared, pytest.mark.slow]
@@ -52,15 +54,12 @@ def test_neuro_plans_its_units_together_and_keeps_sunday_open(tmp_path):
     assert patients_moved(tables) <= 11 and rises["quota_beds"].max() <= 0.4
     direct = direct_census(NEURO[0], "FECHA_INGRESO", "FECHAALTA", "%d-%m-%Y")
     assert all(beds == direct.get(day, 0) for day, beds in tables["census"].group_by("date").agg(pl.sum("beds")).rows())
-    shifted = tables["warnings"].filter(warning="volume_shift")
-    assert shifted["ward"].to_list() == ["PENSIONADO ADULTO"]
-    load = (
-        tables["load"]
-        .join(shifted, on="ward", how="anti")
-        .group_by("ward")
-        .agg(pl.mean("current_beds", "observed_beds"))
-    )
-    assert load["current_beds"].to_numpy() == pytest.approx(load["observed_beds"], rel=0.1, abs=0.3)
+    assert "fewer elective admissions" in warned_of(tables, "PENSIONADO ADULTO")["trend"]
+    load = tables["load"].filter(pl.col("ward") != "PENSIONADO ADULTO")
+    load = load.group_by("ward").agg(pl.mean("current_beds", "observed_beds"))
+    load = load.join(tables["capacity"].filter(schedule="current"), on="ward")
+    as_in_window = (load["current_beds"] / load["level_now"]).to_numpy()
+    assert as_in_window == pytest.approx(load["observed_beds"], rel=0.1, abs=0.3)
     assert "variance_disagrees" in warned(tables)
     assert "selected_by_discharge" in warned(
         run(tmp_path, NEURO[0], NEURO[1].read_text().replace('selected_by = "discharge"', ""))
@@ -87,6 +86,10 @@ def test_auto_beats_the_paper_and_the_baselines(tmp_path, monkeypatch, site, war
     replayed = {row["scenario"]: row for row in tables["replay"].filter(ward=ward).iter_rows(named=True)}
     assert replayed["standby"]["admissions"] == pytest.approx(replayed["actual"]["admissions"], rel=0.02)
     if ward == "Orthopaedics":
+        for stays in ("", "_weekday_stays"):
+            assert replayed[f"kept_quota{stays}"]["sd_beds"] < replayed[f"control{stays}"]["sd_beds"]
+        beds = half_year_scores(tables["backtest_beds"]).row(0, named=True)
+        assert beds["held"] >= 0.8 * beds["quarters"] >= 8 and beds["half_width"] <= 0.22
         assert replayed["standby"]["sd_beds"] <= 0.75 * replayed["actual"]["sd_beds"]
         assert scores["best_case_bookings"]["mae_days_1_to_7"] <= 0.7 * auto["mae_days_1_to_7"]
 

@@ -137,7 +137,7 @@ def test_directors_and_theatres_see_the_tables_figures_in_the_report_and_the_wor
     tables, page, book = read_folder(latest), opened(browser, demo[2])[0], load_workbook(latest / "quota.xlsx")
     in_book = {name: " ".join(str(cell) for row in book[name].values for cell in row) for name in book.sheetnames}
     for row in tables["site_capacity"].rows(named=True):
-        said = "{cancellations:.0f} ({cancellations_low:.0f} to {cancellations_high:.0f})".format(**row)
+        said = "{cancellations:,.0f} ({cancellations_low:,.0f} to {cancellations_high:,.0f})".format(**row)
         assert said in page.inner_text("#hospital-summary") and said in in_book["The hospital"]
     for surgeon, day, cases in tables["timetable"].filter(schedule="quota")["surgeon", "cycle_day", "patients"].rows():
         cell = page.locator(".timetable tr", has_text=surgeon).locator("td").nth(day)

@@ -86,6 +86,18 @@ def test_cancellations_and_outliers_are_those_of_the_hospital_and_add_up(tables)
     assert site["beds_needed"] < wards["beds_needed"].sum()
 
 
+def test_growth_raises_the_months_cancellations_and_outliers_as_it_would_in_truth(tables):
+    def total(site):
+        return np.array(site["cancellations", "outlier_bed_days"].sum().row(0)) * 364 / site["days"].sum()
+
+    grown = planned(HOSPITAL.settings(AMU={"growth": 0.1}) | {"plan": {"plan_weeks": 78, "growth": 0}})["site_bed_plan"]
+    truth = replace(HOSPITAL, medical_week=(6.6,) * 7).truth() / TRUTHS[1]
+    assert total(tables["site_bed_plan"]) == pytest.approx(outcome(tables), rel=0.2)
+    assert total(grown[6:]) / outcome(tables) == pytest.approx(truth, rel=0.25)
+    reach = grown["cancellations_high"] / grown["cancellations"]
+    assert 1 < reach[1] < reach[6]
+
+
 def test_the_suggested_beds_do_better_in_truth(tables):
     shares = dict(tables["capacity"].drop_nulls("suggested_beds")["ward", "suggested_beds"].rows())
     assert sum(shares.values()) == sum(HOSPITAL.beds.values())

@@ -27,7 +27,7 @@ def test_without_settings_the_plan_follows_recent_practice(tmp_path):
     admitted = (
         tables["arrivals"]
         .join(tables["quota"], on=keys, how="left")
-        .select("patient_type", n=pl.coalesce("quota", "rate"), admission_day="cycle_day")
+        .select("patient_type", n=pl.coalesce("quota", "rate_now"), admission_day="cycle_day")
     )
     beds = (
         tables["footprint"]

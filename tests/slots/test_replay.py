@@ -1,5 +1,7 @@
 """The night-by-night replay of `bedquota backtest`."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from data_contracts.settings import parse_settings
 from pipelines import api
 from pipelines.backtest import held_out
+from pipelines.backtest.patients import Patients, World
 from tests.booking_office import Office, on
 
 pytestmark = pytest.mark.slow
@@ -38,6 +41,14 @@ def test_it_keeps_the_patients_levels_the_census_and_sees_no_later_night(monkeyp
         assert rows[name]["admissions"] == pytest.approx(actual["admissions"], rel=0.02)
         assert rows[name]["bed_days"] == pytest.approx(actual["bed_days"], rel=0.03)
         assert rows[name]["sd_beds"] < 0.95 * actual["sd_beds"] and 0 < rows[name]["mean_days_moved"] < 7
+    for name in ("control", "control_weekday_stays", "kept_quota_weekday_stays"):
+        assert rows[name]["admissions"] == pytest.approx(actual["admissions"], rel=0.02)
+        assert rows[name]["bed_days"] == pytest.approx(actual["bed_days"], rel=0.04)
+    real, control = (
+        np.bincount(np.concatenate([days[days >= 0] for days in own]).astype(int) % 7)
+        for own in ([each.began for each in worlds["control"].patients.values()], worlds["control"].admitted.values())
+    )
+    assert (np.abs(control - real) < 2 * np.sqrt(control + real)).all()  # It knows only the earlier weeks' pattern.
     for group, days in worlds["standby"].admitted.items():
         assert (np.diff(days[~np.isnan(days)]) >= 0).all()
         assert group.urgency == "elective" or (days == worlds["standby"].patients[group].began).all()
@@ -53,3 +64,20 @@ def test_it_keeps_the_patients_levels_the_census_and_sees_no_later_night(monkeyp
         assert np.array_equal(days[days <= 43], before[before <= 43])
         is_different |= not np.array_equal(days, before, equal_nan=True)
     assert is_different
+
+
+def test_a_patient_who_is_moved_to_thursday_is_held_over_the_weekend_as_thursdays_are():
+    hazard = np.ones((7, 10))
+    hazard[:, :2], hazard[3, :4] = 0, 0  # Two nights, but from Thursday four.
+    nights = pl.DataFrame(
+        {"ward": "A", "patient": [0, 1], "began": [0, 3], "bed_ward": "A", "entered": 0, "until": [2, 4]}
+    )
+    patients, group = Patients.of(nights), ("A", "hip", "elective")
+    for weekday_stays, census in (
+        (False, [0, 0, 0, 1, 1, 0, 0, 1, 1, 1, 1]),
+        (True, [0, 0, 0, 1, 1, 1, 1, 1, 1, 0, 0]),
+    ):
+        world = World({group: patients}, {group: np.ones(2, bool)}, 11, weekday_stays)
+        for day in (3, 7):
+            world.admit(group, day, 1, SimpleNamespace(hazard=hazard))
+        assert world.census("A").tolist() == census

@@ -196,7 +196,7 @@ def test_a_proposal_with_only_the_released_tables_and_columns_can_be_approved(tm
     away = {"S1": {"leave": [{"first": day(7 * 32), "last": day(7 * 32 + 6)}]}}
     bedquota.run(RECORDS, reading("surgeon", surgeons=away, publish={"approval": True}), AS_OF).publish(out)
     manifest = json.loads((out / "latest" / "manifest.json").read_text())
-    for name in ("timetable", "waiting", "site_capacity", "site_what_if", "homes", "hosts"):
+    for name in ("timetable", "waiting", "site_capacity", "site_what_if", "homes", "hosts", "site_bed_plan"):
         del manifest["rows"][name]
     (out / "latest" / "manifest.json").write_text(json.dumps(manifest))
     with tarfile.open(ROOT / "tests" / "released" / "overfilled.tar.gz") as archive:

@@ -88,6 +88,10 @@ def test_extra_lists_are_on_the_calendar_only_while_the_list_is_cleared():
     assert lists_a_week["date"].to_list()[:3] == [2, 2, 3] and set(lists_a_week["date"][10:]) == {2}
     assert f"(from {first} until {last})" in warned_of(tables, "A")["extra_lists"]
     assert tables["waiting"].filter(pl.col("week_start") > tables["waiting"]["reached_on"][0])["list_size"].max() <= 60
+    weeks = tables["bed_plan"].partition_by("week_start", as_dict=True)
+    during, after = (weeks[(day - timedelta(day.weekday()),)] for day in (first + timedelta(14), last + timedelta(28)))
+    relief = tables["quota"].filter(pl.col("patient_type").str.starts_with("hip"))["relief"].sum()
+    assert (during["expected_beds"] - after["expected_beds"]).item() == pytest.approx(relief * 3 / 7, rel=0.2)
 
 
 @pytest.mark.slow

@@ -5,11 +5,8 @@ import polars as pl
 import pytest
 
 import bedquota
-from data_contracts.findings import cautions
-from data_contracts.settings import parse_settings
 from fitting.pauses import pauses
 from fitting.seasons import find_episode, fit_course
-from pipelines import api
 from tests.ordinary_wards import AS_OF, as_extract, beds_needed, date_of, days_before, lists, spells
 from tests.support import capacity, warned, warned_of
 
@@ -25,15 +22,14 @@ def is_christmas(days):
     return np.array([(on.month, on.day) >= (12, 22) or (on.month, on.day) <= (1, 2) for on in map(date_of, days)])
 
 
-def test_chance_is_seldom_a_season_a_trend_or_a_pause():
+def test_chance_is_seldom_a_season_a_new_level_or_a_pause():
     rng, usual, found = np.random.default_rng(0), np.full(7 * WEEKS, 4.0), 0
-    for _ in range(60):
+    for _ in range(40):
         counts = rng.poisson(usual).astype(float)
         course = fit_course(counts, usual, 0)
-        found += bool(
-            find_episode(counts, usual) or np.ptp(course.season) or np.ptp(course.level) or pauses(counts, usual).any()
-        )
-    assert found <= 6
+        is_moved = np.ptp(course.season) > 0.1 or abs(course.level[-1] - 1) > 0.05
+        found += bool(is_moved or find_episode(counts, usual) or pauses(counts, usual).any())
+    assert found <= 3
 
 
 def test_a_season_and_a_trend_are_told_apart():
@@ -41,22 +37,22 @@ def test_a_season_and_a_trend_are_told_apart():
     counts = np.random.default_rng(0).poisson(10 * winter(days) * (1 + 0.15 * days / 365.25)).astype(float)
     course = fit_course(counts, np.full(len(days), 10.0), 0)
     assert course.season == pytest.approx(winter(days), abs=0.1)
-    assert course.yearly_change == pytest.approx(0.16, abs=0.04)
+    assert course.level[-1] / course.level[0] == pytest.approx(1 / (1 + 0.15 * days[0] / 365.25), rel=0.08)
+    assert 0.08 < course.yearly_change < 0.16  # Only part of a trend is counted on to go on.
 
 
-def test_a_change_in_demand_is_a_trend_or_a_shift_and_both_only_if_there_are_two():
+def test_a_step_is_followed_by_the_rates_the_forecast_and_the_beds_alike_and_is_said_once():
     rng, days = np.random.default_rng(0), days_before(WEEKS)
-    rates = {
-        "step": np.where(days < -182, 4, 7),
-        "both": np.where(days < -182, 4, 8) * np.where(days < -35, 1, 1.6),
-    }
-    rows = pl.concat(as_extract(spells(rng, days, rng.poisson(own), 2), ward, WEEKS) for ward, own in rates.items())
-    settings = parse_settings({"fit": {"stay_model": "coxian"}})
-    with api.ingest(rows, settings) as records:
-        counts = api.count(api.clean(records, settings, AS_OF), settings)
-    told = {(found.ward, found.warning) for found in cautions(api.estimate(counts, settings).findings)}
-    assert ("step", "trend") in told and ("step", "volume_shift") not in told
-    assert {("both", "trend"), ("both", "volume_shift")} <= told
+    wards = {"step": np.where(days < -140, 4, 7), "steady": np.full(len(days), 7)}
+    counts = {ward: rng.poisson(own) for ward, own in wards.items()}
+    rows = pl.concat(as_extract(spells(rng, days, own, 3), ward, WEEKS) for ward, own in counts.items())
+    tables = bedquota.run(rows, {"fit": {"stay_model": "coxian"}}, AS_OF).tables
+    since_step = counts["step"][-140:].mean() / counts["steady"][-140:].mean()
+    for table, column in (("load", "current_beds"), ("forecast", "expected_beds"), ("capacity", "beds_needed")):
+        stepped, steady = (tables[table].filter(ward=ward)[column].tail(7).mean() for ward in wards)
+        assert stepped / steady == pytest.approx(since_step, abs=0.1)
+    assert "Admissions changed around 2024-06" in warned_of(tables, "step")["trend"]
+    assert "trend" not in warned_of(tables, "steady")
 
 
 @pytest.fixture(scope="module")
@@ -120,9 +116,9 @@ def test_christmas_is_expected_again_and_is_no_fault(tables):
 def test_slow_weeks_that_are_over_change_neither_the_volume_nor_the_beds(tables, ward):
     rng, days, row = np.random.default_rng(1), np.arange(4200), capacity(tables, ward)
     truth = beds_needed(spells(rng, days, lists(rng, days, PLACES), 4, "planned", 0.5).sort("start"))
-    assert truth - 2 <= row["beds_needed_low"] <= truth <= row["beds_needed_high"] <= truth + 2
+    assert row["beds_needed"] == pytest.approx(truth, abs=1)
     assert tables["quota"].filter(ward=ward)["quota"].sum() == pytest.approx(0.85 * sum(PLACES), abs=1)
-    assert set(warned_of(tables, ward)) - {"no_gain"} == ({"unusual_weeks"} if ward == "slowed" else set())
+    assert set(warned_of(tables, ward)) - {"no_gain"} == ({"trend"} if ward == "slowed" else set())
 
 
 @pytest.mark.slow

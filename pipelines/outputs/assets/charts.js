@@ -42,11 +42,12 @@
     }),
     bed_plan: (v) => ({
       traces: [
+        band(v.week_start, v.beds_needed_low, v.beds_needed_high),
         line("Beds needed", v.week_start, v.beds_needed, BLUE, { shape: "hv" }),
         line("Mean demand at midnight", v.week_start, v.expected_beds, GREY, { shape: "hv" }),
         line("Staffed", v.week_start, v.week_start.map(() => v.staffed), AMBER, { dash: "dot", width: 1.2 }),
       ],
-      x: { tickformat: "%e %b" },
+      x: { tickformat: v.week_start.length > 40 ? "%b %Y" : "%e %b", hoverformat: "%e %b %Y" },
       y: { rangemode: "tozero" },
     }),
     refusals: (v) => ({

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import astuple, replace
-from datetime import date
 from math import sqrt
 from typing import Any
 
@@ -19,10 +18,10 @@ from data_contracts.frames import Tables, day_columns, frame, with_interval
 from data_contracts.settings import Settings
 from fitting.census import CensusVariation, census_variation
 from pipelines.planning.beds.hourly import hourly_table, loads_by_hour
-from pipelines.planning.beds.sizing import SizedBy, SizedWard, bed_plan_table, refusals_table, sized_wards
+from pipelines.planning.beds.sizing import SizedBy, SizedWard, refusals_table
 from pipelines.planning.weekly.plan import Plan
 from pipelines.planning.weekly.problem import busiest_loads
-from pipelines.values import Sharing, WardHistory
+from pipelines.values import WardHistory
 
 
 def _simulated(plan: Plan, schedule: Schedule, settings: Settings) -> dict[str, SimulatedWard]:
@@ -147,10 +146,9 @@ def bed_tables(
     settings: Settings,
     histories: Mapping[str, WardHistory],
     simulation: bool,
-    as_of: date | None = None,
-    sharing: Sharing | None = None,
+    sized: Mapping[str, SizedWard],
 ) -> Tables:
-    """The tables `capacity`, `load`, `hourly_load`, `bed_plan` and `refusals`."""
+    """The tables `capacity`, `load`, `hourly_load` and `refusals`."""
     days = settings.plan.cycle_days
     by_schedule = {
         schedule: ward_spreads(
@@ -161,7 +159,6 @@ def bed_tables(
     optimal = ward_loads(plan.targets, plan.demands, plan.admissions(Schedule.FRACTIONAL), days)
     same_nights = _with_same_nights(plan, days)
     simulated = {name: _simulated(plan, name, settings) if simulation else {} for name in PUBLISHED_SCHEDULES}
-    sized = sized_wards(plan, settings, histories, sharing or Sharing())
     hourly = loads_by_hour(plan, histories, days)
     turned_away = _turned_away(plan)
     capacity_rows: list[dict[str, Any]] = []
@@ -189,4 +186,4 @@ def bed_tables(
         for day in range(days):
             load_rows.append({"ward": ward, **day_columns(day), **{name: own[day] for name, own in columns.items()}})
     made = frame(tables.CAPACITY, capacity_rows) | frame(tables.LOAD, load_rows) | hourly_table(hourly, histories)
-    return made | bed_plan_table(made, sized, as_of) | refusals_table(made["capacity"], sized)
+    return made | refusals_table(made["capacity"], sized)

@@ -1,15 +1,16 @@
-"""The best estimate of each recorded ward's beds, with its interval, and the tables `bed_plan` and `refusals`."""
+"""The best estimate of each recorded ward's beds, with its range, and the table `refusals`."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
 from enum import Enum
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from analysis.demand import Schedule, ward_loads, ward_loads_by_hour
+from analysis.arrays import Floats
+from analysis.demand import Demand, Schedule, Schedules, ward_loads, ward_loads_by_hour
 from analysis.linked import part_numbers
 from analysis.loss import refused_fraction
 from analysis.ordinary_hours import OrdinaryHours
@@ -17,11 +18,11 @@ from analysis.sizing import Sizing, WardToSize, size_wards, wards_to_size
 from data_contracts import tables
 from data_contracts.frames import Tables, frame
 from data_contracts.settings import Settings
-from fitting.levels import ward_level, ward_shares
-from pipelines.planning.weekly.plan import Plan
+from data_contracts.settings.planning import HALF_YEAR_WEEKS
+from fitting.levels import LoadError, load_error, mean_level, transfer_variance, ward_shares
 from pipelines.planning.weekly.problem import busiest_loads, working_days
 from pipelines.runtime.parallel import each_of
-from pipelines.values import PLAN_WEEKS, ClockSource, Sharing, WardHistory
+from pipelines.values import ClockSource, Sharing, WardHistory
 
 _MOST_POINTS = 40
 """The most points on a curve of refusals. A large ward's go in steps of several beds."""
@@ -52,10 +53,25 @@ class SizedWard:
     sizings: Mapping[Schedule, Sizing]
     busy_load: float
     """Today's mean beds at the busiest hour of its working days."""
-    level_now: float
-    load_error: float
+    stay_level: float
+    """The part of that load which comes of stays being longer now than in the window, as a factor."""
+    coming: Floats
+    """For each coming week, its load over today's."""
+    error: LoadError
     history: WardHistory
     has_ordinary_hours: bool
+
+    def over(self, weeks: Sequence[int] | range, times: float = 1.0) -> Sizing:
+        """Its refusals in those coming weeks, on today's weekdays, if its load is so many `times` that expected."""
+        return self.sizings[Schedule.SEASONLESS].over(self.busy_load, times * self.coming[list(weeks)])
+
+    def range_90(self, schedule: Schedule) -> tuple[int, int]:
+        """What the coming half year may need. Its season and closures may put that to one side of the whole year's."""
+        sizing = self.sizings[schedule]
+        load = self.busy_load * self.coming[:HALF_YEAR_WEEKS].mean()
+        low, high = self.over(range(HALF_YEAR_WEEKS)).interval_90(load, self.error.of_next(HALF_YEAR_WEEKS))
+        saved = self.sizings[Schedule.CURRENT].beds - sizing.beds
+        return max(min(low - saved, sizing.beds), 0), max(high - saved, sizing.beds)
 
     @property
     def at_least(self) -> bool:
@@ -73,7 +89,7 @@ class SizedWard:
     def columns(self, schedule: Schedule, beds: int | None) -> dict[str, Any]:
         """Its columns of `capacity` under a `schedule`, if it has so many staffed `beds`."""
         sizing = self.sizings[schedule]
-        low, high = sizing.interval_90(self.busy_load, self.load_error)
+        low, high = self.range_90(schedule)
         caveat = ", of a ward so often full that this is the least it needs" if self.at_least else ""
         row = {
             "beds_needed": sizing.beds,
@@ -83,7 +99,7 @@ class SizedWard:
             "sized_by": self.sized_by.value + caveat,
             "at_least": self.at_least,
             "hours_assumed": self.has_ordinary_hours,
-            "level_now": self.level_now,
+            "level_now": self.history.level_now,
         }
         return row | {"beds_needed_loose": self.sizings[Schedule.LOOSE].beds} if schedule is Schedule.QUOTA else row
 
@@ -104,16 +120,19 @@ def ordinary_hours(histories: Mapping[str, WardHistory], sharing: Sharing, setti
 
 
 def sized_wards(
-    plan: Plan, settings: Settings, histories: Mapping[str, WardHistory], sharing: Sharing
+    demands: Sequence[Demand],
+    quota: Schedules,
+    settings: Settings,
+    histories: Mapping[str, WardHistory],
+    sharing: Sharing,
+    processes: int = 1,
 ) -> dict[str, SizedWard]:
     """Size the wards that recorded patients reach, by simulation. Any other is left to the formula.
 
     Wards that pool their beds share those that they need together. Where patients are lodged, beds run out by day, and
     a midnight count would not do.
     """
-    cycle_days = settings.plan.cycle_days
-    quota = plan.admissions(Schedule.QUOTA)
-    shares = ward_shares(plan.demands, quota)
+    shares, now = ward_shares(demands, quota), [demand.now for demand in demands]
     counted = {ward: history.counts for ward, history in histories.items() if history.counts and ward in shares}
     if not counted:
         return {}
@@ -126,52 +145,24 @@ def sized_wards(
             for ward, size in zip(pool, sizes, strict=True)
         }
     hours = ordinary_hours(histories, sharing, settings) if sharing.hosts else OrdinaryHours()
-    demands = list(map(hours.given_to, plan.demands))
-    parts = wards_to_size(wanted, demands, plan.admissions(Schedule.CURRENT), quota, settings.simulation.seed)
-    by_part = each_of(size_wards, [(part,) for part in parts], plan.processes, "sets of wards sized")
+    parts = wards_to_size(wanted, list(map(hours.given_to, demands)), now, quota, settings.simulation.seed)
+    by_part = each_of(size_wards, [(part,) for part in parts], processes, "sets of wards sized")
     sizings = {ward: own for part in by_part for ward, own in part.items()}
-    today = [
-        planned if now is None else now for now, planned in zip(plan.admissions(Schedule.CURRENT), quota, strict=True)
-    ]
-    nightly = ward_loads(plan.targets, plan.demands, today, cycle_days)
-    hourly = ward_loads_by_hour(
-        [ward for ward in counted if histories[ward].has_hours], plan.demands, today, cycle_days
-    )
+    today = [planned if own is None else own for own, planned in zip(now, quota, strict=True)]
+    cycle_days, weeks = settings.plan.cycle_days, settings.plan.weeks_ahead
+    nightly = ward_loads({ward for demand in demands for ward in demand.footprint.wards}, demands, today, cycle_days)
+    hourly = ward_loads_by_hour([ward for ward in counted if histories[ward].has_hours], demands, today, cycle_days)
     sized = {}
     for ward, own in counted.items():
+        history = histories[ward]
         load = busiest_loads(hourly[ward]) if ward in hourly else nightly[ward]
-        working = working_days(ward, histories[ward], hourly.get(ward), settings)
-        level, error = ward_level(ward, shares[ward], own.visits)
-        busy = float(load[working].mean())
-        gap = abs(histories[ward].census_gap or 0)
-        error = math.hypot(error, gap / max(busy + gap, 1))
-        sized[ward] = SizedWard(sizings[ward], level * busy, level, error, histories[ward], ward in hours.wards)
+        busy = float(load[working_days(ward, history, hourly.get(ward), settings)].mean())
+        level, gap = mean_level(shares[ward]), abs(history.census_gap or 0)
+        transfers = transfer_variance(ward, shares[ward], own.visits)
+        error = load_error(shares[ward], weeks, transfers, gap / max(busy + gap, 1))
+        coming = np.ones(weeks) if history.coming is None else history.coming / level
+        sized[ward] = SizedWard(sizings[ward], level * busy, level, coming, error, history, ward in hours.wards)
     return sized
-
-
-def _coming_weeks(ward: SizedWard | None, load: float, beds: int) -> Iterator[tuple[float, int]]:
-    """The expected beds and the beds needed, from the window's `load` and its `beds`."""
-    if ward is None or ward.history.coming is None:
-        yield from [(load, beds)] * PLAN_WEEKS
-        return
-    for factor in ward.history.coming.tolist():
-        needed = ward.sizings[Schedule.SEASONLESS].scaled(ward.busy_load, factor / ward.level_now)
-        yield load * factor, math.ceil(needed - 1e-9)
-
-
-def bed_plan_table(made: Tables, sized: Mapping[str, SizedWard], as_of: date | None) -> Tables:
-    """The table `bed_plan`, from the tables `load` and `capacity` that have been `made`."""
-    if as_of is None:
-        return frame(tables.BED_PLAN, [])
-    monday = as_of + timedelta(7 - as_of.weekday())
-    loads = dict(made["load"].group_by("ward").agg(pl.coalesce("current_beds", "quota_beds").mean()).rows())
-    beds = made["capacity"].drop_nulls("beds_needed").unique("ward", keep="first", maintain_order=True)
-    rows = (
-        {"ward": ward, "week_start": monday + timedelta(7 * week), "expected_beds": expected, "beds_needed": needed}
-        for ward, usual in beds["ward", "beds_needed"].rows()
-        for week, (expected, needed) in enumerate(_coming_weeks(sized.get(ward), loads[ward], usual))
-    )
-    return frame(tables.BED_PLAN, rows)
 
 
 def refusals_table(capacity: pl.DataFrame, sized: Mapping[str, SizedWard]) -> Tables:

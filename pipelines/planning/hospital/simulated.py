@@ -11,6 +11,7 @@ from analysis.demand import Schedule, Schedules
 from analysis.hospital import Events, Loop, Measure, run_through, simulate_site
 from analysis.linked import part_numbers
 from analysis.ordinary_hours import OrdinaryHours
+from analysis.sensitivity import THINNED
 from analysis.site_patients import SitePatients, draw_patients
 from data_contracts.settings import Settings
 from pipelines.planning.beds.sizing import ordinary_hours
@@ -118,6 +119,12 @@ class SimulatedSite:
     @cached_property
     def outcomes(self) -> dict[Schedule, Floats]:
         return {schedule: self.outcome(comes) for schedule, comes in self.comes.items()}
+
+    @cached_property
+    def thinned(self) -> dict[Schedule, Floats]:
+        """The `outcomes` with a few patients fewer, which show how each figure moves with the load."""
+        stays = np.random.default_rng(0).random(len(self.comes[Schedule.QUOTA])) >= THINNED
+        return {schedule: self.outcome(comes & stays) for schedule, comes in self.comes.items()}
 
     def cancelled_under(self, solved: SolvedProblem, whole: Floats) -> Floats:
         """By block, the site's cancellations with the quota, if one problem had another schedule that was drawn for."""

@@ -11,40 +11,40 @@ from analysis.arrays import Floats, Ints
 from analysis.bed_shares import best_shares
 from analysis.demand import PUBLISHED_SCHEDULES, Schedule
 from analysis.hospital import Measure, beds_if_pooled
+from analysis.sensitivity import Sensitivity
+from analysis.sizing import NORMAL_90
 from data_contracts import tables
 from data_contracts.errors import first_few
 from data_contracts.findings import Caution
 from data_contracts.frames import Tables, empty, frame, with_interval
 from data_contracts.settings import Settings
 from fitting.crowding import NEAR_ITS_BEDS
-from fitting.levels import site_errors
+from fitting.levels import load_error, site_error, ward_shares
 from pipelines.planning.hospital.simulated import SimulatedSite, noise
 from pipelines.planning.weekly.plan import Plan
 
-_NORMAL_90 = 1.645
-_THINNED = 0.05
-"""The share of patients who are left out to see how much each figure moves with the load."""
+_YEAR_WEEKS = 52
 _LEAST_GAIN_DAYS = 20.0
 """Outlier days a year, or their worth in cancellations. A bed is not worth moving for less."""
 _NOTABLE_SHARE, _NOTABLE_DAYS, _NOTABLE_OCCUPANCY = 0.25, 200.0, 0.03
 """How far beyond its range a simulated figure must be from the recorded one to be warned of."""
-_WITH_RANGES = {"cancellations": Measure.CANCELLED, "outlier_bed_days": Measure.OUTLIER_DAYS}
+WITH_RANGES = {"cancellations": Measure.CANCELLED, "outlier_bed_days": Measure.OUTLIER_DAYS}
 _NO_BEDS = "Not simulated: the settings give no ward's beds."
 _NO_RECORDS = "Not simulated: there are no records."
 
 
-def _with_range(name: str, by_block: Floats, thinned: float, load_error: float) -> dict[str, float]:
-    """A figure with its 90% range, from how it falls when the load is `thinned`, and the simulation's own noise."""
+def _with_range(name: str, by_block: Floats, thinned: float, error: float) -> dict[str, float]:
+    """A figure with its 90% range, from the `error` in the load and the simulation's own noise."""
     value = float(by_block.sum())
-    by_load = abs(math.log((value + 1) / (thinned + 1))) * load_error / _THINNED
-    reach = math.exp(_NORMAL_90 * math.hypot(by_load, noise(by_block) / (value + 1)))
-    return with_interval(name, value, max((value + 1) / reach - 1, 0), (value + 1) * reach - 1)
+    down, up = Sensitivity(value, thinned).at(np.exp(NORMAL_90 * error * np.array([-1, 1]))) - value
+    own = NORMAL_90 * noise(by_block)
+    return with_interval(name, value, max(value - math.hypot(down, own), 0), value + math.hypot(up, own))
 
 
 def _figures(outcome: Floats, thinned: Floats, days_in_use: Floats, beds: int, error: float) -> dict[str, Any]:
     """Of one ward or the whole site. Outcomes are by (block, measure), and `days_in_use` has both by block."""
     row: dict[str, Any] = {}
-    for name, measure in _WITH_RANGES.items():
+    for name, measure in WITH_RANGES.items():
         row |= _with_range(name, outcome[:, measure], thinned[:, measure].sum(), error)
     if beds:
         in_use = _with_range("occupancy", days_in_use[0], days_in_use[1].sum(), error)
@@ -107,13 +107,14 @@ def _rows(site: SimulatedSite, settings: Settings) -> Iterator[tuple[dict[str, A
     """For each schedule, the site's row and its wards'."""
     layout, events = site.layout, site.patients.events
     beds, recorded = sum(layout.staffed.values()), _recorded_outliers(site)
-    whole_error, errors = site_errors(site.plan.demands, site.plan.admissions(Schedule.QUOTA))
+    shares = ward_shares(site.plan.demands, site.plan.admissions(Schedule.QUOTA))
+    whole_error = site_error(shares, _YEAR_WEEKS).of_next(_YEAR_WEEKS)
+    errors = {ward: load_error(own, _YEAR_WEEKS).of_next(_YEAR_WEEKS) for ward, own in shares.items()}
     is_staffed = np.isin(layout.wards, list(layout.staffed))
     pooled = events if is_staffed.all() else events.only(is_staffed[events.ward])
     max_refused = min(settings.ward(ward).max_refused for ward in layout.staffed)
     for schedule, outcome in site.outcomes.items():
-        comes = site.comes[schedule]
-        thinned = site.outcome(comes & (np.random.default_rng(0).random(len(comes)) >= _THINNED))
+        comes, thinned = site.comes[schedule], site.thinned[schedule]
         in_use = np.array([_site_days(site, each) for each in (outcome, thinned)])
         whole = _figures(outcome.sum(axis=1), thinned.sum(axis=1), in_use, beds, whole_error) | {
             "beds": beds,
@@ -134,7 +135,7 @@ def _rows(site: SimulatedSite, settings: Settings) -> Iterator[tuple[dict[str, A
                 whole["recorded_cancellations"] = sum(own[-364:].mean() * 364 for own in lost.values())
             suggested = _suggested_beds(site.first_half, settings)
             then = site.outcome(comes, beds=suggested).sum(axis=(0, 1))
-            whole |= {f"suggested_{name}": then[measure] for name, measure in _WITH_RANGES.items()}
+            whole |= {f"suggested_{name}": then[measure] for name, measure in WITH_RANGES.items()}
             for row, more in zip(wards, (suggested - layout.rules.beds).tolist(), strict=True):
                 row["recorded_outlier_bed_days"] = recorded.get(row["ward"])
                 row["suggested_beds"] = layout.staffed[row["ward"]] + more if row["ward"] in layout.staffed else None

@@ -12,6 +12,7 @@ from analysis.waiting import list_sizes, waits
 from data_contracts.errors import first_few
 from data_contracts.findings import Caution
 from data_contracts.frames import Tables, frame
+from data_contracts.settings.planning import HALF_YEAR_WEEKS
 from data_contracts.tables import WAITING
 from pipelines.planning.in_force.timeline import Timeline
 from pipelines.planning.waiting.lists import WaitingList
@@ -19,7 +20,6 @@ from pipelines.planning.waiting.relief import HORIZON_DAYS, projected
 from pipelines.planning.weekly.clashes import each_cycle
 from pipelines.planning.weekly.list_volumes import Volumes
 from pipelines.planning.weekly.problem import as_now
-from pipelines.values import PLAN_WEEKS
 
 _WEEKS_AFTER = 4
 """The table runs on for so many weeks after a list's date, to show the return to its referrals."""
@@ -49,9 +49,9 @@ def _weeks(waiting: WaitingList, places: Floats, reached_on: date | None) -> Ite
     days = np.bincount(week)
     referrals, admitted, places = (np.bincount(week, each).astype(float) for each in (referrals, admitted, places))
     sizes = sizes[np.cumsum(days) - 1]
-    wait_weeks, nights = waits(sizes, places, places[-PLAN_WEEKS:-1].mean()), _nights_a_stay(waiting)
+    wait_weeks, nights = waits(sizes, places, places[-HALF_YEAR_WEEKS:-1].mean()), _nights_a_stay(waiting)
     last = max(day for day in (reached_on, waiting.given.clear_by, monday) if day)
-    for at in range(min(max(PLAN_WEEKS, (last - monday).days // 7 + 1 + _WEEKS_AFTER), len(days) - 1)):
+    for at in range(min(max(HALF_YEAR_WEEKS, (last - monday).days // 7 + 1 + _WEEKS_AFTER), len(days) - 1)):
         yield {
             "patient_type": waiting.name,
             "week_start": monday + timedelta(7 * at),

@@ -133,7 +133,11 @@ def _mean_volumes(
 def with_volumes(
     learnt: Sequence[Demand], settings: Settings, in_force: QuotaInForce, shut: Collection[str] = ()
 ) -> list[Demand]:
-    """Give each elective type that is common enough its volume. The types of a ward that has `shut` get none."""
+    """Bring each demand to today's level, and give each elective type that is common enough its volume.
+
+    The types of a ward that has `shut` get none.
+    """
+    learnt = [demand.at_level_now() for demand in learnt]
     electives = [demand for demand in learnt if demand.group.urgency == "elective"]
     of_open_wards = {demand.group: demand for demand in electives if demand.group.ward not in shut}
     recent = {group: _recent(demand) for group, demand in of_open_wards.items()}
@@ -156,15 +160,11 @@ def with_volumes(
             volumes[group] = max(volumes[group], math.ceil(means[group]))
     demands = []
     for demand in learnt:
-        recorded = demand.recorded
-        if recorded and demand.group in given:  # A volume that is set follows no trend.
-            recorded = replace(recorded, level_now=1.0)
         demand = replace(
             demand,
             volume=volumes.get(demand.group),
             mean_volume=means.get(demand.group),
             quota_ca2=settings.plan.quota_ca2 or 0.0,
-            recorded=recorded,
         )
         demands.append(with_schedule(demand, settings))
     return demands
