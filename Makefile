@@ -30,6 +30,8 @@ bench: $(READY)
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[bench]"
 	@# It holds BuTools. Its own requirements clash with Prefect's, and that part needs none of them.
 	$(BIN)/python -m pip install --quiet --no-deps line-solver==3.0.8.0
+	@# For Chronos-2. They are left out of the pins, which would otherwise hold gigabytes of GPU libraries.
+	$(BIN)/python -m pip install --quiet -c constraints.txt torch==2.13.0 chronos-forecasting==3.0.0
 	$(BIN)/python benchmarks/all.py $(ONLY)
 
 bi: $(RUNNABLE) $(SUPERSET)

@@ -12,6 +12,7 @@ from pipelines.runtime.offline import prepare_prefect
 def main(home: Path) -> None:
     os.environ.pop("PREFECT_API_URL", None)
     os.environ.update(BEDQUOTA_HOME=str(home / "private"), PREFECT_HOME=str(home / "prefect"), OPENBLAS_NUM_THREADS="1")
+    os.environ["HF_HUB_DISABLE_TELEMETRY"] = "1"
     prepare_prefect()
     import bookings
     import large_sites
@@ -19,6 +20,7 @@ def main(home: Path) -> None:
     import runs
     from em import em
     from forecast_peers import forecast_peers
+    from held_out import real_beds
     from hospital import hospital
     from least_change import least_change
     from measure import measure
@@ -39,6 +41,7 @@ def main(home: Path) -> None:
             large_sites.connected,
             runs.sites,
             forecast_peers,
+            real_beds,
             stability,
             least_change,
             sizing,

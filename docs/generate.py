@@ -12,6 +12,7 @@ from data_contracts.rules import RULES
 from data_contracts.schema import Column, Table
 from data_contracts.settings import Settings, section_in
 from data_contracts.star import STAR, all_relationships, relationships
+from data_contracts.suites import STAGES
 from data_contracts.warning_kinds import all_kinds
 from pipelines.ingest.checks.check import Outcome, Scope
 from pipelines.ingest.checks.registry import all_checks
@@ -55,7 +56,14 @@ def dictionary() -> str:
         "Whether to trust them": beside,
         "Diagnostics": [table for table in tables.PUBLISHED if table not in (*planners, *beside, *tables.DIMENSIONS)],
         "History": (*tables.HISTORIES, tables.BOOKING_HISTORY),
-        "From other commands": (tables.BACKTEST, tables.BACKTEST_FORECASTS, tables.REPLAY, tables.SITES, tables.SPELLS),
+        "From other commands": (
+            tables.BACKTEST,
+            tables.BACKTEST_FORECASTS,
+            tables.BACKTEST_BEDS,
+            tables.REPLAY,
+            tables.SITES,
+            tables.SPELLS,
+        ),
     }
     sections = (f"## {heading}\n\n" + "\n".join(map(_entry, own)) for heading, own in parts.items())
     return "\n".join([_columns((tables.RUN_ID, tables.AS_OF_DATE, tables.SITE, tables.SITE_WARD)), *sections])
@@ -141,10 +149,15 @@ def settings() -> str:
     return "\n".join(_sections(Settings, ""))
 
 
+def stages() -> str:
+    rows = [[f"`{stage}`", ", ".join(f"`{table.name}`" for table in own)] for stage, own in STAGES.items()]
+    return _table(["After", "Tables"], rows)
+
+
 def regenerated(text: str) -> str:
     blocks = {
         make.__name__: make
-        for make in (checks, diagram, dictionary, joins, layouts, measures, rules, settings, warnings)
+        for make in (checks, diagram, dictionary, joins, layouts, measures, rules, settings, stages, warnings)
     }
     return _BLOCK.sub(lambda found: found[1] + blocks[found[2]]() + found[3], text)
 
