@@ -36,6 +36,10 @@ _HARMONICS = 8
 _SIZES_VARY = 1.2
 """From ward to ward, as the standard deviation of their logarithms."""
 _SIZES_TRIED, _TRIED_WIDER = 256, 1.3
+_RAISING_COST = 2.0
+"""The log of how much better sizes beyond those learnt must explain the weeks. With none, noise would raise them."""
+_SPELLS_AVERAGED = 0.25
+"""The share of their variance that spells keep in the mean of half a year."""
 _LEAST_DISPERSION = 0.05
 """Lists may be all but exact, and a difference of one patient would then seem beyond chance."""
 
@@ -44,7 +48,7 @@ class _Part(IntEnum):
     SPELL, WANDER, BEND, LINE, SEASON = range(5)
 
 
-_USUAL_SIZE = np.array([0.025, 0.04, 0.03, 0.012, 0.035])
+_USUAL_SIZE = np.array([0.025, 0.04, 0.03, 0.02, 0.035])
 """Each part's standard deviation, as a share of the level. For the two trends, it is that of the change in a year."""
 _HALF_LIFE_WEEKS = (2.5, 52, 10, 260)
 
@@ -59,7 +63,7 @@ class Drift:
     season: Floats
     """0 throughout, where there are too few weeks to tell it from drift."""
     errors: Floats
-    """The standard error of each week's level and season together."""
+    """The standard error of each week's level and season together, with the spells of half a year."""
     jumps: tuple[range, ...]
     """The weeks that each has moved."""
 
@@ -149,11 +153,11 @@ class _Fit:
         """Each part's variance, as a multiple of the usual.
 
         Where any one of several parts would explain a large change, the mean of their logs leaves them all too small.
-        So they are raised together, for as long as that explains the weeks better.
+        So they are raised together, if that explains the weeks plainly better.
         """
         mean, raised = np.exp(self._log_weights - self.evidence) @ _tried()[0], np.linspace(0, 6, 25)
         fits = self._log_likelihoods(mean + raised[:, None]) - (raised / (2 * _SIZES_VARY)) ** 2 / 2
-        return np.exp(mean + raised[np.argmax(fits)])
+        return np.exp(mean + raised[np.argmax(fits - _RAISING_COST * (raised > 0))])
 
     def with_another_jump(self) -> "_Fit | None":
         """With the likeliest one, if that explains the weeks better than more drift does."""
@@ -193,7 +197,10 @@ def fit_drift(seen: Floats, expected: Floats, ahead: int) -> Drift:
     root = np.linalg.cholesky(fit.seen(whole))
     weights = cho_solve((root, True), excess)
     _, wander, bend, line, season = sizes[:, None] * (fit.parts[:, :, weeks] @ weights)
-    variance = np.diag(whole) - (solve_triangular(root, whole[weeks], lower=True) ** 2).sum(axis=0)
+    spells = sizes[_Part.SPELL] * fit.parts[_Part.SPELL]
+    lasting = whole - spells
+    variance = np.diag(lasting) - (solve_triangular(root, lasting[weeks], lower=True) ** 2).sum(axis=0)
+    variance += _SPELLS_AVERAGED * np.diag(spells)
     if not fit.has_seasons:  # What looks like a season is no part of the level, and is not counted on to come again.
         variance, season = variance + season**2, np.zeros_like(season)
     level = 1 + wander + bend + line + (fit.of_jumps[:, weeks] + 1) @ weights

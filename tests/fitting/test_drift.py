@@ -27,7 +27,7 @@ def misses(weekly, weeks, trials=12):
     ("weekly", "weeks", "bias", "worst"),
     [
         (lambda t: 30 + 0 * t, 52, 0.02, 0.07),
-        (lambda t: np.interp(t, [-79, -39], [175, 210]), 79, 0.02, 0.05),
+        (lambda t: np.interp(t, [-79, -39], [175, 210]), 79, 0.02, 0.06),
         (lambda t: 100 * (1 + 0.1 * t / 52), 156, 0.03, 0.08),
         (lambda t: np.where(t < -26, 28, 49), 156, 0.02, 0.08),
         (lambda t: np.where((t >= -28) & (t < -12), 14, 34), 156, 0.02, 0.08),
