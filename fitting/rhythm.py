@@ -63,6 +63,12 @@ class Rhythm:
         """The same for the length of stay."""
         return self._coming(self.stay_level)
 
+    @property
+    def yearly_growth(self) -> float:
+        """The pace at which admissions and stays together raise the load over the coming half year."""
+        load = (self.level * self.stay_level)[len(self.left_out) :][: 1 + _HALF_YEAR_DAYS]
+        return float((load[-1] / load[0]) ** (YEAR_DAYS / _HALF_YEAR_DAYS) - 1)
+
     def growing_by(self, growth: float) -> "Rhythm":
         """With that yearly growth in admissions from now on, in place of its own trend."""
         past, ahead = np.split(self.level, [len(self.left_out)])

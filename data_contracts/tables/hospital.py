@@ -41,6 +41,7 @@ SITE_CAPACITY = Table(
         ),
         amount("suggested_cancellations", "`cancellations` if each ward had its `suggested_beds`.", nullable=True),
         amount("suggested_outlier_bed_days", "`outlier_bed_days` if each did.", nullable=True),
+        amount("suggested_unplaced_bed_days", "`unplaced_bed_days` if each did.", nullable=True),
         Column("basis", "text", "What the figures rest on, or why there are none."),
     ),
     for_planners=True,

@@ -65,7 +65,8 @@ def _show(tables: Tables) -> None:
                 for row in scores.filter(ward=ward).iter_rows(named=True)
             ],
         )
-        if rows := replay.filter(ward=ward).rows(named=True):
+        rows = replay.filter(ward=ward).rows(named=True)
+        if any(row["sd_beds_change"] for row in rows):  # No elective reaches a ward that is the same in every replay.
             terminal.show_table(
                 ["Replay, not a trial", *(label for label, _, _ in _REPLAYED)],
                 [[row["scenario"], *(text(row[name], form) for _, name, form in _REPLAYED)] for row in rows],
@@ -78,7 +79,7 @@ def _show_beds(rows: pl.DataFrame) -> None:
         return
     terminal.say("\nBeds needed, against what the next half year needed", "bold")
     terminal.show_table(
-        ["Ward", "Error", "Last year's need's", "Range held", "Half its width"],
+        ["Ward", "Error", "Error of last year's need", "90% range held", "Its reach either way"],
         [
             [ward, f"{error:.1%}", f"{plain:.1%}", f"{held} of {quarters}", f"{half_width:.0%}"]
             for ward, quarters, error, plain, held, half_width in half_year_scores(rows).rows()

@@ -19,11 +19,21 @@ _EMPTIED = 0.25
 """Of its usual census. A ward that holds more has stopped admitting, and still needs its beds."""
 _RENAMED_WITHIN_DAYS = 14
 """A ward that opens so near to another's shutting may be that ward under a new name."""
+_LOOKED_BACK_DAYS = 91
+"""Before the window. A ward that was in use then is no new one, though the window may begin during its pause."""
 
 
 def _by_urgency(counts: pl.DataFrame, column: str, first: date, days: int) -> list[Floats]:
     """Electives, then emergencies, by day."""
     return [daily(counts.filter(urgency=kind), column, first, days) for kind in ("elective", "emergency")]
+
+
+def _opening(entries: pl.DataFrame, column: str, window: Window, past: Past) -> int:
+    """The day of the window on which that `column` of a ward's entries began, or 0 if it began earlier."""
+    usable = np.append(past.known[: -window.days][-_LOOKED_BACK_DAYS:], window.usable())
+    before = len(usable) - window.days
+    electives, emergencies = _by_urgency(entries, column, window.first - timedelta(before), len(usable))
+    return max(opening_day(electives, emergencies, usable) - before, 0)
 
 
 def _shut_last_year_too(entries: pl.DataFrame, window: Window, silent_days: int) -> bool:
@@ -37,17 +47,15 @@ def ward_lives(
     window: Window, past: Past, census: Mapping[str, Floats], settings: Settings
 ) -> tuple[Window, dict[str, int], list[Caution]]:
     """The window with its openings and shut wards; the day on which each ward began or ceased to take patients."""
-    usable = window.usable()
-    judged = usable & window.coverage.settled(window.dates())
+    judged = window.usable() & window.coverage.settled(window.dates())
     # Lists that stop around Christmas may stop for longer than any other holiday.
     at_year_end = np.isin([day.replace(year=2000).timetuple().tm_yday - 1 for day in window.dates()], YEAR_END)
     openings, shut, changes, still_occupied = {}, {}, {}, {}
     for (ward,), own in past.entries.partition_by("ward", as_dict=True).items():
         electives, emergencies = _by_urgency(own, "entries", window.first, window.days)
-        if first_entry := opening_day(electives, emergencies, usable):
+        if first_entry := _opening(own, "entries", window, past):
             changes[ward] = first_entry
-        admitted = _by_urgency(own, "admissions", window.first, window.days)
-        if opened := opening_day(admitted[0], admitted[1], usable) or first_entry:
+        if opened := _opening(own, "admissions", window, past) or first_entry:
             openings[ward] = opened
         expected_open = judged & ~np.array(settings.in_closure(ward, window.dates()))
         expected_open &= ~at_year_end | emergencies.any()

@@ -30,13 +30,14 @@ def with_weeks_ahead(
     # Longer stays fill beds as more admissions would.
     as_admissions = [own * m.rhythm.stay_level * m.rhythm.stay_season for m, own in zip(models, usual, strict=True)]
     loads = calendar_loads(window, models, as_admissions)
-    # In the window; with the admissions that are coming; and with their stays too.
-    steady: dict[str, Floats] = defaultdict(lambda: np.full(3, 1e-9))
+    # In the window; with the admissions that are coming; with their stays too; and a year on at that pace.
+    steady: dict[str, Floats] = defaultdict(lambda: np.full(4, 1e-9))
     remaining: dict[str, Floats] = defaultdict(lambda: np.zeros(ahead + 1))
     by_day: dict[str, Floats] = defaultdict(lambda: np.zeros(window.days + ahead))
     for model, admissions in zip(models, as_admissions, strict=True):
         still_in = emptying(model.route.presence, model.arrivals.rates, ahead)
-        levels = np.cumprod([1, model.rhythm.level_now, model.rhythm.stay_level_now])
+        rhythm = model.rhythm
+        levels = np.cumprod([1, rhythm.level_now, rhythm.stay_level_now, 1 + rhythm.yearly_growth])
         for ward, beds in zip(model.route.wards, still_in.T, strict=True):
             steady[ward] += levels * (beds[0] + _BY_DAY_SHARE * model.arrivals.rates.mean())
             remaining[ward] += beds
@@ -50,6 +51,8 @@ def with_weeks_ahead(
         fading = remaining[ward][1:] / max(remaining[ward][0], 1e-9)
         days = ((loads[ward] + by_day[ward])[window.days :] + excess * fading).clip(0)
         weeks = days[first_monday : first_monday + ahead - 7].reshape(-1, 7).mean(axis=1)
-        in_window, planned, now = steady[ward]
-        result[ward] = replace(result[ward], coming=weeks / planned, level_now=float(now / in_window))
+        in_window, planned, now, later = steady[ward].tolist()
+        result[ward] = replace(
+            result[ward], coming=weeks / planned, level_now=now / in_window, yearly_growth=later / now - 1
+        )
     return result

@@ -7,13 +7,14 @@ from datetime import date
 
 import polars as pl
 
+from data_contracts.errors import first_few
 from pipelines.outputs.dimensions import in_natural_order
 from pipelines.outputs.wards import Row, compared, rows_by_ward
 
 FIGURES = {
     "cancellations": ("Operations cancelled a year", ",.0f"),
     "outlier_bed_days": ("Outlier days a year", ",.0f"),
-    "unplaced_bed_days": ("Days a year with no bed at all", ",.0f"),
+    "unplaced_bed_days": ("Patient-days a year with no bed at all", ",.0f"),
     "occupancy": ("Beds in use", ".0%"),
     "beds_needed": ("Beds needed if all were pooled", ",d"),
 }
@@ -30,6 +31,13 @@ BY_MONTH = {
 """Of `site_bed_plan`: each one's heading."""
 _SHOWS_DAYS = 50
 """Fewer days a year with no bed at all are left to the table."""
+_SHOWS_GROWTH = 0.01
+_EFFECTS = {
+    "outlier_bed_days": "outlier days",
+    "unplaced_bed_days": "patient-days with no bed at all",
+    "cancellations": "cancellations",
+}
+"""Of moving beds: each one's words."""
 
 
 def _figure(row: Row, name: str, form: str) -> str:
@@ -93,17 +101,30 @@ def _suggestion(capacity: Sequence[Row], now: Row) -> str:
     )
     if not more:
         return ""
-    cancelled, lodged = (f"from {now[name]:,.0f} to {now[f'suggested_{name}']:,.0f}" for name in list(FIGURES)[:2])
-    return (
-        f"Moving beds ({fewer}; {more}) would take a year's outlier days {lodged}, and cancellations {cancelled}, "
-        "on today's weekdays."
+    effects = ", and ".join(
+        f"{words} from {now[name]:,.0f} to {then:,.0f}"
+        for name, words in _EFFECTS.items()
+        if (then := now.get(f"suggested_{name}")) is not None and round(then) != round(now[name])
     )
+    return f"Moving beds ({fewer}; {more}) would take a year's {effects}, on today's weekdays."
+
+
+def months_assume(tables: Mapping[str, pl.DataFrame]) -> str:
+    """The growth and the occupancy target behind the months' figures, in words."""
+    if "yearly_growth" not in tables["capacity"].columns:
+        return ""
+    wards = tables["capacity"].filter(schedule="current")
+    growing = wards.filter(pl.col("yearly_growth").abs() >= _SHOWS_GROWTH).sort(-pl.col("yearly_growth").abs())
+    paces = [f"{ward} {growth:+.0%}" for ward, growth in growing["ward", "yearly_growth"].rows()]
+    growth = f"Growth a year is taken to be: {first_few(paces, 8)}." if paces else "No ward is taken to grow."
+    targets = " or ".join(f"{target:.0%}" for target in sorted(set(wards["target_occupancy"].drop_nulls())))
+    return f"{growth} If you expect otherwise, tell the analyst. The occupancy target is {targets}."
 
 
 def months_ahead(tables: Mapping[str, pl.DataFrame]) -> list[list[str]]:
     """The headings, and then a row of text for each month. Empty if there are none."""
     rows = tables["site_bed_plan"].rows(named=True) if "site_bed_plan" in tables else []
-    shown = {name: heading for name, heading in BY_MONTH.items() if rows and rows[0][name] is not None}
+    shown = {name: heading for name, heading in BY_MONTH.items() if any(row[name] for row in rows)}
 
     def month(first: date, days: int) -> str:
         return f"{first:%B %Y}" + (f", {days} of its days" if days < monthrange(first.year, first.month)[1] else "")

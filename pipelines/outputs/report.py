@@ -15,7 +15,7 @@ from data_contracts.findings import merged
 from data_contracts.frames import Tables
 from data_contracts.settings.values import WEEKDAYS
 from pipelines.outputs.charts import stay_charts, ward_charts
-from pipelines.outputs.hospital import BY_WARD, SUMMARY, hospital_view, months_ahead
+from pipelines.outputs.hospital import BY_WARD, SUMMARY, hospital_view, months_ahead, months_assume
 from pipelines.outputs.office import NO_BOOKINGS, days_at_risk, office_wards
 from pipelines.outputs.tables import warnings_in
 from pipelines.outputs.templates import templates
@@ -112,6 +112,7 @@ def write_report(tables: Tables, as_of: date | None, note: str, grid: Mapping[st
         hospital=hospital_view(tables),
         hospital_headings=(SUMMARY, BY_WARD),
         months=months_ahead(tables),
+        months_assume=months_assume(tables),
         compared=ward_comparisons(tables),
         office=office,
         office_numbers={ward.name: number for number, ward in enumerate(office, 1)},

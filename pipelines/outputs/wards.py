@@ -27,7 +27,7 @@ _MEASURES = {
     "refused_fraction": ("Refused", ".1%"),
     "cancellations": ("Cancelled a year", ",.0f"),
     "outlier_bed_days": ("Outlier days a year", ",.0f"),
-    "unplaced_bed_days": ("Days with no bed at all", ",.0f"),
+    "unplaced_bed_days": ("Patient-days with no bed at all", ",.0f"),
     "occupancy": ("Beds in use", ".0%"),
     "hosted_bed_days": ("Days lodged in", ",.0f"),
 }

@@ -60,7 +60,7 @@ def _bed_tables(
     if as_of:
         sized = with_relief_dated(sized, plan.demands, quota, as_of)
     tables = bed_tables(plan, settings, histories, simulate, sized)
-    ahead = wards_ahead(tables, sized, settings)
+    ahead = wards_ahead(tables, sized)
     tables |= bed_plan_tables(ahead, as_of, settings.plan.plan_weeks)
     tables |= site_year_table(ahead, tables["monthly_bed_plan"], weighed, as_of, settings)
     return tables | site_tables(weighed.site, tables["capacity"], settings, has_records=as_of is not None)

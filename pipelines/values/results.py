@@ -50,6 +50,8 @@ class WardHistory:
     """The coming half year's load over the window's, season aside."""
     shape_error: float = 0.0
     """The standard error of a weekday's mean census against the week's."""
+    yearly_growth: float = 0.0
+    """The pace at which its load is taken to grow over the coming half year, season aside."""
 
     def closed_nights(self, cycle_days: int) -> Bools:
         return np.resize(self.counts.closed_nights if self.counts else False, cycle_days)

@@ -134,3 +134,13 @@ def test_lists_that_move_to_another_ward_stay_in_the_sites_forecast():
         for a, b in ((own, other), (own.filter(~moved), pl.concat([other, own.filter(moved)])))
     ]
     assert totals[1] == pytest.approx(totals[0], rel=0.06)
+
+
+def test_a_ward_is_not_new_because_the_window_begins_in_its_christmas_stop():
+    rng, days = np.random.default_rng(0), days_before(200)
+    joints = spells(rng, days, lists(rng, days, PLACES) * ~is_christmas(days), 3, "planned", 0.5)
+    medicine = spells(rng, days, rng.poisson(5, len(days)), 3)
+    rows = pl.concat([as_extract(joints, "joints", 200), as_extract(medicine, "medicine", 200)])
+    tables = bedquota.run(rows, {"fit": {"stay_model": "coxian"}}, date(2023, 12, 20)).tables
+    assert "new_ward" not in warned(tables)
+    assert tables["bed_plan"].filter(ward="joints", week_start=date(2023, 12, 25))["expected_beds"].item() < 3

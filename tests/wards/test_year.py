@@ -122,3 +122,19 @@ def test_the_backtests_truth_is_the_fewest_beds_that_the_real_patients_needed():
     assert real.beds_needed(["A"], date(2025, 8, 22), 182, 0.05) == pytest.approx(beds_needed(late), abs=1)
     assert RealVisits(real.start, rows, np.zeros(600)).beds_needed(["A"], date(2025, 8, 22), 182, 0.05) is None
     assert quarters(date(2024, 1, 1), date(2025, 9, 28)) == [date(2024, 12, 29), date(2025, 3, 30)]
+
+
+@pytest.mark.slow
+def test_the_growth_taken_is_published(tables):
+    taken = dict(tables["capacity"].filter(schedule="current")["ward", "yearly_growth"].rows())
+    assert [taken[ward] for ward in ("steady", "own", "lists")] == pytest.approx([0, 0.1, 0.2], abs=0.02)
+    assert 0.08 < taken["rising"] < 0.2
+
+
+def test_the_plan_follows_growth_smoothly_though_the_quota_has_whole_patients():
+    rng, days = np.random.default_rng(0), days_before(52)
+    rows = as_extract(spells(rng, days, lists(rng, days, [5] * 5 + [0, 0]), 3, "planned", 0.5), "A", 52)
+    fit = {"stay_model": "coxian"}
+    runs = [bedquota.run(rows, {"fit": fit, "plan": {"growth": growth}}, AS_OF).tables for growth in (0, -0.3)]
+    steady, falling = (plan(tables, "A")[-1] for tables in runs)
+    assert falling / steady == pytest.approx(0.7 ** (25 / 52), abs=0.004)

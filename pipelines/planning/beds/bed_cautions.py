@@ -44,7 +44,7 @@ def _when_variance_disagrees(now: dict[str, Any]) -> Caution:
     figures = f"(typically by {now['observed_sd_beds']:.1f} beds, against {now['sd_beds']:.1f})"
     if now["observed_z"] < now["z"]:
         message = (
-            f"Its census varies less than the formula says {figures}, as regular lists make it. If the ward also "
+            f"Its census varies less than the formula says {figures}, as regular admissions make it. If the ward also "
             f"turns patients away, it needs more than {now['beds_needed']} beds."
         )
     else:

@@ -122,10 +122,9 @@ def _capacity_rows(
     """A ward's row of `capacity` under each schedule. `spreads` lacks the current one where that is not known."""
     given = settings.ward(ward)
     now, loose = spreads.get(Schedule.CURRENT), spreads[Schedule.LOOSE]
-    rows: dict[Schedule, dict[str, Any]] = {
-        name: {"ward": ward, "schedule": name.value, "beds": given.beds, "max_refused": given.max_refused}
-        for name in PUBLISHED_SCHEDULES
-    }
+    target = given.target_occupancy or settings.plan.target_occupancy
+    as_set = {"ward": ward, "beds": given.beds, "max_refused": given.max_refused, "target_occupancy": target}
+    rows: dict[Schedule, dict[str, Any]] = {name: as_set | {"schedule": name.value} for name in PUBLISHED_SCHEDULES}
     rows[Schedule.QUOTA]["beds_needed_loose"] = beds_needed(loose.mean, loose.z, given.max_refused)
     for name, row in rows.items():
         if name in spreads:

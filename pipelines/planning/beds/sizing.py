@@ -21,6 +21,7 @@ from data_contracts.settings import Settings
 from data_contracts.settings.planning import HALF_YEAR_WEEKS
 from fitting.levels import LoadError, load_error, mean_level, transfer_variance, ward_shares
 from pipelines.planning.weekly.problem import busiest_loads, working_days
+from pipelines.planning.weekly.volumes import is_set
 from pipelines.runtime.parallel import each_of
 from pipelines.values import ClockSource, Sharing, WardHistory
 
@@ -100,6 +101,7 @@ class SizedWard:
             "at_least": self.at_least,
             "hours_assumed": self.has_ordinary_hours,
             "level_now": self.history.level_now,
+            "yearly_growth": self.history.yearly_growth,
         }
         return row | {"beds_needed_loose": self.sizings[Schedule.LOOSE].beds} if schedule is Schedule.QUOTA else row
 
@@ -117,6 +119,16 @@ def ordinary_hours(histories: Mapping[str, WardHistory], sharing: Sharing, setti
     """For the wards that have neither times in the records nor usual hours in the settings."""
     untimed = {ward for ward, history in histories.items() if history.counts and not history.has_hours}
     return OrdinaryHours(untimed, sharing.admits_late, {ward for ward in untimed if settings.ward(ward).trolleys})
+
+
+def _unrounded(demands: Sequence[Demand], today: Schedules, settings: Settings) -> Schedules:
+    """Today's admissions as they were learnt, where the plan has only rounded them or held them to a quota in force."""
+    return [
+        planned
+        if demand.admissions is None or demand.pinned is not None or is_set(demand, settings)
+        else demand.admissions
+        for demand, planned in zip(demands, today, strict=True)
+    ]
 
 
 def sized_wards(
@@ -151,6 +163,7 @@ def sized_wards(
     today = [planned if own is None else own for own, planned in zip(now, quota, strict=True)]
     cycle_days, weeks = settings.plan.cycle_days, settings.plan.weeks_ahead
     nightly = ward_loads({ward for demand in demands for ward in demand.footprint.wards}, demands, today, cycle_days)
+    unrounded = ward_loads(nightly, demands, _unrounded(demands, today, settings), cycle_days)
     hourly = ward_loads_by_hour([ward for ward in counted if histories[ward].has_hours], demands, today, cycle_days)
     sized = {}
     for ward, own in counted.items():
@@ -161,6 +174,8 @@ def sized_wards(
         transfers = transfer_variance(ward, shares[ward], own.visits)
         error = load_error(shares[ward], weeks, transfers, gap / max(busy + gap, 1))
         coming = np.ones(weeks) if history.coming is None else history.coming / level
+        if nightly[ward].sum() > 0:
+            coming = coming * unrounded[ward].sum() / nightly[ward].sum()
         sized[ward] = SizedWard(sizings[ward], level * busy, level, coming, error, history, ward in hours.wards)
     return sized
 

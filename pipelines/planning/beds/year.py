@@ -13,7 +13,6 @@ import polars as pl
 from analysis.demand import Demand
 from data_contracts import tables
 from data_contracts.frames import Tables, frame
-from data_contracts.settings import Settings
 from data_contracts.settings.planning import HALF_YEAR_WEEKS
 from pipelines.planning.beds.sizing import SizedWard
 
@@ -78,15 +77,13 @@ class WardAhead:
         return row | {"beds_needed": sizing.beds, "beds_needed_low": low, "beds_needed_high": high}
 
 
-def wards_ahead(made: Tables, sized: Mapping[str, SizedWard], settings: Settings) -> dict[str, WardAhead]:
+def wards_ahead(made: Tables, sized: Mapping[str, SizedWard]) -> dict[str, WardAhead]:
     """From the tables `load` and `capacity` that have been `made`."""
     loads = dict(made["load"].group_by("ward").agg(pl.coalesce("current_beds", "quota_beds").mean()).rows())
     beds = made["capacity"].drop_nulls("beds_needed").unique("ward", keep="first", maintain_order=True)
     return {
-        ward: WardAhead(
-            sized.get(ward), loads[ward], needed, settings.ward(ward).target_occupancy or settings.plan.target_occupancy
-        )
-        for ward, needed in beds["ward", "beds_needed"].rows()
+        ward: WardAhead(sized.get(ward), loads[ward], needed, target)
+        for ward, needed, target in beds["ward", "beds_needed", "target_occupancy"].rows()
     }
 
 

@@ -136,6 +136,7 @@ def _rows(site: SimulatedSite, settings: Settings) -> Iterator[tuple[dict[str, A
             suggested = _suggested_beds(site.first_half, settings)
             then = site.outcome(comes, beds=suggested).sum(axis=(0, 1))
             whole |= {f"suggested_{name}": then[measure] for name, measure in WITH_RANGES.items()}
+            whole["suggested_unplaced_bed_days"] = then[Measure.UNPLACED_DAYS]
             for row, more in zip(wards, (suggested - layout.rules.beds).tolist(), strict=True):
                 row["recorded_outlier_bed_days"] = recorded.get(row["ward"])
                 row["suggested_beds"] = layout.staffed[row["ward"]] + more if row["ward"] in layout.staffed else None
