@@ -33,11 +33,11 @@ _SHOWS_DAYS = 50
 """Fewer days a year with no bed at all are left to the table."""
 _SHOWS_GROWTH = 0.01
 _EFFECTS = {
-    "outlier_bed_days": "outlier days",
-    "unplaced_bed_days": "patient-days with no bed at all",
-    "cancellations": "cancellations",
+    "outlier_bed_days": ("outlier days", 5),
+    "unplaced_bed_days": ("patient-days with no bed at all", 5),
+    "cancellations": ("cancellations", 0),
 }
-"""Of moving beds: each one's words."""
+"""Of moving beds: each one's words, and the least change that is worth them."""
 
 
 def _figure(row: Row, name: str, form: str) -> str:
@@ -103,8 +103,8 @@ def _suggestion(capacity: Sequence[Row], now: Row) -> str:
         return ""
     effects = ", and ".join(
         f"{words} from {now[name]:,.0f} to {then:,.0f}"
-        for name, words in _EFFECTS.items()
-        if (then := now.get(f"suggested_{name}")) is not None and round(then) != round(now[name])
+        for name, (words, least) in _EFFECTS.items()
+        if (then := now.get(f"suggested_{name}")) is not None and abs(then - now[name]) >= least
     )
     return f"Moving beds ({fewer}; {more}) would take a year's {effects}, on today's weekdays."
 
