@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 import bedquota
+from data_contracts.settings import PlanSettings
 from tests.ordinary_wards import (
     AS_OF,
     EARLY,
@@ -66,7 +67,7 @@ def test_the_model_follows_the_recorded_hours(tables):
 
 def test_the_quota_levels_the_busiest_hours(tables):
     load = tables["load"].filter(pl.col("cycle_day") <= 5, ward="timed")
-    assert np.ptp(load["quota_peak_beds"].to_numpy()) < np.ptp(load["current_peak_beds"].to_numpy()) / 3
+    assert load["quota_peak_beds"].var() < (1 - PlanSettings().gain_share) * load["current_peak_beds"].var()
     assert capacity(tables, "timed", "quota")["beds_saved_by_weekdays"] >= 3
 
 
