@@ -24,6 +24,7 @@ def main(home: Path) -> None:
     from hospital import hospital
     from least_change import least_change
     from measure import measure
+    from nights import nights
     from sizing import sizing
     from stability import stability
 
@@ -43,6 +44,7 @@ def main(home: Path) -> None:
             forecast_peers,
             real_beds,
             stability,
+            nights,
             least_change,
             sizing,
             bookings.first_night,

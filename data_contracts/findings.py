@@ -8,6 +8,7 @@ from data_contracts.rules import RULES
 from data_contracts.warning_kinds import Kind, kind_of
 
 NO_GAIN = "no_gain"
+BOOKINGS_FELL = "bookings_fell"
 AWAITING_APPROVAL = "awaiting_approval"
 
 

@@ -35,6 +35,7 @@ RULES = {
     "empty_lines": Rule("skipped", "Lines with nothing in them."),
     "footer_lines": Rule("skipped", "Totals and notes below the last record."),
     "repeated_files": Rule("skipped", "Files that had been read before."),
+    "erased": Rule("skipped", "Rows of a patient or a stay that `store erase` took out."),
     "wrong_number_of_fields": _fault(
         "The row has more or fewer fields than the header.",
         "Export it again with values quoted, or set [extract] delimiter.",
@@ -64,7 +65,11 @@ RULES = {
     ),
     "id_shared_by_patients": _fault(
         "One stay id belongs to several patients.",
-        "Map [extract.columns] stay_id to a column unique to a stay.",
+        "Map [extract.columns] stay_id to a column unique to a stay. If ids begin again, set [extract] reused_ids.",
+    ),
+    "id_of_another_stay": _fault(
+        "An earlier stay has this id, with other dates, and stands.",
+        "If the source's ids begin again, set [extract] reused_ids = true, which keeps both.",
     ),
     "on_two_wards": _fault(
         "Another row puts the same stay on another ward for the same time. The last row wins.",
@@ -157,7 +162,8 @@ RULES = {
         "Its site is blank or unknown.", "Correct it. It is counted at no site, and its slot shows as open."
     ),
     "booking_unknown_ward": _fault(
-        "The records have no such ward.", "Correct it, or map it under [extract.wards] rename. Its slot shows as open."
+        "The records have no such ward.",
+        "Its slot shows as open. Correct it, map it under [extract.wards] rename, or under [wards] say when it opens.",
     ),
     "booking_unknown_type": _fault(
         "The ward has never admitted this type as an elective.",
@@ -166,6 +172,7 @@ RULES = {
     "booking_of_rare_ward": _left_out(
         "Under `fewest_patients`, its ward is counted with another, whose slots it does not take."
     ),
+    "booking_of_new_ward": _left_out("Its ward is new, or has yet to open, and has no slots for that type so far."),
     "booking_cancelled": _left_out("The booking was cancelled."),
     "already_admitted": _left_out("The booking's stay is in the records."),
     "booking_repeated": _left_out("Another booking has the same stay id. One still to come wins, then the last."),

@@ -26,9 +26,11 @@ _SEE_ITS_CHECK = None
 
 _URGENT = {
     "stale_extract": (_ANALYST, "The records are out of date"),
+    "wrong_clock": (_ANALYST, "The machine's clock is behind the records"),
     "missing_nights": (_ANALYST, "Some nights' records have not come"),
     "refused_file": (_ANALYST, "A file was refused, so its patients are missing"),
     "too_many_faults": _SEE_ITS_CHECK,
+    "reused_ids": _SEE_ITS_CHECK,
     "stale_bookings": (_ANALYST, "The bookings are out of date, so open slots may be taken"),
     "bookings_fell": (_ANALYST, "Many bookings have gone, so open slots may be taken"),
     "many_bad_bookings": (_ANALYST, "Many bookings are not understood, so open slots may be taken"),
@@ -67,6 +69,7 @@ _TO_CHECK = {
     "many_faults": _SEE_ITS_CHECK,
     "unknown_urgency": _SEE_ITS_CHECK,
     "faulty_corrections": _SEE_ITS_CHECK,
+    "id_of_another_stay": _SEE_ITS_CHECK,
     "nights_set_aside": _SEE_ITS_CHECK,
     "time_without_transfer": _SEE_ITS_CHECK,
     "no_nights": _SEE_ITS_CHECK,
@@ -85,6 +88,7 @@ _TO_CHECK = {
     "settings_not_applied": (_ANALYST, "Changed settings do not reach the stored records"),
     "site_expectation": (_ANALYST, "One of the site's own checks failed"),
     "history_behind": (_ANALYST, "The history could not be updated"),
+    "unknown_ward": (_ANALYST, "A ward in the settings is not in the records"),
     "silent_ward": (_ANALYST, "The ward has stopped taking patients"),
     "stay_shift": (_ANALYST, "Stays have changed lately, and the figures may lag"),
     "short_history": (_ANALYST, "There are few weeks of records, so every figure is rough"),
@@ -122,6 +126,12 @@ _NOTES = {
     "unused_ward": (_ANALYST, "A ward in the settings has no patients"),
     "not_converged": (_ANALYST, "The paper's model of stays did not settle"),
 }
+STEADIED = frozenset({
+    "admits_by_free_beds", "beds_differ", "busy_days", "doubtful_electives", "little_history", "longer_cycle",
+    "midnight_count", "model_differs", "not_converged", "often_full", "paused", "peak_rises", "poor_fit",
+    "site_differs", "stay_shift", "trend", "variance_disagrees",
+})  # fmt: skip
+"""The warnings that an estimate raises by crossing a line, and which need some nights of evidence to come or go."""
 
 
 @dataclass(frozen=True)

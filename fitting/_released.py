@@ -1,6 +1,9 @@
 """Released names that bedquota no longer uses. Each can still be imported from where it was."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.ndimage import find_objects, label
 
 from analysis.arrays import Floats
 from fitting.groups import GroupModel
@@ -33,3 +36,13 @@ def recent_admissions(model: GroupModel, days: int, by_calendar: Floats) -> Tall
     usual = float((by_calendar * arrivals.exposure)[-days:].sum())
     seen = float(arrivals.counts[-days:][arrivals.exposure[-days:] > 0].sum())
     return Tally(seen, usual, unshared(model, days) * usual * max(model.ca2.value, 1))
+
+
+def silences(counts: Floats, expected: Floats, hardly_any: Floats, enough: Floats) -> Iterator[slice]:
+    """Runs of days with no more than the share `hardly_any` of what is expected, which together miss `enough`.
+
+    A run needs to miss only what the least demanding of its days asks.
+    """
+    for (run,) in find_objects(label((counts <= hardly_any * expected) & np.isfinite(enough))[0]):
+        if (expected - counts)[run].sum() >= enough[run].min():
+            yield run

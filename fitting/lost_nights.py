@@ -1,11 +1,9 @@
-"""Days on which far fewer patients left than those in a bed make likely, so that their records must be missing."""
-
-from collections.abc import Iterator
+"""How many patients are to be expected to come or leave on a day, against which a lost night shows."""
 
 import numpy as np
-from scipy.ndimage import find_objects, label
 
 from analysis.arrays import Bools, Floats
+from data_contracts.names import released_names
 
 
 def usual_by_weekday(counts: Floats, trusted: Bools, exposure: Floats | None = None) -> Floats:
@@ -21,11 +19,4 @@ def expected_leavers(leaving: Floats, in_bed: Floats, trusted: Bools) -> Floats:
     return np.minimum(usual_by_weekday(leaving, trusted), usual_by_weekday(leaving, trusted, in_bed))
 
 
-def silences(counts: Floats, expected: Floats, hardly_any: Floats, enough: Floats) -> Iterator[slice]:
-    """Runs of days with no more than the share `hardly_any` of what is expected, which together miss `enough`.
-
-    A run needs to miss only what the least demanding of its days asks.
-    """
-    for (run,) in find_objects(label((counts <= hardly_any * expected) & np.isfinite(enough))[0]):
-        if (expected - counts)[run].sum() >= enough[run].min():
-            yield run
+__getattr__ = released_names(__name__, "silences")

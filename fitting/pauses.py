@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import label, uniform_filter1d
 
 from analysis.arrays import Bools, Floats, Ints
+from fitting.shortfall import dispersion
 
 _PAUSED_SHARE = 0.15
 """Of the usual admissions, those that go on in a pause. A few urgent cases always do."""
@@ -27,15 +28,9 @@ def about_local_level(counts: Floats, pattern: Floats, known: Bools) -> Floats:
     return pattern * (seen + prior * overall).clip(0) / (usual + prior + 1e-12)
 
 
-def _dispersion(counts: Floats, expected: Floats) -> float:
-    """At least Poisson's. Patients come in lists, and a cancelled list is no pause."""
-    excess = np.where(expected > 0, counts - expected, 0).clip(0)  # The high side alone, which no pause inflates.
-    return max(1.0, 2 * float(excess @ excess) / max(float(expected.sum()), 1e-9))
-
-
-def _low_runs(counts: Floats, expected: Floats, dispersion: float) -> Bools:
+def _low_runs(counts: Floats, expected: Floats, together: float) -> Bools:
     """The runs of days that are far likelier under a pause, by Page's cumulative sum."""
-    gains = np.where(expected > 0, (1 - _PAUSED_SHARE) * expected + counts * math.log(_PAUSED_SHARE), 0) / dispersion
+    gains = np.where(expected > 0, (1 - _PAUSED_SHARE) * expected + counts * math.log(_PAUSED_SHARE), 0) / together
     runs = np.zeros(len(counts), bool)
     total = best = 0.0
     start = end = 0
@@ -60,7 +55,7 @@ def yearly_lulls(counts: Floats, expected: Floats, day_of_year: Ints) -> Floats:
     seen[year, date] = np.where(expected > 0, counts, 0)
     usual[year, date] = expected
     factors = np.ones(366)
-    runs, how_many = label(_low_runs(seen.sum(axis=0), usual.sum(axis=0), _dispersion(counts, expected)))
+    runs, how_many = label(_low_runs(seen.sum(axis=0), usual.sum(axis=0), dispersion(counts, expected)))
     for run in range(1, how_many + 1):
         dates = np.flatnonzero(runs == run)
         had, due = seen[:, dates].sum(axis=1), usual[:, dates].sum(axis=1)
@@ -74,6 +69,6 @@ def yearly_lulls(counts: Floats, expected: Floats, day_of_year: Ints) -> Floats:
 
 def pauses(counts: Floats, expected: Floats) -> Bools:
     """`expected` is 0 on a day to leave out."""
-    found = _low_runs(counts, expected, _dispersion(counts, expected))
+    found = _low_runs(counts, expected, dispersion(counts, expected))
     is_habit = label(found)[1] > _MOST_PAUSES_A_YEAR * max(1, len(counts) / 365)
     return np.zeros_like(found) if is_habit else found

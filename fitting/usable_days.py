@@ -1,20 +1,17 @@
 """Days whose admissions say nothing about demand: an extract's lead-in, gaps in the feed, an unopened ward.
 
-A run of empty days counts only if it is far too long to be chance. Electives come in lists and stop for
-holidays, so three expected electives weigh as much as one expected emergency.
+Each is a shortfall of admissions, as `fitting.shortfall` tests it.
 """
 
 import numpy as np
 from scipy.ndimage import label
-from scipy.special import pdtr
 
 from analysis.arrays import Bools, Floats
 from fitting.arrivals import Arrivals
+from fitting.shortfall import ELECTIVES_TOGETHER, Count, DailyCounts, dispersion
 
-_TOO_MANY_MISSING = 12
-"""Where twelve are expected, none comes by chance once in 160,000 times: on no site in a lifetime of nights."""
-_ELECTIVE_WEIGHT = 1 / 3
-"""Electives come about three to a list, so they are missed by the list and not one by one."""
+_FEWEST_ADMISSIONS = 12
+"""Fewer do not show how busy a ward is, and so not whether it was shut before them."""
 _LONGEST_HOLIDAY = 21
 """Days. Electives may stop so long at Christmas. Emergencies stop for no holiday, so a week without them tells."""
 
@@ -23,19 +20,20 @@ def _expected(counts: Floats, usable: Bools) -> Floats:
     return Arrivals(counts, usable.astype(float), 0).expected
 
 
-def _surprise(electives: Floats, emergencies: Floats, usable: Bools) -> Floats:
-    return _expected(emergencies, usable) + _ELECTIVE_WEIGHT * _expected(electives, usable)
-
-
-def feed_gaps(electives: Floats, emergencies: Floats, usable: Bools) -> Bools:
-    """Runs of days without admissions, and days with under a third of the usual emergencies, beyond chance."""
+def feed_gaps(electives: Floats, emergencies: Floats, usable: Bools, no_lists: Bools | None = None) -> Bools:
+    """Runs of days without admissions, or with far too few emergencies. On days with `no_lists` only those are due."""
     gaps = np.zeros(len(usable), bool)
-    runs = label(electives + emergencies == 0)[0]
+    has_lists = np.ones(len(usable), bool) if no_lists is None else ~no_lists
+    nobody_came = label(electives + emergencies == 0)[0]
     for _ in range(3):  # Long gaps lower the expected counts, and so can hide short ones.
-        missing = np.bincount(runs, _surprise(electives, emergencies, usable & ~gaps))
-        expected = _expected(emergencies, usable & ~gaps)
-        thin = (emergencies < expected / 3) & (pdtr(emergencies, expected) < np.exp(-_TOO_MANY_MISSING))
-        gaps |= usable & (thin | (runs > 0) & (missing[runs] >= _TOO_MANY_MISSING))
+        usual = _expected(emergencies, usable & ~gaps)
+        unplanned = DailyCounts.of(emergencies, usual, dispersion(emergencies, usual))
+        planned = DailyCounts.of(electives, _expected(electives, usable & ~gaps & has_lists), ELECTIVES_TOGETHER)
+        missed = np.bincount(nobody_came, (unplanned + planned).expected)
+        is_silent = np.array([Count(0, expected).is_shortfall() for expected in missed])
+        gaps |= usable & (nobody_came > 0) & is_silent[nobody_came]
+        for run in unplanned.shortfalls():
+            gaps[run] |= usable[run]
     # Gaps that come more often than every six weeks, on a site without emergencies, are those of a longer cycle.
     is_habit = not emergencies.any() and label(gaps)[1] > max(3, usable.sum() / 42)
     return np.zeros_like(gaps) if is_habit else gaps
@@ -45,16 +43,15 @@ def opening_day(electives: Floats, emergencies: Floats, usable: Bools) -> int:
     """The day of a ward's first admission if it cannot have been open before that; else 0."""
     admissions = np.where(usable, electives + emergencies, 0)
     first = int(np.argmax(admissions > 0))
-    if admissions.sum() < _TOO_MANY_MISSING or usable[first:].sum() < 7:
+    if admissions.sum() < _FEWEST_ADMISSIONS or usable[first:].sum() < 7:
         return 0
-    since = (emergencies + _ELECTIVE_WEIGHT * electives)[first:][usable[first:]]
-    return first if since.mean() * usable[:first].sum() >= _TOO_MANY_MISSING else 0
+    since = (emergencies + electives / ELECTIVES_TOGETHER)[first:][usable[first:]]
+    return first if Count(0, since.mean() * usable[:first].sum()).is_shortfall() else 0
 
 
 def is_lead_in(before: int, days_before: int, after: int, days_after: int) -> bool:
     """Whether the admissions before an extract's first discharge are only those who were still in then."""
-    expected = days_before * after / max(days_after, 1)
-    return days_before >= 7 and before < expected / 2 and expected - before >= _TOO_MANY_MISSING
+    return days_before >= 7 and Count(before, days_before * after / max(days_after, 1)).is_shortfall(share=1 / 2)
 
 
 def settling_days(survival: Floats, share: float = 0.02) -> int:
@@ -69,5 +66,5 @@ def days_shut(electives: Floats, emergencies: Floats, usable: Bools) -> int:
     if not silent:
         return 0
     days = np.count_nonzero(usable[-silent:])
-    emergencies_missed = emergencies[:-silent][usable[:-silent]].mean() * days
-    return silent if days >= _LONGEST_HOLIDAY or (days >= 7 and emergencies_missed >= _TOO_MANY_MISSING) else 0
+    emergencies_missed = Count(0, emergencies[:-silent][usable[:-silent]].mean() * days)
+    return silent if days >= _LONGEST_HOLIDAY or (days >= 7 and emergencies_missed.is_shortfall()) else 0

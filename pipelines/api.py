@@ -4,7 +4,7 @@ extracts -> spells -> counts -> fits -> footprints -> capacity, quota -> tables
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
 from functools import wraps
@@ -19,13 +19,13 @@ from data_contracts.tables import PUBLISHED
 from pipelines.counting.counts import count_spells
 from pipelines.ingest.bookings.booked import count_bookings
 from pipelines.ingest.cleaning.settings_names import check_names, only_known_names, without_hidden
-from pipelines.ingest.coverage.as_of import staleness
 from pipelines.ingest.keeping.storing import Purpose
 from pipelines.ingest.loading import load_extracts
 from pipelines.ingest.spells import make_spells
 from pipelines.modelling.models import model_counts, model_scenario
 from pipelines.outputs.dimensions import dimension_tables
 from pipelines.outputs.hyper import require_hyper
+from pipelines.outputs.steadying import steadied
 from pipelines.outputs.tables import findings_tables, gathered_findings, gathered_tables, in_order_of_rank
 from pipelines.planning.advice import advise
 from pipelines.runtime.failures import without_values
@@ -92,7 +92,8 @@ class Job:
 
 def run_stages(job: Job, previous: Previous, stages: "Stages") -> Publication:
     """From extracts to tables, following on from the `previous` run. Rows are freed as soon as they are counted."""
-    with stages.ingest(job.extracts, job.settings, job.add_to_store, job.listing) as records:
+    planned_before = None if job.shares_settings else previous.names
+    with stages.ingest(job.extracts, job.settings, job.add_to_store, job.listing, planned_before) as records:
         spells = stages.clean(records, job.settings, job.as_of, job.listing)
         settings, previous = job.narrowed_to(spells, previous)
         counts = stages.count(spells, settings, previous)
@@ -140,22 +141,33 @@ def _require_one_day(*days: date | None) -> None:
 
 
 @_stage
-def ingest(extracts: Any, settings: Settings, add_to_store: bool = False, listing: Path | None = None) -> Records:
-    """Read paths or frames, with the store if there is one. Close the records when their spells have been counted."""
+def ingest(
+    extracts: Any,
+    settings: Settings,
+    add_to_store: bool = False,
+    listing: Path | None = None,
+    planned_before: Collection[str] | None = None,
+) -> Records:
+    """Read paths or frames, with the store if there is one. Close the records when their spells have been counted.
+
+    Given the wards and types that were `planned_before`, the settings' names are checked before the store is changed.
+    """
     if not isinstance(settings, Settings):
         raise InputError("A stage takes settings that have been read. Pass them through bedquota.read_settings.")
     if settings.publish.hyper:
         require_hyper()
     site_suites(settings)  # A fault in one should stop the run before it has changed the store.
     with closed_on_failure(open_workspace(settings)) as space:
-        return load_extracts(space, as_extracts(extracts), settings, Purpose(add_to_store, listing))
+        return load_extracts(
+            space, as_extracts(extracts), settings, Purpose(add_to_store, listing, planned_before=planned_before)
+        )
 
 
 @_stage
 def clean(records: Records, settings: Settings, as_of: date | str | None = None, listing: Path | None = None) -> Spells:
     """The spells known at the end of `as_of`, or of the last complete day."""
     spells = make_spells(records, settings, as_day(as_of), listing)
-    stale = () if as_of else staleness(spells.as_of, settings.nightly)
+    stale = spells.coverage.staleness
     return _with(
         spells, *stale, *checkpoint("spells", spells.schema, settings), *checkpoint("nights", spells.tables, settings)
     )
@@ -164,9 +176,9 @@ def clean(records: Records, settings: Settings, as_of: date | str | None = None,
 @_stage
 def count(spells: Spells, settings: Settings, previous: Previous | None = None) -> Counts:
     """Count admissions, nights and the census. Rare codes keep the pools of any `previous` run."""
-    check_names(spells, settings, previous.names if previous else ())
+    yet_to_open = check_names(spells.codes, settings, previous.names if previous else ())
     counts = count_spells(spells, settings, previous)
-    return _with(counts, *checkpoint("counts", {"counts": counts.admissions, **counts.tables}, settings))
+    return _with(counts, *yet_to_open, *checkpoint("counts", {"counts": counts.admissions, **counts.tables}, settings))
 
 
 @_stage
@@ -185,8 +197,8 @@ def estimate(
     """
     if counts and bookings:
         _require_one_day(counts.window.as_of, bookings.as_of)
-    booked, history = bookings.booked if bookings else None, (previous or no_previous()).bookings
-    models = model_counts(counts, settings, booked, history) if counts else model_scenario(settings)
+    booked = bookings.booked if bookings else None
+    models = model_counts(counts, settings, booked, previous or no_previous()) if counts else model_scenario(settings)
     models = replace(models, waiting=bookings.waiting if bookings else {})
     return _with(models, *checkpoint("fits", {**(counts.tables if counts else {}), **models.tables}, settings))
 
@@ -222,7 +234,8 @@ def tabulate(
     as_of = spells.as_of if spells else None
     _require_one_day(as_of, counts.window.as_of if counts else None, models.as_of, advice.as_of)
     results = [result for result in (records, spells, counts, bookings, models, advice) if result]
-    findings = gathered_findings(results, advice.wards_shown)
+    hidden = spells.pooling.hidden if spells else frozenset[str]()
+    findings, unsettled = steadied(gathered_findings(results, advice.wards_shown), advice, hidden)
     findings += checkpoint("findings", {**advice.tables, **findings_tables(findings)}, advice.settings)
     made = gathered_tables(results, advice.wards_shown) | findings_tables(findings)
     with_history = made | (advice.previous.histories if advice.previous else {})
@@ -232,9 +245,8 @@ def tabulate(
     made |= dimensions | findings_tables(findings)
     run_id = run_id or new_run_id()
     tables = {table.name: stamped(made[table.name], run_id, as_of) for table in PUBLISHED}
-    return Publication(
-        run_id, site, records, spells, counts, models, advice, bookings=bookings, findings=findings, tables=tables
-    )
+    publication = Publication(run_id, site, records, spells, counts, models, advice, findings=findings, tables=tables)
+    return replace(publication, bookings=bookings, unsettled=unsettled)
 
 
 @dataclass(frozen=True)

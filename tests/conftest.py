@@ -79,6 +79,7 @@ def mariadb_server(tmp_path_factory):
         lacking("MariaDB")
     folder, port = tmp_path_factory.mktemp("mariadb"), unused_port()
     options = ["--no-defaults", f"--datadir={folder}/data", *["--user=root"][: os.geteuid() == 0]]
+    options.append("--lower-case-table-names=1")  # As on Windows.
     subprocess.run(
         ["mariadb-install-db", *options, "--auth-root-authentication-method=normal"], check=True, capture_output=True
     )

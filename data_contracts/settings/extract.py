@@ -144,6 +144,8 @@ class ExtractSettings(Section):
     """The values of the `cancelled` column that mark a cancellation."""
     later_rows: Literal["replace", "add", "snapshot"] | None = None
     """Whether a later file's rows replace a stay's, or add spells to it. A snapshot also withdraws stays it lacks."""
+    reused_ids: bool = False
+    """Whether stay ids begin again, as each year. Stays that share an id but not their dates are then all kept."""
     other_type: Name | None = None
     """The type of codes that `[extract.types]` does not map. Unset, each keeps its code as its type."""
     longest_open_days: int = Field(365, ge=1, le=2000)

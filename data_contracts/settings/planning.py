@@ -87,6 +87,9 @@ class FitSettings(Section):
         known = _public_holidays(self.holidays) if self.holidays else {}
         return [known.get(day) for day in dates]
 
+    def excludes(self, day: date) -> bool:
+        return any(period.holds(day) for period in self.exclude)
+
     def are_holidays(self, dates: Sequence[date]) -> list[bool]:
         return [name is not None for name in self.holiday_names(dates)]
 
@@ -160,6 +163,8 @@ class WardSettings(Section):
     """The most planned admissions a day. Unset, from records: its 95th-percentile day."""
     closures: list[Period] = []
     """Periods in which it admits no electives. `calendar`, the forecast and `bed_plan` heed them."""
+    opens: date | None = None
+    """For a ward that the records lack so far, the day it is to open. Its settings and bookings are then no fault."""
     closed_nights: list[Weekday] | None = None
     """The weekdays whose nights it is closed. Unset, from records: those that are always empty."""
     trolleys: bool = False

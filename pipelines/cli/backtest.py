@@ -94,7 +94,7 @@ def backtest(
     folder.mkdir(parents=True, exist_ok=True)
     with keeping_breaches(out), api.ingest(extracts, settings) as records:
         spells = api.clean(records, settings, as_of, set_aside_file(settings, *extracts))
-        check_names(spells, settings)
+        check_names(spells.codes, settings)
         tables = run_backtest(records, spells, settings, start, origins)
         findings = spells.findings + checkpoint("backtest", tables, settings)
     run_id = new_run_id()

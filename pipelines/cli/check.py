@@ -134,7 +134,7 @@ def check(extracts: Sequence[str], settings: Settings, as_of: date | None, spell
         _show_findings(findings)
         _show_bookings(api.book((), records, cleaned, settings))
         if not has_store:  # One night's file need not hold every ward.
-            check_names(cleaned, settings)
+            check_names(cleaned.codes, settings)
         too_few = any(caution.warning == "too_little" for caution in cautions(findings))
         verdict = "can be read, but are too few for a run by themselves" if too_few else "are usable"
         terminal.say(f"\nThe records {verdict}. They run from {first} to {cleaned.as_of}.")

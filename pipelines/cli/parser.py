@@ -34,7 +34,9 @@ def _add_store_actions(store: argparse.ArgumentParser) -> None:
     reload = action("reload", "read files again under today's settings, even if they were undone or refused")
     reload.add_argument("extracts", nargs="+", metavar="FILE", help="a file, a folder or a glob")
     reload.add_argument("--force", action="store_true", help="take them however they differ from the store")
-    whose = action("erase", "delete a patient's stays for good").add_mutually_exclusive_group(required=True)
+    erase = action("erase", "delete a patient's stays for good")
+    erase.add_argument("--facility", metavar="NAME", help="where ids go by facility, and several have this one")
+    whose = erase.add_mutually_exclusive_group(required=True)
     whose.add_argument("--patient", metavar="ID", help="as the extracts write it")
     whose.add_argument("--stay", metavar="ID", help="one stay, where the extracts have no patient id")
     prune = action("prune", "delete old stays for good")
@@ -104,7 +106,7 @@ def make_parser() -> argparse.ArgumentParser:
     run.add_argument(
         "--confirm",
         action="store_true",
-        help="publish even if the store is new, the records have collapsed, or they end earlier than before",
+        help="publish even if the store is new, or the records have collapsed or end earlier; accept fewer bookings",
     )
     run.add_argument(
         "--what-if",

@@ -6,6 +6,7 @@ from importlib import import_module
 from data_contracts.settings.file import read_settings, salvaged_settings
 from data_contracts.settings.what_if import read_what_if
 from pipelines.flows.startup import reaching_prefect, warm_up
+from pipelines.flows.watchdog import watched_over
 from pipelines.interface.telling import is_watched, telling
 from pipelines.outputs import terminal
 from pipelines.runtime.offline import prepare_prefect
@@ -26,7 +27,7 @@ def main(arguments: Namespace) -> None:
             find_bookings(arguments.bookings or [])
         terminal.say("Starting Prefect")
         prepare_prefect()  # Prefect reads its settings when it is imported, which must therefore come after.
-        with reaching_prefect():
+        with watched_over(arguments.out, arguments.config, watched), reaching_prefect():
             warm_up()
             import_module("pipelines.flows.nightly").quota_flow(
                 arguments.extracts,

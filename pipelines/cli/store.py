@@ -1,5 +1,6 @@
 """`bedquota store`: list, undo, reload, erase and prune."""
 
+import re
 from argparse import Namespace
 from glob import escape
 from pathlib import Path
@@ -19,6 +20,8 @@ from pipelines.values import Load, Refusal
 _RUN_AGAIN = "The published tables change with the next run."
 _KEPT_BESIDE_A_STORE = (".key", ".json", ".wal", ".format-1")
 """The endings of its key, its refusals, DuckDB's log, and the backup that a migration makes."""
+_PASSING = re.compile(r"\.(new|undoing)-")
+"""In the name of a draft, or of the note of an undo."""
 
 
 def _state(load: Load, found: upkeep.Listing) -> str:
@@ -58,18 +61,22 @@ def _list(settings: Settings, _: Namespace) -> None:
             terminal.say(f"\nLoad {refusal.number}, {refusal.file}, was refused. {refusal.reason}", "yellow")
 
 
-def _undo(settings: Settings, arguments: Namespace) -> None:
-    undone = upkeep.undo(settings, arguments.load)
+def _tell_of_undoing(undone: Load | Refusal, was_before: bool) -> None:
     if isinstance(undone, Refusal):
         terminal.say(f"Load {undone.number}, {undone.file}, was refused, and the store will do without it.")
         return
-    terminal.say(f"Load {undone.source}, {undone.file}, is taken out, with its {undone.n:,} rows. {_RUN_AGAIN}")
+    verb = "had already been" if was_before else "is"
+    terminal.say(f"Load {undone.source}, {undone.file}, {verb} taken out, with its {undone.n:,} rows. {_RUN_AGAIN}")
     if undone.loaded_at is None:
         terminal.say(
             "Warning: it was loaded into a store of format 1, which did not keep the rows that it replaced. To get "
             "them back, reload the files before it, or load a full extract.",
             "yellow",
         )
+
+
+def _undo(settings: Settings, arguments: Namespace) -> None:
+    upkeep.undo(settings, arguments.load, _tell_of_undoing)
 
 
 def _reload(settings: Settings, arguments: Namespace) -> None:
@@ -83,12 +90,13 @@ def _reload(settings: Settings, arguments: Namespace) -> None:
 def _erase(settings: Settings, arguments: Namespace) -> None:
     by_patient = arguments.patient is not None
     column, given = ("patient_id", arguments.patient) if by_patient else ("stay_id", arguments.stay)
-    stays, files = upkeep.erase(settings, column, given)
-    if not stays:
-        raise InputError("The store has no such id. Give it as the extracts write it, leading zeros included.")
+    erased = upkeep.erase(settings, column, given, arguments.facility)
+    if not (stays := erased.stays):
+        terminal.say(f"That id had already been erased from {settings.store.path}.")
+        return
     terminal.say(f"{stays:,} {'stay is' if stays == 1 else 'stays are'} erased from {settings.store.path}.")
-    terminal.say(f"These extracts held them, and are not touched: {first_few(files, 20)}.")
-    terminal.say("A new file that has them would bring them back, so remove them at source too.")
+    terminal.say(f"These extracts held them, and are not touched: {first_few(erased.files, 20)}.")
+    terminal.say("No file will bring them back into this store. Remove them from your extracts and backups too.")
 
 
 def _prune(settings: Settings, arguments: Namespace) -> None:
@@ -128,7 +136,9 @@ def _look_alikes(settings: Settings, known: list[Settings]) -> list[Path]:
     found = set(path.parent.glob(f"{escape(path.stem)}-*{escape(path.suffix)}"))
     found -= {own.store.path for own in known}
     # Where a store's name has no suffix, the pattern also matches its drafts and the files that are kept beside it.
-    return sorted(file for file in found if not file.name.endswith(_KEPT_BESIDE_A_STORE) and ".new-" not in file.name)
+    return sorted(
+        file for file in found if not file.name.endswith(_KEPT_BESIDE_A_STORE) and not _PASSING.search(file.name)
+    )
 
 
 def _list_look_alike(settings: Settings, path: Path, arguments: Namespace) -> None:

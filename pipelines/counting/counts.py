@@ -59,12 +59,9 @@ def _set_period(db: Connection, window: Window, settings: Settings, origins: int
         start=max(window.first, window.records_start),
         past_start=first,
         finished_only=coverage.finished_only,
+        wards_cut_off=sorted(coverage.wards_cut_off),
         empty_on=empty_on,
-        excluded=[
-            day
-            for day in dates
-            if day in coverage.missing_days or any(period.holds(day) for period in settings.fit.exclude)
-        ],
+        excluded=[day for day in dates if day in coverage.missing_days or settings.fit.excludes(day)],
         folds=FOLDS,
         lately_days=LATELY_DAYS,
         nights_counted=NIGHTS_COUNTED,
@@ -118,7 +115,7 @@ def count_spells(
             demand_census = _frame(db, "census")
             past = replace(past, entries=_frame(db, "entries"))
         nightly = census_by_ward(demand_census, window)
-        window, changes, life_cautions = ward_lives(window, past, nightly, settings)
+        window, changes, life_cautions = ward_lives(window, past, admissions, nightly, settings)
         hourly = hourly_census(db, window)
         fullness = find_fullness(db, window, past, nightly, hourly, settings)
         sharing = find_sharing(db, lodging, window, past, settings) if lodging else Sharing()

@@ -35,6 +35,12 @@ def _coverage_cautions(window: Window) -> Iterator[Caution]:
             "which makes stays look short, admissions few and the forecast low. If so, set [extract] selected_by = "
             '"discharge".',
         )
+    for ward in sorted(coverage.wards_cut_off):
+        message = (
+            "Its records lack those who are still in, unlike the other wards', and its figures allow for that. Export "
+            "its open stays too. If it really was emptied, give the period under its closures."
+        )
+        yield Caution("selected_by_discharge", message, ward)
     gaps = [day for day, is_gap in zip(window.dates(), window.gaps, strict=True) if is_gap]
     if days := [day for day in gaps if day not in coverage.missing_days]:
         yield Caution(
@@ -47,7 +53,7 @@ def _coverage_cautions(window: Window) -> Iterator[Caution]:
 def _left_out(dates: list[date], start: date, settings: Settings) -> tuple[Bools, Bools, Bools]:
     """The days before the records, those excluded, and holidays. No day is in two."""
     before = np.array([day < start for day in dates])
-    excluded = np.array([any(period.holds(day) for period in settings.fit.exclude) for day in dates]) & ~before
+    excluded = np.array([settings.fit.excludes(day) for day in dates]) & ~before
     return before, excluded, np.array(settings.fit.are_holidays(dates)) & ~(before | excluded)
 
 
@@ -63,8 +69,8 @@ def find_window(coverage: Coverage, settings: Settings) -> Window:
     dates = [as_of - timedelta(back) for back in range(days - 1, -1, -1)]
     before, excluded, holidays = _left_out(dates, start, settings)
     ordinary = ~(before | excluded | holidays)
-    gaps = coverage.gaps(dates, ordinary)
-    lost = excluded & coverage.gaps(dates, ordinary | excluded)
+    gaps = coverage.gaps(dates, ordinary, settings)
+    lost = excluded & coverage.gaps(dates, ordinary | excluded, settings)
     usable = ordinary & ~gaps
     if not usable.reshape(-1, 7).any(axis=0).all() or not np.add(*coverage.admissions(dates))[usable].any():
         raise InputError(
@@ -87,7 +93,7 @@ def find_past(window: Window, entries: pl.DataFrame, settings: Settings) -> Past
     known &= coverage.settled(dates) & ~coverage.missing(dates)
     # Without emergencies a gap in the feed cannot be told from a pause, and is found as one.
     if entries.filter(urgency="emergency")["admissions"].sum():
-        known &= ~coverage.gaps(dates, known)
+        known &= ~coverage.gaps(dates, known, settings)
     return Past(first, known, entries)
 
 

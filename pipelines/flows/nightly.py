@@ -1,8 +1,9 @@
 """The flows that `run` calls and `serve` schedules."""
 
 from dataclasses import replace
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
+from typing import Any
 
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
@@ -10,11 +11,12 @@ from prefect.artifacts import create_markdown_artifact
 from data_contracts.errors import BedquotaError, InputError
 from data_contracts.settings.file import read_settings, salvaged_settings
 from data_contracts.settings.what_if import read_what_if
+from pipelines.api import as_day
 from pipelines.flows import tasks
 from pipelines.flows.quiet import log_failures_once
 from pipelines.flows.sites import conclude_sites, run_sites
 from pipelines.interface.publishing import folder_job
-from pipelines.interface.telling import is_watched, telling
+from pipelines.interface.telling import is_watched, tell_of_kill, telling
 from pipelines.outputs import overview, terminal
 from pipelines.outputs.run_on_terminal import show_run
 from pipelines.storage.sites import SiteOutcome
@@ -52,7 +54,16 @@ def _run(
     return run_sites(settings, extracts, out, as_of, retry, confirm)
 
 
-@flow(name="bedquota", persist_result=False, log_prints=False)
+def _tell_of_crash(_flow: Any, flow_run: Any, _state: Any) -> None:
+    """Under `serve` or a worker, Prefect calls this from another process when the run's own has died."""
+    given = flow_run.parameters
+    out, as_of = Path(given["out"]), as_day(given.get("as_of"))
+    if is_watched(out, as_of, bool(given.get("wards") or given.get("what_if")), bool(given.get("confirm"))):
+        began = flow_run.start_time or flow_run.expected_start_time or datetime.now(UTC)
+        tell_of_kill(out, given.get("config"), began.astimezone(UTC).isoformat(timespec="seconds"))
+
+
+@flow(name="bedquota", persist_result=False, log_prints=False, on_crashed=[_tell_of_crash])
 def quota_flow(
     extracts: list[str],
     out: str,

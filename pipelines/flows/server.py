@@ -8,9 +8,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from data_contracts.errors import BedquotaError, InputError
+from pipelines.flows.watchdog import apart
 from pipelines.runtime.home import own_home
 
 _START_SECONDS = 180
@@ -19,8 +19,6 @@ _FREE_PORT_SECONDS = 10
 """The server of a `serve` that has just been killed is gone within these."""
 _PROBE_SECONDS = 0.3
 """Between looks at the port: too short to notice, and long enough to cost nothing."""
-_NEW_PROCESS_GROUP = 0x200
-"""Windows's CREATE_NEW_PROCESS_GROUP, which `subprocess` has on Windows alone."""
 
 
 def _is_listening(port: int) -> bool:
@@ -43,17 +41,13 @@ def _start(port: int, url: str) -> subprocess.Popen[bytes]:
     home = Path(os.environ.get("PREFECT_HOME") or own_home()).expanduser()
     environment = {"PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")} | os.environ
     environment |= {"PREFECT_API_URL": url, "PREFECT_CLI_PROMPT": "false"}  # Nobody would see a prompt.
-    # Apart from our own process group, Ctrl+C leaves it up until the schedule has been paused.
-    apart: dict[str, Any] = (
-        {"creationflags": _NEW_PROCESS_GROUP} if sys.platform == "win32" else {"start_new_session": True}
-    )
     arguments = ["server", "start", "--host", "127.0.0.1", "--port", str(port)]
     return subprocess.Popen(
         [sys.executable, "-m", f"{__package__}.server_process", *arguments],
         env=environment,
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
-        **apart,
+        **apart(),  # Ctrl+C then leaves it up until the schedule has been paused.
     )
 
 

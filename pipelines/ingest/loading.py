@@ -1,7 +1,7 @@
 """The loading stage: extracts, and the store if there is one, to records."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,19 +11,38 @@ from pipelines.ingest.keeping.migration import open_store
 from pipelines.ingest.keeping.storing import ONLY_READ, Purpose, through_store
 from pipelines.ingest.keeping.versions import outrank_records
 from pipelines.ingest.reading.deliveries import Delivery, deliveries_of, without_copies
-from pipelines.ingest.reading.file_dates import dated
+from pipelines.ingest.reading.file_dates import dated, day_in_name
 from pipelines.ingest.reading.file_errors import FileErrors
 from pipelines.ingest.reading.file_order import in_order
 from pipelines.ingest.reading.records import LoadedFile, create_record_tables, read_records
+from pipelines.ingest.reading.reused_ids import tell_stays_apart
 from pipelines.runtime.duck import Connection, Schema, Workspace
 from pipelines.sources.extracts import find_extracts, pieces_of, without_bookings
 from pipelines.storage.store import StoreContents, read_contents, write_sources
 from pipelines.storage.workspace import new_schema, open_workspace, working_in
-from pipelines.values import Extract, Records
+from pipelines.values import Extract, Load, Records
 
-RECORD_RELATIONS = ("records", "loaded", "sources", "unstored", "outranked")
+RECORD_RELATIONS = ("records", "loaded", "sources", "unstored", "outranked", "shown_open")
 _BEHIND_RECORDS = ("touched", "unsaved")
 """With those, all that outlasts this stage."""
+
+
+def _copies_by_date(given: Sequence[Delivery], loads: Sequence[Load]) -> Iterator[Load]:
+    """A load of no rows for each dated copy of a file that was read. Quiet nights' files are all alike, yet came."""
+    read = {load.sha256: load for load in loads}
+    for number, delivery in enumerate(given, len(given) + 1):
+        load, name = read.get(delivery.mark.sha256), delivery.mark.file
+        if load and (day := day_in_name(name, load.last_day)) and day != load.named_day:
+            yield Load(number, name, load.sha256, load.read_with, load.role, None, 0, named_day=day)
+
+
+def _note_open_stays(db: Connection, has_store: bool) -> None:
+    """Make `shown_open`: the stays that any file has shown without an end, though a later one may have given it."""
+    versions = "FROM loaded UNION ALL BY NAME FROM store.versions" if has_store else "FROM loaded"
+    db.execute(
+        f"CREATE TABLE shown_open AS SELECT DISTINCT stay_id FROM ({versions}) "
+        "WHERE role = 'stay' AND discharged IS NULL AND problem IS NULL"
+    )
 
 
 def _by_themselves(
@@ -32,10 +51,12 @@ def _by_themselves(
     """Without a store, a file that cannot be read stops the run."""
     loaded_files = read_records(db, without_copies(given), settings.extract, (), failed)
     loads = [file.load for file in loaded_files]
-    if len(loads) > 1:
+    if len(loads) > 1 or settings.extract.reused_ids:
+        tell_stays_apart(db, settings.extract, has_store=False)
+    if len(loads) > 1 or any(day_in_name(load.file, None) for load in loads):
         db.execute("CREATE VIEW every_record AS FROM loaded")
         loads = dated(db, loads, settings.extract)
-    write_sources(db, in_order((), loads))
+    write_sources(db, in_order((), [*loads, *_copies_by_date(given, loads)]))
     outrank_records(db)
     return loaded_files
 
@@ -84,6 +105,7 @@ def load_extracts(
         else:
             failed = FileErrors(are_fatal=True)
             records = _as_records(schema, given, _by_themselves(db, given, settings, failed), failed)
+        _note_open_stays(db, records.are_judged)
     anchored = tuple(extract.absolute() if isinstance(extract, Path) else extract for extract in found)
     unchanged = _hashes(stored) if path and not purpose.is_writing else None
     return replace(records, extracts=anchored, in_unchanged_store=unchanged)

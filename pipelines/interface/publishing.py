@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from data_contracts.errors import InputError
-from data_contracts.findings import Caution
+from data_contracts.findings import BOOKINGS_FELL, Caution, cautions
 from data_contracts.settings import Settings
 from pipelines import api
 from pipelines.ingest.cleaning.set_aside_list import set_aside_file
@@ -56,6 +56,15 @@ def _publish_aside(run: Publication, previous: Previous, out: Path) -> Publicati
     return published
 
 
+def _with_bookings_confirmed(run: Publication) -> Publication:
+    """Without any warning that its bookings have fallen, so that they are the good ones from now on."""
+    fallen = [caution for caution in cautions(run.models.findings) if caution.warning == BOOKINGS_FELL]
+    if not fallen:
+        return run
+    models = replace(run.models, findings=tuple(found for found in run.models.findings if found not in fallen))
+    return api.tabulate(run.records, run.spells, run.counts, models, run.advice, run.site, run.run_id, run.bookings)
+
+
 def _asked_for(run: Publication) -> date | None:
     return run.spells.coverage.asked_for if run.spells else None
 
@@ -73,7 +82,7 @@ def _refuse_folder_of_records(out: Path) -> None:
 def publish(run: Publication, out: str | Path, confirm: bool = False) -> Publication:
     """Write a run to the output folder, following on from what is there. Returns it as it was published.
 
-    With `confirm`, even if the store is new, the records have collapsed, or they end earlier than before.
+    With `confirm`, even if the store is new, the records or the bookings have collapsed, or they end earlier.
     """
     out = Path(out).expanduser()
     run = replace(run, looks_back=False)
@@ -92,7 +101,7 @@ def publish(run: Publication, out: str | Path, confirm: bool = False) -> Publica
             refuse_collapse(run, previous)
         if previous.run_id not in (run.advice.follows, run.run_id):
             run = planned_again(run, previous)
-        published = write_publication(run, out, previous)
+        published = write_publication(_with_bookings_confirmed(run) if confirm else run, out, previous)
         tell_of_success(out, published)
         return published
 

@@ -7,13 +7,14 @@ from pathlib import Path
 
 from data_contracts.errors import BedquotaError, InputError
 from data_contracts.settings import Settings
+from data_contracts.settings.file import salvaged_settings
 from data_contracts.tables import RUN_STATUS
 from pipelines.outputs import terminal
 from pipelines.outputs.messages import Message, message_of, send
 from pipelines.runtime.failures import without_values
 from pipelines.storage.database import loading
 from pipelines.storage.folders import read_manifest
-from pipelines.storage.status import record, status_table
+from pipelines.storage.status import last_attempt, record, status_table
 from pipelines.values import Publication
 
 
@@ -54,10 +55,18 @@ def tell_of_success(out: Path, run: Publication) -> None:
     _tell(out, settings, message_of(run, settings.notify), run.site)
 
 
-def tell_of_failure(out: Path, settings: Settings, reason: str, site: str | None = None) -> None:
-    record(out, "failed", reason)
+def tell_of_failure(out: Path, settings: Settings, reason: str, site: str | None = None, state: str = "failed") -> None:
+    record(out, state, reason)
     message = Message("the run failed", f"{reason}\nWhat was published before is unchanged.", "failure")
     _tell(out, settings, message if "failure" in settings.notify.on else None, site)
+
+
+def tell_of_kill(out: Path, config: str | None, began: str) -> None:
+    """Of a run that `began` at this time in UTC and has died, unless its end has been recorded."""
+    attempt = last_attempt(out)
+    if not (attempt and attempt.at >= began and (attempt.message or attempt.state == "published")):
+        reason = f"The run begun at {began} was stopped before it ended, as happens when memory runs out."
+        tell_of_failure(out, salvaged_settings(config), reason, state="stopped")
 
 
 @contextmanager

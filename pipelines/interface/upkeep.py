@@ -1,15 +1,16 @@
 """Looking after a store: the work of `bedquota store`."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from glob import escape
 from pathlib import Path
 
 from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from pipelines.ingest.cleaning.set_aside_list import remove_set_aside_lists, set_aside_file
-from pipelines.ingest.keeping import deleting
+from pipelines.ingest.keeping import deleting, erasing
 from pipelines.ingest.keeping.migration import open_store
 from pipelines.ingest.keeping.storing import Purpose
 from pipelines.ingest.keeping.versions import find_touched, settle
@@ -21,7 +22,6 @@ from pipelines.runtime.sql import one_row
 from pipelines.storage import store
 from pipelines.storage.private import private_folder
 from pipelines.storage.refusals import read_refusals, write_refusals
-from pipelines.storage.store_file import rewrite
 from pipelines.storage.workspace import open_workspace, remove_abandoned
 from pipelines.values import Extract, Load, Records, Refusal
 
@@ -62,31 +62,61 @@ def listing(settings: Settings) -> Listing:
     return Listing(list(stored.loads), in_force, unreached, read_refusals(path), stored.pruned_before)
 
 
-def _chosen(which: str | None, loads: Sequence[Load], refusals: Sequence[Refusal]) -> Load | Refusal:
+def _number(found: Load | Refusal) -> int:
+    return found.source if isinstance(found, Load) else found.number
+
+
+def _chosen(which: str | None, loads: Sequence[Load], refusals: Sequence[Refusal]) -> Load | Refusal | None:
     """The last load or refused file with that number or name; with `which` None, the last of all."""
-    candidates: dict[int, Load | Refusal] = {load.source: load for load in loads}
-    candidates |= {refusal.number: refusal for refusal in refusals if not refusal.is_dealt_with}
-    for number, found in sorted(candidates.items(), reverse=True):
-        if which is None or which == str(number) or Path(which).name == found.file:
+    candidates: list[Load | Refusal] = [*loads, *refusals]
+    for found in sorted(candidates, key=_number, reverse=True):
+        if which is None or which == str(_number(found)) or Path(which).name == found.file:
             return found
-    asked = "no load" if which is None else f'no load "{which}"'
-    raise InputError(f"The store has {asked} to undo. `bedquota store list` shows them.")
+    return None
 
 
-def undo(settings: Settings, which: str | None) -> Load | Refusal:
-    """Take out a load, so that what it replaced or withdrew stands again; or do without a file that was refused."""
+def _undo(db: Connection, path: Path, stored: store.StoreContents, chosen: Load | Refusal) -> None:
+    if isinstance(chosen, Refusal):
+        write_refusals(path, [replace(r, is_dealt_with=True) if r == chosen else r for r in read_refusals(path)])
+        return
+    store.write_sources(db, [replace(load, is_undone=True) if load == chosen else load for load in stored.loads])
+    find_touched(db, [chosen], [chosen.source])
+    settle(db)
+    store.commit_anew(db, path)  # The file may have held what must not be kept.
+
+
+def undo(settings: Settings, which: str | None, report: Callable[[Load | Refusal, bool], None]) -> None:
+    """Take out a load, so that what it replaced or withdrew stands again; or do without a file that was refused.
+
+    `report` is told which, and whether that had been done before. Until it returns, an empty file beside the store
+    bears the load's number, so that an undo which is stopped and then repeated does not go on to the next load.
+    """
     with _opened(settings, writable=True) as (db, path, stored):
         refusals = read_refusals(path)
-        chosen = _chosen(which, stored.kept, refusals)
-        if isinstance(chosen, Refusal):
-            write_refusals(path, [replace(r, is_dealt_with=True) if r == chosen else r for r in refusals])
-            return chosen
-        store.write_sources(db, [replace(load, is_undone=True) if load == chosen else load for load in stored.loads])
-        find_touched(db, [chosen], [chosen.source])
-        settle(db)
-        store.commit(db, is_edit=True)
-        rewrite(db, "store", path, {})  # The file may have held what must not be kept.
-    return chosen
+        notes = list(path.parent.glob(f"{escape(path.name)}.undoing-*"))
+        unreported = {note.name.rpartition("-")[2] for note in notes}
+        undone = [load for load in stored.loads if load.is_undone], [r for r in refusals if r.is_dealt_with]
+        chosen = _chosen(which, stored.kept, [refusal for refusal in refusals if not refusal.is_dealt_with])
+        done = _chosen(
+            which,
+            [load for load in undone[0] if str(load.source) in unreported],
+            [refusal for refusal in undone[1] if str(refusal.number) in unreported],
+        )
+        if done and chosen and _number(chosen) > _number(done):  # Another has come since.
+            done = None
+        if done := done or (_chosen(which, *undone) if which and not chosen else None):
+            report(done, True)
+        elif chosen:
+            notes.append(path.with_name(f"{path.name}.undoing-{_number(chosen)}"))
+            notes[-1].touch(0o600)
+            _undo(db, path, stored, chosen)
+            report(chosen, False)
+        else:
+            asked = "no load" if which is None else f'no load "{which}"'
+            raise InputError(f"The store has {asked} to undo. `bedquota store list` shows them.")
+        for note in notes:
+            with suppress(OSError):
+                note.unlink()
 
 
 def reload(settings: Settings, extracts: Sequence[Extract], force: bool) -> Records:
@@ -104,11 +134,11 @@ def _clear_private_folder(settings: Settings) -> None:
     remove_abandoned(private_folder(settings))
 
 
-def erase(settings: Settings, column: str, given_id: str) -> tuple[int, list[str]]:
-    """By `patient_id` or `stay_id`. Returns how many stays there were, and the files that held them."""
-    with _opened(settings, writable=True) as (db, path, _):
+def erase(settings: Settings, column: str, given_id: str, facility: str | None = None) -> erasing.Erased:
+    """By `patient_id` or `stay_id`."""
+    with _opened(settings, writable=True) as (db, path, stored):
         define_text_macros(db)
-        erased = deleting.erase(db, path, column, given_id)
+        erased = erasing.erase(db, path, stored, column, given_id, facility)
     _clear_private_folder(settings)
     return erased
 

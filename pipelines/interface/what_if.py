@@ -1,9 +1,12 @@
 """A what-if: the same spells, planned under the site's own settings and under those that are tried."""
 
+from dataclasses import replace
+
+from data_contracts.errors import InputError
 from data_contracts.settings import Settings
 from data_contracts.settings.what_if import with_beds_on_record
 from pipelines.api import Job, Stages, run_stages
-from pipelines.ingest.cleaning.settings_names import without_hidden
+from pipelines.ingest.cleaning.settings_names import wards_to_come, without_hidden
 from pipelines.planning.what_if import compared
 from pipelines.values import Previous, Publication
 
@@ -16,9 +19,16 @@ def _run_what_if(job: Job, what_if: Settings, previous: Previous, stages: Stages
         own_counts = stages.count(spells, own, previous)
         bookings = stages.book(job.bookings, records, spells, own)
         tried = without_hidden(what_if, spells)
+        if idle := [ward for ward in wards_to_come(spells.codes, tried) if ward not in own.wards]:
+            raise InputError(
+                f"wards.{idle[0]}: the records have no such name, so the what-if would change nothing there. Correct "
+                "or remove it. A new escalation ward needs escalation_for."
+            )
         on_record = with_beds_on_record(tried, own)  # The records were made with the beds that the wards really had.
         counts = stages.count(spells, on_record, previous)
     previous = job.to_follow(previous, records, spells)
+    if bookings.booked is None:  # It asks about the quota, and need not be given the night's bookings.
+        previous = replace(previous, bookings=previous.bookings.clear())
     own_models = stages.estimate(own_counts, own, bookings, previous)
     own_advice = stages.optimise(own_models, own_counts, own, previous, job.wards, job.simulate)
     models = stages.estimate(counts, on_record, bookings, previous)

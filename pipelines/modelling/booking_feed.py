@@ -1,12 +1,13 @@
 """Signs in past nights' counts that the export of bookings has shrunk, frozen or stopped."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 
 import polars as pl
 
 from analysis.reach import SLOT_DAYS
-from data_contracts.findings import Caution
+from data_contracts.findings import BOOKINGS_FELL, Caution
+from pipelines.values import Previous
 
 _ENOUGH = 20
 """Fewer bookings may halve, or stand still for days, by chance."""
@@ -14,8 +15,8 @@ _THIN_SHARE = 0.5
 """Of last night's bookings. Cancellations never take so many."""
 _QUIET_DAYS = 5
 """An office books nobody over a long weekend, which is four."""
-_MISSED_DAYS = 7
-"""After so long without bookings, the site is taken to have given them up."""
+_MENDED_SHARE = 2 / 3
+"""Of the last good night's bookings. A feed that has been thin must come back to so many."""
 
 
 def _last_night(history: pl.DataFrame, as_of: date) -> pl.DataFrame:
@@ -23,26 +24,34 @@ def _last_night(history: pl.DataFrame, as_of: date) -> pl.DataFrame:
     return history.filter(pl.col("as_of_date") == pl.max("as_of_date"), pl.col("date") > as_of)
 
 
-def fewer_than_last_night(ward: str, tonight: pl.DataFrame, history: pl.DataFrame, as_of: date) -> Iterator[Caution]:
-    last = _last_night(history, as_of)
-    before, now = int(last["booked"].sum()), int(tonight["booked"].sum())
-    if before >= _ENOUGH and now < _THIN_SHARE * before:
+def _fall(ward: str | None, tonight: pl.DataFrame | None, previous: Previous, as_of: date) -> Iterator[Caution]:
+    """That of one ward, or of the site. The history holds good nights only, so a fault that lasts is seen nightly."""
+    good = previous.bookings.filter(pl.col("as_of_date") <= as_of, True if ward is None else pl.col("ward") == ward)
+    has_lasted = bool({ward, None} & previous.wards_warned(BOOKINGS_FELL))
+    if has_lasted:  # That night's dates run out, so its whole six weeks are set against tonight's.
+        good = good.filter(pl.col("as_of_date") == pl.max("as_of_date"))
+    else:
+        good = _last_night(good.filter(pl.col("as_of_date") == previous.as_of), as_of)
+    before, now = int(good["booked"].sum()), 0 if tonight is None else int(tonight["booked"].sum())
+    if before >= _ENOUGH and now < (_MENDED_SHARE if has_lasted else _THIN_SHARE) * before:
+        seen = "No bookings were given" if tonight is None else f"There are {now:,} bookings"
         message = (
-            f"It has {now:,} bookings, against {before:,} for the coming dates on {last['as_of_date'][0]}. If they "
-            "were not cancelled, the export is incomplete, and some open slots are taken."
+            f"{seen}, against {before:,} on {good['as_of_date'][0]}, so slots that are taken may show as open. Mend "
+            "their export. If that is as it should be, run once with --confirm."
         )
-        yield Caution("bookings_fell", message, ward)
+        yield Caution(BOOKINGS_FELL, message, ward)
 
 
-def none_given(history: pl.DataFrame, as_of: date) -> Iterator[Caution]:
-    """For a run without bookings."""
-    last = _last_night(history.filter(pl.col("as_of_date") >= as_of - timedelta(_MISSED_DAYS)), as_of)
-    if (before := int(last["booked"].sum())) >= _ENOUGH:
-        message = (
-            f"No bookings were given, though the run of {last['as_of_date'][0]} had {before:,} for the coming dates. "
-            "Their slots now show as open. Give them again; if they are no longer wanted, this passes in a week."
-        )
-        yield Caution("bookings_fell", message)
+def fewer_than_before(
+    tonight: pl.DataFrame | None, wards: Iterable[str], previous: Previous, as_of: date
+) -> list[Caution]:
+    """A warning for each of the `wards` whose bookings have fallen; or else for the site, whose wards may be small."""
+    if previous.as_of is None:
+        return []
+    own: list[Caution] = []
+    if tonight is not None and None not in previous.wards_warned(BOOKINGS_FELL):
+        own = [found for ward in wards for found in _fall(ward, tonight.filter(ward=ward), previous, as_of)]
+    return own or list(_fall(None, tonight, previous, as_of))
 
 
 def unchanged_for_days(tonight: pl.DataFrame, history: pl.DataFrame, as_of: date) -> Iterator[Caution]:

@@ -19,7 +19,7 @@ from data_contracts.settings.values import name_key
 from data_contracts.tables import LEAD_TIMES
 from fitting.groups import GroupModel
 from fitting.lead_times import LeadTimes, Snapshots, lead_times_by_type, weekly_dispersion
-from pipelines.modelling.booking_feed import fewer_than_last_night, unchanged_for_days
+from pipelines.modelling.booking_feed import unchanged_for_days
 from pipelines.values import Counts, Labels, Window
 from quota.practice import whole_volumes
 
@@ -158,7 +158,6 @@ def booked_groups(
     table: list[dict[str, Any]] = []
     for ward, own in electives.items():
         tonight, earlier = rows.filter(ward=ward), past.get((ward,), history.clear())
-        cautions += fewer_than_last_night(ward, tonight, earlier, window.as_of)
         unbooked = [index for index in own if models[index].group[:2] not in by_type]
         in_a_fortnight = {index: coming[models[index].group[:2]][:14].sum() for index in unbooked}
         absent = [index for index in unbooked if unbooked == own or in_a_fortnight[index] > _SURELY_BOOKED]

@@ -44,7 +44,7 @@ def fit_rhythms(counts: Counts, settings: Settings, processes: int) -> dict[tupl
         known = past.known & (np.cumsum(admissions) > 0) & ~declared_closed(settings, ward, urgency, dates[:days])
         if ward in window.openings:
             known[: days - window.days + window.openings[ward]] = False
-        years = Years(admissions, nights, known & (ward not in window.shut), day_numbers, day_of_year)
+        years = Years(admissions, nights, known & (not window.has_no_demand(ward)), day_numbers, day_of_year)
         jobs[ward, urgency] = years, open_days(window, settings, ward, urgency)
     return dict(zip(jobs, each_of(fit_rhythm, list(jobs.values()), processes, "seasons fitted"), strict=True))
 

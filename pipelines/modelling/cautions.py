@@ -84,7 +84,7 @@ def _case_mixes(models: list[GroupModel], settings: Settings) -> Iterator[Cautio
 def model_cautions(counts: Counts, models: list[GroupModel], settings: Settings) -> Iterator[Caution]:
     window = counts.window
     coverage = window.coverage
-    if missing_inpatients(counts, models):
+    if coverage.finished_only and missing_inpatients(counts, models):
         yield Caution(
             "inpatients_missing",
             "The records lack patients who are still in, so the last weeks of the census are too low, and the "
@@ -101,9 +101,9 @@ def model_cautions(counts: Counts, models: list[GroupModel], settings: Settings)
             '"admission".',
         )
     # Recent stays that were selected by discharge are the short ones, shift or none.
-    if not coverage.ends_empty:
+    if not (coverage.ends_empty or coverage.wards_cut_off):
         yield from stay_shift_cautions(counts, models)
-    of_open_wards = [model for model in models if model.group.ward not in window.shut]
+    of_open_wards = [model for model in models if not window.has_no_demand(model.group.ward)]
     yield from _case_mixes(of_open_wards, settings)
     yield from _day_cases(counts, models, settings)
     yield from _weak_fits(of_open_wards, settings.fit.min_stays)

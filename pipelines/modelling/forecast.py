@@ -27,18 +27,27 @@ from analysis.projection import after_steady_start
 from analysis.reach import LOAD_DAYS, SLOT_DAYS
 from data_contracts.settings import Settings
 from fitting.displaced import with_displaced
-from fitting.groups import GroupModel, days_to_fill, share_unseen
+from fitting.groups import GroupModel, days_to_fill, share_unseen, usual_inpatients
+from fitting.shortfall import FALSE_ALARMS_IF_SUSPECTED, Count
 from pipelines.modelling.bookings import Booked
 from pipelines.modelling.calendar import usual_admissions, without_leave
 from pipelines.modelling.groups import by_group
 from pipelines.values import Counts, Window
 
 
-def missing_inpatients(counts: Counts, models: list[GroupModel]) -> float:
-    """The share of those now in a bed whom the records lack, because they hold finished stays only."""
-    if not counts.window.coverage.finished_only:
-        return 0.0
-    return share_unseen(models, float(counts.present.filter(origin=0)["patients"].sum()))
+def missing_inpatients(counts: Counts, models: list[GroupModel]) -> dict[str, float]:
+    """By admitting ward, the share of those now in a bed whom the records lack, as they hold finished stays only."""
+    coverage, now_in = counts.window.coverage, counts.present.filter(origin=0)
+    if not (coverage.finished_only or coverage.wards_cut_off):
+        return {}
+    is_site_short = share_unseen(models, float(now_in["patients"].sum())) > 0
+    shares = {}
+    for ward in filter(coverage.finished_only_on, {model.group.ward for model in models}):
+        own = {at: model for at, model in enumerate(models) if model.group.ward == ward}
+        seen = float(now_in.filter(pl.col("g").is_in(list(own)))["patients"].sum())
+        if is_site_short or Count(seen, usual_inpatients(list(own.values()))).is_shortfall(FALSE_ALARMS_IF_SUSPECTED):
+            shares[ward] = share_unseen(list(own.values()), seen)
+    return {ward: share for ward, share in shares.items() if share}
 
 
 def _present(rows: pl.DataFrame, route: NightlyRoute, origins: int) -> Floats:
@@ -66,8 +75,8 @@ class Forecaster:
     """By the position of each group that has bookings."""
 
     @cached_property
-    def missing(self) -> float:
-        """The share of those now in a bed whom the records lack."""
+    def missing(self) -> dict[str, float]:
+        """By admitting ward, the share of those now in a bed whom the records lack, where they lack any."""
         return missing_inpatients(self.counts, self.models)
 
     @cached_property
@@ -112,9 +121,9 @@ class Forecaster:
         present = by_group(self.counts.present.filter(pl.col("origin") < origins), len(self.models))
         for at, (model, rows) in enumerate(zip(self.models, present, strict=True)):
             now_in = _present(rows, model.route, origins)
-            if self.missing:
+            if share := self.missing.get(model.group.ward):
                 weekday = self.counts.window.as_of.weekday()
-                now_in = with_usual_patients(now_in, model.route, model.arrivals.rates, weekday, self.missing)
+                now_in = with_usual_patients(now_in, model.route, model.arrivals.rates, weekday, share)
             yield GroupStart(model.route, now_in, self._with_bookings(at, self._unbooked(at, origins, horizon)))
 
     def _added_by_bookings(self, origins: int, horizon: int) -> Iterator[GroupStart]:
@@ -141,7 +150,7 @@ class Forecaster:
         foreseen = expected_beds(self._added_by_bookings(origins, horizon), weekday)
         wards = {}
         for ward, beds in expected.items():
-            is_whole = window.whole_census_days(settle, self.missing > 0, ward) & (ward not in window.shut)
+            is_whole = window.whole_census_days(settle, bool(self.missing), ward) & (ward not in window.shut)
             observed = what_followed(np.where(is_whole, census[ward], np.nan), origins, horizon)
             usual = by_calendar[ward][target_days(window.days, origins, horizon)] + foreseen.get(ward, 0)
             wards[ward] = Outlook(beds, observed, usual.clip(0))

@@ -114,8 +114,6 @@ def _gather(counts: Counts, settings: Settings, processes: int) -> list[Evidence
     patterns = weekday_patterns(unmixed, ward_of)
     admissions = counts.admissions.partition_by(Group._fields, as_dict=True)
     nobody = counts.admissions.clear()
-    finished_only = window.coverage.finished_only
-    counted = "finished" if finished_only else "admissions"
     rhythms = fit_rhythms(counts, settings, processes)
     ward_times = {ward: _by_quarter(own) for (ward,), own in counts.times.partition_by("ward", as_dict=True).items()}
     evidence = []
@@ -123,7 +121,8 @@ def _gather(counts: Counts, settings: Settings, processes: int) -> list[Evidence
         visited = set(times[g]["ward"]) - set(window.shut)
         movements = _movements(group, stints[g], present[g], visited)
         rhythm = rhythms[group.ward, group.urgency]
-        came = nobody if group.ward in window.shut else admissions.get(group, nobody)
+        came = nobody if window.has_no_demand(group.ward) else admissions.get(group, nobody)
+        finished_only = window.coverage.finished_only_on(group.ward)
         evidence.append(
             Evidence(
                 group=group,
@@ -132,7 +131,7 @@ def _gather(counts: Counts, settings: Settings, processes: int) -> list[Evidence
                 open_stays=int(nights[g]["stays"].to_numpy()[nights[g]["ended"].to_numpy() == 0].sum()),
                 patterns=patterns[g],
                 movements=movements,
-                admissions=daily(came, counted, window.first, window.days),
+                admissions=daily(came, "finished" if finished_only else "admissions", window.first, window.days),
                 usable=open_days(window, settings, group.ward, group.urgency) & ~rhythm.left_out,
                 first_day=settings.plan.days_from_cycle_start(window.first),
                 finished_only=finished_only,

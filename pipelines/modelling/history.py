@@ -26,6 +26,8 @@ def census_table(counts: Counts, models: list[GroupModel]) -> Tables:
     day = (counts.census["date"] - window.first).dt.total_days().to_numpy()
     settle = min(days_to_fill(models), (window.as_of - window.records_start).days // 4)
     incomplete = window.lacks_patients(day, settle, window.coverage.ends_empty)
+    is_cut_off = counts.census["ward"].is_in(list(window.coverage.wards_cut_off)).to_numpy()
+    incomplete |= is_cut_off & window.lacks_patients(day, settle, ends_empty=True)
     return conformed(CENSUS, counts.census.with_columns(incomplete=pl.Series(incomplete)))
 
 
@@ -39,7 +41,7 @@ def _after_pauses(models: list[GroupModel], window: Window, settings: Settings) 
 
 
 def _ward_histories(counts: Counts, models: list[GroupModel], settings: Settings) -> dict[str, WardHistory]:
-    window = counts.window
+    window, coverage = counts.window, counts.window.coverage
     settle = days_to_fill(models)
     census = counts.window_census()
     electives = {ward: np.zeros(window.days) for ward in census}
@@ -52,8 +54,8 @@ def _ward_histories(counts: Counts, models: list[GroupModel], settings: Settings
     for ward in census:
         if ward not in active:
             continue
-        is_shut = ward in window.shut
-        whole = window.whole_census_days(settle, window.coverage.ends_empty, ward)
+        is_shut = window.has_no_demand(ward)
+        whole = window.whole_census_days(settle, coverage.ends_empty or ward in coverage.wards_cut_off, ward)
         usual = whole & ~window.holidays & ~lowered[ward] & (not is_shut)
         hourly = counts.wards[ward].hourly
         busiest = census[ward] if hourly is None else hourly[:, hourly.sum(axis=0).argmax()]

@@ -14,7 +14,7 @@ from data_contracts.frames import Tables, empty
 from data_contracts.settings import Settings
 from data_contracts.tables import BOARDING, CENSUS, FORECAST, HOMES, LEAD_TIMES, NIGHTS, TYPE_POOLS
 from fitting.groups import GroupModel
-from pipelines.modelling.booking_feed import none_given
+from pipelines.modelling.booking_feed import fewer_than_before
 from pipelines.modelling.bookings import BookedGroups, booked_groups
 from pipelines.modelling.calendar_cautions import calendar_cautions
 from pipelines.modelling.cautions import model_cautions
@@ -26,7 +26,7 @@ from pipelines.modelling.history import census_table, compared_histories
 from pipelines.modelling.scenario import scenario_demands, typed_demands, typed_tables
 from pipelines.modelling.stay_changes import with_stays_changed
 from pipelines.modelling.tables import footprint_table, forecast_table, model_tables
-from pipelines.values import Counts, DaysAhead, Models, census_by_ward
+from pipelines.values import Counts, DaysAhead, Models, Previous, census_by_ward
 
 
 def _described(fitted: list[GroupModel], learnt: list[Demand], typed: list[Demand], settings: Settings) -> Tables:
@@ -46,30 +46,34 @@ def _lodgers(counts: Counts) -> dict[str, Floats]:
 
 
 def _looking_ahead(
-    forecaster: Forecaster, busiest_hours: BusiestHours, bookings: pl.DataFrame | None, history: pl.DataFrame
+    forecaster: Forecaster, busiest_hours: BusiestHours, bookings: pl.DataFrame | None, previous: Previous
 ) -> tuple[DaysAhead, Tables, tuple[Caution, ...]]:
     counts, fitted, settings = forecaster.counts, forecaster.models, forecaster.settings
     complete, as_of = forecaster.complete_days, counts.window.as_of
-    booked = BookedGroups(cautions=tuple(none_given(history, as_of)))
+    booked = BookedGroups()
     if bookings is not None:
-        booked = booked_groups(bookings, history, counts, fitted, forecaster.usual, complete, settings)
+        booked = booked_groups(bookings, previous.bookings, counts, fitted, forecaster.usual, complete, settings)
         forecaster = replace(forecaster, booked=booked.groups)
     tonight = forecaster.tonight()
     added = busiest_hours.added(fitted, tonight, as_of.weekday())
     horizon = HORIZON if bookings is None else SLOT_DAYS
     tables = forecast_table(forecaster.outlooks(horizon), as_of, added, _lodgers(counts), settings) | booked.tables
     ahead = days_ahead(fitted, tonight, busiest_hours, booked, as_of.weekday(), complete, not forecaster.missing)
-    return ahead, tables, booked.cautions
+    wards = sorted(
+        {model.group.ward for model in fitted if model.group.urgency == "elective"} - set(counts.window.shut)
+    )
+    fallen = fewer_than_before(None if bookings is None else booked.rows, wards, previous, as_of)
+    return ahead, tables, (*booked.cautions, *fallen)
 
 
-def model_counts(counts: Counts, settings: Settings, bookings: pl.DataFrame | None, history: pl.DataFrame) -> Models:
-    """A type that the settings give a route replaces what was learnt of it. `history` has past nights' bookings."""
+def model_counts(counts: Counts, settings: Settings, bookings: pl.DataFrame | None, previous: Previous) -> Models:
+    """A type that the settings give a route replaces what was learnt of it. The `previous` run has past bookings."""
     fitted = fit_groups(counts, settings)
     demands = learnt_demands(counts, fitted, settings)
     histories, disagreements = compared_histories(counts, fitted, demands, settings)
     busiest_hours = BusiestHours.of(demands, histories)
     ahead, dated, about_bookings = _looking_ahead(
-        Forecaster(counts, fitted, settings), busiest_hours, bookings, history
+        Forecaster(counts, fitted, settings), busiest_hours, bookings, previous
     )
     changed, about_changes = with_stays_changed(fitted, counts.labels, settings)
     if about_changes:

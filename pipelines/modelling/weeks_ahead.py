@@ -43,7 +43,7 @@ def with_weeks_ahead(
             remaining[ward] += beds
             by_day[ward] += _BY_DAY_SHARE * admissions
     census = counts.window_census()
-    lacks_inpatients = missing_inpatients(counts, models) > 0
+    lacks_inpatients = bool(missing_inpatients(counts, models))
     first_monday = 6 - window.as_of.weekday()
     result = dict(histories)
     for ward in result.keys() & loads.keys():

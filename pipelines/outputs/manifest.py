@@ -82,4 +82,5 @@ def manifest_of(run: Publication, publishing_seconds: float) -> dict[str, Any]:
         "timings_seconds": {stage: round(seconds, 3) for stage, seconds in timings.items()},
         "rows": {name: table.height for name, table in run.tables.items()},
         "warnings": list(map(asdict, run.warnings)),
+        "unsettled_warnings": list(map(asdict, run.unsettled)),
     }

@@ -14,8 +14,9 @@ _IN_USE = re.compile(
 
 
 def is_disk_full(error: Exception) -> bool:
-    """DuckDB and polars pass on the system's words without its number."""
-    return getattr(error, "errno", None) == errno.ENOSPC or os.strerror(errno.ENOSPC) in str(error)
+    """Or a quota is used up. DuckDB and polars pass on the system's words without its number."""
+    codes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return getattr(error, "errno", None) in codes or any(os.strerror(code) in str(error) for code in codes)
 
 
 def is_file_in_use(error: Exception) -> bool:

@@ -39,6 +39,12 @@ class PlainText:
     """That of the original."""
     is_guessed: bool = False
 
+    def last_lines(self) -> list[str]:
+        """Each with its line break, if it has one. The first may be only the end of a line."""
+        with self.path.open("rb") as file:
+            file.seek(max(0, self.path.stat().st_size - limits.LINE_BYTES))
+            return [line.decode(errors="replace") for line in file.read().rstrip(b"\x1a").splitlines(keepends=True)]
+
 
 def is_gzipped(path: Path) -> bool:
     with path.open("rb") as file:

@@ -82,9 +82,7 @@ def _load_in_bulk(db: Connection, table: str, text: PlainText, delimiter: str, h
     rows, undated_rows = one_row(
         db, f"SELECT (SELECT count(*) FROM {table}_cells), count(*) FROM {table}_cells WHERE {undated}"
     )
-    with text.path.open("rb") as file:
-        file.seek(max(0, text.path.stat().st_size - limits.LINE_BYTES))
-        last = file.read().decode(errors="replace").splitlines()[-1]
+    last = text.last_lines()[-1].rstrip("\r\n")
     if rows != text.lines - 1 or undated_rows or is_footer(last.split(delimiter)):
         db.execute(f"DROP TABLE {table}_cells")
         return False

@@ -44,6 +44,10 @@ class Grid:
     Returns the lines that it skipped.
     """
     guessed_encoding: str | None = None
+    ends_its_line: bool | None = None
+    """Of a text file, whether it ends with a line break."""
+    unended_line: int | None = None
+    """The number of a last line that has none, and begins like a record."""
 
 
 def _filled(cells: Sequence[str]) -> int:

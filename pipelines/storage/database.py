@@ -12,7 +12,7 @@ import polars as pl
 
 from data_contracts.settings.operation import PublishSettings
 from data_contracts.tables import HISTORIES, QUOTA_HISTORY
-from pipelines.storage.postgres import connect, names_another_database
+from pipelines.storage.postgres import WAIT_SECONDS, connect, names_another_database
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection, Table
@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 _SETTING = "[publish] database_env"
 _ROWS_A_WRITE = 50_000
 """A few megabytes at a time, however long the table."""
-_WAIT_SECONDS = 120
-"""For a reader's lock, which outlasts a dashboard's refresh."""
 
 
 @contextmanager
@@ -33,7 +31,7 @@ def _in_postgresql(variable: str, schema: str) -> Iterator["Connection"]:
         engine = sqlalchemy.create_engine("postgresql+psycopg://", creator=lambda: own, poolclass=sqlalchemy.NullPool)
         try:
             with engine.connect() as connection:
-                connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_WAIT_SECONDS}s'")
+                connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{WAIT_SECONDS}s'")
                 connection.exec_driver_sql("SELECT pg_advisory_xact_lock(hashtext(%s))", (f"bedquota {schema}",))
                 yield connection
         except sqlalchemy.exc.DBAPIError as error:
@@ -46,7 +44,7 @@ def _in_another(variable: str) -> Iterator["Connection"]:
 
     with connect_to_any(variable, _SETTING, to_write=True) as connection:
         if connection.dialect.name == "sqlite":  # Its driver would begin only at the first row, after the new tables.
-            connection.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * _WAIT_SECONDS}")
+            connection.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * WAIT_SECONDS}")
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         yield connection
 

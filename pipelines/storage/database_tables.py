@@ -1,5 +1,6 @@
 """The published tables as a database has them, with the types, keys and comments of their declarations."""
 
+import hashlib
 from collections.abc import Mapping
 
 import polars as pl
@@ -18,6 +19,11 @@ _WITHOUT_SCHEMAS = ("mariadb", "mysql", "oracle", "sqlite")
 """There a schema is a database or a user of its own, which the URL has already named."""
 _KEY_LETTERS = 180
 """MariaDB indexes 3,072 bytes, which is four such names and some numbers."""
+_SENTENCES = ("advice", "detail", "message", "reason")
+"""The columns whose text may pass the 4,000 bytes of Oracle's VARCHAR2."""
+_SHORT_TEXT = sa.Unicode(1000)
+_LONGEST_NAME = 64
+"""That of a table in MySQL and MariaDB."""
 _TYPES: dict[str, sa.types.TypeEngine] = {
     "whole": sa.BigInteger(),
     "number": sa.Double(),
@@ -32,12 +38,21 @@ def _type(column: Column, is_key: bool) -> sa.types.TypeEngine:
     if column.type != "text":
         return _TYPES[column.type]
     if not (is_key or column.joins or column.values):
-        return sa.UnicodeText()
+        # Oracle can neither join, group nor sort by a CLOB, so only sentences go in one.
+        return sa.UnicodeText() if column.name in _SENTENCES else sa.UnicodeText().with_variant(_SHORT_TEXT, "oracle")
     # Twice the longest value leaves room for those of a later release.
     letters = 2 * max(map(len, column.values)) if column.values else _KEY_LETTERS
     # MariaDB would otherwise take Cirugia and Cirugía for one ward.
     exact = mysql.VARCHAR(letters, collation="utf8mb4_bin")
     return sa.Unicode(letters).with_variant(exact, "mysql", "mariadb").with_variant(sa.Text(), "postgresql", "sqlite")
+
+
+def _fitted(prefix: str, name: str) -> str:
+    """A name that would be too long has its prefix cut, and ended with a hash of the whole."""
+    if len(prefix + name) <= _LONGEST_NAME:
+        return prefix + name
+    ending = f"_{hashlib.sha256(prefix.encode()).hexdigest()[:8]}_{name}"
+    return prefix[: _LONGEST_NAME - len(ending)] + ending
 
 
 def _comment(text: str) -> str:
@@ -50,6 +65,7 @@ class DatabaseTables:
         has_schemas = connection.dialect.name not in _WITHOUT_SCHEMAS
         self.schema = schema if has_schemas else None
         self.prefix = "" if has_schemas or schema == PublishSettings().database_schema else f"{schema}_"
+        self.is_mysql = connection.dialect.name in ("mysql", "mariadb")
         self.metadata = sa.MetaData(schema=self.schema, naming_convention=_NAMES)
         self.of_sites = any("site" in rows.columns for rows in frames.values())
         self.tables: dict[str, sa.Table] = {}
@@ -73,7 +89,7 @@ class DatabaseTables:
             referred = [self.tables[link.dimension].c[name] for name in (*site, link.key)]
             constraints.append(sa.ForeignKeyConstraint([*site, link.column], referred))
         return sa.Table(
-            self.prefix + table.name,
+            _fitted(self.prefix, table.name) if self.is_mysql else self.prefix + table.name,
             self.metadata,
             *(
                 sa.Column(
@@ -97,7 +113,8 @@ class DatabaseTables:
             connection.execute(CreateSchema(self.schema))
         present = set(found.get_table_names(self.schema))
         for table in self.tables.values():
-            if table.name not in present:
+            # A server may fold the case of names, as MySQL on Windows does, and only it can tell.
+            if table.name not in present and not found.has_table(table.name, self.schema):
                 table.create(connection)
                 continue
             columns = set(connection.execute(sa.select(sa.text("*")).select_from(table).where(sa.false())).keys())

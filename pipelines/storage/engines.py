@@ -10,6 +10,7 @@ import sqlalchemy
 from sqlalchemy.exc import ArgumentError, NoSuchModuleError, SQLAlchemyError
 
 from data_contracts.errors import InputError, PassingError
+from pipelines.storage.postgres import WAIT_SECONDS
 
 _DRIVERS = {
     "mysql": ("pymysql", "mysql"),
@@ -18,13 +19,23 @@ _DRIVERS = {
     "oracle": ("oracledb", "oracle"),
 }
 """The driver of a URL that names none, and the extra that installs it. None needs a system library."""
-_REFUSED_LOGIN = ("1044", "1045", "1049", "1698", "18456", "4060", "ORA-01017")
+_REFUSED_LOGIN = ("1044", "1045", "1049", "1698", "18456", "4060", "ORA-01017", "ORA-28000", "ORA-28001")
 """Errors of MySQL, SQL Server and Oracle that no waiting will mend."""
-_LOST_OR_BUSY = ("1205", "1213", "2006", "2013", "SQLITE_BUSY")
-"""A lock timeout or deadlock (MySQL, SQL Server), a lost connection (MySQL), and SQLite's lock: all worth a retry."""
+_LOST_OR_BUSY = ("1205", "1213", "1222", "2006", "2013", "20003", "ORA-00054", "ORA-00060", "DPY-4024", "SQLITE_BUSY")
+"""Lock timeouts, deadlocks, statements that timed out and lost connections: all worth a retry."""
+_STATEMENT_SECONDS = 3600
+"""SQL Server and Oracle would otherwise wait for ever, and one night would hold up all the later ones."""
 
 
-def _engine(variable: str, to_write: bool) -> sqlalchemy.Engine:
+def _ways_to_read(url: sqlalchemy.URL) -> list[sqlalchemy.URL]:
+    """SQLAlchemy takes the path of an Oracle URL for a SID, and most users mean a service's name."""
+    if url.get_backend_name() != "oracle" or not url.database or "service_name" in url.query:
+        return [url]
+    return [url, url._replace(database=None).update_query_dict({"service_name": url.database})]
+
+
+def _engines(variable: str, to_write: bool) -> list[sqlalchemy.Engine]:
+    """To be tried in turn."""
     try:
         url = sqlalchemy.make_url(os.environ[variable])
         backend = url.get_backend_name()
@@ -35,7 +46,12 @@ def _engine(variable: str, to_write: bool) -> sqlalchemy.Engine:
         if is_a_file and not to_write and not Path(url.database or "").is_file():  # Connecting would make it.
             raise PassingError(f"The database file in {variable} does not exist. Check the path.")
         options: dict[str, Any] = {"read_only": True} if backend == "duckdb" and not to_write else {}
-        return sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool, connect_args=options)
+        if url.drivername == "mssql+pymssql" and "timeout" not in url.query:
+            options["timeout"] = _STATEMENT_SECONDS
+        return [
+            sqlalchemy.create_engine(each, poolclass=sqlalchemy.NullPool, connect_args=options)
+            for each in _ways_to_read(url)
+        ]
     except NoSuchModuleError:
         raise InputError(f"{variable} names a kind of database that SQLAlchemy lacks. Install its dialect.") from None
     except ImportError as error:
@@ -61,24 +77,37 @@ def _code(error: SQLAlchemyError) -> str:
     return str(getattr(own, "sqlite_errorname", None) or getattr(first, "full_code", first))
 
 
+def _connect(variable: str, to_write: bool) -> sqlalchemy.Connection:
+    for engine in _engines(variable, to_write):
+        try:
+            return engine.connect()
+        except SQLAlchemyError as error:
+            cause = _cause(error, engine)
+            if _code(error) in _REFUSED_LOGIN:
+                message = f"The server in {variable} refused the user, password or database name. Correct it."
+                raise InputError(message, private=cause) from None
+    message = f"The database in {variable} cannot be reached. Check that it is up, and its name, then run again."
+    raise PassingError(message, private=cause)
+
+
+def _limit_waits(connection: sqlalchemy.Connection) -> None:
+    if connection.dialect.name == "mssql":
+        connection.exec_driver_sql(f"SET LOCK_TIMEOUT {1000 * WAIT_SECONDS}")
+    elif connection.dialect.name == "oracle":
+        own: Any = connection.connection.driver_connection
+        own.call_timeout = 1000 * _STATEMENT_SECONDS
+
+
 @contextmanager
 def connect_to_any(variable: str, setting: str, to_write: bool = False) -> Iterator[sqlalchemy.Connection]:
     """It commits nothing by itself. A database's own words may quote a row, so they are for the terminal alone."""
-    engine = _engine(variable, to_write)
-    try:
-        connection = engine.connect()
-    except SQLAlchemyError as error:
-        cause = _cause(error, engine)
-        if _code(error) in _REFUSED_LOGIN:
-            message = f"The server in {variable} refused the user, password or database name. Correct it."
-            raise InputError(message, private=cause) from None
-        message = f"The database in {variable} cannot be reached. Check that it is up, then run again."
-        raise PassingError(message, private=cause) from None
+    connection = _connect(variable, to_write)
     try:
         with connection:
+            _limit_waits(connection)
             yield connection
     except SQLAlchemyError as error:
-        cause = _cause(error, engine)
+        cause = _cause(error, connection.engine)
         if getattr(error, "connection_invalidated", False) or _code(error) in _LOST_OR_BUSY:
             raise PassingError(f"The database in {variable} is busy, or broke off. Run again.", private=cause) from None
         raise InputError(

@@ -1,6 +1,6 @@
 """The folder `history`: each night's quota, forecast, beds needed and bookings."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import timedelta
 from pathlib import Path
 
@@ -41,15 +41,19 @@ def read_quota_history(out: Path, quota: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([history, quota.join(history, on="run_id", how="anti")], how="diagonal")
 
 
-def read_booking_history(out: Path, slots: pl.DataFrame) -> pl.DataFrame:
-    """Ending with the bookings of the published `slots`. A night run again replaces itself."""
+def read_booking_history(out: Path, slots: pl.DataFrame, thin: Collection[str | None]) -> pl.DataFrame:
+    """Ending with the bookings of the published `slots`. A night run again replaces itself.
+
+    The wards whose bookings were `thin` that night, or all if that holds None, stay as they were.
+    """
     path = _file(out, declared.BOOKING_HISTORY.name)
     history = read_parquet(path) if path.exists() else empty(declared.BOOKING_HISTORY)
-    if slots.is_empty():
+    if slots.is_empty() or None in thin:
         return history
-    night = slots["as_of_date"][0]
-    earlier = history.filter(pl.col("as_of_date").is_between(night - timedelta(_BOOKING_DAYS), night, closed="left"))
-    return pl.concat([earlier, slots.filter(pl.col("booked") > 0)[history.columns]])
+    night, is_thin = slots["as_of_date"][0], pl.col("ward").is_in(list(thin))
+    is_recent = pl.col("as_of_date").is_between(night - timedelta(_BOOKING_DAYS), night, closed="left")
+    tonight = slots.filter(pl.col("booked") > 0, ~is_thin)
+    return pl.concat([history.filter(is_recent | is_thin), tonight[history.columns]])
 
 
 def write_booking_history(out: Path, history: pl.DataFrame) -> None:

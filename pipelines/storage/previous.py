@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from data_contracts import tables as declared
+from data_contracts.findings import BOOKINGS_FELL
 from data_contracts.frames import empty, with_blank_columns
 from data_contracts.schema import Table
 from pipelines.storage.files import read_parquet
@@ -80,6 +81,5 @@ def read_previous(out: Path) -> Previous:
     )
     if previous.run_id:
         previous = _with_latest(previous, out)
-    return replace(
-        previous, history=read_quota_history(out, previous.quota), bookings=read_booking_history(out, previous.slots)
-    )
+    bookings = read_booking_history(out, previous.slots, previous.wards_warned(BOOKINGS_FELL))
+    return replace(previous, history=read_quota_history(out, previous.quota), bookings=bookings)

@@ -20,6 +20,11 @@ from pipelines.storage.folders import CONTRACT_RESULT, LOCK, new_run_folder, new
 from pipelines.storage.sites import known_sites, site_folder
 
 _RECORD = ".last-run.json"
+_UNRECORDED = ".last-run.unrecorded"
+"""The record is given this name when no new one can be written, since renaming takes no room."""
+_NO_ROOM = (
+    "Nothing could be written in the output folder, so its disk is probably full. Free some space, and run again."
+)
 _STORE = ".store"
 _MOST_MESSAGES = 3
 """A dashboard's banner has room for no more."""
@@ -30,7 +35,7 @@ _CENTURY_HOURS = 876_000
 @dataclass(frozen=True)
 class Attempt:
     state: str
-    """`running`, `failed` or `published`; or `stopped`, for one that was running and no longer is."""
+    """`running`, `failed` or `published`; or `stopped`, for one that was killed."""
     at: str
     message: str
 
@@ -44,8 +49,14 @@ def _in_utc(text: str) -> datetime:
 
 
 def _recorded(out: Path) -> Attempt | None:
-    with suppress(OSError, ValueError):
-        return Attempt(**json.loads((out / _RECORD).read_text(encoding="utf-8")))
+    """A record that is empty, or has been put aside, is that of a night which could write nothing."""
+    for path in (out / _UNRECORDED, out / _RECORD):
+        with suppress(OSError):
+            changed_at = datetime.fromtimestamp(path.stat().st_ctime, UTC).isoformat(timespec="seconds")
+            with suppress(ValueError, TypeError):
+                if path.name == _RECORD:
+                    return Attempt(**json.loads(path.read_text(encoding="utf-8")))
+            return Attempt("failed", changed_at, _NO_ROOM)
     return None
 
 
@@ -71,7 +82,7 @@ def status_table(out: Path) -> pl.DataFrame:
         return _own_status(out)
     rows = pl.concat(_own_status(site_folder(out, site)).select(pl.lit(site).alias("site"), pl.all()) for site in sites)
     shared = _recorded(out)
-    if shared and shared.state == "failed" and "failed" not in rows["state"]:
+    if shared and shared.state in ("failed", "stopped") and "failed" not in rows["state"]:
         # It failed before any site began, or after all had ended, so no site's own record shows it.
         return rows.with_columns(state=pl.lit("failed"), message=pl.lit(shared.message))
     return rows
@@ -83,7 +94,8 @@ def _own_status(out: Path) -> pl.DataFrame:
     with suppress(InputError):  # Then the run has failed for that very reason, and says so.
         manifest = read_manifest(out)
     grave = [row["message"] for row in manifest.get("warnings", ()) if row["warning"] in urgent_warnings()]
-    row: dict[str, object] = {"state": attempt.state, "message": attempt.message or None}
+    is_killed = attempt.state == "stopped"
+    row: dict[str, object] = {"state": "failed" if is_killed else attempt.state, "message": attempt.message or None}
     if attempt.state == "published":
         row = {"state": "attention" if grave else "ok", "message": " ".join(grave[:_MOST_MESSAGES]) or None}
     row["updated_at_utc"] = _in_utc(attempt.at)
@@ -96,19 +108,29 @@ def _own_status(out: Path) -> pl.DataFrame:
 
 
 def record(out: Path, state: str, message: str = "") -> None:
-    """On a full disk the record is lost, and the age of `latest` still tells."""
+    """On a full disk the last record is put aside instead, so that it cannot pass for tonight's."""
     draft = out / f"{_RECORD}.new"
-    with suppress(OSError):
+    try:
         draft.write_text(json.dumps(asdict(Attempt(state, _now(), message))), encoding="utf-8")
         draft.replace(out / _RECORD)
+        (out / _UNRECORDED).unlink(missing_ok=True)
+    except OSError:
+        for earlier in (draft, out / _RECORD):
+            with suppress(OSError):
+                earlier.replace(out / _UNRECORDED)
     write_status(out)
 
 
 def write_status(out: Path) -> None:
     table = status_table(out)
     for suffix, write in ((".parquet", write_parquet), (".csv", write_csv)):
-        with suppress(OSError, BedquotaError):  # One may be open in Excel.
-            replace_file(out / f"{RUN_STATUS.name}{suffix}", write, table)
+        path = out / f"{RUN_STATUS.name}{suffix}"
+        try:
+            with without_values():
+                replace_file(path, write, table)
+        except BedquotaError:  # It is open in Excel, or the disk is full. No banner is better than last night's.
+            with suppress(OSError):
+                path.unlink()
 
 
 @contextmanager

@@ -1,23 +1,25 @@
 """The DuckDB file in which extracts accumulate from night to night. `sql/store.sql` explains its tables."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import astuple, dataclass, fields
 from datetime import UTC, date, datetime
 from pathlib import Path
 
+import duckdb
 import pyarrow as pa
 
 from data_contracts.errors import InputError
 from data_contracts.record_columns import COLUMNS, Holds, holding, sql_definitions
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.home import make_private_folder
-from pipelines.runtime.sql import one_row, script, set_variables
-from pipelines.storage.store_file import attach, drafting, owner_only, remove_drafts
+from pipelines.runtime.sql import literal, one_row, script, set_variables
+from pipelines.storage.store_file import Rewritten, attach, drafting, owner_only, remove_drafts, rewrite
 from pipelines.storage.store_key import KEY_VARIABLE, hashed, key_check, store_key
 from pipelines.values import Load
 
-FORMAT = max(2, *(column.since_format for column in COLUMNS))
-"""That of today's stores. Their tables are those of format 2, and each later format adds columns to a record."""
+FORMAT = max(4, *(column.since_format for column in COLUMNS))
+"""That of today's stores. Each format after the second adds tables or columns, and changes no value."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,18 @@ def hash_ids(db: Connection) -> None:
     )
 
 
+def commit_anew(db: Connection, path: Path) -> None:
+    """As `commit` of an edit, but by writing a new file, in which nothing lingers. The store is left detached."""
+    changed = {
+        "versions": "FROM store.versions WHERE stay_id NOT IN (FROM touched) UNION ALL FROM settled",
+        "sightings": "FROM store.sightings WHERE source NOT IN (FROM taken_out) UNION ALL FROM new_sightings "
+        "ORDER BY source, line",
+        "sources": "FROM sources",
+        "meta": f"SELECT * REPLACE (TIMESTAMP {literal(utc_now())} AS edited_at) FROM store.meta",
+    }
+    rewrite(db, Rewritten("store", path, changed))
+
+
 def commit(db: Connection, is_edit: bool = False) -> None:
     """In one transaction, write `sources` and what `ingest/keeping/sql/settle.sql` made.
 
@@ -114,7 +128,8 @@ def commit(db: Connection, is_edit: bool = False) -> None:
             if is_edit:
                 db.execute("UPDATE store.meta SET edited_at = ?", [utc_now()])
         except BaseException:
-            db.execute("ROLLBACK")
+            with suppress(duckdb.Error):  # A write that failed may have ended the transaction already.
+                db.execute("ROLLBACK")
             raise
         db.execute("COMMIT")
         db.execute("CHECKPOINT store")

@@ -5,16 +5,17 @@ import re
 import secrets
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from glob import escape
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 
 from data_contracts.errors import InputError, PassingError
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import literal, one_row
-from pipelines.runtime.uncoded_errors import is_file_in_use
+from pipelines.runtime.uncoded_errors import is_disk_full, is_file_in_use
 
 _DRAFT_ENDING = re.compile(r"(\.format-1|\.refused\.json)?\.new-([0-9a-f]{8}|copy|list)(\.wal)?")
 """What follows a store's name in that of a draft of it, of its backup or of its refusals, or of a draft's log."""
@@ -62,6 +63,8 @@ def attach(db: Connection, path: Path, name: str, writable: bool) -> int:
             db.execute(f"ATTACH {literal(path)} AS {name} (TYPE duckdb, READ_ONLY {not writable})")
         return int(one_row(db, f"SELECT max(format) FROM {name}.meta")[0])
     except duckdb.Error as error:
+        if is_disk_full(error):
+            raise
         raise unusable(path, error, writable) from None
 
 
@@ -72,21 +75,28 @@ def remove_drafts(path: Path) -> None:
             draft.unlink(missing_ok=True)
 
 
+def _discard(draft: Path) -> None:
+    for file in (draft, draft.with_name(f"{draft.name}.wal")):
+        with suppress(OSError):  # The next command that writes removes it.
+            file.unlink(missing_ok=True)
+
+
 @contextmanager
 def drafting(db: Connection, path: Path, name: str) -> Iterator[Path]:
     """A new file beside `path`, attached as `name` for the body to fill. It is then detached, and on the disk."""
     draft = path.with_name(f"{path.name}.new-{secrets.token_hex(4)}")
-    with owner_only():
-        db.execute(f"ATTACH {literal(draft)} AS {name}")
-        try:
+    try:
+        with owner_only():
+            db.execute(f"ATTACH {literal(draft)} AS {name}")
             yield draft
-        except BaseException:
+            db.execute(f"CHECKPOINT {name}; DETACH {name}")  # Detaching alone would hide a write that fails.
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+    except BaseException:
+        with suppress(duckdb.Error):
             db.execute(f"DETACH DATABASE IF EXISTS {name}")
-            draft.unlink(missing_ok=True)
-            raise
-        db.execute(f"DETACH {name}")
-    with draft.open("r+b") as file:
-        os.fsync(file.fileno())
+        _discard(draft)
+        raise
 
 
 def replace_attached(db: Connection, name: str, path: Path, draft: Path) -> None:
@@ -106,16 +116,33 @@ def replace_attached(db: Connection, name: str, path: Path, draft: Path) -> None
     db.execute(f"DETACH DATABASE IF EXISTS {name}")
 
 
-def rewrite(db: Connection, name: str, path: Path, changed: Mapping[str, str]) -> None:
-    """Copy the file that is attached as `name` to a new one, taking the `changed` tables from those queries.
+class Rewritten(NamedTuple):
+    """A file that is attached as `name`, and the queries from which its `changed` tables are to be filled."""
 
-    Rows that are merely deleted stay in a DuckDB file until their space is used again. It is attached again after.
-    """
-    db.execute(f"CHECKPOINT {name}")  # Or its log would be replayed into the new file.
-    tables = db.execute("SELECT table_name FROM duckdb_tables() WHERE database_name = ?", [name]).fetchall()
-    with drafting(db, path, "draft") as draft:
-        db.execute(f"COPY FROM DATABASE {name} TO draft (SCHEMA)")
+    name: str
+    path: Path
+    changed: Mapping[str, str]
+
+
+def _copy(db: Connection, file: Rewritten) -> Path:
+    db.execute(f"CHECKPOINT {file.name}")  # Or its log would be replayed into the new file.
+    tables = db.execute("SELECT table_name FROM duckdb_tables() WHERE database_name = ?", [file.name]).fetchall()
+    with drafting(db, file.path, "draft") as draft:
+        db.execute(f"COPY FROM DATABASE {file.name} TO draft (SCHEMA)")
         for (table,) in tables:
-            db.execute(f"INSERT INTO draft.{table} {changed.get(table, f'FROM {name}.{table}')}")
-    replace_attached(db, name, path, draft)
-    attach(db, path, name, writable=True)
+            db.execute(f"INSERT INTO draft.{table} {file.changed.get(table, f'FROM {file.name}.{table}')}")
+    return draft
+
+
+def rewrite(db: Connection, *files: Rewritten) -> None:
+    """Copy each file to a new one, and only when all are on the disk put them in place. They are left detached.
+
+    Rows that are merely deleted stay in a DuckDB file until their space is used again.
+    """
+    with ExitStack() as unused:
+        drafts = []
+        for file in files:
+            drafts.append(_copy(db, file))
+            unused.callback(_discard, drafts[-1])
+        for file, draft in zip(files, drafts, strict=True):
+            replace_attached(db, file.name, file.path, draft)

@@ -21,7 +21,7 @@ from pipelines.values.counts import (
 from pipelines.values.coverage import STILL_IN_DAYS, Coverage, Selection
 from pipelines.values.extracts import Extract, Fingerprint, Frame, Layout, Load, Marks, Refusal, Role, Source
 from pipelines.values.records import Cleaned, Codes, Pooling, Records, Spells
-from pipelines.values.results import Advice, Models, Previous, Publication, WardHistory, run_note
+from pipelines.values.results import Advice, Models, Previous, Publication, Unsettled, WardHistory, run_note
 from pipelines.values.sharing import BOARDERS, Sharing
 from pipelines.values.stage import StageResult
 from pipelines.values.window import Window, and_week_after

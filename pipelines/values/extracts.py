@@ -104,6 +104,11 @@ class Load:
     layout: str | None = None
     """A known one, which gives its urgency codes their meaning."""
     has_erasures: bool = False
+    """A store of an earlier format erased rows of it, and kept no mark of whose they were."""
+    facilities: Sequence[str] | None = None
+    """Where ids go by facility, those that it has."""
+    ends_its_line: bool | None = None
+    """Of a text file, whether it ends with a line break."""
 
 
 @dataclass(frozen=True)

@@ -143,6 +143,14 @@ class Previous:
         return self.manifest["run_id"] if self.manifest.get("command") == "run" else None
 
     @property
+    def warnings(self) -> list[Caution]:
+        return [Caution(**row) for row in self.manifest["warnings"]] if self.run_id else []
+
+    def wards_warned(self, warning: str) -> set[str | None]:
+        """Those that had this warning. None is the whole site."""
+        return {caution.ward for caution in self.warnings if caution.warning == warning}
+
+    @property
     def names(self) -> frozenset[str]:
         """The wards and types that have ever had a quota."""
         return frozenset({*self.history["ward"].unique(), *self.history["patient_type"].unique()})
@@ -177,6 +185,16 @@ class Advice(StageResult):
         return f"{self.tables['quota']['quota'].sum():,} electives every {self.settings.plan.cycle_days} days"
 
 
+@dataclass(frozen=True)
+class Unsettled:
+    """A warning that is published and no longer found, or found and not yet published."""
+
+    warning: str
+    ward: str | None
+    since: str
+    """The first as-of date of that, in ISO form."""
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Publication(StageResult):
     """A whole run: every stage's findings, and every table as it is published. A scenario has no records."""
@@ -193,6 +211,7 @@ class Publication(StageResult):
     looks_back: bool = False
     """Its as-of date is before that of `latest`, which it therefore left alone."""
     bookings: Bookings | None = None
+    unsettled: tuple[Unsettled, ...] = ()
 
     @property
     def command(self) -> str:

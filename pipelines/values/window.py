@@ -31,9 +31,15 @@ class Window:
     lost: Bools
     """The excluded days that would otherwise be gaps."""
     openings: dict[str, int] = field(default_factory=dict)
-    """For wards that opened during the window, the day on which they did."""
+    """For wards that opened during the window, or passed patients to one that did, the day on which they did."""
     shut: dict[str, int] = field(default_factory=dict)
     """For wards that have shut, or go by another name, the first day on which they took nobody."""
+    too_new: frozenset[str] = frozenset()
+    """The wards that have opened so lately that their rates cannot yet be learnt."""
+
+    def has_no_demand(self, ward: str) -> bool:
+        """Whether nobody is expected on it: it has shut, or is too new to be learnt from."""
+        return ward in self.shut or ward in self.too_new
 
     @property
     def as_of(self) -> date:

@@ -2,6 +2,7 @@
 
 import tarfile
 import threading
+from unittest import mock
 
 import polars as pl
 import psycopg
@@ -9,10 +10,12 @@ import pytest
 import sqlalchemy as sa
 import yaml
 
-from data_contracts.errors import InputError
+from data_contracts.errors import InputError, PassingError
 from data_contracts.settings import parse_settings
 from data_contracts.settings.operation import PublishSettings
 from pipelines.storage.database import loading
+from pipelines.storage.database_tables import DatabaseTables
+from pipelines.storage.engines import connect_to_any
 from tests.ingest.test_store import delta
 from tests.released import make_site
 from tests.support import HOSTILE, ROOT, day, read_folder, run, small_hospital
@@ -146,3 +149,63 @@ def test_the_dashboards_queries_run_and_have_the_columns_that_its_charts_use(pos
         dataset, used = datasets[chart["dataset_uuid"]], chart["params"]
         assert set(used.get("metrics", ())) <= {metric["metric_name"] for metric in dataset["metrics"]}
         assert set(used.get("all_columns", [used.get("x_axis")])) <= {c["column_name"] for c in dataset["columns"]}
+
+
+@pytest.mark.parametrize("schema", ["StMarys", "The_Royal_Hospitals_Of_The_North_" + "x" * 30])
+def test_mariadb_takes_a_second_night_under_a_schema_with_capitals_or_a_long_name(
+    mariadb_server, nights, monkeypatch, schema
+):
+    monkeypatch.setenv("BI", mariadb_server)
+    for tables in nights:
+        load(tables, database_schema=schema)
+    with engine_of(mariadb_server).connect() as db:
+        own = [name for name in sa.inspect(db).get_table_names() if name.startswith(schema[:7].lower())]
+        (quota,) = (name for name in own if name.endswith("_quota"))
+        assert db.scalar(sa.text(f"SELECT max(run_id) FROM {quota}")) == nights[1]["quota"]["run_id"][0]
+    assert len(own) == len(nights[1])
+
+
+def test_on_oracle_only_sentences_are_clobs(nights):
+    oracle = sa.create_mock_engine("oracle+oracledb://", None)
+    tables = DatabaseTables(oracle, "bedquota", nights[1]).tables.values()
+    clobs = {c.name for table in tables for c in table.columns if "CLOB" in c.type.compile(oracle.dialect)}
+    assert clobs == {"advice", "detail", "message", "reason"}
+
+
+class Driver(Exception):
+    """An error as pymssql or oracledb gives it."""
+
+
+def connecting(monkeypatch, url, refuses=lambda _: False):
+    """Stands in for the drivers, which are not installed. Returns the URLs and options tried, and the connection."""
+    tried, connection = [], mock.MagicMock()
+    connection.__exit__.return_value = False
+
+    def create_engine(given, connect_args, **_):
+        def connect():
+            tried.append((given, connect_args))
+            if refuses(given):
+                raise sa.exc.OperationalError("", None, Driver(mock.Mock(full_code="DPY-6003")))
+            return connection
+
+        connection.dialect.name, connection.engine.url = given.get_backend_name(), given
+        return mock.Mock(url=given, connect=connect)
+
+    monkeypatch.setenv("BI", url)
+    monkeypatch.setattr(sa, "create_engine", create_engine)
+    return tried, connection
+
+
+def test_oracles_path_may_be_a_service_and_its_deadlock_is_retried(monkeypatch):
+    tried, connection = connecting(monkeypatch, "oracle://me:s3cret@db/pas", lambda url: url.database)
+    with pytest.raises(PassingError, match="is busy"), connect_to_any("BI", "it"):
+        raise sa.exc.DatabaseError("", None, Driver(mock.Mock(full_code="ORA-00060")))
+    assert tried[-1][0].query == {"service_name": "pas"} and connection.connection.driver_connection.call_timeout > 0
+
+
+def test_sql_server_waits_for_no_lock_or_statement_for_ever(monkeypatch):
+    tried, connection = connecting(monkeypatch, "mssql://me:s3cret@db/pas")
+    with pytest.raises(PassingError, match="is busy"), connect_to_any("BI", "it"):
+        raise sa.exc.OperationalError("", None, Driver(1222, b"Lock request time out period exceeded."))
+    connection.exec_driver_sql.assert_called_once_with("SET LOCK_TIMEOUT 120000")
+    assert tried[0][1]["timeout"] > 0

@@ -7,6 +7,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from data_contracts.findings import cautions
 from pipelines import api
 from pipelines.cli import main
 from pipelines.ingest.cleaning.export import spells_frame
@@ -92,6 +93,13 @@ class Site:
     def rows(self, table="records"):
         with duckdb.connect(self.store, read_only=True) as db:
             return db.sql(f"FROM {table}").pl()
+
+    def seen(self, *files):
+        """With these files laid over the store: the as-of date, the beds in use that night, and the warnings."""
+        with api.ingest(list(files), self.settings) as records:
+            spells = api.clean(records, self.settings)
+            still_in = spells_frame(spells)["discharged"].null_count()
+        return spells.as_of, still_in, {found.warning: found.message for found in cautions(spells.findings)}
 
     def files_holding(self, text):
         files = [path for name in ("private", "out") for path in (self.folder / name).rglob("*") if path.is_file()]

@@ -27,7 +27,7 @@ def test_a_lost_week_is_named_and_inflates_nothing(site, tmp_path):
     lost = site.run(*(site.file(night, changes(night)) for night in range(8, 36)))
     assert f"{date_of(1)} to {date_of(7)}" in said(lost)["missing_nights"] and site.status() == 1
     assert date_of(3) not in lost["adherence"]["date"]
-    site.configure(f"[fit]\nexclude = [{{ first = {date_of(1)}, last = {date_of(7)} }}]")
+    site.configure(excluding(1, 7))
     assert f"{date_of(1)} to {date_of(7)} are lost" in said(site.run())["feed_gap"] and site.status() == 0
     site.configure("")
     whole = site.run(*(site.file(night, changes(night)) for night in range(1, 8)))
@@ -58,9 +58,14 @@ SPOILT_NIGHTS = {
 }
 
 
-def after_nights(folder, nights, first=None):
+def excluding(first, last):
+    return f"[fit]\nexclude = [{{ first = {date_of(first)}, last = {date_of(last)} }}]"
+
+
+def after_nights(folder, nights, first=None, settings=""):
     """The warnings, and the beds on the last night."""
     site = Site(folder)
+    site.configure(settings)
     site.load(
         site.file(0, dump(0, BUSY) if first is None else first),
         *(site.file(night, rows) for night, rows in nights.items()),
@@ -72,12 +77,15 @@ def after_nights(folder, nights, first=None):
 
 
 @pytest.mark.parametrize("kind", SPOILT_NIGHTS)
-def test_a_file_with_the_nights_name_and_not_its_records_hides_nothing(tmp_path, kind):
+def test_a_file_with_the_nights_name_and_not_its_records_ends_no_stay_unless_it_is_excluded(tmp_path, kind):
     nights = {night: changes(night, BUSY) for night in range(1, 16)} | {3: SPOILT_NIGHTS[kind]()}
     warnings, still_in, _ = after_nights(tmp_path, nights)
-    assert f"records of {date_of(3)} have" in warnings["missing_nights"].message
-    assert still_in == pytest.approx(dump(15, BUSY)["discharged"].null_count(), abs=4)
+    assert f"records of {date_of(3)} have far too few" in warnings["missing_nights"].message
     assert ("small_file" in warnings) <= (kind == "no rows")
+    truly_in = dump(15, BUSY)["discharged"].null_count()
+    assert still_in >= truly_in + BUSY.filter(pl.col("admitted") < date_of(3), discharged=date_of(3)).height - 4
+    warnings, still_in, _ = after_nights(tmp_path, {}, settings=excluding(3, 3))
+    assert still_in == pytest.approx(truly_in, abs=4) and "missing_nights" not in warnings
 
 
 def test_a_lost_night_is_found_where_the_export_cuts_off_in_the_small_hours(tmp_path):
@@ -105,7 +113,9 @@ def test_a_ward_that_drops_out_of_the_feed_for_some_nights_is_named(tmp_path):
     assert (
         warnings["missing_nights"].ward == "B" and f"{date_of(3)} to {date_of(5)}" in warnings["missing_nights"].message
     )
-    assert still_in == pytest.approx(dump(17, BUSY)["discharged"].null_count(), abs=4)
+    truly_in = dump(17, BUSY)["discharged"].null_count()
+    assert still_in > truly_in + 20
+    assert after_nights(tmp_path, {}, settings=excluding(3, 5))[1] == pytest.approx(truly_in, abs=4)
 
 
 def test_a_lost_file_of_admissions_is_named(tmp_path):
@@ -128,8 +138,6 @@ def test_a_ward_that_closes_is_not_stale_while_its_files_keep_coming(tmp_path):
     records = BUSY.filter(pl.col("admitted") <= date_of(5), pl.col("discharged") <= date_of(12), urgency="elective")
     site = Site(tmp_path)
     site.load(site.file(0, dump(0, records)), *(site.file(night, changes(night, records)) for night in range(1, 20)))
-    assert site.run()["census"]["date"].max() == records["discharged"].max() > date_of(5)
-    site.configure("", plan=f"closures = [{{ first = {date_of(6)}, last = {date_of(25)} }}]")
     tables = site.run()
     assert tables["census"][-1:].select("date", "beds").rows() == [(date_of(19), 0)] and site.status() == 0
 

@@ -1,17 +1,21 @@
 """Messages, against a mail server and a webhook on loopback, and the table `status`."""
 
 import json
+import os
+import sys
 import threading
 from datetime import timedelta
 from email import message_from_bytes, policy
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import polars as pl
+import psutil
 import psycopg
 import pytest
 from aiosmtpd.controller import Controller
 
 from data_contracts.errors import InputError
+from tests.end_to_end.test_prefect import wait_for
 from tests.nights.site import changes, date_of, dump
 from tests.support import bedquota, unused_port
 
@@ -122,3 +126,37 @@ def test_the_status_table_is_current_on_failed_nights_too(site, postgres, monkey
     assert failed["state"] == "failed" and "slipped.csv" in failed["message"] and failed["run_id"] == run_id
     site.run(site.file(2, dump(2)))
     assert status()["state"] == "attention"
+
+
+@pytest.mark.parametrize("command", ["run", "serve"])
+def test_a_killed_run_leaves_nothing_running_and_sends_one_message(site, webhook, tmp_path, command):
+    site.configure(f'[notify]\nurls = "{webhook[0]}"\n')
+    nightly = f'extracts = "in"\nout = "out"\ncron = "0 0 1 1 *"\nport = {unused_port()}\nsettle_seconds = 0'
+    site.config.write_text(site.config.read_text().replace("[nightly]", f"[nightly]\n{nightly}"))
+    site.file(1, changes(1))
+    record = site.out / ".last-run.json"
+    record.unlink()
+    arguments = [command, *["in", "--out", "out"] * (command == "run"), "--config", site.config]
+    environment = os.environ | {"PREFECT_HOME": str(tmp_path / "prefect")}
+    started = psutil.Popen([sys.executable, "-m", "pipelines", *arguments], cwd=site.folder, env=environment)
+    try:
+        wait_for(record.exists)
+        others = started.children(recursive=True)
+        lock = str(site.out / ".lock")
+        (running,) = (each for each in (started, *others) if lock in [file.path for file in each.open_files()])
+        running.kill()
+        wait_for(lambda: webhook[1])
+    finally:
+        started.terminate()
+        started.wait()
+    wait_for(lambda: all(is_gone(each) for each in others))
+    (message,) = webhook[1]
+    assert others and "was stopped before it ended" in message["message"] and site.status() == 1
+    assert pl.read_parquet(site.out / "status.parquet")["state"].item() == "failed"
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -182,3 +182,9 @@ def test_a_notebook_shows_the_hint_that_logs_may_not():
         bedquota.read(RECORDS.rename({"urgency": "Urgncy"}))
     assert "Urgncy" not in str(raised.value) and "Urgncy" in "".join(raised.value._render_traceback_())
     assert b"Urgncy" not in pickle.dumps(raised.value) and raised.value.__context__ is None
+
+
+def test_a_module_of_the_users_that_hides_one_of_ours_is_named(tmp_path):
+    (tmp_path / "analysis.py").write_text("import bedquota")
+    done = subprocess.run([sys.executable, "analysis.py"], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert f"Python finds {tmp_path / 'analysis.py'} first. Rename that" in done.stderr

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+import bedquota
 from data_contracts.findings import cautions
 from data_contracts.settings import parse_settings
 from pipelines import api
@@ -160,3 +161,18 @@ def test_an_as_of_date_years_after_the_records_is_moved_back_to_their_end():
     with api.ingest(patients("colic", [5] * 7), settings) as read:
         spells = api.clean(read, settings, day(DAYS + 900))
     assert spells.as_of == day(DAYS - 1) and "stale_extract" in warned_of(spells) and not spells.faults
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("selected_by", [None, "discharge"])
+@pytest.mark.parametrize("kind", ["a stray open stay", "beside a whole ward"])
+def test_finished_stays_give_the_right_forecast_whatever_comes_with_them(kind, selected_by):
+    everyone = patients("colic", [7] * 7, dates_only=True).with_columns(urgency=pl.lit("emergency"))
+    other = everyone.with_columns(pl.col("stay_id", "patient_id") + "b", ward=pl.lit("B"))
+    added = everyone.filter(pl.col("discharged").is_null())[-1:] if kind == "a stray open stay" else other
+    settings = {"extract": {"selected_by": selected_by}}
+    tables = bedquota.run(pl.concat([everyone.drop_nulls(), added]), settings, day(DAYS - 1)).tables
+    tomorrow = tables["forecast"].filter(date=day(DAYS))
+    assert tomorrow["expected_beds"].to_list() == pytest.approx([7 * 4] * tomorrow.height, rel=0.25)
+    assert tables["census"].filter(ward="A")["incomplete"][-1]
+    assert ("selected_by_discharge" in tables["warnings"]["warning"]) == (selected_by is None)

@@ -17,7 +17,8 @@ HAVING count(*) FILTER (coalesce(discharged::DATE, getvariable('as_of')) - admit
 CREATE OR REPLACE TABLE recent AS
 SELECT g::INTEGER AS g, stay, has_others, admitted, discharged, admitted::DATE AS began,
     (coalesce(discharged::DATE, getvariable('as_of')) - began)::INTEGER AS last_day,
-    CASE WHEN ward IN (FROM long_stay_wards) THEN getvariable('past_start') ELSE getvariable('start') END AS learnt_from
+    CASE WHEN ward IN (FROM long_stay_wards) THEN getvariable('past_start') ELSE getvariable('start') END AS learnt_from,
+    getvariable('finished_only') OR list_contains(getvariable('wards_cut_off')::VARCHAR[], ward) AS finished_only
 FROM stays JOIN groups USING (ward, patient_type, urgency)
 WHERE discharged IS NULL OR discharged >= learnt_from;
 
@@ -30,5 +31,5 @@ SELECT *, isodow(began) - 1 AS weekday, discharged IS NOT NULL AS ended,
         / (getvariable('as_of') - greatest(getvariable('start'), getvariable('empty_on')::DATE + last_day) + 1)
     ), 1) AS weight
 FROM recent
-WHERE CASE WHEN getvariable('finished_only') THEN discharged IS NOT NULL ELSE began >= learnt_from END
+WHERE CASE WHEN finished_only THEN discharged IS NOT NULL ELSE began >= learnt_from END
     AND began NOT IN (SELECT unnest(getvariable('excluded')::DATE[]));

@@ -17,7 +17,9 @@ from data_contracts.rules import RULES
 from data_contracts.settings import Settings
 from data_contracts.settings.values import name_key
 from pipelines.ingest.bookings.booking_files import booking_deliveries, newest_editions, read_bookings, stale_files
+from pipelines.ingest.checks.known_stays import MOVED_DAYS
 from pipelines.ingest.cleaning.codes import type_names, ward_names
+from pipelines.ingest.cleaning.settings_names import wards_to_come
 from pipelines.ingest.cleaning.small_groups import OTHER_WARDS
 from pipelines.ingest.coverage.as_of import holds_bookings
 from pipelines.ingest.reading.records import define_text_macros
@@ -94,7 +96,8 @@ def _forget_stand_in_ids(db: Connection) -> list[Caution]:
 def _map_names(db: Connection, spells: Spells, settings: Settings) -> None:
     """Map the bookings' wards and types as the records' codes are mapped. A name that the records lack is left out."""
     typed = [(kind.route[0].ward, name) for name, kind in settings.types.items() if kind.route and kind.volume]
-    wards = {*spells.codes.wards, AWAY, *(ward for ward, _ in typed)}
+    to_come = wards_to_come(spells.codes, settings)
+    wards = {*spells.codes.wards, AWAY, *(ward for ward, _ in typed), *to_come}
     for field, names_of, known in (
         ("ward", ward_names, wards),
         ("patient_type", type_names, {*spells.codes.patient_types, *(name for _, name in typed)}),
@@ -108,6 +111,11 @@ def _map_names(db: Connection, spells: Spells, settings: Settings) -> None:
     db.register("pooled_types", spells.pooling.types.filter(urgency="elective").to_arrow())
     db.execute(
         "CREATE TABLE elective_types AS SELECT DISTINCT ward, patient_type FROM stays WHERE urgency = 'elective'"
+    )
+    db.execute(
+        "CREATE TABLE new_wards AS SELECT unnest(?::VARCHAR[]) AS ward UNION SELECT ward FROM spells GROUP BY ward "
+        "HAVING min(admitted) > ? AND min(admitted) > (SELECT min(admitted) FROM spells) + to_days(?)",
+        [to_come, spells.as_of - timedelta(SLOT_DAYS), SLOT_DAYS],
     )
     if typed:
         db.executemany("INSERT INTO elective_types VALUES (?, ?)", typed)
@@ -199,6 +207,7 @@ def count_bookings(given: Sequence[Extract], records: Records, spells: Spells, s
             return Bookings(spells.as_of)
         implied = _implied(spells, settings)
         set_variables(db, as_of=spells.as_of, last_day=spells.as_of + timedelta(SLOT_DAYS), other_wards=OTHER_WARDS)
+        set_variables(db, reused_ids=settings.extract.reused_ids, days_apart=MOVED_DAYS)
         set_variables(db, **{f"implied_{field}": name for field, name in implied.items()})
         db.execute(script(__package__, "booking_rows"))
         deliveries = booking_deliveries(files, settings, has_query, schema.space.folder / schema.name)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any, NamedTuple
 
-from data_contracts.errors import InputError
+from data_contracts.errors import InputError, PassingError
 from data_contracts.warning_kinds import Reader
 
 
@@ -40,12 +40,18 @@ class DoubtError(InputError):
     """A file that is sound in itself but unlike the store, which the analyst may overrule."""
 
 
+class PassingDoubtError(DoubtError, PassingError):
+    """A doubt that waiting may settle."""
+
+
 class Found(NamedTuple):
     """Something that is wrong, in words that say what to do and quote no patient's value."""
 
     message: str
     source: int | None = None
     """The number of the file at fault, where several are on trial. None blames them all."""
+    may_pass: bool = False
+    """Waiting may mend it, so a scheduled run tries again."""
 
 
 class BadValues(NamedTuple):

@@ -31,7 +31,8 @@ def known_stays(files: AgainstStore) -> dict[int, KnownStays]:
     """Each file on trial by its number, in order. It is set against those before, so only the first is to blame."""
     if not files.has_several_files:
         return {}
-    given = {"adds": files.settings.extract.later_rows == "add", "days": MOVED_DAYS}
+    rules = files.settings.extract
+    given = {"adds": rules.later_rows == "add", "reused": rules.reused_ids, "days": MOVED_DAYS}
     rows = files.db.execute(script(__package__, "changes"), given).fetchall()
     found = {source: KnownStays(*counts) for source, *counts in rows}
     return {source: found.get(source, KnownStays()) for source in sorted(load.source for load in files.on_trial)}

@@ -6,10 +6,10 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any
 
-from data_contracts.errors import InputError
+from data_contracts.errors import InputError, PassingError
 from data_contracts.findings import Caution
 from pipelines.ingest import checks
-from pipelines.ingest.checks.check import WARNINGS, Check, DoubtError, Outcome
+from pipelines.ingest.checks.check import WARNINGS, Check, DoubtError, Outcome, PassingDoubtError
 from pipelines.ingest.checks.subjects import Subject
 
 
@@ -36,8 +36,10 @@ def _results(subject: Subject, *outcomes: Outcome) -> Iterator[tuple[Check, list
 def refusals(subject: Subject, with_doubts: bool = False) -> dict[int | None, InputError]:
     """By file, the errors of the first check that refuses any. A bad file would mislead the later checks."""
     for check, found in _results(subject, Outcome.REFUSE, *[Outcome.DOUBT] * with_doubts):
-        error = DoubtError if check.outcome is Outcome.DOUBT else InputError
-        return {each.source: error(each.message) for each in reversed(found)}
+        lasting, passing = (
+            (DoubtError, PassingDoubtError) if check.outcome is Outcome.DOUBT else (InputError, PassingError)
+        )
+        return {each.source: (passing if each.may_pass else lasting)(each.message) for each in reversed(found)}
     return {}
 
 

@@ -31,6 +31,8 @@ class File:
     rows: int
     cells: str
     """The table of its text as written, with a column `c0`, `c1` and so on for each position that its layout uses."""
+    unended_line: int | None = None
+    """The number of its last line, if that begins like a record and has no line break."""
 
     @property
     def name(self) -> str:

@@ -54,7 +54,8 @@ def swapped_dates(files: AgainstStore) -> Iterator[Found]:
         if known.moved > known.most_corrected:
             message = (
                 f"It moves the admission of {known.moved:,} of the {known.stays:,} stays that were already known by a "
-                "month or more, so its days and months may be swapped, or it may be another hospital's."
+                "month or more, so its days and months may be swapped, or it may be another hospital's. If the "
+                "source's ids have begun again, set [extract] reused_ids = true."
             )
         elif expected and _would_fit_swapped(files.db, loads[source], expected):
             message = f"Its dates are months from {expected}, and would fit with their days and months swapped."

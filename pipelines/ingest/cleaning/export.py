@@ -10,7 +10,7 @@ from pipelines.values import Spells
 
 _STANDARD = (
     "SELECT CASE WHEN stay_id LIKE 'row %' AND stay_id = 'row ' || row_id "
-    "THEN 'row ' || dense_rank() OVER (ORDER BY stay) ELSE stay_id END AS stay_id, "
+    "THEN 'row ' || dense_rank() OVER (ORDER BY stay) ELSE replace(stay_id, chr(9), ' ') END AS stay_id, "
     "patient_id, ward, patient_type, urgency, admitted, discharged FROM spells ORDER BY stay, step"
 )
 

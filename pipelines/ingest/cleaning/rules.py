@@ -26,6 +26,7 @@ def clean(db: Connection, settings: Settings, as_of: date, urgencies_elsewhere: 
         cutoff=datetime.combine(as_of + timedelta(1), time()),
         zone=settings.extract.timezone or "UTC",
         longest_open_days=settings.extract.longest_open_days,
+        reused_ids=settings.extract.reused_ids,
         not_stays=[name for name, rule in RULES.items() if rule.is_void],
         infer_long_stays="longest_open_days" not in settings.extract.model_fields_set,
     )

@@ -8,8 +8,8 @@ import numpy as np
 from analysis.reach import SLOT_DAYS
 from data_contracts.findings import Caution
 from data_contracts.settings import Settings
-from data_contracts.settings.operation import NightlySettings
-from pipelines.ingest.coverage.file_days import days_with_empty_files, days_with_rows, kept_loads
+from pipelines.ingest.coverage.feed import ENDING_STAYS, feed_of
+from pipelines.ingest.coverage.traffic import Traffic, days_between, moves
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import one_row, script
 from pipelines.values import Selection
@@ -24,10 +24,8 @@ _FEWEST_ROWS = 20
 """With fewer rows, no gap between admissions is usual."""
 _USUAL_DAYS = 56
 """The days that show what is usual: eight of each weekday, and recent enough to be today's practice."""
-_NIGHTLY_FILES = 4
-"""So many files, of which the first three end within a week, are a feed and not an archive of years or months."""
-_MISSING_DISCHARGES = 10
-"""Where ten discharges are expected, none at all happens by chance once in 20,000 times."""
+_FEW_STILL_IN = 5
+"""An as-of date that was asked for stands, unless this many patients seem never to leave."""
 _FEWEST_BOOKINGS = 5
 """Fewer rows in the future are mistyped dates."""
 _CROWD = 1.5
@@ -57,18 +55,18 @@ def holds_bookings(db: Connection, settings: Settings, as_of: date | None = None
     return bool(ahead >= _FEWEST_BOOKINGS and not ended)
 
 
-def last_complete_day(db: Connection, selection: Selection) -> date | None:
+def last_complete_day(db: Connection, selection: Selection, latest: date = date.max) -> date | None:
     """The last day with admissions (discharges, if rows were selected by them), or the day before if it is partial.
 
-    A few rows weeks after all the others are bookings or typing errors, and do not count. With timestamps, a
+    Rows after the `latest` day, and a few weeks after all others, are bookings or slips. With timestamps, a
     day is partial if the records end on it, an hour earlier than nine recent days in ten ended.
     """
     defining = "discharged" if selection is Selection.DISCHARGE else "admitted"
     days = db.execute(
         "SELECT moment::DATE AS day, count(*) FILTER (kind = ?), max(epoch(moment::TIME)) "
         f"FROM (UNPIVOT (SELECT admitted, discharged FROM ({script(__package__, 'stay_dates')})) "
-        "ON admitted, discharged INTO NAME kind VALUE moment) GROUP BY day ORDER BY day",
-        [defining],
+        "ON admitted, discharged INTO NAME kind VALUE moment) WHERE day <= ? GROUP BY day ORDER BY day",
+        [defining, latest],
     ).fetchall()
     active = [(day, rows) for day, rows, _ in days if rows]
     if not active:
@@ -89,44 +87,65 @@ def last_complete_day(db: Connection, selection: Selection) -> date | None:
     return last - timedelta(1) if partial else last
 
 
+def _latest_possible(db: Connection) -> tuple[date, date]:
+    """The last day of any file's records, slips apart; and today, unless most records lie in the future."""
+    newest, share_past = one_row(
+        db,
+        "SELECT max(last_day), (SELECT avg((admitted::DATE <= ?)::INTEGER) FROM records WHERE problem IS NULL) "
+        "FROM sources WHERE NOT is_undone",
+        date.today(),
+    )
+    return newest or date.max, date.today() if (share_past or 0) > 1 / 2 else date.max
+
+
 def last_day_known(db: Connection, settings: Settings, selection: Selection) -> date | None:
-    """The last complete day; or, where files come night by night, the last of those, though it admitted nobody.
-
-    A file with no rows counts only during a closure that the settings declare, since a broken export looks the same.
-    """
-    if holds_bookings(db, settings) and (last := last_complete_day(db, Selection.DISCHARGE)):
-        return min(last, date.today() - timedelta(1))
-    last = last_complete_day(db, selection)
-    loads = kept_loads(db, "stay", "discharge", "event")
-    days = sorted(days_with_rows(loads))
-    if not last or len(days) < _NIGHTLY_FILES or (days[-2] - days[-_NIGHTLY_FILES]).days > 7:
+    """The last complete day; or, where files come night by night, the last of those, however quiet it was."""
+    newest, today = _latest_possible(db)
+    feed = feed_of(db, *ENDING_STAYS)
+    if holds_bookings(db, settings) and (last := last_complete_day(db, Selection.DISCHARGE, min(newest, today))):
+        return min(feed.last if feed and feed.is_nightly and feed.is_dated else last, date.today() - timedelta(1))
+    last = last_complete_day(db, selection, min(newest, today))
+    if not (last and feed and feed.is_nightly):
         return last
-    # A stay or two with a mistyped date must not carry it far.
-    sure = [load.sure_day for load in loads if load.is_whole_day or (days[-1] - days[-2]).days <= 7]
-    newest = max(filter(None, sure), default=last)
-    has_times = one_row(
-        db, "SELECT count(*) FROM records WHERE admitted::DATE = ? AND admitted::TIME > '00:00'", newest
-    )[0]
-    if has_times and (newest - last).days == 1:  # That day was found to be partial.
+    has_times = "SELECT count(*) FROM records WHERE admitted::DATE = ? AND admitted::TIME > '00:00'"
+    if (feed.last - last).days == 1 and one_row(db, has_times, feed.last)[0]:  # That day was found to be partial.
         return last
-    last = max(last, min(newest, max(last, date.today())))
-    periods = [*settings.plan.closures, *(period for ward in settings.wards.values() for period in ward.closures)]
-    empty = days_with_empty_files(loads)
-    return max([last, *(day for day in empty if any(period.holds(day) for period in periods))])
+    return min(feed.last if feed.is_dated else max(last, feed.last), today)
 
 
-def discharges_end(db: Connection, as_of: date, fewest_open: int) -> date | None:
-    """The day of the last discharge in `stays`, if the silence since then is far too long to be chance.
+def _traffic_after(db: Connection, known: date, last: date, settings: Settings) -> tuple[Traffic, slice]:
+    """The site's traffic, with what was usual up to the day that is `known`; and the days after that, to the `last`."""
+    (start,) = one_row(db, "SELECT least(min(admitted)::DATE, ?) FROM stays", known)
+    days = days_between(max(start, known - timedelta(_USUAL_DAYS - 1)), last)
+    is_usual = np.array([day <= known for day in days], bool)
+    return Traffic.of(moves(db, "stays", days[0]), days, is_usual, settings), slice(int(is_usual.sum()), len(days))
+
+
+def records_stop(db: Connection, settings: Settings, as_of: date, is_asked_for: bool) -> date | None:
+    """The day to which `as_of` must go back, if the silence since the last discharge in `stays` is a shortfall.
 
     Then the feed has stopped, or the later admissions are bookings, and every open stay would seem to run on.
+    A night's file with rows stands whatever they are. Empty ones stand for as long as the silence may be chance.
     """
     last, still_in = one_row(db, "SELECT max(discharged)::DATE, count(*) - count(discharged) FROM stays")
-    if last is None or last == as_of or still_in < fewest_open:
+    (never_leaving,) = one_row(db, "SELECT count(*) FROM set_aside WHERE reason = 'open_too_long'")
+    if last is None or last >= as_of or not (is_asked_for or still_in or feed_of(db, *ENDING_STAYS)):
         return None
-    by_weekday = "SELECT isodow(discharged) - 1, count(*) FROM stays WHERE discharged::DATE > ? GROUP BY ALL"
-    usual = dict(db.execute(by_weekday, [last - timedelta(_USUAL_DAYS)]).fetchall())
-    missing = sum(usual.get((last.weekday() + day) % 7, 0) for day in range(1, (as_of - last).days + 1))
-    return last if missing * 7 / _USUAL_DAYS >= _MISSING_DISCHARGES else None
+    leaving_later = "SELECT count(*) FROM records WHERE problem IS NULL AND discharged::DATE BETWEEN $1 + 1 AND $1 + $2"
+    if is_asked_for and (
+        still_in + never_leaving < _FEW_STILL_IN or one_row(db, leaving_later, as_of, _USUAL_DAYS)[0] > _FEW_STILL_IN
+    ):
+        return None
+    feed = feed_of(db, *ENDING_STAYS)
+    files_came = bool(feed and feed.is_nightly and as_of <= feed.last)
+    if feed and feed.is_nightly:
+        last = max(last, min(as_of, max(feed.with_rows)))
+    traffic, since = _traffic_after(db, last, as_of, settings)
+    if not files_came:
+        return last if traffic.is_silent(since, files_came) else None
+    quiet = range(1, since.stop - since.start + 1)
+    too_long = next((n for n in quiet if traffic.is_silent(slice(since.start, since.start + n), files_came)), None)
+    return last + timedelta(too_long - 1) if too_long else None
 
 
 def extract_date(db: Connection) -> date | None:
@@ -142,7 +161,30 @@ def extract_date(db: Connection) -> date | None:
     return last
 
 
-def staleness(as_of: date, settings: NightlySettings) -> Iterator[Caution]:
-    """A warning if the records' own last day is longer ago than `[nightly] stale_days`."""
-    if (date.today() - as_of).days > settings.stale_days:
-        yield Caution("stale_extract", f"The records end on {as_of}. If they should be newer, check the export.")
+def staleness(db: Connection, as_of: date, settings: Settings) -> Iterator[Caution]:
+    """A warning if the records end longer ago than `[nightly] stale_days`.
+
+    Unless that is set, or the files are dated, the days since must also be too many to have been merely quiet.
+    """
+    yesterday = date.today() - timedelta(1)
+    if (date.today() - as_of).days <= settings.nightly.stale_days:
+        return
+    feed = feed_of(db, *ENDING_STAYS)
+    is_plain = "stale_days" in settings.nightly.model_fields_set or (feed and feed.is_dated)
+    if not is_plain and (yesterday - as_of).days < _USUAL_DAYS:
+        traffic, since = _traffic_after(db, as_of, yesterday, settings)
+        if not traffic.is_silent(since, files_came=False):
+            return
+    yield Caution("stale_extract", f"The records end on {as_of}. If they should be newer, check the export.")
+
+
+def wrong_clock(db: Connection, as_of: date) -> Iterator[Caution]:
+    """A warning if whole stays lie after tomorrow, though the records begin in the past."""
+    tomorrow = date.today() + timedelta(1)
+    finished = "SELECT count(*) FROM records WHERE problem IS NULL AND admitted::DATE > ? AND discharged IS NOT NULL"
+    if as_of <= tomorrow and (stays := one_row(db, finished, tomorrow)[0]) >= _FEWEST_BOOKINGS:
+        yield Caution(
+            "wrong_clock",
+            f"This machine's date is {date.today()}, yet {stays:,} stays begin and end after tomorrow, and are left "
+            "out. Correct its clock. If they are bookings with an expected end, set [bookings] in_extract = true.",
+        )

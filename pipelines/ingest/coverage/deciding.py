@@ -1,4 +1,7 @@
-"""Weighs the signs of where the records end and whom they lack, and makes one `Coverage` of them."""
+"""Weighs the signs of where the records end and whom they lack, and makes one `Coverage` of them.
+
+It believes the settings first; then the files that came, their dates, and today's date; and only then the counts.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,21 +9,29 @@ from datetime import date, timedelta
 
 from data_contracts.findings import Caution
 from data_contracts.settings import Settings
-from pipelines.ingest.coverage.as_of import ANY_DAY, discharges_end, extract_date, last_day_known
+from pipelines.ingest.coverage.as_of import (
+    ANY_DAY,
+    extract_date,
+    holds_bookings,
+    last_day_known,
+    records_stop,
+    staleness,
+    wrong_clock,
+)
 from pipelines.ingest.coverage.missing_days import with_missing_days
 from pipelines.ingest.coverage.selection import (
+    Ending,
     cut_off_day,
     declared_selection,
-    ends_abruptly,
+    has_shown_open_stays,
     is_closed_after,
+    last_dates,
     records_start,
+    wards_cut_off,
 )
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import script
 from pipelines.values import STILL_IN_DAYS, Cleaned, Coverage, Selection
-
-_FEW_STILL_IN = 5
-"""An as-of date that was asked for stands, unless this many patients seem never to leave."""
 
 
 def _under(db: Connection, selection: Selection, as_of: date, asked_for: date | None) -> Coverage:
@@ -32,18 +43,18 @@ def _under(db: Connection, selection: Selection, as_of: date, asked_for: date | 
 def coverage_on(db: Connection, settings: Settings, as_of: date, asked_for: date | None) -> Coverage:
     """The coverage of `spells` that are cleaned up to `as_of`. Where the settings give no selection, the records may.
 
-    Records that are cut off weeks after a date that was `asked_for` lack nobody on that date.
+    Records that go on for weeks after a date that was `asked_for` lack nobody on that date.
     """
     coverage = _under(db, declared_selection(settings.extract), as_of, asked_for)
     if coverage.finished_only or coverage.start is None:
         return coverage
-    weeks = min(settings.fit.window_weeks, (as_of - coverage.start).days // 7 + 1)
-    cut_off = cut_off_day(db)
-    if cut_off and asked_for and (cut_off - as_of).days >= STILL_IN_DAYS:
-        cut_off = None
-    emptied_on = cut_off or (as_of if ends_abruptly(coverage.days, as_of, weeks) else None)
-    if not emptied_on or is_closed_after(db, emptied_on, settings):
+    if asked_for and (ends := last_dates(db)) and (ends[1] - as_of).days >= STILL_IN_DAYS:
         return coverage
+    ending = Ending.of(coverage.days, coverage, settings)
+    cut_off = cut_off_day(db) or (as_of if ending.is_cut_off() else None)
+    emptied_on = cut_off or (as_of if ending.is_abrupt() else None)
+    if not emptied_on or is_closed_after(db, emptied_on, settings) or has_shown_open_stays(db, as_of):
+        return replace(coverage, wards_cut_off=wards_cut_off(db, coverage, settings))
     if cut_off and coverage.selection is Selection.UNKNOWN:
         coverage = _under(db, Selection.DISCHARGE, as_of, asked_for)
     return replace(coverage, emptied_on=emptied_on)
@@ -53,7 +64,7 @@ def _discharges_stopped(end: date, as_of: date) -> Caution:
     return Caution(
         "stale_extract",
         f"Nobody is discharged from {end + timedelta(1)} to {as_of}, so the as-of date is moved back to {end}. Either "
-        "the export is stale, or its later admissions are bookings: then set [bookings] in_extract = true.",
+        "the export is stale or empty, or its later admissions are bookings: then set [bookings] in_extract = true.",
     )
 
 
@@ -75,9 +86,9 @@ def find_coverage(
     """
     declared = declared_selection(settings.extract)
     as_of = asked_for or last_day_known(db, settings, declared) or ANY_DAY
-    never_leaving = clean_up_to(as_of).rows.get("open_too_long", 0)
+    clean_up_to(as_of)
     moves = []
-    if end := discharges_end(db, as_of, _FEW_STILL_IN - never_leaving if asked_for else 1):
+    if end := records_stop(db, settings, as_of, asked_for is not None):
         moves.append(_discharges_stopped(end, as_of))
         clean_up_to(as_of := end)
     coverage = coverage_on(db, settings, as_of, asked_for)
@@ -88,4 +99,7 @@ def find_coverage(
         moves.append(_crowd_leaves(end))
         clean_up_to(as_of := end - timedelta(1))
         coverage = _under(db, declared, as_of, asked_for)
+    if not asked_for:
+        moves += () if holds_bookings(db, settings) else wrong_clock(db, as_of)
+        coverage = replace(coverage, staleness=tuple(staleness(db, as_of, settings)))
     return with_missing_days(db, replace(coverage, findings=tuple(moves)), settings)

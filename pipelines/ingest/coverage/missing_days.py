@@ -1,160 +1,184 @@
-"""Days whose records never came, for the whole site or for one ward."""
+"""Days whose records never came, for the whole site or for one ward.
+
+A day is lost if it has no file and no later file brings its records. Only then, or if the settings exclude it, are
+stays ended on it. A day that has its file can at most be doubted, by its counts.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
-import polars as pl
+from scipy.ndimage import find_objects, label
 
-from analysis.arrays import Bools, Floats
+from analysis.arrays import Bools
 from data_contracts.errors import date_spans
 from data_contracts.findings import Caution, counted
-from data_contracts.frames import daily
 from data_contracts.settings import Settings
-from fitting.lost_nights import expected_leavers, silences, usual_by_weekday
-from pipelines.ingest.coverage.file_days import days_with_empty_files, days_with_rows, kept_loads
-from pipelines.ingest.coverage.stranded_stays import OpenStay, close_stays, open_stays
+from fitting.shortfall import FALSE_ALARMS, FALSE_ALARMS_IF_SUSPECTED, Count
+from pipelines.ingest.coverage.feed import ENDING_STAYS, Feed, feed_of
+from pipelines.ingest.coverage.stranded_stays import OpenStay, close_stays, open_stays, share_still_in
+from pipelines.ingest.coverage.traffic import Traffic, days_between, moves
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import one_row, script
-from pipelines.values import Coverage, Load
+from pipelines.values import STILL_IN_DAYS, Coverage
+from pipelines.values.coverage import days_off
 
-_WITH_A_FILE = 12
-"""Discharges that must be missed, for days to be missing. Of twelve expected, none comes once in 160,000 times."""
-_WITH_AN_EMPTY_FILE = 3
-"""Fewer will do where the day's file has no rows. Of three expected, none comes once in twenty times."""
-_WITH_NO_FILE = 1.5
-"""Fewer still will do where the usual file never came, which is nearly evidence enough."""
-_ADMISSIONS_WITH_NO_FILE = 5
-"""Admissions that must be missed. No stay is left open to bear out a lost file of those, so it takes more."""
-_HARDLY_ANY = 0.25
-"""A share of the usual discharges. Other files may bring a few of a missing day's."""
-_NEXT_TO_NONE = 0.1
-"""A day that has a file must have a smaller share still, since it may only have been quiet."""
-_FEW_STRANDED = 2
-"""So few stays left open on one ward may simply be long, and do not show that its discharges are missing."""
-_FEAST_DAYS = ((12, 24), (12, 25), (12, 26), (1, 1))
-"""Hardly anyone may leave on these months and days, whether or not the settings have holidays."""
+_HABITUAL_GAPS = 3
+"""A feed is irregular if its next files have filled so many gaps, or it has so many and never sends an empty file."""
 
 
 @dataclass(frozen=True)
-class _Feed:
-    """Some files of one kind, on the days from a year before the first of them to the last."""
+class _Nights:
+    """A feed and the site's traffic, on the days from a year before its first file."""
 
+    feed: Feed
     days: list[date]
     is_fed: Bools
-    """The days after the first file's. Before, there is only what that file held."""
     has_file: Bools
-    has_empty_file: Bools
-    is_holiday: Bools
+    is_due: Bools
+    traffic: Traffic
 
     @classmethod
-    def of(cls, loads: Sequence[Load], start: date, as_of: date, settings: Settings) -> "_Feed | None":
-        first = min(filter(None, (load.sure_day for load in loads if load.is_whole_day)), default=None)
-        if len(loads) < 2 or not first:
+    def of(cls, db: Connection, feed: Feed | None, as_of: date, settings: Settings) -> "_Nights | None":
+        if not feed or feed.first >= as_of:
             return None
-        with_rows = days_with_rows(loads)
-        empty = days_with_empty_files(loads)
-        start = max(start, first - timedelta(weeks=52))
-        last = min(as_of, max(with_rows))  # Later, the feed is stale.
-        days = [start + timedelta(day) for day in range((last - start).days + 1)]
-        is_fed = np.array([day > first for day in days], bool)
-        has_file, has_empty_file = (np.array([day in some for day in days], bool) for some in (with_rows, empty))
-        is_feast = np.array([(day.month, day.day) in _FEAST_DAYS for day in days], bool)
-        is_holiday = np.array(settings.fit.are_holidays(days), bool) | is_feast
-        return cls(days, is_fed, has_file, has_empty_file, is_holiday) if is_fed.any() else None
+        (start,) = one_row(db, "SELECT coalesce(min(admitted)::DATE, ?) FROM stays", as_of)
+        days = days_between(max(start, feed.first - timedelta(weeks=52)), as_of)
+        is_fed = np.array([feed.first < day <= feed.last for day in days], bool)
+        has_file, is_due = feed.has_file(days), feed.is_due(days)
+        if (is_fed & ~is_due).any():  # What rests at weekends rests on holidays.
+            is_due &= ~days_off(days, settings)
+        traffic = Traffic.of(moves(db, "stays", days[0]), days, has_file | ~is_due, settings)
+        return cls(feed, days, is_fed, has_file, is_due, traffic)
 
-    def by_day(self, moves: pl.DataFrame, column: str) -> Floats:
-        return daily(moves, column, self.days[0], len(self.days))
+    def without_their_files(self, of_discharges: bool) -> Iterator[list[date]]:
+        """Runs of days whose files were due and never came, and of which the other files hold far too little.
 
-    def _usually_has_file(self, counts: Floats) -> Bools:
-        """Where files come weekly, or on working days, some weekdays have records and no file of their own."""
-        weekday = np.arange(len(self.days)) % 7
-        inside_another = np.bincount(weekday, self.is_fed & ~self.has_file & (counts > 0), 7)
-        return (inside_another <= np.bincount(weekday, self.is_fed & self.has_file, 7))[weekday]
+        A dated file is missed however quiet its night. An undated one is missed only if something should have happened.
+        """
+        feed, traffic = self.feed, self.traffic
+        gaps = [run for (run,) in find_objects(label(self.is_fed & ~self.has_file)[0]) if self.is_due[run].any()]
+        filled = [gap for gap in gaps if not traffic.discharges(gap).is_thin()]
+        is_irregular = len(filled if feed.sends_empty_files else gaps) >= _HABITUAL_GAPS
+        for gap in gaps:
+            due = gap.start + np.flatnonzero(self.is_due[gap])
+            came = traffic.admissions(due)
+            own = traffic.discharges(due) if of_discharges else came
+            # A lost file's admissions turn up later, with their discharges, so those on record prove nothing.
+            whole = own + Count(0, came.expected) if of_discharges and feed.has_admissions else own
+            rate = FALSE_ALARMS if is_irregular else FALSE_ALARMS_IF_SUSPECTED
+            if own.is_thin() and ((feed.is_dated and not is_irregular) or whole.is_shortfall(rate)):
+                yield self.days[gap.start : due[-1] + 1]
 
-    def without_discharges(self, moves: pl.DataFrame, is_one_ward: bool = False) -> Iterator[list[date]]:
-        leaving = self.by_day(moves, "leaving")
-        trusted = ~self.is_fed | self.has_file | (leaving > 0)
-        in_bed = np.cumsum(self.by_day(moves, "arriving") - self.by_day(moves, "gone")) + leaving
-        expected = expected_leavers(leaving, in_bed, trusted)
-        lacks_file = ~self.has_file & self._usually_has_file(leaving) & (not is_one_ward)
-        enough = np.where(lacks_file, np.where(self.has_empty_file, _WITH_AN_EMPTY_FILE, _WITH_NO_FILE), _WITH_A_FILE)
-        share = np.where(lacks_file, _HARDLY_ANY, 0 if is_one_ward else _NEXT_TO_NONE)
-        expected = np.where(self.is_holiday & ~lacks_file, 0, expected)
-        return (self.days[run] for run in silences(leaving, expected, share, np.where(self.is_fed, enough, np.inf)))
-
-    def without_admissions(self, moves: pl.DataFrame) -> Iterator[list[date]]:
-        arriving = self.by_day(moves, "arriving")
-        expected = usual_by_weekday(arriving, ~self.is_fed | self.has_file) * ~self.is_holiday
-        lacks_file = self.is_fed & ~self.has_file & ~self.has_empty_file & self._usually_has_file(arriving)
-        enough = np.where(lacks_file, _ADMISSIONS_WITH_NO_FILE, np.inf)
-        return (self.days[run] for run in silences(arriving, expected, np.full(len(enough), _HARDLY_ANY), enough))
+    def silences(self, traffic: Traffic, but_for: set[date], false_alarms: float) -> Iterator[slice]:
+        """Runs of fed days with a shortfall of discharges, beyond the days that are accounted for."""
+        is_judged = self.is_fed & np.array([day not in but_for for day in self.days], bool)
+        leaving = replace(traffic.leaving, seen=np.where(is_judged, traffic.leaving.seen, np.inf))
+        runs = leaving.thin_runs(false_alarms)
+        return (run for run in runs if traffic.is_silent(run, bool(self.has_file[run].any()), false_alarms))
 
 
-def _moves(db: Connection, relation: str, first: date) -> pl.DataFrame:
-    return db.sql(script(__package__, "moves"), params={"first": first, "relation": relation}).pl()
+def _is_sent_later(db: Connection, days: Sequence[date]) -> bool:
+    """Whether a later file reaches back past these `days`, as a full extract or a rolling week does."""
+    return bool(db.execute(script(__package__, "sent_later"), {"first": days[0], "last": days[-1]}).fetchall()[0][0])
 
 
-def _cautions(coverage: Coverage, settings: Settings) -> Iterator[Caution]:
-    """A warning for the site and for each ward that lacks days of the window. Excluded days get only a note."""
-    window_eve = coverage.as_of - timedelta(7 * settings.fit.window_weeks)
-    meanwhile = (
+def _are_unheard_of(db: Connection, traffic: Traffic, run: slice, stranded: int) -> bool:
+    """Whether half of the discharges that the `run` lacks have still not come. Those put off for a holiday soon do."""
+    missed = traffic.discharges(run)
+    usually_left = traffic.in_bed[run.start] * share_still_in(db, len(traffic.in_bed) - run.start)
+    return bool(stranded - usually_left > traffic.together * (missed.expected - missed.seen) / 2)
+
+
+@dataclass(frozen=True)
+class _Gap:
+    """Some days that the whole site lacks, or one `ward`."""
+
+    ward: str | None
+    days: list[date]
+    stranded: list[OpenStay]
+    """The open stays that may have ended on them."""
+    is_lost: bool
+    """Otherwise their files came."""
+    is_awaited: bool = True
+    """Tonight's census may be wrong for want of them."""
+
+
+def _find_gaps(db: Connection, coverage: Coverage, settings: Settings, still_in: Sequence[OpenStay]) -> Iterator[_Gap]:
+    as_of = coverage.as_of
+
+    def gap_of(ward: str | None, days: list[date], is_lost: bool) -> _Gap:
+        stranded = [stay for stay in still_in if ward in (None, stay.ward_now) and stay.may_have_ended(days)]
+        may_be_in = coverage.finished_only or (as_of - days[-1]).days < STILL_IN_DAYS
+        return _Gap(ward, days, stranded, is_lost, is_awaited=may_be_in or bool(stranded))
+
+    if admissions := _Nights.of(db, feed_of(db, "admission"), as_of, settings):
+        for days in admissions.without_their_files(of_discharges=False):
+            yield _Gap(None, days, [], is_lost=True)
+    if not (nights := _Nights.of(db, feed_of(db, *ENDING_STAYS), as_of, settings)):
+        return
+    of_site: set[date] = set()
+    for days in nights.without_their_files(of_discharges=True):
+        if not _is_sent_later(db, days):
+            of_site.update(days)
+            yield gap_of(None, days, is_lost=True)
+    by_ward = moves(db, "spells", nights.days[0]).partition_by("ward", as_dict=True)
+    parts: dict[str | None, Traffic] = {None: nights.traffic}
+    if len(by_ward) > 1:
+        is_usual = nights.has_file | ~nights.is_due
+        parts |= {ward: Traffic.of(own, nights.days, is_usual, settings) for (ward,), own in sorted(by_ward.items())}
+    for ward, traffic in parts.items():
+        for run in list(nights.silences(traffic, of_site, FALSE_ALARMS / (len(by_ward) if ward else 1))):
+            gap = gap_of(ward, nights.days[run], is_lost=ward is None and not nights.has_file[run].any())
+            if _are_unheard_of(db, traffic, run, len(gap.stranded)) or (coverage.finished_only and ward is None):
+                of_site.update(() if ward else gap.days)
+                yield gap
+
+
+def _cautions(gaps: Sequence[_Gap], as_of: date, settings: Settings) -> Iterator[Caution]:
+    """For the site and each ward that lacks days of the window. Days that are excluded, or long past, get a note."""
+    window_eve = as_of - timedelta(7 * settings.fit.window_weeks)
+    remedy = "Load those nights' files or a full extract; if they are lost, list the days under [fit] exclude."
+    ended = (
         "The stays left open are ended as others like them did, and the census and the forecast lack anyone admitted "
         "then who is still in."
     )
-    for ward, missing in [(None, coverage.missing_days), *sorted(coverage.missing_on_wards.items())]:
-        recent = [day for day in missing if day > window_eve]
-        if awaited := [day for day in recent if not any(period.holds(day) for period in settings.fit.exclude)]:
+    for ward in dict.fromkeys(gap.ward for gap in gaps):
+        recent = {day: gap for gap in gaps if gap.ward == ward for day in gap.days if day > window_eve}
+        awaited = sorted(day for day, gap in recent.items() if gap.is_awaited and not settings.fit.excludes(day))
+        if days := [day for day in awaited if recent[day].is_lost]:
+            yield Caution("missing_nights", f"The records of {date_spans(days)} have not come. {ended} {remedy}", ward)
+        if days := [day for day in awaited if not recent[day].is_lost]:
             message = (
-                f"The records of {date_spans(awaited)} have not come. {meanwhile} Load those nights' files or a full "
-                "extract; if they are lost, list the days under [fit] exclude."
+                f"The records of {date_spans(days)} have far too few patients coming or leaving, so they seem to be "
+                f"incomplete. No stay is ended on that account, and the census may be wrong. {remedy}"
             )
             yield Caution("missing_nights", message, ward)
-        elif recent:
-            yield Caution("feed_gap", f"The records of {date_spans(recent)} are lost. {meanwhile}", ward)
-
-
-def _missing_on_wards(
-    db: Connection, feed: _Feed, of_site: list[date], still_in: Sequence[OpenStay]
-) -> dict[str, tuple[date, ...]]:
-    """The days, beyond those `of_site`, on which one ward discharged nobody and several of its stays were left open."""
-    missing: dict[str, tuple[date, ...]] = {}
-    for (ward,), own in _moves(db, "spells", feed.days[0]).partition_by("ward", as_dict=True).items():
-        for run in feed.without_discharges(own, is_one_ward=True):
-            further = [day for day in run if day not in of_site]
-            is_own = 2 * len(further) > len(run)
-            stranded = [stay for stay in still_in if stay.ward_now == ward and stay.may_have_ended(further)]
-            if is_own and len(stranded) > _FEW_STRANDED:
-                missing[ward] = (*missing.get(ward, ()), *further)
-    return missing
+        if recent and not awaited:
+            yield Caution("feed_gap", f"The records of {date_spans(sorted(recent))} are lost. {ended}", ward)
 
 
 def with_missing_days(db: Connection, coverage: Coverage, settings: Settings) -> Coverage:
-    """The `coverage` with its missing days. The stays that are likely to have ended on them are closed in `spells`.
-
-    A day that was merely quiet leaves no stay open for long, and so is soon no longer taken for missing.
-    """
-    as_of = coverage.as_of
-    loads = kept_loads(db, "stay", "discharge", "event")
-    if len(loads) < 2:
-        return coverage
-    (start,) = one_row(db, "SELECT coalesce(min(admitted)::DATE, ?) FROM stays", as_of)
-    feed = _Feed.of(loads, start, as_of, settings)
-    if not feed:
+    """The `coverage` with its missing days. Stays that are likely to have ended on lost ones are closed in `spells`."""
+    if one_row(db, "SELECT count(*) FROM sources WHERE NOT is_undone")[0] < 2:
         return coverage
     still_in = open_stays(db)
-    runs = list(feed.without_discharges(_moves(db, "stays", feed.days[0])))
-    if coverage.finished_only:  # Nothing is left open, so only some days together tell.
-        of_site = [day for run in runs if len(run) > 2 for day in run]
-    else:
-        of_site = [day for run in runs if any(stay.may_have_ended(run) for stay in still_in) for day in run]
-    on_wards = _missing_on_wards(db, feed, of_site, still_in)
-    ends = {stay: stay.may_have_ended([*of_site, *on_wards.get(stay.ward_now, ())]) for stay in still_in}
-    closed = close_stays(db, {stay: days for stay, days in ends.items() if days}, as_of)
-    if admissions := _Feed.of(kept_loads(db, "admission"), start, as_of, settings):
-        lost = admissions.without_admissions(_moves(db, "stays", admissions.days[0]))
-        of_site = sorted({*of_site, *(day for run in lost for day in run)})
-    coverage = replace(coverage, missing_days=tuple(of_site), missing_on_wards=on_wards)
-    closings = counted("ingest", {"stays_closed_in_gap": closed})
-    return replace(coverage, findings=(*coverage.findings, *closings, *_cautions(coverage, settings)))
+    gaps = list(_find_gaps(db, coverage, settings, still_in))
+    ends: dict[OpenStay, list[date]] = {}
+    for gap in gaps:
+        lost = [day for day in gap.days if gap.is_lost or settings.fit.excludes(day)]
+        for stay in gap.stranded:
+            ends[stay] = stay.may_have_ended({*ends.get(stay, ()), *lost})
+    closed = close_stays(db, {stay: ends[stay] for stay in still_in if ends.get(stay)}, coverage.as_of)
+    feed = feed_of(db, *ENDING_STAYS)
+    return replace(
+        coverage,
+        missing_days=tuple(sorted({day for gap in gaps if gap.ward is None for day in gap.days})),
+        days_with_files=feed.came if feed else frozenset(),
+        findings=(
+            *coverage.findings,
+            *counted("ingest", {"stays_closed_in_gap": closed}),
+            *_cautions(gaps, coverage.as_of, settings),
+        ),
+    )

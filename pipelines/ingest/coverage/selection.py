@@ -6,25 +6,31 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from analysis.arrays import Floats
 from data_contracts.frames import daily
 from data_contracts.settings import Settings
 from data_contracts.settings.extract import ExtractSettings
+from fitting.shortfall import FALSE_ALARMS, FALSE_ALARMS_IF_SUSPECTED, Count
 from fitting.usable_days import is_lead_in
+from pipelines.ingest.coverage.traffic import moves
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import one_row, script
-from pipelines.values import STILL_IN_DAYS, WARD_OF_SOME_SIZE, Selection
+from pipelines.values import STILL_IN_DAYS, Coverage, Selection
+from pipelines.values.coverage import days_without_lists
 
 _READABLE = "records WHERE problem IS NULL AND role <> 'transfer'"
 _LEAD_IN_COMPARED_DAYS = 90
 """Admissions before the first discharge are set against those of the quarter after it, before any drift."""
 _WEEKS_COMPARED = 13
 """The quarter before the records' end shows how many patients are usually in."""
-_TOO_MANY_MISSING = 5
-"""Where five stays are expected, none at all happens by chance once in 150 times."""
-_ALL_BUT_EMPTY = 1 / 3
-"""A share of the usual census. Even Christmas seldom leaves so few."""
+_FEW_STRAYS = 4
+"""An export of finished stays may hold so many whose ends were entered late."""
+_STRAY_SHARE = 0.1
+"""A share of the usual census. More who are still in are no strays."""
+_LAST_DAYS = 4
+"""A ward's census and its discharges fall within so many days of its lists' stopping."""
 _PACE_KEPT = 0.6
-"""A share of the usual discharges, in the last week. Short stays alone keep up this much."""
+"""A share of the usual discharges, in the last days. Short stays alone keep up this much."""
 
 
 def declared_selection(settings: ExtractSettings) -> Selection:
@@ -53,20 +59,63 @@ def records_start(db: Connection, as_of: date, selection: Selection) -> tuple[da
     return (first_out if lead_in or selection is Selection.DISCHARGE else first_in), not lead_in
 
 
-def ends_abruptly(site_days: pl.DataFrame, as_of: date, weeks: int) -> bool:
-    """Whether hardly anyone is left on `as_of`, though discharges kept the pace of the last `weeks` to the end.
+class Ending(NamedTuple):
+    """How the records of a site, or of the stays that one ward admitted, end on the as-of date."""
 
-    A ward that closes slows down first. `site_days` is as `Coverage.days`.
-    """
-    first = as_of - timedelta(7 * weeks - 1)
-    electives, emergencies, change = (
-        daily(site_days, column, first, 7 * weeks) for column in ("electives", "emergencies", "census_change")
+    left_in: Count
+    """Beside the usual number on that weekday, since a five-day ward is empty every Sunday."""
+    discharges: Floats
+    """By day, up to that one."""
+
+    @classmethod
+    def of(cls, days: pl.DataFrame, coverage: Coverage, settings: Settings) -> "Ending":
+        """`days` is as `Coverage.days`. Where lists have stopped, as at Christmas, only emergencies are expected."""
+        as_of = coverage.as_of
+        weeks = min(settings.fit.window_weeks, (as_of - (coverage.start or as_of)).days // 7 + 1)
+        first = as_of - timedelta(7 * weeks - 1)
+        electives, emergencies, change = (
+            daily(days, column, first, 7 * weeks) for column in ("electives", "emergencies", "census_change")
+        )
+        census = int(days.filter(pl.col("date") < first)["census_change"].sum()) + np.cumsum(change)
+        usual = census[6::7].mean()
+        if days_without_lists([as_of - timedelta(back) for back in range(_LAST_DAYS)], settings).any():
+            usual *= emergencies.sum() / max(1, (electives + emergencies).sum())
+        return cls(Count(census[-1], usual), np.append(0, (electives + emergencies - change)[1:]))
+
+    def _keeps_pace(self, days: int) -> bool:
+        by_week = self.discharges.reshape(-1, 7)[:, -days:].sum(axis=1)
+        return bool(by_week[-1] >= _PACE_KEPT * by_week.mean())
+
+    def is_abrupt(self, false_alarms: float = FALSE_ALARMS) -> bool:
+        """Whether those left are a shortfall, though the last week's discharges kept their pace."""
+        return self.left_in.is_shortfall(false_alarms) and self._keeps_pace(7)
+
+    def is_cut_off(self, false_alarms: float = FALSE_ALARMS) -> bool:
+        """Whether only strays are left, and discharges kept their pace to the end. A ward that closes slows down."""
+        return self.is_abrupt(false_alarms) and self.left_in.is_thin(_STRAY_SHARE) and self._keeps_pace(_LAST_DAYS)
+
+
+def has_shown_open_stays(db: Connection, as_of: date, ward: str | None = None) -> bool:
+    """Whether the files lately held patients who were still in, and whose discharges came in later ones."""
+    ended = (
+        "SELECT count(DISTINCT stay) FROM spells SEMI JOIN shown_open USING (stay_id) "
+        "WHERE stay_discharged > ? AND ward = coalesce(?, ward)"
     )
-    census = int(site_days.filter(pl.col("date") < first)["census_change"].sum()) + np.cumsum(change)
-    discharges = (electives + emergencies - change)[1:]
-    usual = census[6::7].mean()  # On that weekday, since a five-day ward is empty every Sunday.
-    all_but_empty = usual >= WARD_OF_SOME_SIZE and census[-1] <= _ALL_BUT_EMPTY * usual
-    return bool(all_but_empty and discharges[-7:].mean() >= _PACE_KEPT * discharges.mean())
+    return bool(one_row(db, ended, as_of - timedelta(weeks=_WEEKS_COMPARED), ward)[0] > _FEW_STRAYS)
+
+
+def wards_cut_off(db: Connection, coverage: Coverage, settings: Settings) -> frozenset[str]:
+    """The admitting wards whose rows hold finished stays only, as when each ward's system makes its own export."""
+    first = coverage.as_of - timedelta(weeks=settings.fit.window_weeks)
+    by_ward = moves(db, "stays", first).with_columns(census_change=pl.col("arriving") - pl.col("gone"))
+    parts = by_ward.partition_by("ward", as_dict=True)
+    return frozenset(
+        ward
+        for (ward,), days in parts.items()
+        if Ending.of(days, coverage, settings).is_cut_off(FALSE_ALARMS / len(parts))
+        and not any(settings.in_closure(ward, [coverage.as_of, coverage.as_of + timedelta(1)]))
+        and not has_shown_open_stays(db, coverage.as_of, ward)
+    )
 
 
 class OpenStays(NamedTuple):
@@ -111,7 +160,7 @@ def cut_off_day(db: Connection) -> date | None:
         unended.patients > 0,
         STILL_IN_DAYS,
     )
-    return ends[1] if spanning / _WEEKS_COMPARED >= _TOO_MANY_MISSING else None
+    return ends[1] if Count(0, spanning / _WEEKS_COMPARED).is_shortfall(FALSE_ALARMS_IF_SUSPECTED) else None
 
 
 def is_closed_after(db: Connection, day: date, settings: Settings) -> bool:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from analysis.arrays import Floats
 from fitting.lost_discharges import likely_nights
 from pipelines.runtime.duck import Connection
-from pipelines.runtime.sql import script
+from pipelines.runtime.sql import one_row, script
 
 _FEWEST_ALIKE = 100
 """Finished stays from which to tell how long others last. With fewer, the ward's are taken, then the site's."""
@@ -53,6 +53,17 @@ def _stays_by_nights(db: Connection, since: date) -> dict[tuple[str, ...], Float
         for key in ((), tuple(group[:1]), tuple(group)):
             counts.setdefault(key, np.zeros(longest + 1))[nights] += stays
     return {key: own for key, own in counts.items() if not key or own.sum() >= _FEWEST_ALIKE}
+
+
+def share_still_in(db: Connection, days: int) -> float:
+    """Of those in a bed on any day, the share who usually have not left so many `days` later, counting that one."""
+    (share,) = one_row(
+        db,
+        "SELECT sum(greatest(nights + 1 - ?, 0)) / sum(nights + 1) "
+        "FROM (SELECT discharged::DATE - admitted::DATE AS nights FROM stays WHERE discharged IS NOT NULL)",
+        days,
+    )
+    return float(share or 0)
 
 
 def close_stays(db: Connection, possible_ends: Mapping[OpenStay, list[date]], as_of: date) -> int:

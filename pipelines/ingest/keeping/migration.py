@@ -38,7 +38,8 @@ def _fill_with_new_columns(db: Connection) -> None:
     store.create_tables(db, one_row(db, "SELECT key_check FROM released.meta")[0])
     db.execute("DELETE FROM store.meta")
     db.execute("INSERT INTO store.meta SELECT * REPLACE (? AS format) FROM released.meta", [store.FORMAT])
-    for table in ("versions", "sightings", "sources"):
+    tables = "SELECT table_name FROM duckdb_tables() WHERE database_name = 'released' AND table_name <> 'meta'"
+    for (table,) in db.execute(tables).fetchall():
         db.execute(f"INSERT INTO store.{table} BY NAME FROM released.{table}")
 
 

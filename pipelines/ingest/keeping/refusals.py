@@ -25,8 +25,11 @@ def _reason(error: BedquotaError) -> str:
 
 
 def _is_replaced(refusal: Refusal, kept: Sequence[Load], earlier: Sequence[Load]) -> bool:
-    """Whether a sound file of its name has come. If all have that name, it must end on the same day, or come late."""
-    namesakes = [load for load in earlier if load.file == refusal.file]
+    """Whether a sound file of its name has come.
+
+    If all have that name, it must end on the same day, or come late, unless the refused one was merely unfinished.
+    """
+    namesakes = [load for load in earlier if load.file == refusal.file and refusal.judged_with]
     return any(
         load.file == refusal.file
         and (not namesakes or str(load.last_day) == refusal.last_day or load.place < namesakes[-1].place)

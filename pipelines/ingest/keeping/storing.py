@@ -1,6 +1,7 @@
 """Extracts, by way of the store, to records: each file is read, judged, and only then kept."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -10,8 +11,11 @@ from data_contracts.findings import Caution, Finding, counted
 from data_contracts.settings import Settings
 from pipelines.ingest.checks.faulty_rows import about_faulty_corrections, faulty_corrections
 from pipelines.ingest.checks.snapshots import FEW_WITHDRAWN, withdrawn_by
+from pipelines.ingest.cleaning.codes import map_codes
+from pipelines.ingest.cleaning.settings_names import check_names
 from pipelines.ingest.keeping.deleting import leave_out_pruned, prune, pruning_due
 from pipelines.ingest.keeping.due_files import due_for_store
+from pipelines.ingest.keeping.erasing import leave_out_erased
 from pipelines.ingest.keeping.judge import Judge, Verdict
 from pipelines.ingest.keeping.refusals import not_reached, passed_over, refusal_error, still_refused, updated_refusals
 from pipelines.ingest.keeping.versions import find_touched, settle
@@ -19,11 +23,13 @@ from pipelines.ingest.reading.deliveries import Delivery
 from pipelines.ingest.reading.file_dates import dated
 from pipelines.ingest.reading.file_errors import FileErrors
 from pipelines.ingest.reading.records import LoadedFile, read_records
+from pipelines.ingest.reading.reused_ids import tell_stays_apart
 from pipelines.ingest.reading.settings_hash import SettingsHashes
 from pipelines.runtime.duck import Connection, Schema
 from pipelines.runtime.sql import one_row
 from pipelines.storage import store
 from pipelines.storage.refusals import read_refusals, write_refusals
+from pipelines.storage.store_file import attach
 from pipelines.values import Load, Refusal
 
 
@@ -37,6 +43,8 @@ class Purpose:
     is_reload: bool = False
     """The files are read even if they were loaded, undone or refused before."""
     is_forced: bool = False
+    planned_before: Collection[str] | None = None
+    """Names that the settings may have and the records lack. If given, any other stops it before a file is kept."""
 
 
 ONLY_READ = Purpose(is_writing=False)
@@ -57,10 +65,21 @@ def unreached_loads(db: Connection, loads: Sequence[Load], settings: Settings) -
     return [load for load in others if load.source in in_use]
 
 
-def _without_erased(db: Connection, file: LoadedFile) -> LoadedFile:
+def _without_unmarked_erasures(db: Connection, delivery: Delivery) -> int:
+    """Earlier formats kept no marks of erasures, so a file that they thinned keeps only the lines still stored."""
+    if not (delivery.earlier and delivery.earlier.has_erasures and not delivery.earlier.is_undone):
+        return 0
     gone = "source = $1 AND line NOT IN (SELECT line FROM store.sightings WHERE source = $1)"
-    (rows,) = one_row(db, f"DELETE FROM loaded WHERE {gone}", file.source.number)
-    return replace(file, load=replace(file.load, n=file.load.n - rows, has_erasures=True))
+    return int(one_row(db, f"DELETE FROM loaded WHERE {gone}", delivery.number)[0])
+
+
+def _without_erased(db: Connection, loaded_files: Sequence[LoadedFile]) -> Iterator[LoadedFile]:
+    marked = leave_out_erased(db)
+    for file in loaded_files:
+        rows = marked.get(file.source.number, 0) + _without_unmarked_erasures(db, file.delivery)
+        has_erasures = bool(file.delivery.earlier and file.delivery.earlier.has_erasures)
+        load = replace(file.load, n=file.load.n - rows, has_erasures=has_erasures)
+        yield replace(file, load=load, skipped=file.skipped + Counter(erased=rows))
 
 
 def _read(
@@ -81,9 +100,9 @@ def _read(
             )
             db.execute("DELETE FROM loaded WHERE source = ?", [file.source.number])
     store.hash_ids(db)
-    # A file that is read again must not bring back a patient who was erased from it.
-    thinned = [each.number for each in due if each.earlier and each.earlier.has_erasures and not each.earlier.is_undone]
-    loaded_files = [_without_erased(db, file) if file.source.number in thinned else file for file in loaded_files]
+    loaded_files = list(_without_erased(db, loaded_files))
+    if settings.extract.reused_ids or not forced:
+        tell_stays_apart(db, settings.extract, has_store=True)
     db.execute("CREATE OR REPLACE VIEW every_record AS FROM loaded UNION ALL FROM store.records")
     loads = dated(db, [file.load for file in loaded_files], settings.extract)
     return [replace(file, load=load) for file, load in zip(loaded_files, loads, strict=True)]
@@ -111,6 +130,15 @@ def _withdrawals(db: Connection, verdict: Verdict) -> Iterator[Caution]:
         if (stays := withdrawn.get(load.source, 0)) > FEW_WITHDRAWN:
             message = f"{load.file} lacks {stays:,} stays, and so withdraws them. If it is incomplete, undo it."
             yield Caution("stays_withdrawn", message)
+
+
+def _check_names_first(db: Connection, settings: Settings, planned_before: Collection[str]) -> None:
+    """The run would stop at a misspelt name in any case, and should then have changed nothing."""
+    if settings.wards or settings.types or settings.surgeons:
+        db.execute("CREATE OR REPLACE VIEW records AS FROM loaded UNION ALL FROM store.records")
+        surgeons = db.execute("SELECT DISTINCT surgeon FROM records WHERE surgeon IS NOT NULL").fetchall()
+        codes = replace(map_codes(db, settings), surgeons=frozenset(name for (name,) in surgeons))
+        check_names(codes, settings, planned_before)
 
 
 def _keep(db: Connection, verdict: Verdict, stored: store.StoreContents, is_writing: bool) -> dict[str, int]:
@@ -174,6 +202,8 @@ def through_store(
     last_days = {file.source.number: file.load.last_day for file in loaded_files}
     records = "FROM store.records"
     if verdict.kept:
+        if purpose.is_writing and purpose.planned_before is not None and not failed:
+            _check_names_first(db, settings, purpose.planned_before)
         if spoilt := verdict.rows["faulty_corrections"]:
             findings.append(Caution(faulty_corrections.name, about_faulty_corrections(spoilt)))
         findings += [*verdict.cautions, *_overruled(db, verdict, stored), *_withdrawals(db, verdict)]
@@ -187,6 +217,7 @@ def through_store(
             write_refusals(path, refusals)
         if before := pruning_due(replace(stored, loads=tuple(verdict.loads)), settings.store.keep_days):
             prune(db, path, before)
+            attach(db, path, "store", writable=True)
     _stop_if_refused(given, due, failed, refusals, len(verdict.kept), purpose)
     findings += [
         *still_refused(refusals),

@@ -38,6 +38,7 @@ def find_touched(db: Connection, changed: Sequence[Load], taken_out: Collection[
         stored = "false"
     db.execute(
         "CREATE OR REPLACE TABLE touched AS SELECT stay_id FROM loaded WHERE stay_id IS NOT NULL "
+        "UNION ALL SELECT given_id(stay_id) FROM loaded WHERE stay_id <> given_id(stay_id) "
         f"UNION ALL SELECT stay_id FROM store.versions WHERE {stored}"
     )
 

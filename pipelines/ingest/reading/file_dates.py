@@ -20,6 +20,8 @@ _STRAY_DAYS = 14
 """A row or two this far from all the others in a file are typing errors, or corrections of old stays."""
 _STRAY_SHARE = 0.01
 """A share of the file's rows. More strays than this are a ward that reopened."""
+_SLIPS = 2
+"""The dates of one stay, which may both be mistyped."""
 _NAMED_AHEAD = timedelta(31)
 """A file may be named for the end of its month. A number that gives a later date than that is no date."""
 _THIN_DAY = 0.2
@@ -68,6 +70,15 @@ def _first_of_bulk(days: Sequence[Day], rows: Sequence[int]) -> Day:
         if abs(days[at].day - days[at - 1].day).days > _STRAY_DAYS:
             first = at
     return days[first]
+
+
+def _up_to_its_date(days: list[Day], file: str) -> list[Day]:
+    """Its days, less any slips that lie after today or after the date in its name. More than slips overrule both."""
+    for limit in filter(None, (date.today(), day_in_name(file, None))):
+        slips = sum(day.events for day in days if day.day > limit)
+        if slips <= max(_SLIPS, _STRAY_SHARE * sum(day.events for day in days[-_STRAY_DAYS:])):
+            days = [day for day in days if day.day <= limit]
+    return days
 
 
 def _sure_day(days: list[Day], last_day: date) -> date | None:
@@ -122,7 +133,7 @@ def dated(db: Connection, loads: Sequence[Load], settings: ExtractSettings) -> l
         by_source[source].append(Day(*day))
     results = []
     for load in loads:
-        if days := by_source[load.source]:
+        if days := _up_to_its_date(by_source[load.source], load.file):
             last = _first_of_bulk(days[::-1], [day.events for day in days[::-1]])
             eve = [day for day in days if last.ends_early and day.day == last.day - timedelta(1)]
             full = eve[0] if eve else last

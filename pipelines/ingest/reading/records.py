@@ -26,10 +26,12 @@ from pipelines.ingest.reading.vocabulary import BLANKS
 from pipelines.runtime.duck import Connection
 from pipelines.runtime.sql import one_row, script, set_variables
 from pipelines.storage.store import utc_now
-from pipelines.values import Load, Source
+from pipelines.values import Layout, Load, Source
 
 _MOST_EVENT_CODES = 500
 """HL7 has some sixty. A column with more holds something else, and its rarer values are unknown events."""
+_MOST_FACILITIES = 500
+"""Those that are remembered of one file, for `store erase` to try."""
 
 
 def define_text_macros(db: Connection) -> None:
@@ -64,6 +66,17 @@ def _require_date_formats(db: Connection, settings: ExtractSettings) -> None:
             raise InputError('extract.date_format is not a format. For 25/03/24 14:30, write "%d/%m/%y %H:%M".')
 
 
+def _facility(layout: Layout) -> str:
+    return f"coalesce(folded(tidy_code(c{layout.fields['facility']})), '')"
+
+
+def _facilities(db: Connection, file: Opened) -> list[str] | None:
+    if "facility" not in file.layout.fields:
+        return None
+    commonest = f"SELECT {_facility(file.layout)} FROM {file.table} GROUP BY ALL ORDER BY count(*) DESC, 1"
+    return [name for (name,) in db.execute(f"{commonest} LIMIT {_MOST_FACILITIES}").fetchall()]
+
+
 def _insert_records(db: Connection, file: Opened, settings: ExtractSettings) -> int:
     layout, events = file.layout, {}
     if layout.role == "event":
@@ -72,7 +85,7 @@ def _insert_records(db: Connection, file: Opened, settings: ExtractSettings) -> 
         events = event_meanings((code for (code,) in found), settings.events)
     columns = {"source": str(file.delivery.number), **record_columns(layout, settings, events)}
     if "facility" in layout.fields:
-        facility = f"coalesce(folded(tidy_code(c{layout.fields['facility']})), '')"
+        facility = _facility(layout)
         columns |= {name: f"{facility} || '/' || {columns[name]}" for name in holding(Holds.ID) if name in columns}
     file.dates.register(db, settings)
     parsed = file.dates.parsed(file.table, written_dates(layout, settings), settings)
@@ -84,10 +97,11 @@ def _as_records(db: Connection, file: Opened, settings: ExtractSettings) -> Load
     mark, layout = file.delivery.mark, file.layout
     source = Source(file.delivery.number, mark, layout, file.dates.order, file.grid.guessed_encoding)
     rows = _insert_records(db, file, settings)
-    subject = File(db, settings, source, rows, file.table)
+    subject = File(db, settings, source, rows, file.table, file.grid.unended_line)
     stop_if_refused(subject)
     set_aside_bad_values(subject)
     findings = warnings_about(subject)
+    facilities = _facilities(db, file)
     db.execute(f"DROP VIEW {file.table}; DROP TABLE {file.table}_cells")
     if stamped := reopen_stamped_stays(db, source):
         message = f"{stamped:,} rows of {mark.file} end at its very last moment, and are taken as patients still in."
@@ -103,6 +117,8 @@ def _as_records(db: Connection, file: Opened, settings: ExtractSettings) -> Load
         file.delivery.later_rows or settings.later_rows or ("add" if layout.role == "event" else "replace"),
         loaded_at=utc_now(),
         layout=layout.known_as,
+        facilities=facilities,
+        ends_its_line=file.grid.ends_its_line,
     )
     return LoadedFile(file.delivery, source, load, file.skipped, tuple(findings))
 

@@ -14,4 +14,7 @@ ALTER TABLE store.versions ALTER stay_id SET NOT NULL;
 -- Which version stood on each line of each load. Which are in force follows from this and `sources` alone.
 CREATE TABLE store.sightings (source INTEGER NOT NULL, line BIGINT NOT NULL, version BIGINT NOT NULL);
 
+-- A mark of each id that was erased, so that no file brings it back. `ingest/keeping/erasing.py` makes them.
+CREATE TABLE store.erased (mark VARCHAR NOT NULL, erased_at TIMESTAMP NOT NULL);
+
 CREATE VIEW store.records AS SELECT * EXCLUDE (version, nth) FROM versions WHERE source IS NOT NULL;

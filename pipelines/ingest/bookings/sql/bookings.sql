@@ -28,7 +28,12 @@ WITH marked AS (
 SELECT *, CASE
     WHEN problem IS NOT NULL THEN problem
     WHEN is_withdrawn THEN 'booking_cancelled'
-    WHEN stay_id IN (SELECT s.stay_id FROM spells s) THEN 'already_admitted'
+    -- Where ids begin again, a stay that ended long before the booked date is another patient's.
+    WHEN EXISTS (
+        FROM spells s WHERE given_id(s.stay_id) = named.stay_id AND NOT coalesce(
+            getvariable('reused_ids') AND s.stay_discharged::DATE < coalesce(named.date, getvariable('as_of')) - getvariable('days_apart'), false
+        )
+    ) THEN 'already_admitted'
     WHEN stay_id IS NOT NULL AND version > 1 THEN 'booking_repeated'
     WHEN date IS NULL THEN 'booking_without_date'
     WHEN ward = '' THEN 'ignored_ward'
@@ -36,7 +41,7 @@ SELECT *, CASE
     WHEN date <= getvariable('as_of') THEN 'booking_in_past'
     WHEN ward IS NULL THEN 'booking_unknown_ward'
     WHEN NOT EXISTS (FROM elective_types e WHERE e.ward = named.ward AND e.patient_type = named.patient_type)
-        THEN 'booking_unknown_type'
+        THEN CASE WHEN ward IN (FROM new_wards) THEN 'booking_of_new_ward' ELSE 'booking_unknown_type' END
     WHEN date > getvariable('last_day') THEN 'booked_further_ahead'
 END AS reason
 FROM named;

@@ -3,7 +3,10 @@
 WITH versions AS (
     SELECT stay_id, source, min(patient_id) AS patient_id, min(admitted) AS admitted,
         max(coalesce(discharged, 'infinity'::TIMESTAMP)) AS discharged
-    FROM (SELECT * REPLACE (0 AS source) FROM in_force UNION ALL FROM loaded)
+    FROM (
+        SELECT * REPLACE (CASE WHEN $reused THEN stay_id ELSE given_id(stay_id) END AS stay_id)
+        FROM (SELECT * REPLACE (0 AS source) FROM in_force UNION ALL FROM loaded)
+    )
     WHERE problem IS NULL AND stay_id IS NOT NULL AND part_of(role) = 'stay' GROUP BY ALL
 ), paired AS (
     SELECT *, lag(patient_id) OVER in_order AS was_patient, lag(admitted) OVER in_order AS was_admitted,

@@ -7,7 +7,7 @@ CREATE TABLE sources (
     source INTEGER, file VARCHAR, sha256 VARCHAR, read_with VARCHAR, role VARCHAR, date_order VARCHAR, n BIGINT,
     later_rows VARCHAR, place INTEGER, named_day DATE, last_day DATE, sure_day DATE, is_whole_day BOOLEAN,
     first_admitted TIMESTAMP, first_discharged TIMESTAMP, loaded_at TIMESTAMP, is_undone BOOLEAN, layout VARCHAR,
-    has_erasures BOOLEAN
+    has_erasures BOOLEAN, facilities VARCHAR[], ends_its_line BOOLEAN
 );
 CREATE VIEW records AS FROM loaded;
 CREATE TABLE unstored (row_id BIGINT, reason VARCHAR);
@@ -18,3 +18,5 @@ CREATE TABLE outranked (row_id BIGINT, stay_id VARCHAR, reason VARCHAR, snapshot
 CREATE MACRO row_id(source, line) AS (source::BIGINT << 36) + line;
 -- A stay's admission, its discharge and its transfers may come in different files, and are replaced apart.
 CREATE MACRO part_of(role) AS CASE WHEN role IN ('admission', 'event') THEN 'stay' ELSE role END;
+-- An id as the files give it. A further stay under that id has a tab and its first day added.
+CREATE MACRO given_id(id) AS CASE WHEN contains(id, chr(9)) THEN split_part(id, chr(9), 1) ELSE id END;

@@ -1,0 +1,139 @@
+"""Which nights a site's files stand for, by their names and their records. No count is judged here."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import pairwise
+
+import numpy as np
+
+from analysis.arrays import Bools
+from pipelines.runtime.duck import Connection
+from pipelines.values import Load
+
+ENDING_STAYS = ("stay", "discharge", "event")
+"""The roles of the files that bring discharges."""
+_USUAL_FILES = 56
+"""The latest files, which show today's habits."""
+_NIGHTLY_FILES = 4
+"""So many undated files, of which the first three end within a week, are a feed and not an archive of months."""
+_WEEK = timedelta(7)
+
+
+@dataclass(frozen=True)
+class Feed:
+    """Several files of one kind, which follow one another."""
+
+    first: date
+    """The day of the first file. Before it, there is only what that file held."""
+    with_rows: frozenset[date]
+    """The days that have a file with something new in it."""
+    came: frozenset[date]
+    """Those, and the days whose file had nothing new."""
+    is_dated: bool
+    """The newest file's name says which night it is for."""
+    is_nightly: bool
+    """The last files came a week apart at most."""
+    sends_empty_files: bool
+    has_admissions: bool
+
+    @property
+    def last(self) -> date:
+        return max(self.came)
+
+    def has_file(self, days: Sequence[date]) -> Bools:
+        return np.array([day in self.came for day in days], bool)
+
+    def is_due(self, days: Sequence[date]) -> Bools:
+        """For each of these consecutive days, whether a file should have come for it.
+
+        Where files come weekly, or on working days, some weekdays have none of their own.
+        """
+        is_fed = np.array([self.first < day <= self.last for day in days], bool)
+        has_file, due = self.has_file(days), is_fed.copy()
+        for at in np.flatnonzero(is_fed & ~has_file):
+            others = [other for other in range(at - 28, at + 29, 7) if other != at and 0 <= other < len(days)]
+            due[at] = (is_fed & ~has_file)[others].sum() <= (is_fed & has_file)[others].sum()
+        return due
+
+
+def _advancing(loads: Sequence[Load]) -> list[Load]:
+    """The loads that end later than all before them, unlike a file of corrections or yesterday's sent again."""
+    advancing: list[Load] = []
+    for load in loads:
+        if load.last_day and all(load.last_day > (newest.last_day or date.min) for newest in advancing[-1:]):
+            advancing.append(load)
+    return advancing
+
+
+def _form(load: Load) -> str:
+    return re.sub(r"\d+", "0", load.file)
+
+
+def _named_days(loads: Sequence[Load], advancing: Sequence[Load]) -> dict[int, date]:
+    """By its number, the night that each file's name gives, where the names go with the records.
+
+    A file may be named for its night, or for the morning after. Quiet days only lengthen the lag that its records show,
+    so the lower quartile is taken. A file that has rows and nothing new counts only if it is named as the others are.
+    """
+    lags = [load.named_day - load.sure_day for load in advancing if load.named_day and load.sure_day]
+    lags = sorted(lags[-_USUAL_FILES:])
+    if not lags or not timedelta(0) <= (lag := lags[len(lags) // 4]) < _WEEK:
+        return {}
+    if lags.count(lag) < 2:  # One file does not show that the export runs days behind.
+        lag = min(lag, timedelta(1))
+    forms = set(map(_form, advancing))
+    named = {
+        load.source: load.named_day - lag for load in loads if load.named_day and (not load.n or _form(load) in forms)
+    }
+    return named if len(set(named.values())) > 1 else {}
+
+
+def _days_by_records(advancing: Sequence[Load]) -> dict[int, set[date]]:
+    """By its number, the days that a file's records give. One made at 03:00 is not that of the day it is made on."""
+    # If so few run over, that is not the export's habit: nobody happened to leave on their last days.
+    are_quiet = 3 * sum(load.last_day != load.sure_day for load in advancing) < len(advancing)
+    return {load.source: set(filter(None, [load.sure_day, load.last_day if are_quiet else None])) for load in advancing}
+
+
+def _quiet_days(loads: Sequence[Load], days_of: dict[int, set[date]]) -> set[date]:
+    """The days between two files that have an undated one with nothing new between them.
+
+    One such file stands for them all, since the same file twice running is a single load.
+    """
+    quiet: set[date] = set()
+    dating = [(at, days_of[load.source]) for at, load in enumerate(loads) if days_of.get(load.source)]
+    for (at, before), (later, after) in pairwise(dating):
+        if any(not load.n or _form(load) == _form(loads[later]) for load in loads[at + 1 : later]):
+            quiet |= {max(before) + timedelta(day) for day in range(1, (min(after) - max(before)).days)}
+    return quiet
+
+
+def feed_of(db: Connection, *roles: str) -> Feed | None:
+    """The feed that the kept loads of these `roles` make, if there are several."""
+    listing = "FROM sources WHERE NOT is_undone AND list_contains(?, role) ORDER BY place"
+    loads = [Load(*row) for row in db.execute(listing, [list(roles)]).fetchall()]
+    advancing = _advancing(loads)
+    if len(loads) < 2 or not advancing:
+        return None
+    named = _named_days(loads, advancing)
+    days_of = _days_by_records(advancing) | {source: {day} for source, day in named.items()}
+    with_rows = frozenset(day for load in advancing for day in days_of[load.source])
+    came = with_rows | set(named.values()) | _quiet_days(loads, days_of)
+    days = sorted(came)
+    is_dated = days[-1] in named.values()
+    if is_dated:
+        is_nightly = days[-1] - days[-2] <= _WEEK or (len(days) > 2 and days[-2] - days[-3] <= _WEEK)
+    else:
+        is_nightly = len(days) >= _NIGHTLY_FILES and days[-2] - days[-_NIGHTLY_FILES] <= _WEEK
+    whole = [min(days_of[load.source]) for load in advancing if load.is_whole_day or load.source in named]
+    return Feed(
+        first=min(whole, default=days[-1]),
+        with_rows=with_rows,
+        came=came,
+        is_dated=is_dated,
+        is_nightly=is_nightly,
+        sends_empty_files=came != with_rows,
+        has_admissions=any(load.role != "discharge" for load in loads),
+    )
