@@ -113,8 +113,6 @@ def deal(stays: pl.DataFrame, is_dated: bool, folder: Path) -> Counter[str]:
                 beds = tables["census"].filter(date=as_of)["beds"].sum()
         is_exact = beds == known_on(stays, as_of)["discharged"].null_count() and (as_of == day or not is_dated)
         tally.update(exact=is_exact, urgent=bool(urgent), behind=as_of < day)
-        if urgent or not is_exact:
-            print("DEBUG", folder.name, day, as_of, is_exact, str(urgent)[:150], flush=True)
     return tally
 
 

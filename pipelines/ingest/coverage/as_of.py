@@ -110,7 +110,8 @@ def last_day_known(db: Connection, settings: Settings, selection: Selection) -> 
     has_times = "SELECT count(*) FROM records WHERE admitted::DATE = ? AND admitted::TIME > '00:00'"
     if (feed.last - last).days == 1 and one_row(db, has_times, feed.last)[0]:  # That day was found to be partial.
         return last
-    return min(feed.last if feed.is_dated else max(last, feed.last), today)
+    # An undated file that ends today may hold no more than its small hours.
+    return min(feed.last, today) if feed.is_dated else max(last, min(feed.last, today - timedelta(1)))
 
 
 def _traffic_after(db: Connection, known: date, last: date, settings: Settings) -> tuple[Traffic, slice]:
