@@ -1,6 +1,6 @@
 """Looking after a store: the work of `bedquota store`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -66,13 +66,14 @@ def _number(found: Load | Refusal) -> int:
     return found.source if isinstance(found, Load) else found.number
 
 
-def _chosen(which: str | None, loads: Sequence[Load], refusals: Sequence[Refusal]) -> Load | Refusal | None:
+def _last_of(which: str | None, candidates: Iterable[Load | Refusal]) -> Load | Refusal | None:
     """The last load or refused file with that number or name; with `which` None, the last of all."""
-    candidates: list[Load | Refusal] = [*loads, *refusals]
-    for found in sorted(candidates, key=_number, reverse=True):
-        if which is None or which == str(_number(found)) or Path(which).name == found.file:
-            return found
-    return None
+    named = [each for each in candidates if which in (None, str(_number(each))) or Path(which or "").name == each.file]
+    return max(named, key=_number, default=None)
+
+
+def _is_out(found: Load | Refusal) -> bool:
+    return found.is_undone if isinstance(found, Load) else found.is_dealt_with
 
 
 def _undo(db: Connection, path: Path, stored: store.StoreContents, chosen: Load | Refusal) -> None:
@@ -92,28 +93,18 @@ def undo(settings: Settings, which: str | None, report: Callable[[Load | Refusal
     bears the load's number, so that an undo which is stopped and then repeated does not go on to the next load.
     """
     with _opened(settings, writable=True) as (db, path, stored):
-        refusals = read_refusals(path)
+        every: list[Load | Refusal] = [*stored.loads, *read_refusals(path)]
         notes = list(path.parent.glob(f"{escape(path.name)}.undoing-*"))
         unreported = {note.name.rpartition("-")[2] for note in notes}
-        undone = [load for load in stored.loads if load.is_undone], [r for r in refusals if r.is_dealt_with]
-        chosen = _chosen(which, stored.kept, [refusal for refusal in refusals if not refusal.is_dealt_with])
-        done = _chosen(
-            which,
-            [load for load in undone[0] if str(load.source) in unreported],
-            [refusal for refusal in undone[1] if str(refusal.number) in unreported],
-        )
-        if done and chosen and _number(chosen) > _number(done):  # Another has come since.
-            done = None
-        if done := done or (_chosen(which, *undone) if which and not chosen else None):
-            report(done, True)
-        elif chosen:
+        chosen = _last_of(which, (each for each in every if not _is_out(each) or str(_number(each)) in unreported))
+        if not (chosen := chosen or (_last_of(which, every) if which else None)):
+            asked = "no load" if which is None else f'no load "{which}"'
+            raise InputError(f"The store has {asked} to undo. `bedquota store list` shows them.")
+        if not _is_out(chosen):
             notes.append(path.with_name(f"{path.name}.undoing-{_number(chosen)}"))
             notes[-1].touch(0o600)
             _undo(db, path, stored, chosen)
-            report(chosen, False)
-        else:
-            asked = "no load" if which is None else f'no load "{which}"'
-            raise InputError(f"The store has {asked} to undo. `bedquota store list` shows them.")
+        report(chosen, _is_out(chosen))
         for note in notes:
             with suppress(OSError):
                 note.unlink()

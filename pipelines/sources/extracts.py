@@ -51,6 +51,15 @@ def fingerprint(extract: Path | Frame) -> Fingerprint:
         ) from None
 
 
+def hash_of_start(path: Path, size: int) -> str:
+    """The `Fingerprint.sha256` that the file had when only so many bytes had been written."""
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while chunk := file.read(min(limits.LINE_BYTES, size - file.tell())):
+            digest.update(chunk)
+    return digest.hexdigest()
+
+
 def open_file(path: Path, settings: ExtractSettings, scratch: Path) -> Grid:
     """By what it holds, whatever its name ends in."""
     grid: Grid = reader_of(path)(path, settings, scratch)

@@ -126,3 +126,5 @@ class Refusal:
     is_dealt_with: bool = False
     last_day: str | None = None
     """That of its records, if they could be read."""
+    size: int | None = None
+    """In bytes. A longer file that begins with the same ones is this one, finished."""

@@ -96,6 +96,13 @@ def test_a_file_cut_anywhere_in_a_row_waits_and_the_whole_one_ends_the_matter(si
     assert "refused_file" not in site.load(site.file(file, text)) and site.stays() == described(dump(2))
 
 
+def test_a_cut_file_is_not_forgotten_when_the_next_nights_has_its_name(site):
+    site.load(site.file("export.csv", changes(1)))
+    with pytest.raises(PassingError):
+        site.load(site.file("export.csv", changes(2).write_csv()[:-30]))
+    assert "refused_file" in site.load(site.file("export.csv", changes(3)))
+
+
 def test_without_a_store_a_cut_row_stops_the_run_and_a_missing_line_break_or_a_trailer_does_not(tmp_path):
     site, text, settings = Site(tmp_path), dump(0).write_csv(), {"nightly": {"stale_days": 99999}}
     with pytest.raises(InputError, match=f"middle of line {dump(0).height + 1}"):

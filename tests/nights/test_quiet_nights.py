@@ -53,6 +53,19 @@ def test_without_a_store_the_empty_files_count_though_they_are_all_alike(tmp_pat
     assert bedquota.run(files).as_of == last
 
 
+def test_a_feed_that_rests_at_weekends_lacks_nothing_on_its_first_monday(tmp_path):
+    stays = QUIET.with_columns(pl.col("discharged").replace([date_of(6), date_of(7)], date_of(8)))
+    site, files = fed(tmp_path, stays, date_of(0), date_of(5))
+    monday = site.file(f"adt_{date_of(8):%Y%m%d}.csv", pl.concat(of_the_day(stays, date_of(n)) for n in (6, 7, 8)))
+    assert site.seen(*files, monday) == (date_of(8), in_bed(stays, date_of(8)), {})
+
+
+def test_weekly_files_that_are_days_behind_their_names_end_with_their_records(tmp_path):
+    site = Site(tmp_path)
+    files = [site.file(named, dump(night, BUSY)) for named, night in ((3, 0), (10, 5))]
+    assert site.seen(*files) == (date_of(5), in_bed(BUSY, date_of(5)), {})
+
+
 def test_a_lost_file_is_no_loss_where_the_next_ones_reach_back_past_it(tmp_path):
     site = Site(tmp_path)
     lost = next(night for night in range(5, 20) if QUIET.filter(discharged=date_of(night)).is_empty())

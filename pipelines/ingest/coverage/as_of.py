@@ -24,8 +24,8 @@ _FEWEST_ROWS = 20
 """With fewer rows, no gap between admissions is usual."""
 _USUAL_DAYS = 56
 """The days that show what is usual: eight of each weekday, and recent enough to be today's practice."""
-_FEW_STILL_IN = 5
-"""An as-of date that was asked for stands, unless this many patients seem never to leave."""
+_FEW_PATIENTS = 5
+"""Fewer who never leave, or who leave after the rest, may be slips."""
 _FEWEST_BOOKINGS = 5
 """Fewer rows in the future are mistyped dates."""
 _CROWD = 1.5
@@ -103,15 +103,15 @@ def last_day_known(db: Connection, settings: Settings, selection: Selection) -> 
     newest, today = _latest_possible(db)
     feed = feed_of(db, *ENDING_STAYS)
     if holds_bookings(db, settings) and (last := last_complete_day(db, Selection.DISCHARGE, min(newest, today))):
-        return min(feed.last if feed and feed.is_nightly and feed.is_dated else last, date.today() - timedelta(1))
+        return min(feed.last if feed and feed.is_nightly else last, date.today() - timedelta(1))
     last = last_complete_day(db, selection, min(newest, today))
-    if not (last and feed and feed.is_nightly):
+    if not (last and feed and feed.is_regular):
         return last
+    # A file whose records end today may hold no more than its small hours.
+    known = min(feed.last, today) if feed.is_nightly else max(last, min(feed.last_on_record, today - timedelta(1)))
     has_times = "SELECT count(*) FROM records WHERE admitted::DATE = ? AND admitted::TIME > '00:00'"
-    if (feed.last - last).days == 1 and one_row(db, has_times, feed.last)[0]:  # That day was found to be partial.
-        return last
-    # An undated file that ends today may hold no more than its small hours.
-    return min(feed.last, today) if feed.is_dated else max(last, min(feed.last, today - timedelta(1)))
+    was_found_partial = (known - last).days == 1 and one_row(db, has_times, known)[0]
+    return last if was_found_partial else known
 
 
 def _traffic_after(db: Connection, known: date, last: date, settings: Settings) -> tuple[Traffic, slice]:
@@ -122,6 +122,18 @@ def _traffic_after(db: Connection, known: date, last: date, settings: Settings) 
     return Traffic.of(moves(db, "stays", days[0]), days, is_usual, settings), slice(int(is_usual.sum()), len(days))
 
 
+def _may_go_back(db: Connection, asked_for: date, still_in: int) -> bool:
+    """A date that was asked for stands if few patients seem never to leave, or the records go on after it."""
+    never_leaving, leaving_later = one_row(
+        db,
+        "SELECT (SELECT count(*) FROM set_aside WHERE reason = 'open_too_long'), count(*) FROM records "
+        "WHERE problem IS NULL AND discharged::DATE BETWEEN $1 + 1 AND $1 + $2",
+        asked_for,
+        _USUAL_DAYS,
+    )
+    return bool(still_in + never_leaving >= _FEW_PATIENTS > leaving_later)
+
+
 def records_stop(db: Connection, settings: Settings, as_of: date, is_asked_for: bool) -> date | None:
     """The day to which `as_of` must go back, if the silence since the last discharge in `stays` is a shortfall.
 
@@ -129,18 +141,12 @@ def records_stop(db: Connection, settings: Settings, as_of: date, is_asked_for: 
     A night's file with rows stands whatever they are. Empty ones stand for as long as the silence may be chance.
     """
     last, still_in = one_row(db, "SELECT max(discharged)::DATE, count(*) - count(discharged) FROM stays")
-    (never_leaving,) = one_row(db, "SELECT count(*) FROM set_aside WHERE reason = 'open_too_long'")
-    if last is None or last >= as_of or not (is_asked_for or still_in or feed_of(db, *ENDING_STAYS)):
-        return None
-    leaving_later = "SELECT count(*) FROM records WHERE problem IS NULL AND discharged::DATE BETWEEN $1 + 1 AND $1 + $2"
-    if is_asked_for and (
-        still_in + never_leaving < _FEW_STILL_IN or one_row(db, leaving_later, as_of, _USUAL_DAYS)[0] > _FEW_STILL_IN
-    ):
-        return None
     feed = feed_of(db, *ENDING_STAYS)
+    if last is None or last >= as_of or not (_may_go_back(db, as_of, still_in) if is_asked_for else still_in or feed):
+        return None
     files_came = bool(feed and feed.is_nightly and as_of <= feed.last)
-    if feed and feed.is_nightly:
-        last = max(last, min(as_of, max(feed.with_rows)))
+    if feed and feed.is_regular:
+        last = max(last, min(as_of, _latest_possible(db)[0] if files_came else feed.last_on_record))
     traffic, since = _traffic_after(db, last, as_of, settings)
     if not files_came:
         return last if traffic.is_silent(since, files_came) else None

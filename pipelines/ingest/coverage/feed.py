@@ -16,9 +16,10 @@ ENDING_STAYS = ("stay", "discharge", "event")
 """The roles of the files that bring discharges."""
 _USUAL_FILES = 56
 """The latest files, which show today's habits."""
-_NIGHTLY_FILES = 4
+_REGULAR_FILES = 4
 """So many undated files, of which the first three end within a week, are a feed and not an archive of months."""
 _WEEK = timedelta(7)
+_LONG_WEEKEND = timedelta(3)
 
 
 @dataclass(frozen=True)
@@ -27,14 +28,16 @@ class Feed:
 
     first: date
     """The day of the first file. Before it, there is only what that file held."""
-    with_rows: frozenset[date]
-    """The days that have a file with something new in it."""
     came: frozenset[date]
-    """Those, and the days whose file had nothing new."""
+    """The days that have a file, with or without anything new in it."""
+    last_on_record: date
+    """The last day that the files' own records reach."""
     is_dated: bool
-    """The newest file's name says which night it is for."""
+    """The newest file's name says which day it is for."""
+    is_regular: bool
+    """The files come every day or two, dated or not."""
     is_nightly: bool
-    """The last files came a week apart at most."""
+    """They are dated too, so the last one's name gives the as-of date. A weekly file may be days behind its name."""
     sends_empty_files: bool
     has_admissions: bool
 
@@ -79,10 +82,14 @@ def _named_days(loads: Sequence[Load], advancing: Sequence[Load]) -> dict[int, d
     """
     lags = [load.named_day - load.sure_day for load in advancing if load.named_day and load.sure_day]
     lags = sorted(lags[-_USUAL_FILES:])
-    if not lags or not timedelta(0) <= (lag := lags[len(lags) // 4]) < _WEEK:
+    if not lags:
         return {}
-    if lags.count(lag) < 2:  # One file does not show that the export runs days behind.
+    lag = lags[len(lags) // 4]
+    is_fresh = any(load.named_day - load.last_day < _WEEK for load in advancing if load.named_day and load.last_day)
+    if is_fresh and lags.count(lag) < 2:  # One file does not show that the export runs days behind.
         lag = min(lag, timedelta(1))
+    if not timedelta(0) <= lag < _WEEK:
+        return {}
     forms = set(map(_form, advancing))
     named = {
         load.source: load.named_day - lag for load in loads if load.named_day and (not load.n or _form(load) in forms)
@@ -118,21 +125,21 @@ def feed_of(db: Connection, *roles: str) -> Feed | None:
     if len(loads) < 2 or not advancing:
         return None
     named = _named_days(loads, advancing)
-    days_of = _days_by_records(advancing) | {source: {day} for source, day in named.items()}
+    by_records = _days_by_records(advancing)
+    days_of = by_records | {source: {day} for source, day in named.items()}
     with_rows = frozenset(day for load in advancing for day in days_of[load.source])
     came = with_rows | set(named.values()) | _quiet_days(loads, days_of)
     days = sorted(came)
     is_dated = days[-1] in named.values()
-    if is_dated:
-        is_nightly = days[-1] - days[-2] <= _WEEK or (len(days) > 2 and days[-2] - days[-3] <= _WEEK)
-    else:
-        is_nightly = len(days) >= _NIGHTLY_FILES and days[-2] - days[-_NIGHTLY_FILES] <= _WEEK
+    steps = [later - day for day, later in pairwise(days[-_REGULAR_FILES:])]
+    is_nightly = is_dated and min(steps, default=_WEEK) <= _LONG_WEEKEND
     whole = [min(days_of[load.source]) for load in advancing if load.is_whole_day or load.source in named]
     return Feed(
         first=min(whole, default=days[-1]),
-        with_rows=with_rows,
         came=came,
+        last_on_record=max(day for own in by_records.values() for day in own),
         is_dated=is_dated,
+        is_regular=is_nightly or (len(days) >= _REGULAR_FILES and days[-2] - days[-_REGULAR_FILES] <= _WEEK),
         is_nightly=is_nightly,
         sends_empty_files=came != with_rows,
         has_admissions=any(load.role != "discharge" for load in loads),

@@ -15,6 +15,7 @@ from analysis.arrays import Bools
 from data_contracts.errors import date_spans
 from data_contracts.findings import Caution, counted
 from data_contracts.settings import Settings
+from data_contracts.settings.values import WEEKDAYS
 from fitting.shortfall import FALSE_ALARMS, FALSE_ALARMS_IF_SUSPECTED, Count
 from pipelines.ingest.coverage.feed import ENDING_STAYS, Feed, feed_of
 from pipelines.ingest.coverage.stranded_stays import OpenStay, close_stays, open_stays, share_still_in
@@ -47,6 +48,9 @@ class _Nights:
         days = days_between(max(start, feed.first - timedelta(weeks=52)), as_of)
         is_fed = np.array([feed.first < day <= feed.last for day in days], bool)
         has_file, is_due = feed.has_file(days), feed.is_due(days)
+        at_weekend = np.array([WEEKDAYS[day.weekday()] in settings.plan.weekend for day in days], bool)
+        if not (at_weekend & is_fed & has_file).any():  # It may rest then, though it is too young to have shown that.
+            is_due &= ~at_weekend
         if (is_fed & ~is_due).any():  # What rests at weekends rests on holidays.
             is_due &= ~days_off(days, settings)
         traffic = Traffic.of(moves(db, "stays", days[0]), days, has_file | ~is_due, settings)
@@ -115,7 +119,8 @@ def _find_gaps(db: Connection, coverage: Coverage, settings: Settings, still_in:
 
     if admissions := _Nights.of(db, feed_of(db, "admission"), as_of, settings):
         for days in admissions.without_their_files(of_discharges=False):
-            yield _Gap(None, days, [], is_lost=True)
+            if not _is_sent_later(db, days):
+                yield _Gap(None, days, [], is_lost=True)
     if not (nights := _Nights.of(db, feed_of(db, *ENDING_STAYS), as_of, settings)):
         return
     of_site: set[date] = set()

@@ -25,11 +25,8 @@ def _reason(error: BedquotaError) -> str:
 
 
 def _is_replaced(refusal: Refusal, kept: Sequence[Load], earlier: Sequence[Load]) -> bool:
-    """Whether a sound file of its name has come.
-
-    If all have that name, it must end on the same day, or come late, unless the refused one was merely unfinished.
-    """
-    namesakes = [load for load in earlier if load.file == refusal.file and refusal.judged_with]
+    """Whether a sound file of its name has come. If all have that name, it must end on the same day, or come late."""
+    namesakes = [load for load in earlier if load.file == refusal.file]
     return any(
         load.file == refusal.file
         and (not namesakes or str(load.last_day) == refusal.last_day or load.place < namesakes[-1].place)
@@ -52,7 +49,8 @@ def updated_refusals(
     refusals = {}
     for refusal in before:
         if refusal.number not in {load.source for load in kept}:
-            is_dealt_with = refusal.is_dealt_with or _is_replaced(refusal, kept, earlier)
+            is_completed = any(each.number not in failed and each.completes(refusal) for each in due)
+            is_dealt_with = refusal.is_dealt_with or is_completed or _is_replaced(refusal, kept, earlier)
             refusals[refusal.number] = replace(refusal, is_dealt_with=is_dealt_with)
     now = datetime.now(UTC).isoformat(timespec="seconds")
     for delivery in due:
@@ -66,6 +64,7 @@ def updated_refusals(
                 delivery.refusal.refused_at if delivery.refusal else now,
                 "" if may_pass else judged_with(settings),
                 last_day=str(day) if (day := last_days.get(delivery.number)) else None,
+                size=delivery.mark.bytes,
             )
     return list(refusals.values())
 

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from data_contracts.settings.extract import ExtractSettings
-from pipelines.sources.extracts import Piece, pieces_of, stamp
+from pipelines.sources.extracts import Piece, hash_of_start, pieces_of, stamp
 from pipelines.sources.grid import Grid
 from pipelines.sources.query import open_query
 from pipelines.values import Fingerprint, Frame, Load, Refusal
@@ -28,9 +28,16 @@ class Delivery:
     """What the store remembers of it, if it was refused before."""
     later_rows: str | None = None
     """How its rows stand to earlier ones, where that is not as `[extract] later_rows` says."""
+    path: Path | None = None
 
     def is_same_as(self, other: Load | Refusal) -> bool:
         return (other.file, other.sha256) == (self.mark.file, self.mark.sha256)
+
+    def completes(self, refusal: Refusal) -> bool:
+        """Whether it is that file, which was refused before all of it had been written."""
+        if self.path is None or refusal.size is None or refusal.file != self.mark.file:
+            return False
+        return hash_of_start(self.path, refusal.size) == refusal.sha256
 
 
 def deliveries_of(
@@ -47,7 +54,8 @@ def deliveries_of(
     found, openings = [], count()
     for extract in extracts:
         watch = partial(has_changed, extract, stamp(extract)) if isinstance(extract, Path) else lambda: False
-        found += [Delivery(piece.mark, partial(opened, piece), watch) for piece in pieces_of(extract)]
+        path = extract if isinstance(extract, Path) else None
+        found += [Delivery(piece.mark, partial(opened, piece), watch, path=path) for piece in pieces_of(extract)]
     if settings.query:
         mark, grid = open_query(settings, scratch, query_key)
         found.append(Delivery(mark, lambda: grid))
