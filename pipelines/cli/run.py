@@ -11,7 +11,7 @@ from pipelines.interface.telling import is_watched, telling
 from pipelines.outputs import terminal
 from pipelines.runtime.offline import prepare_prefect
 from pipelines.sources.paths import find_bookings, find_files
-from pipelines.storage.folders import refuse_run_folder
+from pipelines.storage.folders import refuse_run_folder, require_room
 
 
 def main(arguments: Namespace) -> None:
@@ -25,6 +25,7 @@ def main(arguments: Namespace) -> None:
         if not arguments.retry:  # With it, the flow waits for files that have not yet come.
             find_files(arguments.extracts)
             find_bookings(arguments.bookings or [])
+        require_room(arguments.out)
         terminal.say("Starting Prefect")
         prepare_prefect()  # Prefect reads its settings when it is imported, which must therefore come after.
         with watched_over(arguments.out, arguments.config, watched), reaching_prefect():

@@ -6,7 +6,7 @@ from glob import escape
 from pathlib import Path
 
 from data_contracts.errors import InputError, first_few
-from data_contracts.findings import cautions
+from data_contracts.findings import cautions, row_counts
 from data_contracts.settings import Settings
 from data_contracts.settings.file import read_settings
 from data_contracts.settings.values import name_key
@@ -83,6 +83,10 @@ def _reload(settings: Settings, arguments: Namespace) -> None:
     records = upkeep.reload(settings, arguments.extracts, arguments.force)
     for source in records.sources:
         terminal.say(f"{source.fingerprint.file} is in the store as load {source.number}.")
+    pruned = sum(found.rows for found in row_counts(records.findings) if found.check == "pruned")
+    for rows, cause in ((pruned, "their stays are pruned"), (records.skipped.get("erased"), "they were erased")):
+        if rows:
+            terminal.say(f"{rows:,} {'row is' if rows == 1 else 'rows are'} left out, since {cause}.")
     terminal.show_warnings(cautions(records.findings))
     terminal.say(_RUN_AGAIN)
 
@@ -103,6 +107,7 @@ def _prune(settings: Settings, arguments: Namespace) -> None:
     stays = upkeep.prune(settings, arguments.before)
     noun, verb = ("stay", "is") if stays == 1 else ("stays", "are")
     terminal.say(f"{stays:,} {noun} that ended before {arguments.before} {verb} deleted from {settings.store.path}.")
+    terminal.say("Any that ended since then and were pruned before come back with `bedquota store reload`.")
 
 
 _ACTIONS = {"list": _list, "undo": _undo, "reload": _reload, "erase": _erase, "prune": _prune}

@@ -112,8 +112,8 @@ def _of_new_wards(window: Window, successors: Mapping[str, list[str]], since: Ma
     dates = window.dates()
     for ward in sorted(window.too_new):
         message = (
-            "It has just opened, and has no quota or beds until it has had a week and a dozen patients. Any that it "
-            "takes over from another ward are still planned for there."
+            "It has just opened, and has no quota or beds until it has had a week and a dozen patients. Meanwhile its "
+            "patients and its bookings are planned for on the ward that has had most of their type."
         )
         yield Caution("new_ward", message, ward)
     for ward, day in window.openings.items():

@@ -78,6 +78,19 @@ def _labelled(
     return pl.DataFrame(rows, _BOOKED | {"surgeon": pl.String}, orient="row")
 
 
+def _where_planned(bookings: pl.DataFrame, counts: Counts) -> pl.DataFrame:
+    """A ward that is too new to plan may have taken over another's patients, who are still planned there.
+
+    So its bookings count on the ward that admits most of their type, and no slot that they take shows as open.
+    """
+    if not (too_new := list(counts.window.too_new)):
+        return bookings
+    others = counts.admissions.filter(~pl.col("ward").is_in(too_new), urgency="elective")
+    totals = others.group_by("patient_type", "ward").agg(pl.sum("admissions")).sort("admissions", "ward")
+    busiest = pl.col("patient_type").replace_strict(dict(totals.select("patient_type", "ward").rows()), default=None)
+    return bookings.with_columns(ward=pl.coalesce(pl.when(pl.col("ward").is_in(too_new)).then(busiest), "ward"))
+
+
 def _snapshots(
     history: pl.DataFrame, models: Sequence[GroupModel], usual: Sequence[Floats], window: Window, complete: Bools
 ) -> Snapshots:
@@ -147,7 +160,7 @@ def booked_groups(
         if model.group.urgency == "elective":
             electives[model.group.ward].append(index)
     coming = {models[index].group[:2]: usual[index][window.days :] for own in electives.values() for index in own}
-    labelled = _labelled(bookings, counts.labels, coming, tomorrow)
+    labelled = _labelled(_where_planned(bookings, counts), counts.labels, coming, tomorrow)
     rows = labelled.group_by(_KEY).agg(pl.sum("booked")).sort(_KEY)
     by_type = rows.partition_by("ward", "patient_type", as_dict=True)
     past = history.filter(pl.col("as_of_date") < window.as_of).partition_by("ward", as_dict=True)

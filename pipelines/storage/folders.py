@@ -10,6 +10,7 @@ import re
 import secrets
 import shutil
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -87,6 +88,13 @@ def _tidy(out: Path) -> None:
 def refuse_run_folder(out: Path) -> None:
     if (out / "manifest.json").exists() and (out / "quota.parquet").exists():
         raise InputError(f"{out} holds one run. Give the output folder, which is the one that holds latest.")
+
+
+def require_room(out: Path) -> None:
+    """Raise `OSError` if the folder exists and nothing can be written in it. Prefect would wait minutes to say so."""
+    if out.is_dir():
+        with suppress(PermissionError), tempfile.TemporaryFile(dir=out, buffering=0) as probe:
+            probe.write(b".")
 
 
 @contextmanager

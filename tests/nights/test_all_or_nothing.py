@@ -168,6 +168,10 @@ def test_status_fails_after_a_night_that_could_write_nothing_and_under_a_wrong_c
         site.run(file)
     assert site.status() == 1 and not (site.out / "status.csv").exists()
     site.run(file)
+    with files_up_to(0), redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()) as said:
+        assert site.command("run", file, "--out", site.out) == 1 and "disk is full" in said.getvalue()
+    assert site.status() == 1
+    site.run(file)
     assert site.status() == 0 and pl.read_parquet(site.out / "status.parquet")["state"].item() == "ok"
     with mock.patch("shutil.disk_usage", return_value=mock.Mock(free=10_000)):
         assert site.status() == 1

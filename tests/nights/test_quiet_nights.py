@@ -2,12 +2,14 @@
 
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 import pytest
 
 import bedquota
-from tests.nights.site import Site, changes, date_of, dump
+from tests.nights.site import LOADED, Site, changes, date_of, dump
 from tests.support import BRISTOL, NEURO, as_settings, needs_shared, small_hospital
+from tests.support import stays as made_stays
 
 pytestmark = pytest.mark.slow
 QUIET = small_hospital(5, 30, scale=0.2)
@@ -64,6 +66,17 @@ def test_weekly_files_that_are_days_behind_their_names_end_with_their_records(tm
     site = Site(tmp_path)
     files = [site.file(named, dump(night, BUSY)) for named, night in ((3, 0), (10, 5))]
     assert site.seen(*files) == (date_of(5), in_bed(BUSY, date_of(5)), {})
+
+
+@pytest.mark.parametrize(("a_day", "as_of"), [(1, 1), (20, 0)])
+def test_a_dated_file_whose_times_stop_early_is_whole_on_a_quiet_ward_and_not_on_a_busy_one(tmp_path, a_day, as_of):
+    rng, site = np.random.default_rng(0), Site(tmp_path)
+    times = np.append(np.arange(0, LOADED + 1, 1 / a_day) + 0.8 / a_day, LOADED + 1.35)
+    lengths = rng.integers(2, 9, len(times)) + 0.01
+    files = [site.file(0, made_stays(times[:-1], lengths[:-1], end=LOADED + 1))]
+    is_new = pl.max_horizontal("admitted", "discharged") >= date_of(1)
+    files.append(site.file(1, made_stays(times, lengths, end=LOADED + 1.4).filter(is_new)))
+    assert site.seen(*files)[0] == date_of(as_of)
 
 
 def test_a_lost_file_is_no_loss_where_the_next_ones_reach_back_past_it(tmp_path):

@@ -49,6 +49,16 @@ def test_a_ward_that_splits_is_not_counted_twice(unsplit, kind, night):
     assert tables["capacity"].filter(schedule="quota")["beds_needed"].sum() < 1.6 * unsplit[0]
 
 
+def test_just_after_a_split_the_bookings_of_both_wards_take_the_old_ones_slots():
+    def ahead(stays):
+        coming = stays.filter(pl.col("admitted").is_between(date_of(5), date_of(30)), urgency="elective")
+        bookings = coming.select("ward", "patient_type", planned_date="admitted")
+        tables = bedquota.run(dump(4, stays), QUICK, date_of(4), bookings).tables
+        return tables["forecast"].filter(date=date_of(17))["expected_beds"].sum(), tables["slots"]["open_slots"].sum()
+
+    assert ahead(split("half of each leaves")) == pytest.approx(ahead(STAYS), rel=0.1)
+
+
 def test_a_ward_that_opens_for_new_patients_takes_nothing_from_the_old_one(unsplit):
     more = small_hospital(9, 26, ("Annex",)).filter(IS_LATER)
     load, _, tables = totals(pl.concat([STAYS, more]), 28)

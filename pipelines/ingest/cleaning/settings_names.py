@@ -44,7 +44,11 @@ def wards_to_come(codes: Codes, settings: Settings) -> list[str]:
 
 def _yet_to_open(ward: str, settings: Settings) -> Caution:
     if opens := settings.ward(ward).opens:
-        return Caution("new_ward", f"It is to open on {opens}, and gets figures once it has had patients.", ward)
+        message = (
+            f"It is to open on {opens}, and gets figures once it has had patients. Until then its bookings take no "
+            "slot, so if they come from another ward, that ward shows too many as open."
+        )
+        return Caution("new_ward", message, ward)
     message = (
         "The records have no such ward, so its settings do nothing. If it is misspelt, correct it. If it has yet to "
         "open, give the date as its `opens`; an escalation ward needs `escalation_for`."

@@ -8,6 +8,7 @@ import numpy as np
 from analysis.reach import SLOT_DAYS
 from data_contracts.findings import Caution
 from data_contracts.settings import Settings
+from fitting.shortfall import FALSE_ALARMS_IF_SUSPECTED, Count
 from pipelines.ingest.coverage.feed import ENDING_STAYS, feed_of
 from pipelines.ingest.coverage.traffic import Traffic, days_between, moves
 from pipelines.runtime.duck import Connection
@@ -98,6 +99,19 @@ def _latest_possible(db: Connection) -> tuple[date, date]:
     return newest or date.max, date.today() if (share_past or 0) > 1 / 2 else date.max
 
 
+def _lacks_its_evening(db: Connection, day: date) -> bool:
+    """Whether the hours after that day's last record are a shortfall, so that its file was made before they came."""
+    (later,) = one_row(
+        db,
+        "WITH moments AS (SELECT unnest([admitted, discharged]) AS moment FROM records WHERE problem IS NULL) "
+        "SELECT count(*) FROM moments WHERE moment::DATE BETWEEN $1 - $2 AND $1 - 1 "
+        "AND moment::TIME > (SELECT max(moment)::TIME FROM moments WHERE moment::DATE = $1)",
+        day,
+        _USUAL_DAYS,
+    )
+    return Count(0, later / _USUAL_DAYS).is_shortfall(FALSE_ALARMS_IF_SUSPECTED)
+
+
 def last_day_known(db: Connection, settings: Settings, selection: Selection) -> date | None:
     """The last complete day; or, where files come night by night, the last of those, however quiet it was."""
     newest, today = _latest_possible(db)
@@ -111,7 +125,7 @@ def last_day_known(db: Connection, settings: Settings, selection: Selection) -> 
     known = min(feed.last, today) if feed.is_nightly else max(last, min(feed.last_on_record, today - timedelta(1)))
     has_times = "SELECT count(*) FROM records WHERE admitted::DATE = ? AND admitted::TIME > '00:00'"
     was_found_partial = (known - last).days == 1 and one_row(db, has_times, known)[0]
-    return last if was_found_partial else known
+    return last if was_found_partial and (not feed.is_nightly or _lacks_its_evening(db, known)) else known
 
 
 def _traffic_after(db: Connection, known: date, last: date, settings: Settings) -> tuple[Traffic, slice]:

@@ -69,7 +69,7 @@ def updated_refusals(
     return list(refusals.values())
 
 
-def refusal_error(refused: Sequence[Delivery], failed: FileErrors, others_kept: int) -> InputError:
+def refusal_error(refused: Sequence[Delivery], failed: FileErrors, others_kept: int, is_remembered: bool) -> InputError:
     """The error that stops a run when files are first refused, and says what became of the others."""
     errors = [failed[delivery.number] for delivery in refused]
     lines = [f"{each.mark.file} is refused. {_reason(failed[each.number])}" for each in refused[:_MOST_NAMED]]
@@ -79,7 +79,8 @@ def refusal_error(refused: Sequence[Delivery], failed: FileErrors, others_kept: 
         rest = f"The store has taken the {others_kept:,} other {'file' if others_kept == 1 else 'files'}."
     else:
         rest = "The store is as it was."
-    lines.append(f"{rest} Nothing is published, and the next run goes on without what was refused.")
+    goes_on = ", and the next run goes on without what was refused" if is_remembered else ""
+    lines.append(f"{rest} Nothing is published{goes_on}.")
     kind = PassingError if all(isinstance(error, PassingError) for error in errors) else InputError
     return kind("\n".join(lines), private="\n".join(dict.fromkeys(error.private for error in errors if error.private)))
 

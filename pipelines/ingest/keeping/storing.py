@@ -170,7 +170,7 @@ def _stop_if_refused(
     """A run stops when a file is first refused, and whenever it was given nothing else."""
     refused = [each for each in due if each.number in failed and (purpose.is_reload or not each.earlier)]
     if any(purpose.is_reload or not delivery.refusal for delivery in refused) and (purpose.is_writing or not kept):
-        raise refusal_error(refused, failed, kept)
+        raise refusal_error(refused, failed, kept, is_remembered=purpose.is_writing)
     waiting = [[r for r in refusals if delivery.is_same_as(r) and not r.is_dealt_with] for delivery in given]
     if given and all(waiting):
         raise InputError(f"{waiting[-1][0].file} is still refused, and no other file is given. {waiting[-1][0].reason}")
