@@ -3,6 +3,7 @@
 import tomllib
 import warnings
 from collections import Counter
+from collections.abc import Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from datetime import date, timedelta
@@ -85,6 +86,16 @@ def closed(findings: tuple) -> int:
     return sum(found.rows for found in findings if getattr(found, "check", None) == "stays_closed_in_gap")
 
 
+def published(settings: Settings, out: Path) -> tuple[Mapping[str, pl.DataFrame], bool]:
+    """A whole run's tables, and whether it stopped until it was confirmed, as it does when the lists really stop."""
+    with warnings.catch_warnings(action="ignore"):
+        results = bedquota.run(None, settings, follows=out)
+        try:
+            return results.publish(out).tables, False
+        except bedquota.InputError:
+            return results.publish(out, confirm=True).tables, True
+
+
 def deal(stays: pl.DataFrame, is_dated: bool, folder: Path) -> Counter[str]:
     settings = parse_settings({"store": {"path": folder / "stays.duckdb"}, "resources": {"processes": 1}})
     tally = Counter(nights=NIGHTS if is_dated else NIGHTS // 2)
@@ -107,8 +118,8 @@ def deal(stays: pl.DataFrame, is_dated: bool, folder: Path) -> Counter[str]:
         with morning_after(day):
             as_of, beds, urgent = read([file_of(day)], settings, is_kept=True)
             if is_dated and night % RUN_EVERY == 0:
-                with warnings.catch_warnings(action="ignore"):
-                    tables = bedquota.run(None, settings, follows=folder / "out").publish(folder / "out").tables
+                tables, was_stopped = published(settings, folder / "out")
+                urgent |= {"stopped": "It needed --confirm."} if was_stopped else {}
                 urgent |= dict(tables["warnings"].filter(severity="urgent").select("warning", "message").rows())
                 beds = tables["census"].filter(date=as_of)["beds"].sum()
         is_exact = beds == known_on(stays, as_of)["discharged"].null_count() and (as_of == day or not is_dated)
