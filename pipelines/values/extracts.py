@@ -1,5 +1,6 @@
 """Extracts, and what is known of each once it has been read."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -109,6 +110,11 @@ class Load:
     """Where ids go by facility, those that it has."""
     ends_its_line: bool | None = None
     """Of a text file, whether it ends with a line break."""
+
+    @property
+    def name_form(self) -> str:
+        """Its file's name with every number made 0, which the files of one export share."""
+        return re.sub(r"\d+", "0", self.file)
 
 
 @dataclass(frozen=True)

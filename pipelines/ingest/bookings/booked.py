@@ -19,7 +19,7 @@ from data_contracts.settings.values import name_key
 from pipelines.ingest.bookings.booking_files import booking_deliveries, newest_editions, read_bookings, stale_files
 from pipelines.ingest.checks.known_stays import MOVED_DAYS
 from pipelines.ingest.cleaning.codes import type_names, ward_names
-from pipelines.ingest.cleaning.settings_names import wards_to_come
+from pipelines.ingest.cleaning.settings_names import CLOSE_NAMES, wards_to_come
 from pipelines.ingest.cleaning.small_groups import OTHER_WARDS
 from pipelines.ingest.coverage.as_of import holds_bookings
 from pipelines.ingest.reading.records import define_text_macros
@@ -35,8 +35,6 @@ _ID_LIKE = re.compile(r"\d{5}|.{41}|@")
 """Such a value may be a patient's number, note or address in the wrong column, and is never quoted."""
 _QUOTED_FROM_ROWS = 5
 """A rarer value may be a patient's name in the wrong cell, and is quoted only if it is close to a known name."""
-_CLOSE = 0.8
-"""How alike two names must be, by difflib's ratio: a slip of one letter in five."""
 _MANY_FAULTS = 0.2
 """A share of the bookings used. So many slots that are wrongly open mislead an office every day."""
 _FEW_FAULTS = 5
@@ -139,7 +137,7 @@ def _quoted(db: Connection, rule: str, settings: Settings) -> str:
         if code is None
         or (
             not _ID_LIKE.search(code)
-            and (count >= _QUOTED_FROM_ROWS or get_close_matches(name_key(code), known, 1, _CLOSE))
+            and (count >= _QUOTED_FROM_ROWS or get_close_matches(name_key(code), known, 1, CLOSE_NAMES))
         )
     ]
     return f" ({first_few(names, _MOST_LISTED)})" if names else ""

@@ -1,6 +1,5 @@
 """Text files that stop in the middle of a row, as when a copy has stalled or is still going on."""
 
-import re
 from collections.abc import Iterator
 
 from data_contracts.rules import RULES
@@ -31,8 +30,7 @@ def cut_in_a_row(file: File) -> Iterator[Found]:
 def no_last_line_break(files: AgainstStore) -> Iterator[Found]:
     """A row that is cut within its last cell, or just before it, can still be read."""
     for load in files.new:
-        form = re.sub(r"\d+", "0", load.file)
-        before = [old for old in files.stored if not old.is_undone and re.sub(r"\d+", "0", old.file) == form]
+        before = [old for old in files.stored if not old.is_undone and old.name_form == load.name_form]
         habit = {old.ends_its_line for old in before[-_FILES_COMPARED:] if old.n} - {None}
         if load.ends_its_line is False and habit == {True}:
             message = f"It does not end with a line break, as the files before it did, so it may be cut short. {_WAIT}"

@@ -10,7 +10,7 @@ from data_contracts.settings.values import name_key
 from fitting.pools import POOLS
 from pipelines.values import Codes, Spells
 
-_CLOSE = 0.8
+CLOSE_NAMES = 0.8
 """How alike two names must be, by difflib's ratio: a slip of one letter in five."""
 _SHORT = 2
 """Letters. Names no longer than this are all within a slip of each other."""
@@ -27,18 +27,17 @@ def _known(codes: Codes, settings: Settings) -> dict[str, frozenset[str]]:
 def _looks_like(name: str, recorded: str) -> bool:
     """Whether it may be a slip for that ward, or short for it. One that adds a word to it, as in "Ortho B", is not."""
     one, other = name_key(name), name_key(recorded)
-    is_close = SequenceMatcher(None, one, other).ratio() >= _CLOSE or max(len(one), len(other)) <= _SHORT
+    is_close = SequenceMatcher(None, one, other).ratio() >= CLOSE_NAMES or max(len(one), len(other)) <= _SHORT
     return (is_close or one in other) and not one.startswith(f"{other} ")
 
 
 def wards_to_come(codes: Codes, settings: Settings) -> list[str]:
     """The wards that only the settings have, and that give their opening or are like no ward that lacks settings."""
-    unset = codes.wards - set(settings.wards)
+    known, unset = _known(codes, settings)["wards"], codes.wards - set(settings.wards)
     return [
         name
         for name, given in settings.wards.items()
-        if name not in _known(codes, settings)["wards"]
-        and (given.opens or not any(_looks_like(name, recorded) for recorded in unset))
+        if name not in known and (given.opens or not any(_looks_like(name, recorded) for recorded in unset))
     ]
 
 

@@ -88,15 +88,15 @@ def last_complete_day(db: Connection, selection: Selection, latest: date = date.
     return last - timedelta(1) if partial else last
 
 
-def _latest_possible(db: Connection) -> tuple[date, date]:
-    """The last day of any file's records, slips apart; and today, unless most records lie in the future."""
-    newest, share_past = one_row(
-        db,
-        "SELECT max(last_day), (SELECT avg((admitted::DATE <= ?)::INTEGER) FROM records WHERE problem IS NULL) "
-        "FROM sources WHERE NOT is_undone",
-        date.today(),
-    )
-    return newest or date.max, date.today() if (share_past or 0) > 1 / 2 else date.max
+def _last_day_of_files(db: Connection) -> date:
+    """The last day of any file's records, slips apart. Files that were not dated set no limit."""
+    return one_row(db, "SELECT max(last_day) FROM sources WHERE NOT is_undone")[0] or date.max
+
+
+def _today_as_limit(db: Connection) -> date:
+    """Today; or no limit, where most records lie in the future, as shifted ones do."""
+    past = "SELECT avg((admitted::DATE <= ?)::INTEGER) FROM records WHERE problem IS NULL"
+    return date.today() if (one_row(db, past, date.today())[0] or 0) > 1 / 2 else date.max
 
 
 def _lacks_its_evening(db: Connection, day: date) -> bool:
@@ -114,7 +114,7 @@ def _lacks_its_evening(db: Connection, day: date) -> bool:
 
 def last_day_known(db: Connection, settings: Settings, selection: Selection) -> date | None:
     """The last complete day; or, where files come night by night, the last of those, however quiet it was."""
-    newest, today = _latest_possible(db)
+    newest, today = _last_day_of_files(db), _today_as_limit(db)
     feed = feed_of(db, *ENDING_STAYS)
     if holds_bookings(db, settings) and (last := last_complete_day(db, Selection.DISCHARGE, min(newest, today))):
         return min(feed.last if feed and feed.is_nightly else last, date.today() - timedelta(1))
@@ -160,7 +160,7 @@ def records_stop(db: Connection, settings: Settings, as_of: date, is_asked_for: 
         return None
     files_came = bool(feed and feed.is_nightly and as_of <= feed.last)
     if feed and feed.is_regular:
-        last = max(last, min(as_of, _latest_possible(db)[0] if files_came else feed.last_on_record))
+        last = max(last, min(as_of, _last_day_of_files(db) if files_came else feed.last_on_record))
     traffic, since = _traffic_after(db, last, as_of, settings)
     if not files_came:
         return last if traffic.is_silent(since, files_came) else None

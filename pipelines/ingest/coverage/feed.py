@@ -1,6 +1,5 @@
 """Which nights a site's files stand for, by their names and their records. No count is judged here."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -45,6 +44,11 @@ class Feed:
     def last(self) -> date:
         return max(self.came)
 
+    def is_fed(self, days: Sequence[date]) -> Bools:
+        """For each day, whether it lies after the first file's and not after the last's."""
+        first, last = self.first, self.last
+        return np.array([first < day <= last for day in days], bool)
+
     def has_file(self, days: Sequence[date]) -> Bools:
         return np.array([day in self.came for day in days], bool)
 
@@ -53,8 +57,8 @@ class Feed:
 
         Where files come weekly, or on working days, some weekdays have none of their own.
         """
-        is_fed = np.array([self.first < day <= self.last for day in days], bool)
-        has_file, due = self.has_file(days), is_fed.copy()
+        is_fed, has_file = self.is_fed(days), self.has_file(days)
+        due = is_fed.copy()
         for at in np.flatnonzero(is_fed & ~has_file):
             others = [other for other in range(at - 28, at + 29, 7) if other != at and 0 <= other < len(days)]
             due[at] = (is_fed & ~has_file)[others].sum() <= (is_fed & has_file)[others].sum()
@@ -68,10 +72,6 @@ def _advancing(loads: Sequence[Load]) -> list[Load]:
         if load.last_day and all(load.last_day > (newest.last_day or date.min) for newest in advancing[-1:]):
             advancing.append(load)
     return advancing
-
-
-def _form(load: Load) -> str:
-    return re.sub(r"\d+", "0", load.file)
 
 
 def _named_days(loads: Sequence[Load], advancing: Sequence[Load]) -> dict[int, date]:
@@ -90,9 +90,11 @@ def _named_days(loads: Sequence[Load], advancing: Sequence[Load]) -> dict[int, d
         lag = min(lag, timedelta(1))
     if not timedelta(0) <= lag < _WEEK:
         return {}
-    forms = set(map(_form, advancing))
+    forms = {load.name_form for load in advancing}
     named = {
-        load.source: load.named_day - lag for load in loads if load.named_day and (not load.n or _form(load) in forms)
+        load.source: load.named_day - lag
+        for load in loads
+        if load.named_day and (not load.n or load.name_form in forms)
     }
     return named if len(set(named.values())) > 1 else {}
 
@@ -112,7 +114,7 @@ def _quiet_days(loads: Sequence[Load], days_of: dict[int, set[date]]) -> set[dat
     quiet: set[date] = set()
     dating = [(at, days_of[load.source]) for at, load in enumerate(loads) if days_of.get(load.source)]
     for (at, before), (later, after) in pairwise(dating):
-        if any(not load.n or _form(load) == _form(loads[later]) for load in loads[at + 1 : later]):
+        if any(not load.n or load.name_form == loads[later].name_form for load in loads[at + 1 : later]):
             quiet |= {max(before) + timedelta(day) for day in range(1, (min(after) - max(before)).days)}
     return quiet
 

@@ -46,8 +46,7 @@ class _Nights:
             return None
         (start,) = one_row(db, "SELECT coalesce(min(admitted)::DATE, ?) FROM stays", as_of)
         days = days_between(max(start, feed.first - timedelta(weeks=52)), as_of)
-        is_fed = np.array([feed.first < day <= feed.last for day in days], bool)
-        has_file, is_due = feed.has_file(days), feed.is_due(days)
+        is_fed, has_file, is_due = feed.is_fed(days), feed.has_file(days), feed.is_due(days)
         at_weekend = np.array([WEEKDAYS[day.weekday()] in settings.plan.weekend for day in days], bool)
         if not (at_weekend & is_fed & has_file).any():  # It may rest then, though it is too young to have shown that.
             is_due &= ~at_weekend
@@ -109,7 +108,9 @@ class _Gap:
     """Tonight's census may be wrong for want of them."""
 
 
-def _find_gaps(db: Connection, coverage: Coverage, settings: Settings, still_in: Sequence[OpenStay]) -> Iterator[_Gap]:
+def _find_gaps(
+    db: Connection, feed: Feed | None, coverage: Coverage, settings: Settings, still_in: Sequence[OpenStay]
+) -> Iterator[_Gap]:
     as_of = coverage.as_of
 
     def gap_of(ward: str | None, days: list[date], is_lost: bool) -> _Gap:
@@ -121,7 +122,7 @@ def _find_gaps(db: Connection, coverage: Coverage, settings: Settings, still_in:
         for days in admissions.without_their_files(of_discharges=False):
             if not _is_sent_later(db, days):
                 yield _Gap(None, days, [], is_lost=True)
-    if not (nights := _Nights.of(db, feed_of(db, *ENDING_STAYS), as_of, settings)):
+    if not (nights := _Nights.of(db, feed, as_of, settings)):
         return
     of_site: set[date] = set()
     for days in nights.without_their_files(of_discharges=True):
@@ -168,15 +169,14 @@ def with_missing_days(db: Connection, coverage: Coverage, settings: Settings) ->
     """The `coverage` with its missing days. Stays that are likely to have ended on lost ones are closed in `spells`."""
     if one_row(db, "SELECT count(*) FROM sources WHERE NOT is_undone")[0] < 2:
         return coverage
-    still_in = open_stays(db)
-    gaps = list(_find_gaps(db, coverage, settings, still_in))
+    feed, still_in = feed_of(db, *ENDING_STAYS), open_stays(db)
+    gaps = list(_find_gaps(db, feed, coverage, settings, still_in))
     ends: dict[OpenStay, list[date]] = {}
     for gap in gaps:
         lost = [day for day in gap.days if gap.is_lost or settings.fit.excludes(day)]
         for stay in gap.stranded:
             ends[stay] = stay.may_have_ended({*ends.get(stay, ()), *lost})
     closed = close_stays(db, {stay: ends[stay] for stay in still_in if ends.get(stay)}, coverage.as_of)
-    feed = feed_of(db, *ENDING_STAYS)
     return replace(
         coverage,
         missing_days=tuple(sorted({day for gap in gaps if gap.ward is None for day in gap.days})),

@@ -104,6 +104,11 @@ def has_shown_open_stays(db: Connection, as_of: date, ward: str | None = None) -
     return bool(one_row(db, ended, as_of - timedelta(weeks=_WEEKS_COMPARED), ward)[0] > _FEW_STRAYS)
 
 
+def _closes_by(ward: str, day: date, settings: Settings) -> bool:
+    """Whether the settings close it on that `day` or the next."""
+    return any(settings.in_closure(ward, [day, day + timedelta(1)]))
+
+
 def wards_cut_off(db: Connection, coverage: Coverage, settings: Settings) -> frozenset[str]:
     """The admitting wards whose rows hold finished stays only, as when each ward's system makes its own export."""
     first = coverage.as_of - timedelta(weeks=settings.fit.window_weeks)
@@ -113,7 +118,7 @@ def wards_cut_off(db: Connection, coverage: Coverage, settings: Settings) -> fro
         ward
         for (ward,), days in parts.items()
         if Ending.of(days, coverage, settings).is_cut_off(FALSE_ALARMS / len(parts))
-        and not any(settings.in_closure(ward, [coverage.as_of, coverage.as_of + timedelta(1)]))
+        and not _closes_by(ward, coverage.as_of, settings)
         and not has_shown_open_stays(db, coverage.as_of, ward)
     )
 
@@ -167,4 +172,4 @@ def is_closed_after(db: Connection, day: date, settings: Settings) -> bool:
     """Whether the settings close every ward that was in use, from that `day` or the next. Then nobody is missing."""
     in_use = "SELECT DISTINCT ward FROM stays WHERE admitted >= ?"
     wards = db.execute(in_use, [day - timedelta(weeks=_WEEKS_COMPARED)]).fetchall()
-    return all(any(settings.in_closure(ward, [day, day + timedelta(1)])) for (ward,) in wards)
+    return all(_closes_by(ward, day, settings) for (ward,) in wards)

@@ -49,8 +49,11 @@ def updated_refusals(
     refusals = {}
     for refusal in before:
         if refusal.number not in {load.source for load in kept}:
-            is_completed = any(each.number not in failed and each.completes(refusal) for each in due)
-            is_dealt_with = refusal.is_dealt_with or is_completed or _is_replaced(refusal, kept, earlier)
+            is_dealt_with = (
+                refusal.is_dealt_with
+                or _is_replaced(refusal, kept, earlier)
+                or any(each.number not in failed and each.completes(refusal) for each in due)
+            )
             refusals[refusal.number] = replace(refusal, is_dealt_with=is_dealt_with)
     now = datetime.now(UTC).isoformat(timespec="seconds")
     for delivery in due:

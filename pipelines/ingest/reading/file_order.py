@@ -46,8 +46,7 @@ def _is_named_before(new: Load, old: Load, by_number: bool) -> bool:
         return new.named_day < old.named_day
     if _stem(old) != _stem(new) and _stem(old).startswith(_stem(new)):  # As with "-corrected" added.
         return True
-    same_form = re.sub(r"\d+", "0", new.file) == re.sub(r"\d+", "0", old.file)
-    return same_form and _numbers(new) < _numbers(old)
+    return new.name_form == old.name_form and _numbers(new) < _numbers(old)
 
 
 def _position(new: Load, placed: Sequence[Load]) -> int:
