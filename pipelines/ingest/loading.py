@@ -32,8 +32,8 @@ def _copies_by_date(given: Sequence[Delivery], loads: Sequence[Load]) -> Iterato
     read = {load.sha256: load for load in loads}
     for number, delivery in enumerate(given, len(given) + 1):
         load, name = read.get(delivery.mark.sha256), delivery.mark.file
-        if load and (day := day_in_name(name, load.last_day)) and day != load.named_day:
-            yield Load(number, name, load.sha256, load.read_with, load.role, None, 0, named_day=day)
+        if load and name != load.file and day_in_name(name, None):
+            yield Load(number, name, load.sha256, load.read_with, load.role, None, 0)
 
 
 def _note_open_stays(db: Connection, has_store: bool) -> None:
@@ -53,10 +53,11 @@ def _by_themselves(
     loads = [file.load for file in loaded_files]
     if len(loads) > 1 or settings.extract.reused_ids:
         tell_stays_apart(db, settings.extract, has_store=False)
+    loads += _copies_by_date(given, loads)
     if len(loads) > 1 or any(day_in_name(load.file, None) for load in loads):
         db.execute("CREATE VIEW every_record AS FROM loaded")
         loads = dated(db, loads, settings.extract)
-    write_sources(db, in_order((), [*loads, *_copies_by_date(given, loads)]))
+    write_sources(db, in_order((), loads))
     outrank_records(db)
     return loaded_files
 

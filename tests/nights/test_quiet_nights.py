@@ -79,6 +79,17 @@ def test_a_dated_file_whose_times_stop_early_is_whole_on_a_quiet_ward_and_not_on
     assert site.seen(*files)[0] == date_of(as_of)
 
 
+@pytest.mark.parametrize("has_store", [True, False])
+@pytest.mark.parametrize("name", ["{:%d-%m-%Y}.csv", "adt {:%m.%d.%Y}.csv"])
+def test_names_that_can_be_read_two_ways_date_quiet_and_empty_files_as_the_others(tmp_path, name, has_store):
+    site, files = fed(tmp_path, QUIET, date_of(0), date_of(20), name)
+    assert any(changes(night, QUIET).is_empty() for night in range(9, 21))  # From 1 to 12 June.
+    if has_store:
+        site.load(*files[:9])
+    assert site.seen(*files) == (date_of(20), in_bed(QUIET, date_of(20)), {})
+    assert f"{date_of(15)} have not come" in site.seen(*files[:15], *files[16:])[2]["missing_nights"]
+
+
 def test_a_lost_file_is_no_loss_where_the_next_ones_reach_back_past_it(tmp_path):
     site = Site(tmp_path)
     lost = next(night for night in range(5, 20) if QUIET.filter(discharged=date_of(night)).is_empty())

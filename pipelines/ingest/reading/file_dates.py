@@ -50,12 +50,17 @@ def _valid(year: str, month: str, day: str) -> list[date]:
     return []
 
 
-def day_in_name(name: str, last_day: date | None) -> date | None:
-    """The last date in a file's name. Of 03-04-2025's two readings, it is the first that is not before its records."""
+def day_in_name(name: str, last_day: date | None, is_day_first: bool | None = None) -> date | None:
+    """The last date in a file's name.
+
+    Of 03-04-2025's two readings, it is the one that `is_day_first` says, or else the first not before its records.
+    """
     latest_possible = max(date.today(), last_day or date.min) + _NAMED_AHEAD
     days = [day for year, _, month, number in _YEAR_FIRST.findall(name) for day in _valid(year, month, number)]
     for one, _, other, year in [] if days else _YEAR_LAST.findall(name):
-        readings = sorted(_valid(year, one, other) + _valid(year, other, one))
+        month_first, day_first = _valid(year, one, other), _valid(year, other, one)
+        said = [] if is_day_first is None else day_first if is_day_first else month_first
+        readings = said or sorted(month_first + day_first)
         days += [day for day in readings if day >= (last_day or date.min)][:1] or readings[-1:]
     return max((day for day in days if day <= latest_possible), default=None)
 
@@ -74,7 +79,8 @@ def _first_of_bulk(days: Sequence[Day], rows: Sequence[int]) -> Day:
 
 def _up_to_its_date(days: list[Day], file: str) -> list[Day]:
     """Its days, less any slips that lie after today or after the date in its name. More than slips overrule both."""
-    for limit in filter(None, (date.today(), day_in_name(file, None))):
+    before_slips = days[-1].day - timedelta(_STRAY_DAYS) if days else None  # A name's other reading is further off.
+    for limit in filter(None, (date.today(), day_in_name(file, before_slips))):
         slips = sum(day.events for day in days if day.day > limit)
         if slips <= max(_SLIPS, _STRAY_SHARE * sum(day.events for day in days[-_STRAY_DAYS:])):
             days = [day for day in days if day.day <= limit]
@@ -125,6 +131,14 @@ def _with_span(load: Load, days: list[Day], selection: Selection) -> Load:
     return replace(load, first_admitted=first_admitted, first_discharged=first_discharged)
 
 
+def _names_day_first(db: Connection, new: Sequence[Load]) -> bool | None:
+    """Whether the names of the files with records, stored or `new`, mostly put the day before the month."""
+    named = db.execute("SELECT file, named_day FROM sources WHERE last_day IS NOT NULL AND NOT is_undone").fetchall()
+    named += [(load.file, load.named_day) for load in new if load.last_day]
+    lead = sum((day_in_name(file, day, True) == day) - (day_in_name(file, day, False) == day) for file, day in named)
+    return lead > 0 if lead else None
+
+
 def dated(db: Connection, loads: Sequence[Load], settings: ExtractSettings) -> list[Load]:
     """The `loads` in the table `loaded`, with their dates. The view `every_record` has the stored rows too."""
     selection = declared_selection(settings)
@@ -142,4 +156,10 @@ def dated(db: Connection, loads: Sequence[Load], settings: ExtractSettings) -> l
             if load.later_rows == "snapshot":
                 load = _with_span(load, days, selection)
         results.append(replace(load, named_day=day_in_name(load.file, load.last_day)))
-    return results
+    if all(load.last_day for load in results):
+        return results
+    is_day_first = _names_day_first(db, results)  # A file with no records is dated as the others are.
+    return [
+        load if load.last_day else replace(load, named_day=day_in_name(load.file, None, is_day_first))
+        for load in results
+    ]
