@@ -24,7 +24,6 @@ from pipelines import api
 from pipelines.ingest.spells import make_spells
 
 NIGHTS = 730
-"""Undated files are dealt for the last half of them."""
 LOSE_EVERY = 10
 """Nights. It shares no factor with seven, so every weekday's file is lost in its turn."""
 RUN_EVERY = 15
@@ -98,8 +97,8 @@ def published(settings: Settings, out: Path) -> tuple[Mapping[str, pl.DataFrame]
 
 def deal(stays: pl.DataFrame, is_dated: bool, folder: Path) -> Counter[str]:
     settings = parse_settings({"store": {"path": folder / "stays.duckdb"}, "resources": {"processes": 1}})
-    tally = Counter(nights=NIGHTS if is_dated else NIGHTS // 2)
-    first = stays["admitted"].max() - timedelta(tally["nights"])
+    first = stays["admitted"].max() - timedelta(NIGHTS)
+    tally = Counter[str]()
 
     def file_of(day: date) -> Path:
         rows = known_on(stays, day)
@@ -109,9 +108,9 @@ def deal(stays: pl.DataFrame, is_dated: bool, folder: Path) -> Counter[str]:
         return path
 
     read([file_of(first)], settings, is_kept=True)
-    for night in range(1, tally["nights"] + 1):
+    for night in range(1, NIGHTS + 1):
         day = first + timedelta(night)
-        if night % LOSE_EVERY == 0 and night < tally["nights"]:  # The next night's file is tried without this one.
+        if night % LOSE_EVERY == 0 and night < NIGHTS:  # The next night's file is tried without this one.
             with morning_after(day + timedelta(1)):
                 said = read([file_of(day + timedelta(1))], settings, is_kept=False)[2].get("missing_nights", "")
             tally.update(lost=1, found=str(day) in said)
@@ -138,7 +137,5 @@ def nights(folder: Path) -> None:
         for name, job in jobs.items():
             tally = job.result()
             outcome = f"{tally['found']} of {tally['lost']} lost nights found at once"
-            seen = (
-                f"census exact on {tally['exact']} of {tally['nights']} nights, as-of date behind on {tally['behind']}"
-            )
+            seen = f"census exact on {tally['exact']} of {NIGHTS} nights, as-of date behind on {tally['behind']}"
             report(name, seen, f"an urgent warning on {tally['urgent']}", outcome)
